@@ -1,0 +1,212 @@
+"""`analyze`, and the same analysis in short steps that a caller can show, stop and resume."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from swcrt import compiling
+from swcrt.arrays import Floats
+from swcrt.errors import DataError, require_whole
+from swcrt.estimators.base import Assessment
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.methods import AnyMethod
+from swcrt.estimators.registry import PAPER_METHODS
+from swcrt.inference.assignments import draw_assignments
+from swcrt.inference.intervals import TYPICAL_TESTS, Estimates, Interval, IntervalSearch
+from swcrt.inference.pvalues import PermutationTest
+from swcrt.inference.sweep import Sweeper
+from swcrt.result import MethodResult, Result
+from swcrt.settings import Settings
+from swcrt.trial import Trial
+
+
+def analyze(
+    trial: Trial,
+    methods: Sequence[str | AnyMethod] | None = None,
+    *,
+    contrast: str = "difference",
+    permutations: int = 999,
+    intervals: bool = True,
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    seed: int = 0,
+    lag: int | None = None,
+    anticipation: int = 0,
+    covariates: Sequence[str] = (),
+    allocations: Any = None,
+) -> Result:
+    """Estimate the effect by each method (all of the paper's by default), with tests and intervals.
+
+    If the design has no more distinct assignments than `permutations`, all are used and the test is exact.
+    `permutations=0` gives estimates alone, with Wald inference for MEM-a and CPI-a. See docs/python.md.
+    """
+    return Analysis(
+        trial,
+        methods=PAPER_METHODS if methods is None else methods,
+        contrast=contrast,
+        permutations=permutations,
+        intervals=intervals,
+        level=level,
+        alternative=alternative,
+        seed=seed,
+        lag=lag,
+        anticipation=anticipation,
+        covariates=covariates,
+        allocations=allocations,
+    ).finish()
+
+
+@dataclass
+class _Progress:
+    """How far one method has got."""
+
+    method: AnyMethod
+    estimate: float = np.nan
+    assessment: Assessment | None = None  # None until estimated
+    permuted: Floats = field(default_factory=lambda: np.empty(0))
+    interval: Interval | None = None
+    search: Generator[float, Estimates, Interval] | None = None
+    tests_done: int = 0
+    # The effect under test in the search: its grid, observed estimate and permuted estimates so far.
+    testing: tuple[Grid, float, Floats] | None = None
+
+    @property
+    def is_permuted(self) -> bool:
+        return not self.method.wald and not (self.assessment is not None and np.isnan(self.estimate))
+
+
+class Analysis:
+    """An analysis in progress. It takes the options of `analyze`; no way of stepping changes its answer."""
+
+    def __init__(self, trial: Trial, **options: Any) -> None:
+        if not isinstance(trial, Trial):
+            raise DataError("Read the data with read_trial first, and pass what it returns.")
+        self._settings = settings = Settings(**options)
+        self._grid = settings.grid(trial)
+        self._test = PermutationTest.on(self._grid, settings.alternative, settings.level)
+        self._assignments = draw_assignments(
+            trial, settings.permutations, settings.seed, settings.allocations
+        )
+        self._methods = [_Progress(method) for method in settings.methods]
+        self._sweeper = Sweeper()
+
+    @property
+    def done(self) -> bool:
+        return not any(
+            p.assessment is None or self._needs_test(p) or self._needs_interval(p) for p in self._methods
+        )
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1, in assignments worked through."""
+        total = len(self._assignments) * (1 + TYPICAL_TESTS * self._settings.intervals)
+        left = [sum(self._left(p)) for p in self._methods if p.is_permuted]
+        return 1.0 if self.done else min(0.99, 1 - sum(left) / max(total * len(left), 1)) if total else 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        """A rough forecast; NaN until every method has been timed."""
+        testing = [p for p in self._methods if self._needs_test(p)]
+        seconds = max((self._left(p)[0] for p in testing), default=0) * self._sweeper.seconds_each(
+            [p.method for p in testing]
+        )
+        searching = filter(self._needs_interval, self._methods)
+        return seconds + sum(self._left(p)[1] * self._sweeper.seconds_each([p.method]) for p in searching)
+
+    def step(self, batch_size: int | None = None) -> None:
+        """Do a little more: the estimates, then one batch of assignments (by default, about 0.1 s of work)."""
+        if batch_size is not None:
+            require_whole("The batch size", batch_size, 1)
+        outcome = self._grid.trial.outcome
+        ready = [p for p in self._methods if compiling.is_ready(p.method, outcome)]
+        if fresh := [p for p in ready if p.assessment is None]:
+            batch = self._grid.as_randomized()
+            for p in fresh:
+                p.estimate, p.assessment = float(p.method.estimate(batch)[0]), p.method.assess(self._grid)
+        elif testing := list(filter(self._needs_test, ready)):
+            self._continue_tests(testing, batch_size)
+        elif searching := list(filter(self._needs_interval, ready)):
+            self._continue_search(searching[0], batch_size)
+        else:
+            # Only now, so that on a cold start the methods that need no kernel are not kept waiting.
+            for p in self._methods:
+                compiling.load(p.method, outcome, timeout=0.02)
+
+    def finish(self) -> Result:
+        while not self.done:
+            self.step()
+        return self.result
+
+    def add_permutations(self, count: int) -> None:
+        """Continue as if `count` more had been asked for at the start."""
+        require_whole("The number of permutations to add", count, 1)
+        settings = replace(self._settings, permutations=self._settings.permutations + count)
+        self._settings = settings
+        if self._assignments.exact:
+            return
+        self._assignments = draw_assignments(
+            self._grid.trial, settings.permutations, settings.seed, settings.allocations
+        )
+        kept = 0 if self._assignments.exact else None
+        self._methods = [
+            _Progress(p.method, p.estimate, p.assessment, p.permuted[:kept]) for p in self._methods
+        ]
+
+    @property
+    def result(self) -> Result:
+        """All that is known so far."""
+        methods = [
+            MethodResult(p.method, p.estimate, p.assessment, p.permuted, p.interval) for p in self._methods
+        ]
+        return Result(self._grid, self._settings, self._assignments, self._test, tuple(methods), self.done)
+
+    def _needs_test(self, p: _Progress) -> bool:
+        return p.is_permuted and p.permuted.size < len(self._assignments)
+
+    def _needs_interval(self, p: _Progress) -> bool:
+        return (
+            p.is_permuted and self._settings.intervals and len(self._assignments) > 0 and p.interval is None
+        )
+
+    def _left(self, p: _Progress) -> tuple[int, int]:
+        """Assignments still to come in the test, and roughly in the interval."""
+        count = len(self._assignments)
+        searching = max(TYPICAL_TESTS - p.tests_done, 2) * count - (p.testing[2].size if p.testing else 0)
+        return count - p.permuted.size, searching * self._needs_interval(p)
+
+    def _next_batch(self, grid: Grid, methods: list[AnyMethod], first: int, size: int | None) -> Floats:
+        size = size or self._sweeper.batch_size(grid, methods)
+        return self._sweeper.estimate(grid, methods, self._assignments.starts[first : first + size])
+
+    def _continue_tests(self, testing: list[_Progress], batch_size: int | None) -> None:
+        first = min(p.permuted.size for p in testing)
+        behind = [p for p in testing if p.permuted.size == first]
+        estimates = self._next_batch(self._grid, [p.method for p in behind], first, batch_size)
+        for p, row in zip(behind, estimates, strict=True):
+            p.permuted = np.append(p.permuted, row)
+
+    def _continue_search(self, p: _Progress, batch_size: int | None) -> None:
+        count, answer = len(self._assignments), None
+        if p.search is None:
+            is_observed = (self._assignments.starts == self._grid.trial.starts).all(axis=1)
+            search = IntervalSearch(
+                self._test, is_observed, self._assignments.exact, self._grid.contrast.is_ratio
+            )
+            p.search = search.run(p.estimate, p.permuted)
+        elif p.testing is not None:
+            grid, observed, permuted = p.testing
+            if np.isnan(observed):
+                permuted = np.full(count, np.nan)  # nothing could reject this effect
+            else:
+                permuted = np.append(permuted, self._next_batch(grid, [p.method], permuted.size, batch_size))
+            p.testing, answer = (grid, observed, permuted), (observed, permuted)
+            if permuted.size < count:
+                return
+            p.tests_done += 1
+        try:
+            grid = self._grid.without(next(p.search) if answer is None else p.search.send(answer))
+            p.testing = (grid, float(p.method.estimate(grid.as_randomized())[0]), np.empty(0))
+        except StopIteration as finished:
+            p.interval, p.search, p.testing = finished.value, None, None

@@ -1,0 +1,61 @@
+"""Keeping the kernels' first compilation, about twenty seconds, out of everyone's way."""
+
+import contextlib
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.methods import AnyMethod, Method
+from swcrt.trial import Outcome, Trial
+
+_COMPILER = ThreadPoolExecutor(1, thread_name_prefix="swcrt-compiler")
+_KERNELS: list[tuple[str, Outcome]] = [("SC-1", "binary"), ("MEM", "binary"), ("MEM", "continuous")]
+_loading: dict[tuple[str, Outcome], Future[None]] = {}
+
+
+def _kernels_of(method: AnyMethod, outcome: Outcome) -> list[tuple[str, Outcome]]:
+    mixed = _KERNELS[2 if outcome == "continuous" else 1]
+    return [mixed if leaf.family == "Mixed model" else _KERNELS[0] for leaf in method.leaves if leaf.compiled]
+
+
+def _exercise(code: str, outcome: Outcome) -> None:
+    events, sizes = np.array([[3.0, 6, 5], [4, 2, 7], [5, 4, 3]]), np.full((3, 3), 10.0)
+    trial = Trial(("a", "b", "c"), ("1", "2", "3"), np.arange(1, 4), outcome, events / sizes, events, sizes)
+    Method(code).estimate(Grid.of(trial, "difference").as_randomized())
+
+
+def is_ready(method: AnyMethod, outcome: Outcome) -> bool:
+    return all(key in _loading and _loading[key].done() for key in _kernels_of(method, outcome))
+
+
+def load(method: AnyMethod, outcome: Outcome, timeout: float | None = None) -> None:
+    """Compile or load the method's kernels in the background, and wait for that at most `timeout` seconds."""
+    for key in _kernels_of(method, outcome):
+        if key not in _loading:
+            _loading[key] = _COMPILER.submit(_exercise, *key)
+        with contextlib.suppress(TimeoutError):
+            _loading[key].result(timeout)
+
+
+def _fill_disk_cache(code: str, outcome: Outcome) -> None:
+    command = [sys.executable, "-m", __name__, code, outcome]
+    with contextlib.suppress(OSError):
+        subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=False)
+    _exercise(code, outcome)
+
+
+@cache
+def load_all_in_background() -> None:
+    """For a server. Another process compiles, since a thread would hold the GIL and slow every page."""
+    for key in _KERNELS:
+        if key not in _loading:
+            _loading[key] = _COMPILER.submit(_fill_disk_cache, *key)
+
+
+if __name__ == "__main__":
+    _exercise(*sys.argv[1:])  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Estimators: each maps the cell grid and a batch of assignments to one estimate for each."""

@@ -1,0 +1,89 @@
+"""The contract between an estimator's module and the rest of the package."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from swcrt.arrays import Floats, Ints
+from swcrt.errors import DataError, quoted
+from swcrt.estimators.grid import Batch, Grid
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A weighting scheme, and the user's own factors, which multiply it. What is not named has factor 1."""
+
+    scheme: str | None = None
+    by_period: Mapping[str, float] = field(default_factory=dict)
+    by_cluster: Mapping[str, float] = field(default_factory=dict)
+    by_time: Mapping[int, float] = field(default_factory=dict)  # 1 is the first treated period
+
+    def factors(self, batch: Batch) -> Floats | None:
+        """(B, I, J): the user's factor for each treated cell; None where the user gave none."""
+        if not (self.by_period or self.by_cluster or self.by_time):
+            return None
+        trial = batch.grid.trial
+        periods = np.arange(len(trial.periods))
+        by_time = _factors("time on treatment", self.by_time, tuple((periods + 1).tolist()))
+        return (
+            _factors("cluster", self.by_cluster, trial.clusters)[:, None]
+            * _factors("period", self.by_period, trial.periods)
+            * by_time[np.maximum(periods - batch.starts[..., None], 0)]
+        )
+
+
+def _factors(kind: str, given: Mapping, labels: tuple) -> Floats:
+    if unknown := [label for label in given if label not in labels]:
+        raise DataError(
+            f"A weight is given for {kind} {quoted(unknown)}, which this trial does not have. "
+            f"Remove it, or use one of {quoted(labels)}."
+        )
+    return np.array([given.get(label, 1.0) for label in labels])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms of a design-based estimator, for a whole batch, as flat arrays."""
+
+    assignment: Ints
+    period: Ints
+    values: Floats
+    weights: Floats
+
+    def mean(self, assignments: int) -> Floats:
+        """(B,): the weighted mean under each assignment; NaN where no term has any weight."""
+        total = np.bincount(self.assignment, self.weights, assignments)
+        return np.bincount(self.assignment, self.weights * self.values, assignments) / total
+
+    @property
+    def shares(self) -> Floats:
+        """The weights of a batch of one, rescaled to sum to one."""
+        return self.weights / self.weights.sum()
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """How a method reached its estimate under the observed assignment."""
+
+    cell_weights: Floats  # (I, J), signed; exact for a difference, and a guide on the other scales
+    terms: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What a method has to say about its own observed estimate."""
+
+    se: float = np.nan
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Estimator:
+    estimate: Callable[[Batch, Weights], Floats]
+    explain: Callable[[Grid, Weights], Explanation]
+    assess: Callable[[Grid, Weights], Assessment]
+    schemes: Mapping[str, str] = field(default_factory=dict)  # weighting options, with their plain names
+    own_weights: tuple[str, ...] = ()  # which of "period", "cluster" and "time" the user may weigh by
+    compiled: bool = False

@@ -1,0 +1,38 @@
+"""What the binomial, Poisson and Gaussian mixed models have in common."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swcrt.arrays import Floats, Ints
+from swcrt.estimators.grid import Batch, Grid
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """A mixed model under the observed assignment, on the link scale."""
+
+    estimate: float
+    se: float
+    cluster_variance: float
+    cell_variance: float
+    # The linear model that the fit amounts to at its solution. Both are (I, J), NaN for a cell left out.
+    response: Floats
+    sampling_variance: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def covariances(self) -> Floats:
+        """(I, J, J): the covariance of each cluster's cells."""
+        own = np.nan_to_num(self.sampling_variance, nan=1.0) + self.cell_variance
+        return self.cluster_variance + own[:, :, None] * np.eye(own.shape[1])
+
+
+def arms_of(batch: Batch) -> Ints:
+    """(B, I, J): 1 treated, 0 control, -1 left out."""
+    return np.ascontiguousarray(2 * batch.treated.view(np.int8) + batch.control.view(np.int8) - 1)
+
+
+def all_control(grid: Grid) -> Ints:
+    """The arms of a model with no treatment, whose fit is the start for every assignment."""
+    return np.ascontiguousarray(grid.trial.observed.astype(np.int8)[None] - 1)

@@ -1,0 +1,117 @@
+"""What an estimator is given: the cell grid on a contrast's scale, and a batch of assignments."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from swcrt.arrays import Floats, Ints, Mask
+from swcrt.contrasts import CONTRASTS, Contrast, usable_values
+from swcrt.errors import DataError, quoted
+from swcrt.trial import Trial
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class _Remembering:
+    _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def once(self, work: Callable[..., T], *options: Hashable) -> T:
+        """`work(self, *options)`, done once for all the methods that need it."""
+        key = (work, *options)
+        if key not in self._memory:
+            self._memory[key] = work(self, *options)
+        return self._memory[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(_Remembering):
+    """A trial as the estimators see it while one effect is being tested. Arrays are (I, J)."""
+
+    trial: Trial
+    contrast: Contrast
+    values: Floats  # Y
+    linked: Floats  # h(Y)
+    offset: Floats  # the tested effect, already taken out of `values` and `linked`
+    lag: int
+    anticipation: int
+    covariates: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, trial: Trial, contrast: str, lag: int = 0, anticipation: int = 0, covariates: Sequence[str] = ()
+    ) -> "Grid":
+        if unknown := [name for name in covariates if name not in trial.covariates]:
+            raise DataError(
+                f"The trial has no covariate {quoted(unknown)}. Name it as a covariate when reading the data."
+            )
+        values = usable_values(trial, contrast)
+        scale = CONTRASTS[contrast]
+        offset = np.zeros_like(values)
+        return cls(trial, scale, values, scale.link(values), offset, lag, anticipation, tuple(covariates))
+
+    def without(self, effect: float | Floats) -> "Grid":
+        """The grid with `effect` (one number, or one a cell) taken out of the observed treated cells."""
+        offset = effect * self.trial.treated
+        linked = self.linked - offset
+        with np.errstate(over="ignore"):
+            values = np.where(offset == 0, self.values, self.contrast.inverse(linked))
+        return replace(self, values=values, linked=linked, offset=self.offset + offset)
+
+    @property
+    def crossover_gap(self) -> int:
+        """Periods from the last settled control period to the first settled treated one."""
+        return self.anticipation + self.lag + 1
+
+    def changes(self, gap: int) -> Floats:
+        """D: the change in h from `gap` periods before."""
+        changes = np.full_like(self.linked, np.nan)
+        changes[:, gap:] = self.linked[:, gap:] - self.linked[:, :-gap]
+        return changes
+
+    def under(self, starts: Ints) -> "Batch":
+        return Batch(self, np.asarray(starts, dtype=np.int64))
+
+    def as_randomized(self) -> "Batch":
+        return self.under(self.trial.starts[None])
+
+
+@dataclass(frozen=True, eq=False)
+class Batch(_Remembering):
+    """B assignments of starts to clusters. Masks are (B, I, J), without absent and transition cells."""
+
+    grid: Grid
+    starts: Ints
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @cached_property
+    def control_ends(self) -> Ints:
+        """(B, I): the number of settled control periods. A cluster never treated anticipates nothing."""
+        never = self.starts == self._periods.size
+        return np.where(never, self.starts, np.maximum(self.starts - self.grid.anticipation, 0))
+
+    @cached_property
+    def control(self) -> Mask:
+        return (self._periods < self.control_ends[..., None]) & self.grid.trial.observed
+
+    @cached_property
+    def treated(self) -> Mask:
+        return (self._periods >= self.starts[..., None] + self.grid.lag) & self.grid.trial.observed
+
+    @cached_property
+    def first_treated(self) -> Mask:
+        return (self._periods == self.starts[..., None] + self.grid.lag) & self.grid.trial.observed
+
+    @cached_property
+    def has_both_arms(self) -> Mask:
+        """(B, J)."""
+        return self.treated.any(axis=1) & self.control.any(axis=1)
+
+    @property
+    def _periods(self) -> Ints:
+        return np.arange(len(self.grid.trial.periods))

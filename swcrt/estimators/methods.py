@@ -1,0 +1,197 @@
+"""The methods that users ask for: a named estimator with their weights, or an ensemble of those."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swcrt.arrays import Floats
+from swcrt.errors import DataError, quoted, require_choice
+from swcrt.estimators.base import Assessment, Estimator, Explanation, Weights
+from swcrt.estimators.grid import Batch, Grid
+from swcrt.estimators.registry import REGISTRY, Entry
+
+
+def _checked_weight(owner: str, label: object, weight: Any) -> float:
+    if not isinstance(weight, Real) or not math.isfinite(weight) or weight < 0:
+        raise DataError(f"{owner}: the weight for '{label}' is {weight!r}. Give a number that is 0 or more.")
+    return float(weight)
+
+
+@dataclass(frozen=True)
+class Method:
+    """One of the named estimators, with other weights than its usual ones.
+
+    The user's weights multiply those of `weighting`; a period, cluster or time that is not named keeps 1.
+    Time on treatment counts from 1, the first treated period.
+    """
+
+    code: str
+    _: KW_ONLY
+    name: str = ""
+    weighting: str | None = None
+    period_weights: Mapping[Any, float] = field(default_factory=dict)
+    cluster_weights: Mapping[Any, float] = field(default_factory=dict)
+    time_weights: Mapping[Any, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("A method", self.code, REGISTRY)
+        if self.entry.estimator is None:
+            raise DataError(f"{self.code} has no weights of its own. Build an Ensemble of weighted methods.")
+        schemes = self._estimator.schemes
+        if self.weighting is not None and not schemes:
+            raise DataError(f"{self.code} finds its own weights. Leave out the weighting.")
+        if self.weighting is not None:
+            require_choice(f"The weighting of {self.code}", self.weighting, schemes)
+        changed = self.weighting not in (None, self.entry.scheme)
+        for kind in ("period", "cluster", "time"):
+            given = dict(getattr(self, f"{kind}_weights"))
+            if given and kind not in self._estimator.own_weights:
+                raise DataError(f"{self.code} cannot be weighted by {kind}. Leave those weights out.")
+            if kind == "time" and not all(str(time).isdecimal() for time in given):
+                raise DataError(f"{self.code}: times on treatment are whole numbers, not {quoted(given)}.")
+            label = int if kind == "time" else str
+            checked = {label(key): _checked_weight(self.code, key, weight) for key, weight in given.items()}
+            object.__setattr__(self, f"{kind}_weights", checked)
+            changed |= bool(checked)
+        # Changed weights must not be published under the paper's name for the method.
+        object.__setattr__(self, "name", self.name or (f"{self.code} (reweighted)" if changed else self.code))
+
+    @property
+    def entry(self) -> Entry:
+        return REGISTRY[self.code]
+
+    @property
+    def label(self) -> str:
+        return self.entry.label if self.name == self.code else f"{self.entry.family}, own weights"
+
+    @property
+    def family(self) -> str:
+        return self.entry.family
+
+    @property
+    def wald(self) -> bool:
+        return self.entry.wald
+
+    @property
+    def leaves(self) -> list["Method"]:
+        return [self]
+
+    @property
+    def kind(self) -> str:
+        """Names the estimator, whose work is shared by all the ways of weighting it."""
+        return next(code for code, entry in REGISTRY.items() if entry.estimator is self._estimator)
+
+    @property
+    def compiled(self) -> bool:
+        return self._estimator.compiled
+
+    @property
+    def _estimator(self) -> Estimator:
+        assert self.entry.estimator is not None
+        return self.entry.estimator
+
+    @property
+    def _weights(self) -> Weights:
+        scheme = self.weighting or self.entry.scheme
+        return Weights(scheme, self.period_weights, self.cluster_weights, self.time_weights)
+
+    # A period without one of the arms divides by zero. Its term is left out, so the warnings are silenced.
+
+    def estimate(self, batch: Batch) -> Floats:
+        """(B,): NaN where the estimate is undefined or the fit fails."""
+        with np.errstate(all="ignore"):
+            estimates = self._estimator.estimate(batch, self._weights)
+        return np.where(np.isfinite(estimates), estimates, np.nan)
+
+    def explain(self, grid: Grid) -> Explanation:
+        with np.errstate(all="ignore"):
+            return self._estimator.explain(grid, self._weights)
+
+    def assess(self, grid: Grid) -> Assessment:
+        with np.errstate(all="ignore"):
+            return self._estimator.assess(grid, self._weights)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """A fixed weighted mean of methods, given as (method, weight) pairs or a mapping from codes to weights."""
+
+    parts: Any
+    _: KW_ONLY
+    name: str = "Ensemble"
+
+    wald = False
+    family = "Ensemble"
+
+    def __post_init__(self) -> None:
+        pairs = self.parts.items() if isinstance(self.parts, Mapping) else self.parts
+        pairs = list(pairs) if isinstance(pairs, Iterable) else [pairs]
+        if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+            raise DataError(f"{self.name}: give each method with its weight, as in {{'SC-2': 1, 'CO-3': 2}}.")
+        parts = tuple((as_method(part), _checked_weight(self.name, part, weight)) for part, weight in pairs)
+        if not any(weight > 0 for _, weight in parts):
+            raise DataError(f"{self.name} needs at least one method with a weight above 0.")
+        object.__setattr__(self, "parts", parts)
+
+    @property
+    def shares(self) -> list[tuple["AnyMethod", float]]:
+        total = sum(weight for _, weight in self.parts)
+        return [(part, weight / total) for part, weight in self.parts if weight > 0]
+
+    @property
+    def label(self) -> str:
+        if self.name in REGISTRY:
+            return REGISTRY[self.name].label
+        return " + ".join(f"{share:.0%} {part.name}" for part, share in self.shares)
+
+    @property
+    def leaves(self) -> list[Method]:
+        return [leaf for part, _ in self.shares for leaf in part.leaves]
+
+    def estimate(self, batch: Batch) -> Floats:
+        return sum((share * part.estimate(batch) for part, share in self.shares), np.zeros(len(batch)))
+
+    def explain(self, grid: Grid) -> Explanation:
+        cell_weights = np.sum(
+            [share * part.explain(grid).cell_weights for part, share in self.shares], axis=0
+        )
+        terms = [(part.name, part.estimate(grid.as_randomized())[0], share) for part, share in self.shares]
+        return Explanation(cell_weights, pd.DataFrame(terms, columns=["method", "estimate", "weight"]))
+
+    def assess(self, grid: Grid) -> Assessment:
+        notes = (f"In {part.name}: {note}" for part, _ in self.shares for note in part.assess(grid).notes)
+        return Assessment(notes=tuple(notes))
+
+
+AnyMethod = Method | Ensemble
+
+
+def as_method(method: "str | AnyMethod") -> AnyMethod:
+    if isinstance(method, Method | Ensemble):
+        return method
+    code = str(method).strip().upper().replace("-A", "-a")
+    require_choice("A method", code if code in REGISTRY else method, REGISTRY)
+    return Ensemble(REGISTRY[code].parts, name=code) if REGISTRY[code].parts else Method(code)
+
+
+def as_methods(methods: "str | AnyMethod | Sequence[str | AnyMethod]") -> tuple[AnyMethod, ...]:
+    chosen = tuple(map(as_method, [methods] if isinstance(methods, str | Method | Ensemble) else methods))
+    names = [method.name for method in chosen]
+    if not names:
+        raise DataError("No method is chosen. Choose at least one.")
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise DataError(f"More than one method is called {quoted(repeated)}. Give each its own name.")
+    if borrowed := [m.name for m in chosen if m.name in REGISTRY and not _is_standard(m)]:
+        raise DataError(f"The name {quoted(borrowed)} belongs to a standard method. Give yours another.")
+    return chosen
+
+
+def _is_standard(method: AnyMethod) -> bool:
+    if isinstance(method, Method):
+        return method.code == method.name and method._weights == Weights(method.entry.scheme)
+    return method == as_method(method.name)

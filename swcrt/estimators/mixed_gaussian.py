@@ -1,0 +1,78 @@
+"""Gaussian mixed models: the cells' sufficient statistics, and the kernel's call."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swcrt.arrays import Floats, Ints
+from swcrt.estimators.fitted_model import FittedModel, all_control, arms_of
+from swcrt.estimators.grid import Batch, Grid
+
+
+@dataclass(frozen=True)
+class _Statistics:
+    means: Floats  # centred by period, in units of `scale`
+    sizes: Floats
+    squares: Floats
+    freedom: Floats
+    floors: Floats
+    scale: float
+
+    def fit(self, arms: Ints, variances: int, start: Floats) -> Floats:
+        from swcrt.estimators.kernels.lmm import fit_all
+
+        return fit_all(
+            self.means, self.sizes, self.squares, self.freedom, arms, variances, self.floors, start
+        )
+
+
+def _statistics(grid: Grid) -> _Statistics:
+    trial, observed = grid.trial, grid.trial.observed
+    centred = grid.linked - np.nansum(grid.linked, axis=0) / np.maximum(observed.sum(axis=0), 1)
+    scale = float(np.nanstd(centred)) or 1.0
+    sizes, squares, freedom = np.ones(observed.shape), np.zeros(observed.shape), np.zeros(observed.shape)
+    # People's spread is known only on the original scale, so a ratio rests on the cell means alone.
+    if trial.sizes is not None and not grid.contrast.is_ratio:
+        sizes = np.nan_to_num(trial.sizes, nan=1.0)
+        if trial.sds is not None and np.any((trial.sds > 0) & (sizes > 1)):
+            freedom = np.where(np.isnan(trial.sds), 0, sizes - 1)
+            squares = freedom * np.nan_to_num(trial.sds / scale) ** 2
+    floor = min(1 / sizes[observed].mean(), 100 / sizes.max())
+    grids = map(np.ascontiguousarray, (np.nan_to_num(centred / scale), sizes, squares, freedom))
+    return _Statistics(*grids, floors=np.array([floor / len(trial.periods), floor]), scale=scale)  # type: ignore[misc]
+
+
+def _start(grid: Grid, variances: int) -> Floats:
+    guess = np.array([2.0, 0.5 * (variances == 2)])
+    fitted = grid.once(_statistics).fit(all_control(grid), variances, guess)[0]
+    return guess if np.isnan(fitted[0]) else np.minimum(fitted[3:], 12.0)
+
+
+def _fit_batch(batch: Batch, variances: int) -> Floats:
+    statistics = batch.grid.once(_statistics)
+    variances = variances if statistics.freedom.any() else 1
+    return statistics.fit(arms_of(batch), variances, batch.grid.once(_start, variances))
+
+
+def estimate(batch: Batch, variances: int) -> Floats:
+    return _fit_batch(batch, variances)[:, 0] * batch.grid.once(_statistics).scale
+
+
+def fit(grid: Grid, variances: int) -> FittedModel:
+    statistics, batch = grid.once(_statistics), grid.as_randomized()
+    fitted = _fit_batch(batch, variances)[0]
+    effect, se = fitted[:2] * statistics.scale
+    between_people = fitted[2] * statistics.scale**2
+    cluster_variance, cell_variance = between_people * statistics.floors * np.expm1(fitted[3:])
+    notes = []
+    if np.isnan(effect):
+        notes.append("The model could not be fitted: too few cells are left to estimate its variances.")
+    elif grid.contrast.is_ratio:
+        notes.append("The model is fitted to the transformed cell means alone, so MEM and CPI coincide.")
+    elif not statistics.freedom.any():
+        notes.append("With cell means alone, and no spread within cells, MEM and CPI coincide.")
+    used = np.where(arms_of(batch)[0] >= 0, 1.0, np.nan)
+    sampling_variance = used * between_people / statistics.sizes
+    return FittedModel(
+        effect, se, cluster_variance, cell_variance, used * grid.linked, sampling_variance, tuple(notes)
+    )

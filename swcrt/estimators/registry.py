@@ -1,0 +1,134 @@
+"""Every named method: its estimator, its default weights, and what users are told about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from swcrt.estimators import crossover, mixed, synthetic, within_period
+from swcrt.estimators.base import Estimator
+
+
+@dataclass(frozen=True)
+class Entry:
+    family: str
+    label: str
+    compares: str
+    estimates: str
+    assumes: str
+    misleads: str
+    formula: str  # LaTeX
+    estimator: Estimator | None = None
+    scheme: str | None = None
+    parts: Mapping[str, float] = field(default_factory=dict)  # of an ensemble, which has no estimator
+    wald: bool = False
+    in_paper: bool = True
+
+
+_MEM = Entry(
+    family="Mixed model",
+    label="Mixed model",
+    compares="All cells at once, within and between clusters, after allowing for period and cluster.",
+    estimates="One effect, the same in every cluster and period.",
+    assumes="Clusters share one time trend, and differ by a normally distributed constant.",
+    misleads="When trends differ between clusters it loses much of its power, though the permutation test "
+    "stays valid. An effect that builds up over time can bias it badly.",
+    formula=r"h(E[Y_{ij}]) = \theta_j + \beta X_{ij} + \alpha_i, \quad \alpha_i \sim N(0, \tau^2)",
+    estimator=mixed.CLUSTER_INTERCEPT,
+)
+_CPI = replace(
+    _MEM,
+    label="Mixed model with cluster-period effects",
+    assumes="Clusters share one time trend, and depart from it by a constant and by independent noise in "
+    "each period, both normally distributed.",
+    formula=r"h(E[Y_{ij}]) = \theta_j + \beta X_{ij} + \alpha_i + \eta_{ij}, \quad \eta_{ij} \sim N(0, \nu^2)",
+    estimator=mixed.CLUSTER_PERIOD_INTERCEPT,
+)
+_WALD_MISLEADS = (
+    "Its interval is too narrow and its p-value too small when trends differ between clusters, and often "
+    "when clusters are few."
+)
+_SC = Entry(
+    family="Synthetic control",
+    label="Synthetic control, equal weights",
+    compares="Each treated cell with a blend of control clusters that tracked its cluster before it started.",
+    estimates="The average effect over treated cells, in the periods that still have controls.",
+    assumes="Clusters scatter symmetrically about a common path; they need not share its shape.",
+    misleads="With one or two earlier periods the match is mostly to noise. Skewed clusters can bias it.",
+    formula=r"\hat\beta = \sum_{ij} w_{ij} \left[ h(Y_{ij}) - h\Big(\sum_m v_{ijm} Y_{mj}\Big) \right]",
+    estimator=synthetic.ON_VALUES,
+    scheme="equal",
+)
+_CO = Entry(
+    family="Crossover",
+    label="Crossover against controls, equal weights",
+    compares="The change as a cluster crosses over with the change in clusters that stay on control.",
+    estimates="The effect in the first treated period.",
+    assumes="The effect arrives at once, and nothing changes in anticipation of it.",
+    misleads="When the effect builds up slowly it sees only the beginning. Allow a lag for that.",
+    formula=r"\hat\beta = \sum_j w_j \left( \bar D_{j,\text{crossing}} - \bar D_{j,\text{staying}} \right),"
+    r"\quad D_{ij} = h(Y_{ij}) - h(Y_{i,j-1})",
+    estimator=crossover.AGAINST_CONTROLS,
+    scheme="equal",
+)
+_CO_ALL = replace(
+    _CO,
+    label="Crossover against all, equal weights",
+    compares="The change as a cluster crosses over with the change in all clusters that do not cross then.",
+    estimates="One effect, the same however long a cluster has been treated.",
+    misleads="When the effect grows or fades, the treated clusters that it compares with are changing too.",
+    estimator=crossover.AGAINST_ALL,
+)
+_COSC = replace(
+    _CO,
+    family="Crossover with synthetic control",
+    label="Matched crossover, equal weights",
+    compares="The change as a cluster crosses over with that of a blend of controls whose earlier changes "
+    "matched its own.",
+    misleads="With few earlier periods matching adds noise. Like any crossover, it misses a slow onset.",
+    formula=r"\hat\beta = \sum_i w_i \Big( D_{i,s_i} - \sum_m v_{im} D_{m,s_i} \Big)",
+    estimator=synthetic.ON_CHANGES,
+)
+
+REGISTRY: dict[str, Entry] = {
+    "MEM": _MEM,
+    "CPI": _CPI,
+    "MEM-a": replace(_MEM, label="Mixed model, Wald test", misleads=_WALD_MISLEADS, wald=True),
+    "CPI-a": replace(_CPI, label="Cluster-period model, Wald test", misleads=_WALD_MISLEADS, wald=True),
+    "NPWP": Entry(
+        family="Within period",
+        label="Within-period comparison",
+        compares="Treated with control clusters in the same period.",
+        estimates="A weighted average of the effects in the periods that have both arms.",
+        assumes="Only that the order of crossover was random.",
+        misleads="It has little power when clusters differ much, and one quiet period can take most of the "
+        "weight.",
+        formula=r"\hat\beta = \sum_j w_j \left[ h(\bar Y_{j,\text{treated}}) - h(\bar Y_{j,\text{control}}) \right]",
+        estimator=within_period.WITHIN_PERIOD,
+        scheme="inverse_variance",
+    ),
+    "SC-1": _SC,
+    "SC-2": replace(
+        _SC,
+        label="Synthetic control, weighted by match",
+        estimates="The average effect over start times, leaning on the best-matched cells of each.",
+        misleads="An exact match takes nearly all the weight of its start time. Skewed clusters can bias it.",
+        scheme="inverse_mspe",
+    ),
+    "CO-1": _CO,
+    "CO-2": replace(_CO, label="Crossover against controls, weighted", scheme="harmonic"),
+    "CO-3": _CO_ALL,
+    "CO-4": replace(_CO_ALL, label="Crossover against all, weighted", scheme="harmonic"),
+    "COSC-1": _COSC,
+    "COSC-2": replace(_COSC, label="Matched crossover, weighted by match", scheme="inverse_mspe"),
+    "ENS": Entry(
+        family="Ensemble",
+        label="Ensemble of SC-2 and CO-2",
+        compares="Both ways: it averages a comparison between clusters and one within them.",
+        estimates="The mean of what SC-2 and CO-2 estimate: the effect itself, if that is constant.",
+        assumes="What both of its parts assume.",
+        misleads="It inherits half of any bias in either part, as under a slow onset.",
+        formula=r"\hat\beta = \tfrac12 \hat\beta_{\text{SC-2}} + \tfrac12 \hat\beta_{\text{CO-2}}",
+        parts={"SC-2": 0.5, "CO-2": 0.5},
+    ),
+}
+
+PAPER_METHODS = tuple(code for code, entry in REGISTRY.items() if entry.in_paper)

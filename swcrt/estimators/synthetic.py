@@ -1,0 +1,113 @@
+"""SC and COSC: each treated cell, or each crossover, against its synthetic twin."""
+
+import numpy as np
+import pandas as pd
+
+from swcrt.arrays import Floats
+from swcrt.errors import counted
+from swcrt.estimators.base import Assessment, Estimator, Explanation, Terms, Weights
+from swcrt.estimators.crossover import spread_over_both_periods
+from swcrt.estimators.grid import Batch, Grid
+from swcrt.estimators.matching import match, pose
+
+
+def _effects(batch: Batch, on_changes: bool) -> Floats:
+    grid, matches = batch.grid, batch.once(match, on_changes)
+    if on_changes:
+        return grid.once(pose, on_changes).outcomes[matches.cluster, matches.period] - matches.synthetic
+    return grid.linked[matches.cluster, matches.period] - grid.contrast.link(matches.synthetic)
+
+
+def _inverse_mspe(batch: Batch, on_changes: bool) -> Floats:
+    """1 / MSPE, rescaled to sum to one within each cohort."""
+    matches, floor = batch.once(match, on_changes), batch.grid.once(pose, on_changes).mspe_floor
+    periods = len(batch.grid.trial.periods)
+    cohort = matches.assignment * periods + batch.starts[matches.assignment, matches.cluster]
+    mspe = np.maximum(matches.mspe / floor, 1)
+    unmatched = np.isnan(mspe)
+    if unmatched.any():
+        worst = np.ones(len(batch) * periods)
+        np.maximum.at(worst, cohort[~unmatched], mspe[~unmatched])
+        mspe[unmatched] = worst[cohort[unmatched]]
+    return 1 / (mspe * np.bincount(cohort, 1 / mspe)[cohort])
+
+
+def _terms(batch: Batch, weights: Weights, on_changes: bool) -> Terms:
+    matches = batch.once(match, on_changes)
+    cells = (matches.assignment, matches.cluster, matches.period)
+    if weights.scheme == "inverse_mspe":
+        by_term = batch.once(_inverse_mspe, on_changes)
+    elif weights.scheme == "first_period":
+        by_term = batch.first_treated[cells].astype(np.float64)
+    else:
+        by_term = np.ones(matches.mspe.size)
+    if (factors := weights.factors(batch)) is not None:
+        by_term = by_term * factors[cells]
+    return Terms(matches.assignment, matches.period, batch.once(_effects, on_changes), by_term)
+
+
+def _table(batch: Batch, weights: Weights, on_changes: bool) -> pd.DataFrame:
+    grid, problem = batch.grid, batch.grid.once(pose, on_changes)
+    matches, terms = batch.once(match, on_changes), _terms(batch, weights, on_changes)
+    return pd.DataFrame(
+        {
+            "cluster": [grid.trial.clusters[i] for i in matches.cluster],
+            "period": [grid.trial.periods[j] for j in matches.period],
+            "observed": problem.outcomes[matches.cluster, matches.period],
+            "synthetic": matches.synthetic,
+            "mspe": matches.mspe,
+            "exact_fit": matches.mspe <= problem.mspe_floor,
+            "estimate": terms.values,
+            "weight": terms.shares,
+        }
+    )
+
+
+def _explain(grid: Grid, weights: Weights, on_changes: bool) -> Explanation:
+    batch = grid.as_randomized()
+    table = _table(batch, weights, on_changes)
+    matches, shares = batch.once(match, on_changes), table["weight"].to_numpy()
+    cell_weights = np.zeros_like(grid.values)
+    cell_weights[matches.cluster, matches.period] = shares
+    for cluster in np.unique(matches.cluster):
+        own = match(batch, on_changes, only_cluster=int(cluster))
+        cell_weights[:, own.period] -= own.donor_weights.T * shares[matches.cluster == cluster]
+    if on_changes:
+        cell_weights = spread_over_both_periods(cell_weights, grid.crossover_gap)
+    return Explanation(cell_weights, table)
+
+
+def _assess(grid: Grid, weights: Weights, on_changes: bool) -> Assessment:
+    batch = grid.as_randomized()
+    table = _table(batch, weights, on_changes)
+    notes = []
+    if unmatched := int(table["mspe"].isna().sum()):
+        notes.append(
+            f"For {unmatched:,} of {counted(len(table), 'term')} there is no earlier period or no complete "
+            "donor to match on, so the plain mean of the controls stands in."
+        )
+    if weights.scheme == "inverse_mspe":
+        cohort = grid.trial.starts[batch.once(match, on_changes).cluster]
+        dominant = table[table["exact_fit"] & ~table["exact_fit"].groupby(cohort).transform("all")]
+        if len(dominant):
+            notes.append(
+                f"Exact fits ({len(dominant):,} of {counted(len(table), 'term')}) take nearly all the weight "
+                f"of the clusters that start with them, and {dominant['weight'].sum():.0%} of the total."
+            )
+    return Assessment(notes=tuple(notes))
+
+
+def _synthetic(on_changes: bool) -> Estimator:
+    schemes = {"equal": "Equal for each term", "inverse_mspe": "By quality of match"}
+    return Estimator(
+        estimate=lambda batch, weights: _terms(batch, weights, on_changes).mean(len(batch)),
+        explain=lambda grid, weights: _explain(grid, weights, on_changes),
+        assess=lambda grid, weights: _assess(grid, weights, on_changes),
+        schemes=schemes if on_changes else schemes | {"first_period": "First treated period only"},
+        own_weights=("period", "cluster") if on_changes else ("period", "cluster", "time"),
+        compiled=True,
+    )
+
+
+ON_VALUES = _synthetic(on_changes=False)
+ON_CHANGES = _synthetic(on_changes=True)

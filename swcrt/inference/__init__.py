@@ -1,0 +1,1 @@
+"""Permutation inference: assignments, p-values and intervals."""

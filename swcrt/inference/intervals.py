@@ -1,0 +1,121 @@
+"""Confidence limits by inverting the permutation test.
+
+The search is a generator. It yields an effect to test, and is sent back the observed and permuted estimates
+with that effect taken out, so that its caller decides how that work is batched, shown or stopped.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from swcrt.arrays import Floats, Mask
+from swcrt.inference.pvalues import PermutationTest
+
+Estimates = tuple[float, Floats]
+
+# Distances at which effects are tried, in standard deviations of the permuted estimates.
+_STEPS = (0.75, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 11, 16, 32, 128, 1024)
+_PRECISION = 1e-4
+_LARGEST_LOG_RATIO = 30.0
+TYPICAL_TESTS = 20
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+    most_failures: int = 0  # under any effect that was tested
+
+
+@dataclass(frozen=True)
+class _Tested:
+    effect: float
+    margin: (
+        float  # of the assignment that decides the test; continuous in the effect, which speeds the search
+    )
+    observed: float
+    spread: float
+
+    @property
+    def accepted(self) -> bool:
+        return self.margin >= 0
+
+
+class IntervalSearch:
+    def __init__(self, test: PermutationTest, is_observed: Mask, exact: bool, is_ratio: bool) -> None:
+        self._test = test
+        # The observed assignment always ties with itself, which would flatten the margin at zero.
+        self._others = ~is_observed
+        self._needed = test.fewest_to_accept(is_observed.size, exact) - int(is_observed.sum())
+        self._reach = _LARGEST_LOG_RATIO if is_ratio else np.inf
+        self._failures = 0
+
+    def run(self, estimate: float, permuted: Floats) -> Generator[float, Estimates, Interval]:
+        """`permuted` are the estimates of the test of no effect."""
+        if self._needed <= 0:
+            return Interval(-np.inf, np.inf)
+        zero = self._judge(0.0, (estimate, permuted))
+        centre = self._judge(estimate, (yield estimate))
+        unit = centre.spread if centre.spread > 1e-6 * zero.spread else 1e-3 * zero.spread or 1.0
+        open_side = {"two-sided": 0, "greater": 1, "less": -1}[self._test.alternative]
+        if not zero.accepted and open_side * estimate < 0:
+            centre = zero
+        # Rarely the estimate itself is rejected, as when a mean is taken before a logit. Move to what is not.
+        for _ in _STEPS:
+            if not centre.accepted:
+                effect = centre.effect + (open_side * unit or centre.observed)
+                centre = self._judge(effect, (yield effect))
+        if not centre.accepted:
+            return Interval(np.nan, np.nan)
+        limits = []
+        for side in (-1, 1):
+            limits.append(
+                side * np.inf if side == open_side else (yield from self._limit(centre, zero, side, unit))
+            )
+        return Interval(limits[0], limits[1], self._failures)
+
+    def _judge(self, effect: float, estimates: Estimates) -> _Tested:
+        observed, permuted = estimates
+        margins = self._test.margins(observed, permuted[self._others])
+        finite = permuted[~np.isnan(permuted)]
+        self._failures = max(self._failures, permuted.size - finite.size)
+        margin = np.partition(margins, -self._needed)[-self._needed]
+        return _Tested(effect, float(margin), observed, float(finite.std()) if finite.size else 0.0)
+
+    def _limit(
+        self, centre: _Tested, zero: _Tested, side: int, unit: float
+    ) -> Generator[float, Estimates, float]:
+        towards_zero = side * centre.effect < 0
+        inside = zero if towards_zero and zero.accepted else centre
+        origin = inside.effect
+        for distance in _STEPS:
+            effect = origin + side * distance * unit
+            if towards_zero and not zero.accepted and side * effect >= 0:
+                outside = zero
+            elif abs(inside.effect) >= self._reach:
+                break
+            else:
+                effect = float(np.clip(effect, -self._reach, self._reach))
+                outside = self._judge(effect, (yield effect))
+            if not outside.accepted:
+                return (yield from self._refine(inside, outside, _PRECISION * unit))
+            inside = outside
+        return side * np.inf
+
+    def _refine(
+        self, inside: _Tested, outside: _Tested, precision: float
+    ) -> Generator[float, Estimates, float]:
+        """False position on the margin, with bisection whenever that fails to halve the bracket in three tries."""
+        widths = [np.inf] * 3
+        while (width := abs(outside.effect - inside.effect)) > precision:
+            slow = width > widths[-3] / 2 or np.isinf(inside.margin)
+            share = 0.5 if slow else inside.margin / (inside.margin - outside.margin)
+            share = float(np.clip(share, 0.49 * precision / width, 1 - 0.49 * precision / width))
+            effect = inside.effect + share * (outside.effect - inside.effect)
+            if effect in (inside.effect, outside.effect):
+                break
+            tested = self._judge(effect, (yield effect))
+            inside, outside = (tested, outside) if tested.accepted else (inside, tested)
+            widths.append(width)
+        return inside.effect

@@ -1,0 +1,158 @@
+"""What an analysis found."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from swcrt.arrays import Floats
+from swcrt.caveats import design_caveats
+from swcrt.contrasts import cells_out_of_range
+from swcrt.errors import DataError, counted, require_choice
+from swcrt.estimators import twins
+from swcrt.estimators.base import Assessment
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.methods import AnyMethod
+from swcrt.inference.assignments import Assignments
+from swcrt.inference.intervals import Interval
+from swcrt.inference.pvalues import PermutationTest, Tally
+from swcrt.labels import as_label
+from swcrt.settings import Settings
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    method: AnyMethod
+    estimate: float
+    assessment: Assessment | None  # None while the method waits for its kernel
+    permuted: Floats
+    interval: Interval | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Everything is on the link scale: a difference, log ratio or log odds ratio."""
+
+    grid: Grid
+    settings: Settings
+    assignments: Assignments
+    test: PermutationTest
+    methods: tuple[MethodResult, ...]
+    complete: bool
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(), *self.notes])
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By method: estimate, se (the mixed models' own), ci_low, ci_high and p_value."""
+        columns = ["estimate", "se", "ci_low", "ci_high", "p_value"]
+        rows = [self._row(found) for found in self.methods]
+        return pd.DataFrame(rows, index=self._index(self.methods), columns=columns, dtype=float)
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """By permuted method: assignments, as_extreme, failed, exact and monte_carlo_error."""
+        columns = ["assignments", "as_extreme", "failed", "exact", "monte_carlo_error"]
+        rows = [[getattr(self._tally(found), column) for column in columns] for found in self._tested]
+        return pd.DataFrame(rows, index=self._index(self._tested), columns=columns)
+
+    @property
+    def permuted(self) -> pd.DataFrame:
+        """A row for each assignment, and a column of estimates for each permuted method."""
+        return pd.DataFrame({found.method.name: pd.Series(found.permuted) for found in self._tested})
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every correction, assumption and failure that a report should mention."""
+        named: dict[str, list[str]] = {}
+        for found in self.methods:
+            for note in self._notes_on(found):
+                named.setdefault(note, []).append(found.method.name)
+        by_method = [f"{', '.join(names)}: {note}" for note, names in named.items()]
+        return (*design_caveats(self.grid, self.settings, self.assignments, self.test), *by_method)
+
+    @property
+    def corrected_cells(self) -> list[tuple[str, str]]:
+        """The (cluster, period) of each cell that was given half an event to make it finite on this scale."""
+        trial = self.grid.trial
+        cells = np.argwhere(cells_out_of_range(trial, self.settings.contrast))
+        return [(trial.clusters[i], trial.periods[j]) for i, j in cells]
+
+    def terms(self, method: str) -> pd.DataFrame:
+        """The terms whose weighted mean is the estimate, with the fit of each synthetic control."""
+        terms = self._method(method).explain(self.grid).terms
+        if terms is None:
+            raise DataError(f"{method} fits all cells at once and has no terms. Look at its cell_weights.")
+        return terms
+
+    def cell_weights(self, method: str) -> pd.DataFrame:
+        """Clusters by periods: the signed weight of each cell in the estimate."""
+        trial, weights = self.grid.trial, self._method(method).explain(self.grid).cell_weights
+        return pd.DataFrame(weights, index=list(trial.clusters), columns=list(trial.periods))
+
+    def donors(self, method: str, cluster: object, period: object) -> pd.DataFrame:
+        """The donors of one SC or COSC term, with their weights."""
+        return twins.twin(self.grid, self._method(method), as_label(cluster), as_label(period)).donors
+
+    def balance(self, method: str) -> pd.DataFrame:
+        """How closely an SC or COSC method matches the covariates."""
+        return twins.balance(self.grid, self._method(method))
+
+    def _method(self, name: str) -> AnyMethod:
+        by_name = {found.method.name: found.method for found in self.methods}
+        require_choice("The method", name, by_name)
+        return by_name[name]
+
+    @property
+    def _tested(self) -> tuple[MethodResult, ...]:
+        return tuple(found for found in self.methods if found.permuted.size)
+
+    @staticmethod
+    def _index(methods: tuple[MethodResult, ...]) -> pd.Index:
+        return pd.Index([found.method.name for found in methods], name="method")
+
+    def _tally(self, found: MethodResult) -> Tally:
+        exact = self.assignments.exact and found.permuted.size == len(self.assignments)
+        return self.test.tally(found.estimate, found.permuted, exact)
+
+    def _row(self, found: MethodResult) -> tuple[float, ...]:
+        se = np.nan if found.assessment is None or np.isnan(found.estimate) else found.assessment.se
+        low = high = p_value = np.nan
+        if found.method.wald:
+            low, high, p_value = self.test.wald(found.estimate, se)
+        elif found.permuted.size:
+            p_value = self._tally(found).p_value
+        if found.interval is not None:
+            low, high = found.interval.low, found.interval.high
+        return found.estimate, se, *((low, high) if self.settings.intervals else (np.nan, np.nan)), p_value
+
+    def _notes_on(self, found: MethodResult) -> list[str]:
+        if found.assessment is None:
+            return []
+        notes = list(found.assessment.notes)
+        if np.isnan(found.estimate):
+            no_terms = (
+                "There is no estimate: the design, once absent cells, transition periods and zero weights are "
+                "left out, has none of the comparisons that this method makes."
+            )
+            return notes if notes and self.grid.as_randomized().has_both_arms.any() else [no_terms]
+        if failed := int(np.isnan(found.permuted).sum()):
+            notes.append(
+                f"Under {failed:,} of {counted(found.permuted.size, 'assignment')} there was no estimate or the "
+                "fit failed. Those count as extreme, which makes the p-value larger."
+            )
+        if (interval := found.interval) is None:
+            return notes
+        if interval.most_failures > failed:
+            notes.append("Some fits failed in the search for the limits. That can only widen the interval.")
+        if np.isnan(interval.low):
+            notes.append(
+                "There is no interval: the test rejects every effect that was tried near the estimate."
+            )
+        elif not interval.low <= found.estimate <= interval.high:
+            notes.append("The test rejects the estimate itself, so the interval lies to one side of it.")
+        if np.isinf([interval.low, interval.high]).sum() > (self.settings.alternative != "two-sided"):
+            notes.append("The interval is unbounded: on that side, no effect is rejected however large.")
+        return notes

@@ -1,0 +1,84 @@
+"""A trial: a clusters x periods grid of cell summaries, and each cluster's start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from swcrt.arrays import Floats, Ints, Mask
+from swcrt.errors import counted, listed
+
+Outcome = Literal["binary", "count", "continuous"]
+
+MAX_CLUSTERS = 1000
+MAX_PERIODS = 120
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trial:
+    """Made by `read_trial` or a `Scenario`, which validate it. Grids are (I, J), NaN where absent."""
+
+    clusters: tuple[str, ...]
+    periods: tuple[str, ...]
+    starts: Ints  # index of the first treated period; J for a cluster that is never treated
+    outcome: Outcome
+    values: Floats  # proportion, rate or mean
+    events: Floats | None = None
+    sizes: Floats | None = None  # people, or person-time for a count
+    sds: Floats | None = None  # between people in a cell; NaN where unknown
+    strata: tuple[str, ...] | None = None
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    lag: int = 0  # transition periods that the file itself marks or omits
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):
+            if array is not None:
+                array.setflags(write=False)
+
+    def __repr__(self) -> str:
+        return f"<Trial: {self.describe()}>"
+
+    @property
+    def observed(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    @property
+    def treated(self) -> Mask:
+        return np.arange(len(self.periods)) >= self.starts[:, None]
+
+    @property
+    def stratum_codes(self) -> Ints:
+        if self.strata is None:
+            return np.zeros(len(self.clusters), dtype=int)
+        return np.unique(self.strata, return_inverse=True)[1]
+
+    def start_label(self, start: int) -> str:
+        return self.periods[start] if start < len(self.periods) else "never"
+
+    def name_cells(self, cells: Mask, most: int = 8) -> str:
+        where = np.argwhere(cells)
+        names = (f"cluster {self.clusters[i]} in period {self.periods[j]}" for i, j in where[:most])
+        return listed(names, most, total=len(where))
+
+    def describe(self) -> str:
+        """One sentence on the design, for checking that a file was understood."""
+        never = int((self.starts == len(self.periods)).sum())
+        parts = [
+            counted(len(self.clusters), "cluster"),
+            counted(len(self.periods), "period"),
+            counted(len(set(self.starts.tolist())), "sequence")
+            + (f" ({counted(never, 'cluster')} never treated)" if never else ""),
+        ]
+        if self.strata is not None:
+            parts.append(counted(len(set(self.strata)), "stratum", "strata"))
+        if self.sizes is not None:
+            total = np.nansum(self.sizes)
+            is_count = self.outcome == "count"
+            parts.append(
+                f"{total:,.0f} units of person-time" if is_count else counted(total, "person", "people")
+            )
+        absent = int((~self.observed).sum())
+        parts.append(counted(absent, "absent cell") if absent else "no absent cells")
+        return f"A {self.outcome} outcome with {listed(parts)}."
