@@ -1,0 +1,49 @@
+"""Which of a column's levels mean yes: treated, or an event. Unfamiliar ones are never guessed."""
+
+import re
+
+from swcrt.labels import folded
+from swcrt.reading.headers import simplified
+from swcrt.reading.table import Column
+
+_YES = {"1", "yes", "y", "true"}
+_NO = {"0", "no", "n", "false"}
+_WORDS = {
+    "treated": (
+        _YES | {"treated", "treatment", "intervention", "exposed", "on", "active", "experimental"},
+        _NO | {"control", "untreated", "unexposed", "off", "usualcare", "standardcare", "standardofcare"},
+    ),
+    "event": (_YES | {"event"}, _NO | {"noevent"}),
+}
+_TRANSITION = {"transition", "washout", "washin"}
+
+
+def _word(level: str) -> str:
+    return (
+        level[0] if re.fullmatch(r"[01][.,]0+", level) else simplified(level) if level[0].isalpha() else level
+    )
+
+
+def transitions_of(column: Column) -> list[str]:
+    return [level for level in column.levels[1] if _word(level) in _TRANSITION]
+
+
+def answers_of(column: Column, meaning: str, apart_from: tuple[str, ...] = ()) -> list[str] | None:
+    """The levels that mean 'treated' or 'event'; None unless every level is a familiar word."""
+    yes, no = _WORDS[meaning]
+    levels = [level for level in column.levels[1] if folded(level) not in map(folded, apart_from)]
+    if all(_word(level) in yes | no for level in levels):
+        return [level for level in levels if _word(level) in yes]
+    if {folded(level) for level in levels} == {"t", "f"}:
+        return [level for level in levels if folded(level) == "t"]
+    # A Stata or SPSS outcome stored as 0 and 1 has said which is the event, whatever its labels.
+    if meaning == "event" and {column.stored_as.get(level) for level in levels} == {0, 1}:
+        return [level for level in levels if column.stored_as[level] == 1]
+    return None
+
+
+def odd_levels(column: Column, meaning: str) -> list[str]:
+    """The unfamiliar levels of a column that has a familiar yes and no too: likely slips."""
+    yes, no = _WORDS[meaning]
+    found = {_word(level) for level in column.levels[1]}
+    return [x for x in column.levels[1] if _word(x) not in yes | no] if found & yes and found & no else []

@@ -1,0 +1,201 @@
+"""From rows to the grid of cell summaries."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from swcrt.arrays import Floats, Mask
+from swcrt.errors import DataError, counted, quoted
+from swcrt.reading.headers import words
+from swcrt.reading.levels import answers_of, odd_levels
+from swcrt.reading.numbers import read_numbers
+from swcrt.reading.rows import Rows
+from swcrt.trial import Outcome
+
+_MEAN_WORDS = {"mean", "average", "avg"}
+_PERCENT_WORDS = {"percent", "percentage", "pct"}
+_PROPORTION_WORDS = {"proportion", "prop", "risk", "prevalence", *_PERCENT_WORDS}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """(I, J) grids, NaN where a cell is absent."""
+
+    outcome: Outcome
+    values: Floats
+    events: Floats | None = None
+    sizes: Floats | None = None
+    sds: Floats | None = None
+
+
+def read_cells(rows: Rows) -> tuple[Cells, Mask]:
+    """The cells, and which rows hold an outcome."""
+    named = rows.options.named
+    if "events" in named:
+        events = _counts(rows, "events")
+        return _from_events(rows, events, _counts(rows, "n" if "n" in named else "exposure"))
+    if "n" in named or "sd" in named:
+        return _from_summaries(rows)
+    if (happened := _yes_or_no(rows)) is not None:
+        has_data = ~np.isnan(happened)
+        events, sizes = (_sums(rows, values, has_data) for values in (happened, np.ones_like(happened)))
+        return Cells("binary", events / sizes, events, sizes), has_data
+    return _from_measurements(rows, rows.numbers("outcome"))
+
+
+def _sums(rows: Rows, values: Floats, has_data: Mask) -> Floats:
+    used = has_data & rows.placed
+    return np.where(rows.cell_sums(used, used) > 0, rows.cell_sums(values, used), np.nan)
+
+
+def _counts(rows: Rows, role: str) -> Floats:
+    values, column = rows.numbers(role), rows.column(role)
+    rows.report(
+        values < 0,
+        "A count cannot be negative, as in {column}: {rows}. Correct it, or leave it blank if missing.",
+        column,
+    )
+    if role == "exposure":
+        return values
+    fractional = np.abs(values - np.round(values)) > 1e-6
+    rows.report(
+        fractional,
+        "A count must be a whole number, unlike {column}: {rows}. Give proportions or means as the outcome.",
+        column,
+    )
+    return np.round(values)
+
+
+def _refuse_repeats(rows: Rows, has_data: Mask) -> None:
+    used = has_data & rows.placed
+    rows.report(
+        rows.in_cells(rows.cell_sums(used, used) > 1) & used,
+        "A cluster and period is repeated in {rows}. Keep one row for each, or filter the rows (where). "
+        "If each row is one person, say so (rows).",
+    )
+
+
+def _refuse_no_size(rows: Rows, needs_size: Mask, sizes: Floats, role: str) -> None:
+    column = rows.column(role)
+    blank = np.array([not label for label in column.labels])[column.codes]
+    message = (
+        "There is an outcome but {column} is blank or 0 in {rows}. Fill it in, or blank the outcome too."
+    )
+    rows.report(needs_size & rows.placed & (blank | (sizes == 0)), message, column)
+
+
+def _from_events(rows: Rows, events: Floats, sizes: Floats) -> tuple[Cells, Mask]:
+    is_binary = "n" in rows.options.named
+    # No events among no people is a cell that was not measured.
+    has_data = ~np.isnan(events) & ~((events == 0) & (sizes == 0))
+    if is_binary:
+        message = "There are more events than people in {rows}. Correct the counts, or check that the two columns are not swapped."
+        rows.report((events > sizes) & (sizes > 0) & ~rows.is_total, message)
+    _refuse_no_size(rows, has_data, sizes, "n" if is_binary else "exposure")
+    if rows.options.rows != "people":
+        _refuse_repeats(rows, has_data)
+    events, sizes = _sums(rows, events, has_data), _sums(rows, sizes, has_data)
+    return Cells("binary" if is_binary else "count", events / sizes, events, sizes), has_data
+
+
+def _from_summaries(rows: Rows) -> tuple[Cells, Mask]:
+    values, named = rows.numbers("outcome"), rows.options.named
+    has_data, sizes, sds = ~np.isnan(values), None, None
+    _refuse_repeats(rows, has_data)
+    if "n" in named:
+        people = _counts(rows, "n")
+        has_data &= ~((values == 0) & (people == 0))
+        _refuse_no_size(rows, has_data, people, "n")
+        sizes = _sums(rows, people, has_data)
+        if "sd" not in named and (happened := _events_of_proportions(rows, values, people)) is not None:
+            events = _sums(rows, happened, has_data)
+            return Cells("binary", events / sizes, events, sizes), has_data
+    if "sd" in named:
+        spread = rows.numbers("sd")
+        rows.report(spread < 0, "A standard deviation cannot be negative, as in {rows}. Correct it.")
+        sds = _sums(rows, spread, has_data & ~np.isnan(spread))
+        if sizes is None:
+            rows.notes.append(
+                "Standard deviations are of no use without the numbers of people, and were ignored."
+            )
+            sds = None
+    return Cells("continuous", _sums(rows, values, has_data), None, sizes, sds), has_data
+
+
+def _events_of_proportions(rows: Rows, values: Floats, people: Floats) -> Floats | None:
+    """Events, if the outcome is a proportion of its n; None if it is a mean."""
+    column, kind = rows.column("outcome"), rows.options.outcome_type
+    header = set(words(column.name))
+    if kind == "continuous" or (kind is None and header & _MEAN_WORDS):
+        return None
+    in_percent = bool(header & _PERCENT_WORDS) and (values > 1).any()
+    distinct, place = np.unique(np.nan_to_num(values), return_inverse=True)
+    decimals = np.array([-int(Decimal(f"{value:.7g}").as_tuple().exponent) for value in distinct])[place]
+    if in_percent:
+        values, decimals = values / 100, decimals + 2
+    # A rounded proportion may miss its count by as much as the rounding allows, and no more.
+    events = np.round(values * people)
+    slack = people * 0.51 * 10.0 ** -np.clip(decimals, 2, 6)
+    impossible = ((values < 0) | (values > 1) | (np.abs(values * people - events) > slack)) & rows.placed
+    if kind is None and not header & _PROPORTION_WORDS and impossible.any():
+        return None
+    rows.report(
+        impossible,
+        "The proportion in {column} is not a whole number of events out of n: {rows}. Correct it, or say that "
+        "the outcome is continuous (outcome_type).",
+        column,
+    )
+    rows.notes.append(
+        f"Column '{column.name}' was read as a {'percentage' if in_percent else 'proportion'} of n, and turned into events."
+    )
+    return events
+
+
+def _yes_or_no(rows: Rows) -> Floats | None:
+    """1, 0 or NaN for each row; None if the outcome is a measurement."""
+    column, options = rows.column("outcome"), rows.options
+    if options.event_values:
+        return np.where(column.levels[0] < 0, np.nan, column.require(options.event_values))
+    if options.outcome_type == "continuous" or (len(column.values) > 30 and options.outcome_type is None):
+        return None
+    codes, levels = column.levels
+    if (yes := answers_of(column, "event")) is not None:
+        if column.stored_as:
+            rows.notes.append(f"In column '{column.name}', an event is {quoted(yes)}.")
+        return np.where(codes < 0, np.nan, column.matches(yes))
+    numbers = read_numbers(rows.table, column, "outcome", options.decimal)
+    in_words = numbers.unreadable.sum() > (codes >= 0).sum() / 2
+    if in_words or len(levels) == 2 or options.outcome_type == "binary":
+        odd = odd_levels(column, "event")
+        raise DataError(
+            f"Column '{column.name}' holds {quoted(levels)}"
+            + (f", with {rows.name_rows(column.matches(odd), column)} unlike the rest" if odd else "")
+            + ". Say which of these mean that the event happened (event_values)"
+            + ("." if in_words else ", give n, or say that the outcome is continuous (outcome_type).")
+        )
+    if len(levels) == 3 and (odd := odd_levels(column, "event")) and not numbers.unreadable.any():
+        raise DataError(
+            f"Column '{column.name}' holds 0 and 1, but also {rows.name_rows(column.matches(odd), column)}. Blank "
+            "it if it means missing, or say that the outcome is continuous (outcome_type)."
+        )
+    return None
+
+
+def _from_measurements(rows: Rows, values: Floats) -> tuple[Cells, Mask]:
+    has_data = ~np.isnan(values)
+    sizes = _sums(rows, np.ones_like(values), has_data)
+    means = _sums(rows, values, has_data) / sizes
+    single, filled = (sizes == 1).sum(), (sizes >= 1).sum()
+    is_summary = bool(set(words(rows.column("outcome").name)) & (_MEAN_WORDS | _PROPORTION_WORDS - {"risk"}))
+    # A few repeats among single rows are a slip in a table of means, not a trial of one person a cell.
+    if rows.options.rows == "cells" or (
+        rows.options.rows is None and single > (0 if is_summary else 0.7 * filled)
+    ):
+        _refuse_repeats(rows, has_data)
+    if single == filled:
+        return Cells("continuous", means), has_data
+    squares = _sums(rows, (values - means[rows.cluster, rows.period]) ** 2, has_data)
+    if is_summary:
+        rows.notes.append(f"Each of the {counted(has_data.sum(), 'row')} was read as one person.")
+    return Cells("continuous", means, None, sizes, np.sqrt(squares / (sizes - 1))), has_data

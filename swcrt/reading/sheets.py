@@ -1,0 +1,32 @@
+"""Which of a file's tables holds the trial."""
+
+from dataclasses import replace
+
+from swcrt.errors import DataError, quoted, require_choice
+from swcrt.reading.headers import suggestion
+from swcrt.reading.options import ReadOptions
+from swcrt.reading.table import Table
+
+
+def likely_sheets(tables: dict[str, Table], options: ReadOptions) -> list[str]:
+    """Those with every column that the user named, and something that could be the cluster."""
+    return [
+        name
+        for name, table in tables.items()
+        if len(table.frame) > 1
+        and all(table.find(column) for column in options.named.values())
+        and (options.cluster or any(suggestion(column, "cluster") for column in table.names))
+    ]
+
+
+def choose_table(tables: dict[str, Table], sheet: str | None, options: ReadOptions) -> Table:
+    if sheet is not None:
+        require_choice("The sheet", sheet, tables)
+        return tables[sheet]
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    likely = likely_sheets(tables, options)
+    if len(likely) != 1:
+        raise DataError(f"The trial could be in sheet {quoted(likely or tables, most=20)}. Choose the sheet.")
+    table = tables[likely[0]]
+    return replace(table, notes=(*table.notes, f"The data are from sheet '{likely[0]}'."))

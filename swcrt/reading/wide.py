@@ -1,0 +1,82 @@
+"""Tables with a row for each cluster and a column for each period."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from swcrt.errors import DataError, quoted
+from swcrt.labels import as_label
+from swcrt.reading.headers import suggestion
+from swcrt.reading.options import ReadOptions
+from swcrt.reading.periods import sort_keys
+from swcrt.reading.table import Table
+
+_CELL_ROLES = ("events", "n", "exposure", "treated", "sd", "outcome")
+_FRACTION = r"^\s*([^/]*\d)\s*(?:/|of)\s*(\d[^/]*)$"
+
+
+def _split(header: str) -> tuple[str | None, str]:
+    """'events_3' is the events of period 3; 'Month 3' is only a period."""
+    for pattern in (
+        r"(?P<role>[^\W\d_]+)[\s_.:-]*(?P<period>.+)",
+        r"(?P<period>.+?)[\s_.:-]+(?P<role>[^\W\d_]+)",
+    ):
+        if (found := re.fullmatch(pattern, header)) and re.search(r"\d|[\s_.]", header):
+            for role in _CELL_ROLES:
+                if suggestion(found["role"], role) >= 2:
+                    return role, found["period"]
+    return None, header
+
+
+def find_period_columns(table: Table, options: ReadOptions) -> tuple[str, ...]:
+    """The columns that are periods, if each cluster has one row and no column holds the period."""
+    if options.period_columns or options.period or len(table.frame) > 2000:
+        return tuple(table.column(name).name for name in options.period_columns)
+    taken = {*map(table.find, [*options.named.values(), *options.covariates])}
+    free = [name for name in table.names if name not in taken and not name.startswith("(column ")]
+    if any(suggestion(name, "period") >= 2 for name in free):
+        return ()
+    periods = [name for name in free if re.search(r"\d", name) or _is_period(_split(name)[1])]
+    return tuple(periods) if len(periods) > 1 else ()
+
+
+def _is_period(label: str) -> bool:
+    return len(label) > 1 and sort_keys([label]) is not None
+
+
+def lengthen(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """The same data with a row for each cell, under standard headers."""
+    parts = {name: _split(name) for name in options.period_columns}
+    if len({role for role, _ in parts.values()}) == 1:
+        parts = {name: ("outcome", name) for name in parts}
+    if stray := [name for name, (role, _) in parts.items() if role is None]:
+        raise DataError(
+            f"It is not clear what column {quoted(stray)} holds. Name it like the others, as in 'events_1' and "
+            "'n_1', or leave it out of the period columns (period_columns)."
+        )
+    by_period: dict[str, dict[str, pd.Series]] = {}
+    for name, (role, period) in parts.items():
+        if str(role) in by_period.setdefault(period, {}):
+            raise DataError(
+                f"Column '{name}' repeats another for period {period}. Keep one (period_columns)."
+            )
+        by_period[period][str(role)] = table.frame[name].astype(object)
+    frame = pd.concat([pd.DataFrame(cells).assign(period=period) for period, cells in by_period.items()])
+
+    if "outcome" in frame:
+        texts = frame["outcome"].map(as_label).astype("str")
+        fractions = texts.str.extract(_FRACTION)
+        if fractions[0].notna().any():
+            frame = frame.drop(columns="outcome")
+            frame["events"], frame["n"] = (
+                fractions[0].where(fractions[0].notna(), texts).to_numpy(),
+                fractions[1].to_numpy(),
+            )
+    others = table.frame.drop(columns=[*parts, *(name for name in frame.columns if name in table.names)])
+    if "n" in table.names and "n" not in frame:
+        others["n"] = table.frame["n"]
+    for name in others:
+        frame[name] = others[name].loc[frame.index].to_numpy()
+    roles = {role: role for role in ("period", *_CELL_ROLES) if role in frame and role not in others}
+    return replace(table, frame=frame), replace(options, period_columns=(), rows="cells", **roles)  # type: ignore[arg-type]
