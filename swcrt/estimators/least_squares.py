@@ -11,19 +11,15 @@ def precisions(covariances: Floats, used: Mask) -> Floats:
     return np.linalg.inv(np.where(pairs, covariances, np.eye(used.shape[1]))) * pairs
 
 
-def period_inverse(precision: Floats) -> Floats:
-    """The inverse of the periods' information. A period with no cells gets a harmless 1."""
+def period_effects(precision: Floats, cells: Floats) -> Floats:
+    """(J,), fitted to `cells` (I, J). A period with no cells gets 0."""
     information = precision.sum(axis=0)
-    return np.linalg.inv(information + np.diag(information.diagonal() == 0))
-
-
-def without_periods(precision: Floats, cells: Floats) -> Floats:
-    """(I, J): `cells` less their fitted period effects."""
-    return cells - period_inverse(precision) @ np.einsum("ijk,ik->j", precision, cells)
+    information += np.diag(information.diagonal() == 0)
+    return np.linalg.solve(information, np.einsum("ijk,ik->j", precision, cells))
 
 
 def treatment_weights(precision: Floats, treated: Mask) -> tuple[Floats, float]:
     """(I, J) cell weights whose sum with the outcomes is the estimated effect, and its variance."""
-    weights = np.einsum("ijk,ik->ij", precision, without_periods(precision, treated.astype(np.float64)))
+    weights = np.einsum("ijk,ik->ij", precision, treated - period_effects(precision, treated * 1.0))
     information = float((weights * treated).sum())
     return weights / information, 1 / information

@@ -1,0 +1,131 @@
+"""Drawing one trial from a scenario.
+
+Each trial has its own random stream, and each source of variation its own part of that, turned into values by
+inverse distribution functions. Two scenarios under one seed therefore share their luck as far as they can.
+"""
+
+import numpy as np
+from scipy import special, stats
+
+from swcrt.arrays import Floats, Ints
+from swcrt.contrasts import CONTRASTS
+from swcrt.simulation.scenario import Scenario
+from swcrt.trial import Trial
+
+_SOURCES = (
+    "order",
+    "size",
+    "cluster",
+    "trend",
+    "cell",
+    "drift",
+    "effect",
+    "outcome",
+    "spread",
+    "permutations",
+)
+_LARGEST_COUNT = 1e9
+
+
+def stream(seed: int, number: int, source: str) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(number, _SOURCES.index(source)))
+
+
+class _Luck:
+    def __init__(self, scenario: Scenario, seed: int, number: int) -> None:
+        self.scenario, self.seed, self.number = scenario, seed, number
+
+    def uniform(self, source: str, each_cell: bool = False) -> Floats:
+        """(I, J), or (I, 1) for a draw that a cluster keeps."""
+        clusters, periods = self.scenario.shape
+        rng = np.random.default_rng(stream(self.seed, self.number, source))
+        return np.clip(rng.random((clusters, periods if each_cell else 1)), 1e-12, 1 - 1e-12)
+
+    def noise(self, sd: float, source: str, each_cell: bool = False, skew: float = 0.0) -> Floats:
+        if sd == 0:
+            return np.zeros(self.scenario.shape)
+        uniform, df = self.uniform(source, each_cell), self.scenario.tail_df
+        if abs(skew) > 0.01:
+            shape = 4 / skew**2
+            gamma = special.gammaincinv(shape, uniform if skew > 0 else 1 - uniform)
+            return sd * np.sign(skew) * (gamma - shape) / np.sqrt(shape)
+        return sd * (
+            special.ndtri(uniform) if df is None else special.stdtrit(df, uniform) * np.sqrt(1 - 2 / df)
+        )
+
+
+def _strata(scenario: Scenario) -> tuple[str, ...] | None:
+    if scenario.layout is None or scenario.layout.strata is None:
+        return None
+    return tuple(scenario.layout.strata[row] for row in scenario.layout_rows)
+
+
+def _randomise(scenario: Scenario, luck: _Luck) -> Ints:
+    strata = np.unique(_strata(scenario) or ("",) * scenario.clusters, return_inverse=True)[1]
+    starts = np.empty(scenario.clusters, dtype=int)
+    starts[np.lexsort((luck.uniform("order")[:, 0], strata))] = scenario.starts[
+        np.argsort(strata, kind="stable")
+    ]
+    return starts
+
+
+def _sizes(scenario: Scenario, luck: _Luck) -> Floats:
+    sizes = scenario.sizes
+    if scenario.size_spread:
+        variance = np.log1p(scenario.size_spread**2)
+        sizes = sizes * np.exp(np.sqrt(variance) * special.ndtri(luck.uniform("size")) - variance / 2)
+    return np.where(
+        sizes > 0, sizes if scenario.outcome == "count" else np.maximum(np.round(sizes), 1), np.nan
+    )
+
+
+def _linked_means(scenario: Scenario, luck: _Luck, starts: Ints) -> Floats:
+    follows = np.searchsorted(np.cumsum(scenario.shares)[:-1], luck.uniform("trend")[:, 0])
+    drift = luck.noise(scenario.drift_sd, "drift", each_cell=True)
+    for j in range(1, drift.shape[1]):
+        drift[:, j] += scenario.drift_memory * drift[:, j - 1]
+    return (
+        scenario.linked_baseline
+        + scenario.trend_grid[follows]
+        + luck.noise(scenario.cluster_sd, "cluster", skew=scenario.skew)
+        + luck.noise(scenario.cell_sd, "cell", each_cell=True)
+        + drift
+        + (scenario.effect + luck.noise(scenario.effect_sd, "effect")) * scenario.effect_profile(starts)
+    )
+
+
+def generate(scenario: Scenario, seed: int, number: int) -> tuple[Trial, int]:
+    """The trial, and how many of its cells had a probability or rate truncated to the valid range."""
+    luck = _Luck(scenario, seed, number)
+    starts, sizes = _randomise(scenario, luck), _sizes(scenario, luck)
+    with np.errstate(over="ignore"):
+        wanted = CONTRASTS[scenario.contrast].inverse(_linked_means(scenario, luck, starts))
+    chance, means, events, sds = luck.uniform("outcome", each_cell=True), wanted, None, None
+    if scenario.outcome == "continuous":
+        values = means + scenario.person_sd * special.ndtri(chance) / np.sqrt(sizes)
+        half = np.where(sizes > 1, (sizes - 1) / 2, np.nan)
+        sds = scenario.person_sd * np.sqrt(
+            special.gammaincinv(half, luck.uniform("spread", each_cell=True)) / half
+        )
+    else:
+        if scenario.outcome == "binary":
+            means = np.clip(wanted, 0, 1)
+            events = stats.binom.ppf(chance, sizes, means)
+        else:
+            means = np.clip(wanted, 0, _LARGEST_COUNT / sizes)
+            events = stats.poisson.ppf(chance, means * sizes)
+        values = events / sizes
+    clusters, periods = (tuple(str(k + 1) for k in range(count)) for count in scenario.shape)
+    trial = Trial(
+        clusters,
+        periods,
+        starts,
+        scenario.outcome,
+        values,
+        events,
+        sizes,
+        sds,
+        _strata(scenario),
+        notes=("These data are simulated.",),
+    )
+    return trial, int(((means != wanted) & trial.observed).sum())
