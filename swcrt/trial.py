@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -40,9 +41,11 @@ class Trial:
     def __repr__(self) -> str:
         return f"<Trial: {self.describe()}>"
 
-    @property
+    @cached_property
     def observed(self) -> Mask:
-        return ~np.isnan(self.values)
+        observed = ~np.isnan(self.values)
+        observed.setflags(write=False)
+        return observed
 
     @property
     def treated(self) -> Mask:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Ints
+from swcrt.arrays import Floats
 from swcrt.errors import DataError, quoted
 from swcrt.estimators.grid import Batch, Grid
 
@@ -19,6 +19,9 @@ class Weights:
     by_period: Mapping[str, float] = field(default_factory=dict)
     by_cluster: Mapping[str, float] = field(default_factory=dict)
     by_time: Mapping[int, float] = field(default_factory=dict)  # 1 is the first treated period
+
+    def __hash__(self) -> int:
+        return hash(self.scheme)
 
     def factors(self, batch: Batch) -> Floats | None:
         """(B, I, J): the user's factor for each treated cell; None where the user gave none."""
@@ -41,26 +44,6 @@ def _factors(kind: str, given: Mapping, labels: tuple) -> Floats:
             f"Remove it, or use one of {quoted(labels)}."
         )
     return np.array([given.get(label, 1.0) for label in labels])
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The terms of a design-based estimator, for a whole batch, as flat arrays."""
-
-    assignment: Ints
-    period: Ints
-    values: Floats
-    weights: Floats
-
-    def mean(self, assignments: int) -> Floats:
-        """(B,): the weighted mean under each assignment; NaN where no term has any weight."""
-        total = np.bincount(self.assignment, self.weights, assignments)
-        return np.bincount(self.assignment, self.weights * self.values, assignments) / total
-
-    @property
-    def shares(self) -> Floats:
-        """The weights of a batch of one, rescaled to sum to one."""
-        return self.weights / self.weights.sum()
 
 
 @dataclass(frozen=True)

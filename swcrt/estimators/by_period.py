@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Mask
-from swcrt.estimators.base import Terms
+from swcrt.arrays import Floats, Ints, Mask
 from swcrt.estimators.grid import Grid
 
 
@@ -22,7 +21,7 @@ class Group:
     def of(cls, members: Mask, values: Floats, factors: Floats | None = None) -> "Group":
         cells = members.astype(np.float64) if factors is None else members * factors
         total = np.einsum("bij->bj", cells)
-        return cls(cells, total, np.einsum("bij,ij->bj", cells, np.nan_to_num(values)) / total)
+        return cls(cells, total, np.einsum("bij,ij->bj", cells, np.where(np.isnan(values), 0, values)) / total)
 
 
 @dataclass(frozen=True)
@@ -33,29 +32,36 @@ class Comparison:
     weights: Floats  # (B, J)
 
     @property
-    def terms(self) -> Terms:
-        formed = (self.treated.total > 0) & (self.comparators.total > 0)
-        assignment, period = np.nonzero(formed)
-        return Terms(assignment, period, self.values[formed], self.weights[formed])
+    def formed(self) -> Mask:
+        return self.treated.total * self.comparators.total > 0
+
+    def mean(self) -> Floats:
+        """(B,): NaN where no term has any weight."""
+        weights, values = (np.where(self.formed, array, 0) for array in (self.weights, self.values))
+        return np.einsum("bj,bj->b", weights, values) / np.einsum("bj->b", weights)
+
+    @property
+    def _shares(self) -> tuple[Ints, Floats]:
+        """For a batch of one: the periods with a term, and their weights, which sum to one."""
+        periods = np.flatnonzero(self.formed[0])
+        return periods, self.weights[0, periods] / self.weights[0, periods].sum()
 
     def cell_weights(self) -> Floats:
-        """(I, J), for a batch of one."""
-        terms = self.terms
+        periods, shares = self._shares
         weights = np.zeros_like(self.treated.cells[0])
         for sign, group in ((1, self.treated), (-1, self.comparators)):
-            shares = terms.shares / group.total[0, terms.period]
-            weights[:, terms.period] += sign * group.cells[0][:, terms.period] * shares
+            weights[:, periods] += sign * group.cells[0][:, periods] * shares / group.total[0, periods]
         return weights
 
     def table(self, grid: Grid) -> pd.DataFrame:
-        terms = self.terms
+        periods, shares = self._shares
         return pd.DataFrame(
             {
-                "period": [grid.trial.periods[j] for j in terms.period],
-                "treated_clusters": (self.treated.cells[0] > 0).sum(axis=0)[terms.period],
-                "comparison_clusters": (self.comparators.cells[0] > 0).sum(axis=0)[terms.period],
-                "estimate": terms.values,
-                "weight": terms.shares,
+                "period": [grid.trial.periods[j] for j in periods],
+                "treated_clusters": (self.treated.cells[0] > 0).sum(axis=0)[periods],
+                "comparison_clusters": (self.comparators.cells[0] > 0).sum(axis=0)[periods],
+                "estimate": self.values[0, periods],
+                "weight": shares,
             }
         )
 

@@ -9,13 +9,13 @@ from swcrt.estimators.grid import Batch, Grid
 
 
 def _crossing(batch: Batch) -> Group:
-    changes = batch.grid.changes(batch.grid.crossover_gap)
+    changes = batch.grid.crossover_changes
     return Group.of(batch.first_treated & ~np.isnan(changes), changes)
 
 
 def _staying(batch: Batch, include_treated: bool) -> Group:
     gap = batch.grid.crossover_gap
-    changes = batch.grid.changes(gap)
+    changes = batch.grid.crossover_changes
     staying = batch.control.copy()
     if include_treated:
         staying[:, :, gap:] |= batch.treated[:, :, :-gap]
@@ -26,7 +26,7 @@ def _compare(batch: Batch, weights: Weights, include_treated: bool) -> Compariso
     crossing, staying = batch.once(_crossing), batch.once(_staying, include_treated)
     harmonic = weights.scheme == "harmonic"
     by_period = harmonic_weights(crossing, staying) if harmonic else np.ones_like(crossing.total)
-    changes = batch.grid.changes(batch.grid.crossover_gap)
+    changes = batch.grid.crossover_changes
     crossing, by_period = with_own_weights(crossing, changes, by_period, weights.factors(batch))
     return Comparison(crossing, staying, crossing.mean - staying.mean, by_period)
 
@@ -45,7 +45,7 @@ def _crossover(include_treated: bool) -> Estimator:
         return Explanation(cell_weights, comparison.table(grid))
 
     return Estimator(
-        estimate=lambda batch, weights: _compare(batch, weights, include_treated).terms.mean(len(batch)),
+        estimate=lambda batch, weights: _compare(batch, weights, include_treated).mean(),
         explain=explain,
         assess=lambda grid, weights: Assessment(),
         schemes={"equal": "Equal for each period", "harmonic": "By numbers of clusters"},

@@ -72,6 +72,10 @@ class Grid(_Remembering):
         changes[:, gap:] = self.linked[:, gap:] - self.linked[:, :-gap]
         return changes
 
+    @cached_property
+    def crossover_changes(self) -> Floats:
+        return self.changes(self.crossover_gap)
+
     def under(self, starts: Ints) -> "Batch":
         return Batch(self, np.asarray(starts, dtype=np.int64))
 
@@ -91,27 +95,34 @@ class Batch(_Remembering):
 
     @cached_property
     def control_ends(self) -> Ints:
-        """(B, I): the number of settled control periods. A cluster never treated anticipates nothing."""
-        never = self.starts == self._periods.size
-        return np.where(never, self.starts, np.maximum(self.starts - self.grid.anticipation, 0))
+        """(B, I): the number of settled control periods."""
+        return self.grid.once(_by_start)["control"].sum(axis=1)[self.starts]
 
     @cached_property
     def control(self) -> Mask:
-        return (self._periods < self.control_ends[..., None]) & self.grid.trial.observed
+        return self._cells("control")
 
     @cached_property
     def treated(self) -> Mask:
-        return (self._periods >= self.starts[..., None] + self.grid.lag) & self.grid.trial.observed
+        return self._cells("treated")
 
     @cached_property
     def first_treated(self) -> Mask:
-        return (self._periods == self.starts[..., None] + self.grid.lag) & self.grid.trial.observed
+        return self._cells("first_treated")
 
     @cached_property
     def has_both_arms(self) -> Mask:
         """(B, J)."""
         return self.treated.any(axis=1) & self.control.any(axis=1)
 
-    @property
-    def _periods(self) -> Ints:
-        return np.arange(len(self.grid.trial.periods))
+    def _cells(self, state: str) -> Mask:
+        return self.grid.once(_by_start)[state].take(self.starts, axis=0) & self.grid.trial.observed
+
+
+def _by_start(grid: Grid) -> dict[str, Mask]:
+    """(J + 1, J): which periods are in each state, for each start. A cluster never treated anticipates nothing."""
+    periods = np.arange(len(grid.trial.periods))
+    time = periods - np.arange(periods.size + 1)[:, None]
+    control = time < -grid.anticipation
+    control[-1] = True
+    return {"control": control, "treated": time >= grid.lag, "first_treated": time == grid.lag}

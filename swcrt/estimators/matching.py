@@ -38,7 +38,7 @@ def standardised_covariates(grid: Grid) -> Floats:
 
 def pose(grid: Grid, on_changes: bool) -> Problem:
     matched = grid.changes(1) if on_changes else grid.values
-    outcomes = grid.changes(grid.crossover_gap) if on_changes else grid.values
+    outcomes = grid.crossover_changes if on_changes else grid.values
     known = ~np.isnan(matched)
     variance = float(matched[known].var()) if known.any() else 0.0
     features = matched
@@ -68,11 +68,12 @@ def match(batch: Batch, on_changes: bool, only_cluster: int | None = None) -> Ma
     if only_cluster is not None:
         targets = targets & (np.arange(clusters) == only_cluster)[:, None]
     history = batch.control_ends + len(batch.grid.covariates)
-    assignment, cluster, period = np.nonzero(targets)
-    synthetic, mspe = np.empty(assignment.size), np.empty(assignment.size)
-    record = np.zeros((0 if only_cluster is None else assignment.size, clusters))
+    terms = np.count_nonzero(targets)
+    assignment, cluster, period = cells = np.empty((3, terms), dtype=np.int64)
+    synthetic, mspe = np.empty((2, terms))
+    record = np.zeros((0 if only_cluster is None else terms, clusters))
     history, targets, control = map(np.ascontiguousarray, (history, targets, control))
-    match_all(problem.features, problem.outcomes, history, targets, control, synthetic, mspe, record)
+    match_all(problem.features, problem.outcomes, history, targets, control, cells, synthetic, mspe, record)
 
     for term in np.flatnonzero(mspe < 0):
         b, i, j = assignment[term], cluster[term], period[term]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -81,7 +82,7 @@ class Method:
     def leaves(self) -> list["Method"]:
         return [self]
 
-    @property
+    @cached_property
     def kind(self) -> str:
         """Names the estimator, whose work is shared by all the ways of weighting it."""
         return next(code for code, entry in REGISTRY.items() if entry.estimator is self._estimator)
@@ -104,9 +105,7 @@ class Method:
 
     def estimate(self, batch: Batch) -> Floats:
         """(B,): NaN where the estimate is undefined or the fit fails."""
-        with np.errstate(all="ignore"):
-            estimates = self._estimator.estimate(batch, self._weights)
-        return np.where(np.isfinite(estimates), estimates, np.nan)
+        return batch.once(_estimates, self.kind, self._weights)
 
     def explain(self, grid: Grid) -> Explanation:
         with np.errstate(all="ignore"):
@@ -115,6 +114,12 @@ class Method:
     def assess(self, grid: Grid) -> Assessment:
         with np.errstate(all="ignore"):
             return self._estimator.assess(grid, self._weights)
+
+
+def _estimates(batch: Batch, kind: str, weights: Weights) -> Floats:
+    with np.errstate(all="ignore"):
+        estimates = REGISTRY[kind].estimator.estimate(batch, weights)  # type: ignore[union-attr]
+    return np.where(np.isfinite(estimates), estimates, np.nan)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from swcrt.arrays import Floats
 from swcrt.errors import counted
-from swcrt.estimators.base import Assessment, Estimator, Explanation, Terms, Weights
+from swcrt.estimators.base import Assessment, Estimator, Explanation, Weights
 from swcrt.estimators.crossover import spread_over_both_periods
 from swcrt.estimators.grid import Batch, Grid
 from swcrt.estimators.matching import match, pose
@@ -32,7 +32,7 @@ def _inverse_mspe(batch: Batch, on_changes: bool) -> Floats:
     return 1 / (mspe * np.bincount(cohort, 1 / mspe)[cohort])
 
 
-def _terms(batch: Batch, weights: Weights, on_changes: bool) -> Terms:
+def _term_weights(batch: Batch, weights: Weights, on_changes: bool) -> Floats:
     matches = batch.once(match, on_changes)
     cells = (matches.assignment, matches.cluster, matches.period)
     if weights.scheme == "inverse_mspe":
@@ -43,12 +43,18 @@ def _terms(batch: Batch, weights: Weights, on_changes: bool) -> Terms:
         by_term = np.ones(matches.mspe.size)
     if (factors := weights.factors(batch)) is not None:
         by_term = by_term * factors[cells]
-    return Terms(matches.assignment, matches.period, batch.once(_effects, on_changes), by_term)
+    return by_term
+
+
+def _estimate(batch: Batch, weights: Weights, on_changes: bool) -> Floats:
+    assignment, by_term = batch.once(match, on_changes).assignment, _term_weights(batch, weights, on_changes)
+    total = np.bincount(assignment, by_term * batch.once(_effects, on_changes), len(batch))
+    return total / np.bincount(assignment, by_term, len(batch))
 
 
 def _table(batch: Batch, weights: Weights, on_changes: bool) -> pd.DataFrame:
     grid, problem = batch.grid, batch.grid.once(pose, on_changes)
-    matches, terms = batch.once(match, on_changes), _terms(batch, weights, on_changes)
+    matches, by_term = batch.once(match, on_changes), _term_weights(batch, weights, on_changes)
     return pd.DataFrame(
         {
             "cluster": [grid.trial.clusters[i] for i in matches.cluster],
@@ -57,8 +63,8 @@ def _table(batch: Batch, weights: Weights, on_changes: bool) -> pd.DataFrame:
             "synthetic": matches.synthetic,
             "mspe": matches.mspe,
             "exact_fit": matches.mspe <= problem.mspe_floor,
-            "estimate": terms.values,
-            "weight": terms.shares,
+            "estimate": batch.once(_effects, on_changes),
+            "weight": by_term / by_term.sum(),
         }
     )
 
@@ -100,7 +106,7 @@ def _assess(grid: Grid, weights: Weights, on_changes: bool) -> Assessment:
 def _synthetic(on_changes: bool) -> Estimator:
     schemes = {"equal": "Equal for each term", "inverse_mspe": "By quality of match"}
     return Estimator(
-        estimate=lambda batch, weights: _terms(batch, weights, on_changes).mean(len(batch)),
+        estimate=lambda batch, weights: _estimate(batch, weights, on_changes),
         explain=lambda grid, weights: _explain(grid, weights, on_changes),
         assess=lambda grid, weights: _assess(grid, weights, on_changes),
         schemes=schemes if on_changes else schemes | {"first_period": "First treated period only"},

@@ -56,7 +56,7 @@ def _assess(grid: Grid, weights: Weights) -> Assessment:
 
 
 WITHIN_PERIOD = Estimator(
-    estimate=lambda batch, weights: _compare(batch, weights).terms.mean(len(batch)),
+    estimate=lambda batch, weights: _compare(batch, weights).mean(),
     explain=_explain,
     assess=_assess,
     schemes={

@@ -38,7 +38,7 @@ def _texts(column: Column) -> pd.Series:
     texts = pd.Series(column.values[is_text], index=np.flatnonzero(is_text), dtype="str")
     unusual = ~texts.str.isascii()
     texts[unusual] = [unicodedata.normalize("NFKC", text).replace("−", "-") for text in texts[unusual]]
-    return texts.str.strip().str.replace(r"\s+%", "%", regex=True)
+    return texts.str.strip().str.replace(" %", "%")
 
 
 def _marks_shown(texts: pd.Series) -> set[str]:

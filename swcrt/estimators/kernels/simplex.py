@@ -234,11 +234,12 @@ def match_all(
     history: Ints,
     targets: Mask,
     control: Mask,
+    cells: Ints,
     synthetic: Floats,
     mspe: Floats,
     record: Floats,
 ) -> None:
-    """Fill `synthetic` and `mspe` for each cell of `targets`, in the order of `np.nonzero(targets)`.
+    """For each cell of `targets`, fill its index in `cells` (3, terms), its `synthetic` value and its `mspe`.
 
     A target is matched on the observed ones among its first `history` (B, I) `features` (I, F), to donors from
     `control` (B, I, J). An MSPE of NaN marks a plain mean of controls, and -1 a failed optimality check.
@@ -285,7 +286,7 @@ def match_all(
                     total += weights[pool[d]] * outcomes[pool[d], j]
                     if record.shape[0] > 0:
                         record[term, pool[d]] = weights[pool[d]]
-                synthetic[term] = total
+                cells[0, term], cells[1, term], cells[2, term], synthetic[term] = b, target, j, total
                 term += 1
 
 
