@@ -5,22 +5,34 @@ import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from swcrt.estimators.grid import Grid
-from swcrt.estimators.methods import AnyMethod, Method
+from swcrt.estimators.methods import AnyMethod, Method, as_method
+from swcrt.estimators.registry import REGISTRY
 from swcrt.trial import Outcome, Trial
 
 _COMPILER = ThreadPoolExecutor(1, thread_name_prefix="swcrt-compiler")
-_KERNELS: list[tuple[str, Outcome]] = [("SC-1", "binary"), ("MEM", "binary"), ("MEM", "continuous")]
 _loading: dict[tuple[str, Outcome], Future[None]] = {}
 
 
 def _kernels_of(method: AnyMethod, outcome: Outcome) -> list[tuple[str, Outcome]]:
-    mixed = _KERNELS[2 if outcome == "continuous" else 1]
-    return [mixed if leaf.family == "Mixed model" else _KERNELS[0] for leaf in method.leaves if leaf.compiled]
+    """Each is named by a method and an outcome that exercise it. Only the mixed models' depends on the outcome."""
+    return [
+        (
+            next(
+                code
+                for code, entry in REGISTRY.items()
+                if entry.estimator and entry.estimator.kernel == leaf.kernel
+            ),
+            "continuous" if (leaf.kernel, outcome) == ("mixed", "continuous") else "binary",
+        )
+        for leaf in method.leaves
+        if leaf.kernel
+    ]
 
 
 def _exercise(code: str, outcome: Outcome) -> None:
@@ -52,9 +64,11 @@ def _fill_disk_cache(code: str, outcome: Outcome) -> None:
 @cache
 def load_all_in_background() -> None:
     """For a server. Another process compiles, since a thread would hold the GIL and slow every page."""
-    for key in _KERNELS:
-        if key not in _loading:
-            _loading[key] = _COMPILER.submit(_fill_disk_cache, *key)
+    outcomes: tuple[Outcome, ...] = ("binary", "continuous")
+    for outcome, code in product(outcomes, ("SC-1", *REGISTRY)):
+        for key in _kernels_of(as_method(code), outcome):
+            if key not in _loading:
+                _loading[key] = _COMPILER.submit(_fill_disk_cache, *key)
 
 
 if __name__ == "__main__":

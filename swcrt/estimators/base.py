@@ -69,4 +69,4 @@ class Estimator:
     assess: Callable[[Grid, Weights], Assessment]
     schemes: Mapping[str, str] = field(default_factory=dict)  # weighting options, with their plain names
     own_weights: tuple[str, ...] = ()  # which of "period", "cluster" and "time" the user may weigh by
-    compiled: bool = False
+    kernel: str | None = None  # names the compiled code that it needs, which other estimators may share

@@ -21,7 +21,9 @@ class Group:
     def of(cls, members: Mask, values: Floats, factors: Floats | None = None) -> "Group":
         cells = members.astype(np.float64) if factors is None else members * factors
         total = np.einsum("bij->bj", cells)
-        return cls(cells, total, np.einsum("bij,ij->bj", cells, np.where(np.isnan(values), 0, values)) / total)
+        return cls(
+            cells, total, np.einsum("bij,ij->bj", cells, np.where(np.isnan(values), 0, values)) / total
+        )
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,13 @@ class Grid(_Remembering):
     def crossover_changes(self) -> Floats:
         return self.changes(self.crossover_gap)
 
+    @cached_property
+    def standardised(self) -> tuple[Floats, float]:
+        """h(Y) less its period means, in units of what spread remains (0 where absent), and that unit."""
+        centred = centred_by_period(self.linked)
+        scale = float(np.nanstd(centred)) or 1.0
+        return np.nan_to_num(centred / scale), scale
+
     def under(self, starts: Ints) -> "Batch":
         return Batch(self, np.asarray(starts, dtype=np.int64))
 
@@ -96,7 +103,7 @@ class Batch(_Remembering):
     @cached_property
     def control_ends(self) -> Ints:
         """(B, I): the number of settled control periods."""
-        return self.grid.once(_by_start)["control"].sum(axis=1)[self.starts]
+        return self.grid.once(states_by_start)["control"].sum(axis=1)[self.starts]
 
     @cached_property
     def control(self) -> Mask:
@@ -116,10 +123,14 @@ class Batch(_Remembering):
         return self.treated.any(axis=1) & self.control.any(axis=1)
 
     def _cells(self, state: str) -> Mask:
-        return self.grid.once(_by_start)[state].take(self.starts, axis=0) & self.grid.trial.observed
+        return self.grid.once(states_by_start)[state].take(self.starts, axis=0) & self.grid.trial.observed
 
 
-def _by_start(grid: Grid) -> dict[str, Mask]:
+def centred_by_period(cells: Floats) -> Floats:
+    return cells - np.nansum(cells, axis=0) / np.maximum((~np.isnan(cells)).sum(axis=0), 1)
+
+
+def states_by_start(grid: Grid) -> dict[str, Mask]:
     """(J + 1, J): which periods are in each state, for each start. A cluster never treated anticipates nothing."""
     periods = np.arange(len(grid.trial.periods))
     time = periods - np.arange(periods.size + 1)[:, None]

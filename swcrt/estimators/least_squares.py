@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swcrt.arrays import Floats, Mask
+from swcrt.arrays import Floats, Ints, Mask
 
 
 def precisions(covariances: Floats, used: Mask) -> Floats:
@@ -18,8 +18,14 @@ def period_effects(precision: Floats, cells: Floats) -> Floats:
     return np.linalg.solve(information, np.einsum("ijk,ik->j", precision, cells))
 
 
-def treatment_weights(precision: Floats, treated: Mask) -> tuple[Floats, float]:
-    """(I, J) cell weights whose sum with the outcomes is the estimated effect, and its variance."""
-    weights = np.einsum("ijk,ik->ij", precision, treated - period_effects(precision, treated * 1.0))
+def treatment_weights(precision: Floats, treated: Mask, strata: Ints | None = None) -> tuple[Floats, float]:
+    """(I, J) cell weights whose sum with the outcomes is the estimated effect, and its variance.
+
+    With `strata`, each has its own period effects.
+    """
+    adjusted = treated.astype(np.float64)
+    for members in [slice(None)] if strata is None else (strata == code for code in np.unique(strata)):
+        adjusted[members] -= period_effects(precision[members], adjusted[members])
+    weights = np.einsum("ijk,ik->ij", precision, adjusted)
     information = float((weights * treated).sum())
     return weights / information, 1 / information

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.arrays import Floats, Ints, Mask
-from swcrt.estimators.grid import Batch, Grid
+from swcrt.estimators.grid import Batch, Grid, centred_by_period
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,7 @@ def pose(grid: Grid, on_changes: bool) -> Problem:
     features = matched
     if grid.covariates:
         # A covariate counts as one more period: it gets the spread that clusters have within a period.
-        centred = matched - np.nansum(matched, axis=0) / np.maximum(known.sum(axis=0), 1)
-        spread = np.sqrt(np.nansum(centred**2) / max(known.sum(), 1))
+        spread = np.sqrt(np.nansum(centred_by_period(matched) ** 2) / max(known.sum(), 1))
         features = np.hstack([standardised_covariates(grid) * spread, matched])
     # Fresh copies, so that the kernel is compiled for one type of array only.
     return Problem(np.array(features, order="C"), np.array(outcomes, order="C"), 1e-6 * variance or 1.0)

@@ -88,8 +88,8 @@ class Method:
         return next(code for code, entry in REGISTRY.items() if entry.estimator is self._estimator)
 
     @property
-    def compiled(self) -> bool:
-        return self._estimator.compiled
+    def kernel(self) -> str | None:
+        return self._estimator.kernel
 
     @property
     def _estimator(self) -> Estimator:

@@ -35,7 +35,7 @@ def _mixed(variances: int) -> Estimator:
         model = fitted_model(grid, variances)
         return Assessment(model.se, model.notes)
 
-    return Estimator(lambda batch, weights: _estimate(batch, variances), explain, assess, compiled=True)
+    return Estimator(lambda batch, weights: _estimate(batch, variances), explain, assess, kernel="mixed")
 
 
 CLUSTER_INTERCEPT = _mixed(variances=1)

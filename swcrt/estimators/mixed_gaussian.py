@@ -28,8 +28,7 @@ class _Statistics:
 
 def _statistics(grid: Grid) -> _Statistics:
     trial, observed = grid.trial, grid.trial.observed
-    centred = grid.linked - np.nansum(grid.linked, axis=0) / np.maximum(observed.sum(axis=0), 1)
-    scale = float(np.nanstd(centred)) or 1.0
+    means, scale = grid.standardised
     sizes, squares, freedom = np.ones(observed.shape), np.zeros(observed.shape), np.zeros(observed.shape)
     # People's spread is known only on the original scale, so a ratio rests on the cell means alone.
     if trial.sizes is not None and not grid.contrast.is_ratio:
@@ -38,7 +37,7 @@ def _statistics(grid: Grid) -> _Statistics:
             freedom = np.where(np.isnan(trial.sds), 0, sizes - 1)
             squares = freedom * np.nan_to_num(trial.sds / scale) ** 2
     floor = min(1 / sizes[observed].mean(), 100 / sizes.max())
-    grids = map(np.ascontiguousarray, (np.nan_to_num(centred / scale), sizes, squares, freedom))
+    grids = map(np.ascontiguousarray, (means, sizes, squares, freedom))
     return _Statistics(*grids, floors=np.array([floor / len(trial.periods), floor]), scale=scale)  # type: ignore[misc]
 
 

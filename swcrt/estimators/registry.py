@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from swcrt.estimators import crossover, mixed, synthetic, within_period
+from swcrt.estimators import adaptive, crossover, mixed, synthetic, within_period
 from swcrt.estimators.base import Estimator
 
 
@@ -128,6 +128,19 @@ REGISTRY: dict[str, Entry] = {
         misleads="It inherits half of any bias in either part, as under a slow onset.",
         formula=r"\hat\beta = \tfrac12 \hat\beta_{\text{SC-2}} + \tfrac12 \hat\beta_{\text{CO-2}}",
         parts={"SC-2": 0.5, "CO-2": 0.5},
+    ),
+    "ADAPT": Entry(
+        family="Adaptive",
+        label="Adaptive (swcrt's own, not peer reviewed)",
+        compares="All cells, as a mixed model does when trends are shared, leaning on the change at crossover "
+        "the more that trends differ. It is swcrt's own method: not part of the paper, and not peer reviewed.",
+        estimates="One effect, the same in every cluster and period.",
+        assumes="The effect arrives at once and stays, and clusters depart from the common trend smoothly.",
+        misleads="It can take an effect that builds up or fades for a difference in trends.",
+        formula=r"h(Y_{ij}) = \theta_j + \beta X_{ij} + e_{ij}, \quad "
+        r"\text{Cov}(e_i) \propto I + a\,\mathbf{1}\mathbf{1}' + rK \text{, learnt from the data}",
+        estimator=adaptive.ADAPTIVE,
+        in_paper=False,
     ),
 }
 

@@ -111,7 +111,7 @@ def _synthetic(on_changes: bool) -> Estimator:
         assess=lambda grid, weights: _assess(grid, weights, on_changes),
         schemes=schemes if on_changes else schemes | {"first_period": "First treated period only"},
         own_weights=("period", "cluster") if on_changes else ("period", "cluster", "time"),
-        compiled=True,
+        kernel="simplex",
     )
 
 

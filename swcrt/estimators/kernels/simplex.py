@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swcrt.arrays import Floats, Ints, Mask
-from swcrt.estimators.kernels.common import factorize, helper, kernel, solve
+from swcrt.estimators.kernels.common import NONE_YET, factorize, helper, kernel, solve
 
 RIDGE = 1e-10
 _WORTH_ADDING = 2e-15  # a gradient above rounding error, yet far below the ridge's own
@@ -133,7 +133,7 @@ def _settle(space: _Space, size: int, rows: int) -> int:
             for k in range(size):
                 x[support[k]] = proposal[k]
             return size
-        kept = 0
+        kept = NONE_YET
         for k in range(size):
             donor = support[k]
             x[donor] += step * (proposal[k] - x[donor])
@@ -203,7 +203,7 @@ def _match(
             weights[pool[d]] = 1 / donors
         return spread / count
 
-    shrink, size = 1 / np.sqrt(spread), 0
+    shrink, size = 1 / np.sqrt(spread), NONE_YET
     for d in range(donors):
         columns[d, 0] = 1.0
         for t in range(count):
@@ -262,13 +262,13 @@ def match_all(
     term = 0
     for b in range(assignments):
         for target in range(clusters):
-            count = -1
+            count = NONE_YET - 1
             for j in range(periods):
                 if not targets[b, target, j]:
                     continue
                 if count < 0:
                     count = _find_history(features, target, history[b, target], seen, complete, weights)
-                donors = 0
+                donors = NONE_YET
                 for k in range(clusters):
                     pool[donors] = k
                     donors += control[b, k, j] & complete[k]
