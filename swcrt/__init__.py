@@ -1,12 +1,14 @@
 """Robust analysis of stepped wedge cluster randomized trials. See docs/python.md."""
 
 from swcrt.analysis import Analysis, analyze
+from swcrt.by_time import effect_by_time
+from swcrt.diagnostics import check_model, leave_one_out
 from swcrt.errors import DataError
 from swcrt.estimators.methods import Ensemble, Method
 from swcrt.reading import read_trial
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import simulate
-from swcrt.version import __version__
+from swcrt.version import __version__ as __version__
 
 __all__ = [
     "Analysis",
@@ -14,8 +16,10 @@ __all__ = [
     "Ensemble",
     "Method",
     "Scenario",
-    "__version__",
     "analyze",
+    "check_model",
+    "effect_by_time",
+    "leave_one_out",
     "read_trial",
     "simulate",
 ]

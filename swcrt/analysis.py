@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from swcrt import compiling
-from swcrt.arrays import Floats
+from swcrt.arrays import Floats, Ints
 from swcrt.errors import DataError, require_whole
 from swcrt.estimators.base import Assessment
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.methods import AnyMethod
 from swcrt.estimators.registry import PAPER_METHODS
 from swcrt.inference.assignments import draw_assignments
-from swcrt.inference.intervals import TYPICAL_TESTS, Estimates, Interval, IntervalSearch
+from swcrt.inference.intervals import TYPICAL_PASSES, Estimates, Interval, IntervalSearch, Question
 from swcrt.inference.pvalues import PermutationTest
 from swcrt.inference.sweep import Sweeper
 from swcrt.result import MethodResult, Result
@@ -67,10 +67,10 @@ class _Progress:
     assessment: Assessment | None = None  # None until estimated
     permuted: Floats = field(default_factory=lambda: np.empty(0))
     interval: Interval | None = None
-    search: Generator[float, Estimates, Interval] | None = None
-    tests_done: int = 0
-    # The effect under test in the search: its grid, observed estimate and permuted estimates so far.
-    testing: tuple[Grid, float, Floats] | None = None
+    search: Generator[Question, Estimates, Interval] | None = None
+    searched: int = 0  # assignments worked through for the interval
+    # The effect under test in the search: its grid, the assignments asked for, and the estimates so far.
+    testing: tuple[Grid, Ints, Estimates] | None = None
 
     @property
     def is_permuted(self) -> bool:
@@ -86,22 +86,18 @@ class Analysis:
         self._settings = settings = Settings(**options)
         self._grid = settings.grid(trial)
         self._test = PermutationTest.on(self._grid, settings.alternative, settings.level)
-        self._assignments = draw_assignments(
-            trial, settings.permutations, settings.seed, settings.allocations
-        )
+        self._assignments = draw_assignments(trial, settings.permutations, settings.seed, settings.allocations)
         self._methods = [_Progress(method) for method in settings.methods]
         self._sweeper = Sweeper()
 
     @property
     def done(self) -> bool:
-        return not any(
-            p.assessment is None or self._needs_test(p) or self._needs_interval(p) for p in self._methods
-        )
+        return not any(p.assessment is None or self._needs_test(p) or self._needs_interval(p) for p in self._methods)
 
     @property
     def progress(self) -> float:
         """From 0 to 1, in assignments worked through."""
-        total = len(self._assignments) * (1 + TYPICAL_TESTS * self._settings.intervals)
+        total = len(self._assignments) * (1 + TYPICAL_PASSES * self._settings.intervals)
         left = [sum(self._left(p)) for p in self._methods if p.is_permuted]
         return 1.0 if self.done else min(0.99, 1 - sum(left) / max(total * len(left), 1)) if total else 0.0
 
@@ -150,63 +146,59 @@ class Analysis:
             self._grid.trial, settings.permutations, settings.seed, settings.allocations
         )
         kept = 0 if self._assignments.exact else None
-        self._methods = [
-            _Progress(p.method, p.estimate, p.assessment, p.permuted[:kept]) for p in self._methods
-        ]
+        self._methods = [_Progress(p.method, p.estimate, p.assessment, p.permuted[:kept]) for p in self._methods]
 
     @property
     def result(self) -> Result:
         """All that is known so far."""
-        methods = [
-            MethodResult(p.method, p.estimate, p.assessment, p.permuted, p.interval) for p in self._methods
-        ]
+        methods = [MethodResult(p.method, p.estimate, p.assessment, p.permuted, p.interval) for p in self._methods]
         return Result(self._grid, self._settings, self._assignments, self._test, tuple(methods), self.done)
 
     def _needs_test(self, p: _Progress) -> bool:
         return p.is_permuted and p.permuted.size < len(self._assignments)
 
     def _needs_interval(self, p: _Progress) -> bool:
-        return (
-            p.is_permuted and self._settings.intervals and len(self._assignments) > 0 and p.interval is None
-        )
+        return p.is_permuted and self._settings.intervals and len(self._assignments) > 0 and p.interval is None
 
     def _left(self, p: _Progress) -> tuple[int, int]:
         """Assignments still to come in the test, and roughly in the interval."""
         count = len(self._assignments)
-        searching = max(TYPICAL_TESTS - p.tests_done, 2) * count - (p.testing[2].size if p.testing else 0)
+        searching = max(TYPICAL_PASSES * count - p.searched, count // 2)
         return count - p.permuted.size, searching * self._needs_interval(p)
 
-    def _next_batch(self, grid: Grid, methods: list[AnyMethod], first: int, size: int | None) -> Floats:
+    def _next_batch(self, grid: Grid, methods: list[AnyMethod], waiting: Ints, size: int | None) -> Floats:
         size = size or self._sweeper.batch_size(grid, methods)
-        return self._sweeper.estimate(grid, methods, self._assignments.starts[first : first + size])
+        return self._sweeper.estimate(grid, methods, self._assignments.starts[waiting[:size]])
 
     def _continue_tests(self, testing: list[_Progress], batch_size: int | None) -> None:
         first = min(p.permuted.size for p in testing)
         behind = [p for p in testing if p.permuted.size == first]
-        estimates = self._next_batch(self._grid, [p.method for p in behind], first, batch_size)
+        estimates = self._next_batch(
+            self._grid, [p.method for p in behind], np.arange(first, len(self._assignments)), batch_size
+        )
         for p, row in zip(behind, estimates, strict=True):
             p.permuted = np.append(p.permuted, row)
 
     def _continue_search(self, p: _Progress, batch_size: int | None) -> None:
-        count, answer = len(self._assignments), None
+        answer = None
         if p.search is None:
             is_observed = (self._assignments.starts == self._grid.trial.starts).all(axis=1)
-            search = IntervalSearch(
-                self._test, is_observed, self._assignments.exact, self._grid.contrast.is_ratio
-            )
+            search = IntervalSearch(self._test, is_observed, self._assignments.exact, self._grid.contrast.is_ratio)
             p.search = search.run(p.estimate, p.permuted)
         elif p.testing is not None:
-            grid, observed, permuted = p.testing
+            grid, asked, (observed, permuted) = p.testing
+            waiting = asked[permuted.size :]
             if np.isnan(observed):
-                permuted = np.full(count, np.nan)  # nothing could reject this effect
+                more = np.full(waiting.size, np.nan)  # nothing could reject this effect
             else:
-                permuted = np.append(permuted, self._next_batch(grid, [p.method], permuted.size, batch_size))
-            p.testing, answer = (grid, observed, permuted), (observed, permuted)
-            if permuted.size < count:
+                more = self._next_batch(grid, [p.method], waiting, batch_size)[0]
+            answer = (observed, np.append(permuted, more))
+            p.testing, p.searched = (grid, asked, answer), p.searched + more.size
+            if more.size < waiting.size:
                 return
-            p.tests_done += 1
         try:
-            grid = self._grid.without(next(p.search) if answer is None else p.search.send(answer))
-            p.testing = (grid, float(p.method.estimate(grid.as_randomized())[0]), np.empty(0))
+            effect, asked = next(p.search) if answer is None else p.search.send(answer)
+            grid = self._grid.without(effect)
+            p.testing = (grid, asked, (float(p.method.estimate(grid.as_randomized())[0]), np.empty(0)))
         except StopIteration as finished:
             p.interval, p.search, p.testing = finished.value, None, None

@@ -10,9 +10,7 @@ from swcrt.inference.pvalues import PermutationTest
 from swcrt.settings import Settings
 
 
-def design_caveats(
-    grid: Grid, settings: Settings, assignments: Assignments, test: PermutationTest
-) -> list[str]:
+def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, test: PermutationTest) -> list[str]:
     trial = grid.trial
     notes = list(trial.notes)
     if corrected := int((cells := cells_out_of_range(trial, settings.contrast)).sum()):
@@ -24,9 +22,7 @@ def design_caveats(
     if grid.lag or grid.anticipation:
         batch = grid.as_randomized()
         time = np.arange(len(trial.periods)) - trial.starts[:, None]
-        transition = (
-            (time >= -grid.anticipation) & (time < grid.lag) & (trial.starts < len(trial.periods))[:, None]
-        )
+        transition = (time >= -grid.anticipation) & (time < grid.lag) & (trial.starts < len(trial.periods))[:, None]
         left_out = int((trial.observed & ~batch.treated[0] & ~batch.control[0]).sum())
         notes.append(
             f"With a lag of {grid.lag} and anticipation of {grid.anticipation}, {counted(left_out, 'measured cell')} "
@@ -38,11 +34,8 @@ def design_caveats(
                 "The permutation test is then no longer exact."
             )
     if len(assignments) and test.fewest_to_accept(len(assignments), assignments.exact) <= assignments.exact:
-        cause = (
-            "This design has only" if assignments.exact else "Ask for more permutations: this run has only"
-        )
+        cause = "This design has only" if assignments.exact else "Ask for more permutations: this run has only"
         notes.append(
-            f"{cause} {counted(len(assignments), 'assignment')}, so no permutation p-value can reach "
-            f"{test.alpha:g}."
+            f"{cause} {counted(len(assignments), 'assignment')}, so no permutation p-value can reach {test.alpha:g}."
         )
     return notes

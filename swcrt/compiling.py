@@ -23,11 +23,7 @@ def _kernels_of(method: AnyMethod, outcome: Outcome) -> list[tuple[str, Outcome]
     """Each is named by a method and an outcome that exercise it. Only the mixed models' depends on the outcome."""
     return [
         (
-            next(
-                code
-                for code, entry in REGISTRY.items()
-                if entry.estimator and entry.estimator.kernel == leaf.kernel
-            ),
+            next(code for code, entry in REGISTRY.items() if entry.estimator and entry.estimator.kernel == leaf.kernel),
             "continuous" if (leaf.kernel, outcome) == ("mixed", "continuous") else "binary",
         )
         for leaf in method.leaves

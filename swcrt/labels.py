@@ -12,9 +12,7 @@ import pandas as pd
 def as_label(value: object) -> str:
     """3.0 is '3', a date is '2021-12-13', and a missing value is ''."""
     if isinstance(value, str):
-        return " ".join(
-            unicodedata.normalize("NFC", value).replace("\u200b", "").replace("\ufeff", "").split()
-        )
+        return " ".join(unicodedata.normalize("NFC", value).replace("\u200b", "").replace("\ufeff", "").split())
     if isinstance(value, bytes):
         return as_label(value.decode(errors="replace"))
     if value is None or value is pd.NA or value is pd.NaT:

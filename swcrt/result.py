@@ -70,7 +70,9 @@ class Result:
         for found in self.methods:
             for note in self._notes_on(found):
                 named.setdefault(note, []).append(found.method.name)
-        by_method = [f"{', '.join(names)}: {note}" for note, names in named.items()]
+        # An ensemble need not repeat what its parts say for themselves.
+        said = {f"In {name}: {note}" for note, names in named.items() for name in names}
+        by_method = [f"{', '.join(names)}: {note}" for note, names in named.items() if note not in said]
         return (*design_caveats(self.grid, self.settings, self.assignments, self.test), *by_method)
 
     @property
@@ -148,9 +150,7 @@ class Result:
         if interval.most_failures > failed:
             notes.append("Some fits failed in the search for the limits. That can only widen the interval.")
         if np.isnan(interval.low):
-            notes.append(
-                "There is no interval: the test rejects every effect that was tried near the estimate."
-            )
+            notes.append("There is no interval: the test rejects every effect that was tried near the estimate.")
         elif not interval.low <= found.estimate <= interval.high:
             notes.append("The test rejects the estimate itself, so the interval lies to one side of it.")
         if np.isinf([interval.low, interval.high]).sum() > (self.settings.alternative != "two-sided"):

@@ -79,9 +79,7 @@ class Trial:
         if self.sizes is not None:
             total = np.nansum(self.sizes)
             is_count = self.outcome == "count"
-            parts.append(
-                f"{total:,.0f} units of person-time" if is_count else counted(total, "person", "people")
-            )
+            parts.append(f"{total:,.0f} units of person-time" if is_count else counted(total, "person", "people"))
         absent = int((~self.observed).sum())
         parts.append(counted(absent, "absent cell") if absent else "no absent cells")
         return f"A {self.outcome} outcome with {listed(parts)}."

@@ -93,9 +93,7 @@ def _explain(grid: Grid, weights: Weights) -> Explanation:
     evenness = shares @ setup.candidates[:, 2]
     noise = evenness + (1 - evenness) * np.nan_to_num(setup.data.noise, nan=1.0)
     precision = precisions(shared + noise[:, :, None] * np.eye(len(shared)), used)
-    return Explanation(
-        treatment_weights(precision, grid.trial.treated, setup.data.stratum)[0], _inferred(grid)
-    )
+    return Explanation(treatment_weights(precision, grid.trial.treated, setup.data.stratum)[0], _inferred(grid))
 
 
 def _assess(grid: Grid, weights: Weights) -> Assessment:

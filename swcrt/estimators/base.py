@@ -70,3 +70,9 @@ class Estimator:
     schemes: Mapping[str, str] = field(default_factory=dict)  # weighting options, with their plain names
     own_weights: tuple[str, ...] = ()  # which of "period", "cluster" and "time" the user may weigh by
     kernel: str | None = None  # names the compiled code that it needs, which other estimators may share
+
+
+def concentration(weights: pd.Series) -> int:
+    """How many terms carry 90% of the weight, if that is a third of them or fewer; otherwise 0."""
+    heavy = int(np.searchsorted(np.cumsum(np.sort(weights)[::-1]), 0.9)) + 1
+    return heavy if 3 * heavy <= len(weights) else 0

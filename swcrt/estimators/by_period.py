@@ -21,9 +21,7 @@ class Group:
     def of(cls, members: Mask, values: Floats, factors: Floats | None = None) -> "Group":
         cells = members.astype(np.float64) if factors is None else members * factors
         total = np.einsum("bij->bj", cells)
-        return cls(
-            cells, total, np.einsum("bij,ij->bj", cells, np.where(np.isnan(values), 0, values)) / total
-        )
+        return cls(cells, total, np.einsum("bij,ij->bj", cells, np.where(np.isnan(values), 0, values)) / total)
 
 
 @dataclass(frozen=True)
@@ -72,9 +70,7 @@ def harmonic_weights(first: Group, second: Group) -> Floats:
     return 1 / (1 / first.total + 1 / second.total)
 
 
-def with_own_weights(
-    treated: Group, values: Floats, weights: Floats, factors: Floats | None
-) -> tuple[Group, Floats]:
+def with_own_weights(treated: Group, values: Floats, weights: Floats, factors: Floats | None) -> tuple[Group, Floats]:
     """Weigh the treated cells by the user's factors, and each period by its cells' mean factor."""
     if factors is None:
         return treated, weights

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -43,7 +43,7 @@ class Method:
         require_choice("A method", self.code, REGISTRY)
         if self.entry.estimator is None:
             raise DataError(f"{self.code} has no weights of its own. Build an Ensemble of weighted methods.")
-        schemes = self._estimator.schemes
+        schemes = self.schemes
         if self.weighting is not None and not schemes:
             raise DataError(f"{self.code} finds its own weights. Leave out the weighting.")
         if self.weighting is not None:
@@ -51,7 +51,7 @@ class Method:
         changed = self.weighting not in (None, self.entry.scheme)
         for kind in ("period", "cluster", "time"):
             given = dict(getattr(self, f"{kind}_weights"))
-            if given and kind not in self._estimator.own_weights:
+            if given and kind not in self.own_weights:
                 raise DataError(f"{self.code} cannot be weighted by {kind}. Leave those weights out.")
             if kind == "time" and not all(str(time).isdecimal() for time in given):
                 raise DataError(f"{self.code}: times on treatment are whole numbers, not {quoted(given)}.")
@@ -77,6 +77,17 @@ class Method:
     @property
     def wald(self) -> bool:
         return self.entry.wald
+
+    @property
+    def schemes(self) -> Mapping[str, str]:
+        return self._estimator.schemes
+
+    @property
+    def own_weights(self) -> tuple[str, ...]:
+        return self._estimator.own_weights
+
+    def without_cluster(self, cluster: str) -> "Method":
+        return replace(self, cluster_weights={name: w for name, w in self.cluster_weights.items() if name != cluster})
 
     @property
     def leaves(self) -> list["Method"]:
@@ -154,6 +165,9 @@ class Ensemble:
             return REGISTRY[self.name].label
         return " + ".join(f"{share:.0%} {part.name}" for part, share in self.shares)
 
+    def without_cluster(self, cluster: str) -> "Ensemble":
+        return replace(self, parts=[(part.without_cluster(cluster), weight) for part, weight in self.parts])
+
     @property
     def leaves(self) -> list[Method]:
         return [leaf for part, _ in self.shares for leaf in part.leaves]
@@ -162,9 +176,7 @@ class Ensemble:
         return sum((share * part.estimate(batch) for part, share in self.shares), np.zeros(len(batch)))
 
     def explain(self, grid: Grid) -> Explanation:
-        cell_weights = np.sum(
-            [share * part.explain(grid).cell_weights for part, share in self.shares], axis=0
-        )
+        cell_weights = np.sum([share * part.explain(grid).cell_weights for part, share in self.shares], axis=0)
         terms = [(part.name, part.estimate(grid.as_randomized())[0], share) for part, share in self.shares]
         return Explanation(cell_weights, pd.DataFrame(terms, columns=["method", "estimate", "weight"]))
 
@@ -191,12 +203,12 @@ def as_methods(methods: "str | AnyMethod | Sequence[str | AnyMethod]") -> tuple[
         raise DataError("No method is chosen. Choose at least one.")
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise DataError(f"More than one method is called {quoted(repeated)}. Give each its own name.")
-    if borrowed := [m.name for m in chosen if m.name in REGISTRY and not _is_standard(m)]:
+    if borrowed := [m.name for m in chosen if m.name in REGISTRY and not is_standard(m)]:
         raise DataError(f"The name {quoted(borrowed)} belongs to a standard method. Give yours another.")
     return chosen
 
 
-def _is_standard(method: AnyMethod) -> bool:
+def is_standard(method: AnyMethod) -> bool:
     if isinstance(method, Method):
         return method.code == method.name and method._weights == Weights(method.entry.scheme)
-    return method == as_method(method.name)
+    return method.name in REGISTRY and method == as_method(method.name)

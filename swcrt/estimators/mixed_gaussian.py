@@ -21,9 +21,7 @@ class _Statistics:
     def fit(self, arms: Ints, variances: int, start: Floats) -> Floats:
         from swcrt.estimators.kernels.lmm import fit_all
 
-        return fit_all(
-            self.means, self.sizes, self.squares, self.freedom, arms, variances, self.floors, start
-        )
+        return fit_all(self.means, self.sizes, self.squares, self.freedom, arms, variances, self.floors, start)
 
 
 def _statistics(grid: Grid) -> _Statistics:
@@ -72,6 +70,4 @@ def fit(grid: Grid, variances: int) -> FittedModel:
         notes.append("With cell means alone, and no spread within cells, MEM and CPI coincide.")
     used = np.where(arms_of(batch)[0] >= 0, 1.0, np.nan)
     sampling_variance = used * between_people / statistics.sizes
-    return FittedModel(
-        effect, se, cluster_variance, cell_variance, used * grid.linked, sampling_variance, tuple(notes)
-    )
+    return FittedModel(effect, se, cluster_variance, cell_variance, used * grid.linked, sampling_variance, tuple(notes))

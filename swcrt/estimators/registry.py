@@ -99,8 +99,7 @@ REGISTRY: dict[str, Entry] = {
         compares="Treated with control clusters in the same period.",
         estimates="A weighted average of the effects in the periods that have both arms.",
         assumes="Only that the order of crossover was random.",
-        misleads="It has little power when clusters differ much, and one quiet period can take most of the "
-        "weight.",
+        misleads="It has little power when clusters differ much, and one quiet period can take most of the weight.",
         formula=r"\hat\beta = \sum_j w_j \left[ h(\bar Y_{j,\text{treated}}) - h(\bar Y_{j,\text{control}}) \right]",
         estimator=within_period.WITHIN_PERIOD,
         scheme="inverse_variance",

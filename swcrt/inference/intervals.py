@@ -1,7 +1,10 @@
 """Confidence limits by inverting the permutation test.
 
-The search is a generator. It yields an effect to test, and is sent back the observed and permuted estimates
-with that effect taken out, so that its caller decides how that work is batched, shown or stopped.
+The search is a generator. It yields an effect and some assignments, and is sent back the observed estimate and
+theirs with that effect taken out, so that its caller decides how the work is batched, shown or stopped.
+
+Most effects are tried only on the front-runners: the assignments most likely to be extreme. Enough extreme
+ones among those settles that an effect is accepted. A rejection is confirmed on all before it ends a search.
 """
 
 from collections.abc import Generator
@@ -9,16 +12,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swcrt.arrays import Floats, Mask
+from swcrt.arrays import Floats, Ints, Mask
 from swcrt.inference.pvalues import PermutationTest
 
+Question = tuple[float, Ints]
 Estimates = tuple[float, Floats]
 
 # Distances at which effects are tried, in standard deviations of the permuted estimates.
 _STEPS = (0.75, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 11, 16, 32, 128, 1024)
 _PRECISION = 1e-4
 _LARGEST_LOG_RATIO = 30.0
-TYPICAL_TESTS = 20
+_FRONT_RUNNERS = 4  # for each extreme assignment that is needed
+TYPICAL_PASSES = 8  # over the assignments, in one search
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,7 @@ class Interval:
 @dataclass(frozen=True)
 class _Tested:
     effect: float
-    margin: (
-        float  # of the assignment that decides the test; continuous in the effect, which speeds the search
-    )
+    margin: float  # of the assignment that decides the test; continuous in the effect, which speeds the search
     observed: float
     spread: float
 
@@ -46,17 +49,18 @@ class IntervalSearch:
     def __init__(self, test: PermutationTest, is_observed: Mask, exact: bool, is_ratio: bool) -> None:
         self._test = test
         # The observed assignment always ties with itself, which would flatten the margin at zero.
-        self._others = ~is_observed
+        self._all = np.flatnonzero(~is_observed)
+        self._front_runners = self._all[:0]
         self._needed = test.fewest_to_accept(is_observed.size, exact) - int(is_observed.sum())
         self._reach = _LARGEST_LOG_RATIO if is_ratio else np.inf
         self._failures = 0
 
-    def run(self, estimate: float, permuted: Floats) -> Generator[float, Estimates, Interval]:
+    def run(self, estimate: float, permuted: Floats) -> Generator[Question, Estimates, Interval]:
         """`permuted` are the estimates of the test of no effect."""
         if self._needed <= 0:
             return Interval(-np.inf, np.inf)
-        zero = self._judge(0.0, (estimate, permuted))
-        centre = self._judge(estimate, (yield estimate))
+        zero = self._judge(0.0, (estimate, permuted[self._all]))
+        centre = yield from self._test_on_all(estimate)
         unit = centre.spread if centre.spread > 1e-6 * zero.spread else 1e-3 * zero.spread or 1.0
         open_side = {"two-sided": 0, "greater": 1, "less": -1}[self._test.alternative]
         if not zero.accepted and open_side * estimate < 0:
@@ -64,48 +68,49 @@ class IntervalSearch:
         # Rarely the estimate itself is rejected, as when a mean is taken before a logit. Move to what is not.
         for _ in _STEPS:
             if not centre.accepted:
-                effect = centre.effect + (open_side * unit or centre.observed)
-                centre = self._judge(effect, (yield effect))
+                centre = yield from self._test_on_all(centre.effect + (open_side * unit or centre.observed))
         if not centre.accepted:
             return Interval(np.nan, np.nan)
         limits = []
         for side in (-1, 1):
-            limits.append(
-                side * np.inf if side == open_side else (yield from self._limit(centre, zero, side, unit))
-            )
+            limits.append(side * np.inf if side == open_side else (yield from self._limit(centre, zero, side, unit)))
         return Interval(limits[0], limits[1], self._failures)
 
     def _judge(self, effect: float, estimates: Estimates) -> _Tested:
         observed, permuted = estimates
-        margins = self._test.margins(observed, permuted[self._others])
         finite = permuted[~np.isnan(permuted)]
         self._failures = max(self._failures, permuted.size - finite.size)
-        margin = np.partition(margins, -self._needed)[-self._needed]
+        margin = np.partition(self._test.margins(observed, permuted), -self._needed)[-self._needed]
         return _Tested(effect, float(margin), observed, float(finite.std()) if finite.size else 0.0)
 
-    def _limit(
-        self, centre: _Tested, zero: _Tested, side: int, unit: float
-    ) -> Generator[float, Estimates, float]:
+    def _test_on_front_runners(self, effect: float) -> Generator[Question, Estimates, _Tested]:
+        return self._judge(effect, (yield effect, self._front_runners))
+
+    def _test_on_all(self, effect: float) -> Generator[Question, Estimates, _Tested]:
+        estimates = yield effect, self._all
+        leaders = np.argsort(-self._test.margins(*estimates), kind="stable")[: _FRONT_RUNNERS * self._needed + 20]
+        self._front_runners = np.union1d(self._front_runners, self._all[leaders])
+        return self._judge(effect, estimates)
+
+    def _limit(self, centre: _Tested, zero: _Tested, side: int, unit: float) -> Generator[Question, Estimates, float]:
         towards_zero = side * centre.effect < 0
         inside = zero if towards_zero and zero.accepted else centre
-        origin = inside.effect
-        for distance in _STEPS:
-            effect = origin + side * distance * unit
-            if towards_zero and not zero.accepted and side * effect >= 0:
-                outside = zero
-            elif abs(inside.effect) >= self._reach:
-                break
-            else:
-                effect = float(np.clip(effect, -self._reach, self._reach))
-                outside = self._judge(effect, (yield effect))
-            if not outside.accepted:
-                return (yield from self._refine(inside, outside, _PRECISION * unit))
-            inside = outside
+        steps = np.clip(inside.effect + side * unit * np.array(_STEPS), -self._reach, self._reach)
+        for effect in steps.tolist():
+            reaches_zero = towards_zero and not zero.accepted and side * effect >= 0
+            while reaches_zero or side * (effect - inside.effect) > 0:
+                tested = zero if reaches_zero else (yield from self._test_on_front_runners(effect))
+                if not tested.accepted:
+                    inside, outside = yield from self._refine(inside, tested, _PRECISION * unit)
+                    tested = zero if outside is zero else (yield from self._test_on_all(outside.effect))
+                    if not tested.accepted:
+                        return inside.effect
+                inside = tested
         return side * np.inf
 
     def _refine(
         self, inside: _Tested, outside: _Tested, precision: float
-    ) -> Generator[float, Estimates, float]:
+    ) -> Generator[Question, Estimates, tuple[_Tested, _Tested]]:
         """False position on the margin, with bisection whenever that fails to halve the bracket in three tries."""
         widths = [np.inf] * 3
         while (width := abs(outside.effect - inside.effect)) > precision:
@@ -115,7 +120,7 @@ class IntervalSearch:
             effect = inside.effect + share * (outside.effect - inside.effect)
             if effect in (inside.effect, outside.effect):
                 break
-            tested = self._judge(effect, (yield effect))
+            tested = yield from self._test_on_front_runners(effect)
             inside, outside = (tested, outside) if tested.accepted else (inside, tested)
             widths.append(width)
-        return inside.effect
+        return inside, outside

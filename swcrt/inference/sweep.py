@@ -45,9 +45,7 @@ class Sweeper:
         return np.hstack([estimates for estimates, _ in done])
 
 
-def _timed_estimates(
-    grid: Grid, methods: Sequence[AnyMethod], starts: Ints
-) -> tuple[Floats, dict[str, float]]:
+def _timed_estimates(grid: Grid, methods: Sequence[AnyMethod], starts: Ints) -> tuple[Floats, dict[str, float]]:
     batch, estimates, seconds = grid.under(starts), [], dict[str, float]()
     for method in methods:
         began = time.perf_counter()

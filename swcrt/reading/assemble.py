@@ -35,9 +35,7 @@ def assemble(table: Table, options: ReadOptions) -> Trial:
         raise DataError(*problems, f"The columns are {quoted(table.names, most=30)}.")
     rows = Rows(table, proposal.options)
     if not rows.placed.any():
-        raise DataError(
-            *rows.problems, "No row has both a cluster and a period. Check the choice of columns."
-        )
+        raise DataError(*rows.problems, "No row has both a cluster and a period. Check the choice of columns.")
 
     cells = starts = strata = None
     has_data, covariates = rows.placed, {}
@@ -74,10 +72,7 @@ def _read_covariate(rows: Rows, name: str) -> dict[str, Floats]:
     """A number for each cluster; a column of words becomes an indicator for each level, or one for two levels."""
     column = rows.table.column(name)
     codes, levels = column.levels
-    if (
-        any(level[0].isdigit() or level[0] in "+-." for level in levels)
-        and answers_of(column, "event") is None
-    ):
+    if any(level[0].isdigit() or level[0] in "+-." for level in levels) and answers_of(column, "event") is None:
         return {column.name: rows.one_for_each_cluster(column, rows.numbers("covariate", column))}
     found = rows.one_for_each_cluster(column, np.where(codes < 0, np.nan, codes))
     if (yes := answers_of(column, "event")) is not None:
@@ -92,9 +87,7 @@ def _check_arms(rows: Rows, cells: Cells, starts: Starts) -> None:
     observed = ~np.isnan(cells.values)
     treated = np.arange(len(rows.periods)) >= starts.latest[:, None]
     if not observed.any() and not rows.problems:
-        rows.problems.append(
-            "No row has an outcome yet. Fill in the outcomes, or check the choice of columns."
-        )
+        rows.problems.append("No row has an outcome yet. Fill in the outcomes, or check the choice of columns.")
     elif not ((observed & treated).any(axis=0) & (observed & ~treated).any(axis=0)).any() and observed.any():
         rows.problems.append(
             "No period has both treated and control clusters, so the effect cannot be told apart from time. "
@@ -134,7 +127,8 @@ def _trial(
         gaps = (latest - earliest)[(latest < periods.sum()) & (earliest > 0)]
         if gaps.size > 1 and gaps.min() > 0:
             notes.append(
-                "Every cluster has a gap just before its start. If that is a transition, say how long it is (omitted_transition)."
+                "Every cluster has a gap just before its start. If that is a transition, say how long it is "
+                "(omitted_transition)."
             )
 
     def trimmed(grid: Floats | None) -> Floats | None:

@@ -21,12 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 500_000
-_DAMAGED = (
-    "The file is damaged, or is not a table. Open it in a spreadsheet and save it again as CSV or xlsx."
-)
-_OVERFLOW = (
-    "Row {row} has more cells than the header. Name every column, and quote any value that holds a separator."
-)
+_DAMAGED = "The file is damaged, or is not a table. Open it in a spreadsheet and save it again as CSV or xlsx."
+_OVERFLOW = "Row {row} has more cells than the header. Name every column, and quote any value that holds a separator."
 
 
 def read_text(data: bytes) -> Table:
@@ -74,13 +70,9 @@ def _decode(data: bytes) -> tuple[str, tuple[str, ...]]:
 
 def _code_page(data: bytes) -> str:
     """Western European, unless the unusual bytes come in runs, as they do in other alphabets."""
-    unusual = b" ".join(
-        dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff ]*", data[: 20 * _SAMPLE]))
-    )
+    unusual = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff ]*", data[: 20 * _SAMPLE])))
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", unusual)))
-    if in_runs <= 0.3 * sum(byte > 127 for byte in unusual) and not re.search(
-        rb"[\x81\x8d\x8f\x90\x9d]", unusual
-    ):
+    if in_runs <= 0.3 * sum(byte > 127 for byte in unusual) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", unusual):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -39,7 +39,7 @@ def open_tables(source: Any) -> dict[str, Table]:
     """By sheet or R object; a file of one table names it ''."""
     if isinstance(source, pd.DataFrame):
         return {"": Table.of_frame(source)}
-    data = _read_bytes(source)
+    data = read_bytes(source)
     try:
         tables = _parse(data)
     except (DataError, KeyboardInterrupt, SystemExit):
@@ -54,12 +54,12 @@ def open_tables(source: Any) -> dict[str, Table]:
     return tables
 
 
-def _read_bytes(source: Any) -> bytes:
+def read_bytes(source: Any) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
             check_bytes(Path(source).expanduser().stat().st_size)
             with Path(source).expanduser().open("rb") as file:
-                return _read_bytes(file)
+                return read_bytes(file)
         except OSError as error:
             raise DataError(f"Cannot open '{source}': {error.strerror}. Check its name and folder.") from None
     if not hasattr(source, "read"):
@@ -77,9 +77,7 @@ def _read_bytes(source: Any) -> bytes:
 def _parse(data: bytes) -> dict[str, Table]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data)
-    if data.startswith((*statistical.R_COMPRESSIONS, b"X\n\x00")) or re.match(
-        rb"RD[XA][23]\n|A\n[23]\n", data
-    ):
+    if data.startswith((*statistical.R_COMPRESSIONS, b"X\n\x00")) or re.match(rb"RD[XA][23]\n|A\n[23]\n", data):
         return statistical.read_r(data)
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", data):
         return {"": statistical.read_stata(data)}

@@ -19,9 +19,7 @@ _TRANSITION = {"transition", "washout", "washin"}
 
 
 def _word(level: str) -> str:
-    return (
-        level[0] if re.fullmatch(r"[01][.,]0+", level) else simplified(level) if level[0].isalpha() else level
-    )
+    return level[0] if re.fullmatch(r"[01][.,]0+", level) else simplified(level) if level[0].isalpha() else level
 
 
 def transitions_of(column: Column) -> list[str]:

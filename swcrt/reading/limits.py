@@ -11,9 +11,7 @@ _MEND = "Keep only the columns that the analysis needs, or summarise to a row fo
 
 def check_bytes(size: int, unpacked: bool = False) -> None:
     if size > MAX_BYTES:
-        raise DataError(
-            f"The file is over the limit of 100 MB{' once unpacked' if unpacked else ''}. {_MEND}"
-        )
+        raise DataError(f"The file is over the limit of 100 MB{' once unpacked' if unpacked else ''}. {_MEND}")
 
 
 def check_shape(rows: int, columns: int = 1, spare_rows: int = 0) -> None:

@@ -74,9 +74,7 @@ class ReadOptions:
             values = getattr(self, name)
             object.__setattr__(self, name, () if values is None else as_labels(values))
         if self.where is not None and not isinstance(self.where, Mapping):
-            raise DataError(
-                "The row filter must pair columns with the values to keep, as in where={'study': 1}."
-            )
+            raise DataError("The row filter must pair columns with the values to keep, as in where={'study': 1}.")
         require_choice("outcome_type", self.outcome_type, (None, "binary", "continuous"))
         require_choice("rows", self.rows, (None, "people", "cells"))
         require_choice("day_first", self.day_first, (None, True, False))

@@ -79,9 +79,7 @@ def _refuse_repeats(rows: Rows, has_data: Mask) -> None:
 def _refuse_no_size(rows: Rows, needs_size: Mask, sizes: Floats, role: str) -> None:
     column = rows.column(role)
     blank = np.array([not label for label in column.labels])[column.codes]
-    message = (
-        "There is an outcome but {column} is blank or 0 in {rows}. Fill it in, or blank the outcome too."
-    )
+    message = "There is an outcome but {column} is blank or 0 in {rows}. Fill it in, or blank the outcome too."
     rows.report(needs_size & rows.placed & (blank | (sizes == 0)), message, column)
 
 
@@ -90,7 +88,10 @@ def _from_events(rows: Rows, events: Floats, sizes: Floats) -> tuple[Cells, Mask
     # No events among no people is a cell that was not measured.
     has_data = ~np.isnan(events) & ~((events == 0) & (sizes == 0))
     if is_binary:
-        message = "There are more events than people in {rows}. Correct the counts, or check that the two columns are not swapped."
+        message = (
+            "There are more events than people in {rows}. Correct the counts, or check that the two columns are "
+            "not swapped."
+        )
         rows.report((events > sizes) & (sizes > 0) & ~rows.is_total, message)
     _refuse_no_size(rows, has_data, sizes, "n" if is_binary else "exposure")
     if rows.options.rows != "people":
@@ -116,9 +117,7 @@ def _from_summaries(rows: Rows) -> tuple[Cells, Mask]:
         rows.report(spread < 0, "A standard deviation cannot be negative, as in {rows}. Correct it.")
         sds = _sums(rows, spread, has_data & ~np.isnan(spread))
         if sizes is None:
-            rows.notes.append(
-                "Standard deviations are of no use without the numbers of people, and were ignored."
-            )
+            rows.notes.append("Standard deviations are of no use without the numbers of people, and were ignored.")
             sds = None
     return Cells("continuous", _sums(rows, values, has_data), None, sizes, sds), has_data
 
@@ -147,7 +146,8 @@ def _events_of_proportions(rows: Rows, values: Floats, people: Floats) -> Floats
         column,
     )
     rows.notes.append(
-        f"Column '{column.name}' was read as a {'percentage' if in_percent else 'proportion'} of n, and turned into events."
+        f"Column '{column.name}' was read as a {'percentage' if in_percent else 'proportion'} of n, and "
+        "turned into events."
     )
     return events
 
@@ -189,9 +189,7 @@ def _from_measurements(rows: Rows, values: Floats) -> tuple[Cells, Mask]:
     single, filled = (sizes == 1).sum(), (sizes >= 1).sum()
     is_summary = bool(set(words(rows.column("outcome").name)) & (_MEAN_WORDS | _PROPORTION_WORDS - {"risk"}))
     # A few repeats among single rows are a slip in a table of means, not a trial of one person a cell.
-    if rows.options.rows == "cells" or (
-        rows.options.rows is None and single > (0 if is_summary else 0.7 * filled)
-    ):
+    if rows.options.rows == "cells" or (rows.options.rows is None and single > (0 if is_summary else 0.7 * filled)):
         _refuse_repeats(rows, has_data)
     if single == filled:
         return Cells("continuous", means), has_data

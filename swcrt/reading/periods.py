@@ -10,9 +10,7 @@ from swcrt.labels import folded
 
 Key = tuple[float, ...]
 
-_MONTHS = {
-    name[:size]: k for k, name in enumerate(map(str.lower, calendar.month_name)) if k for size in (3, 4, 9)
-}
+_MONTHS = {name[:size]: k for k, name in enumerate(map(str.lower, calendar.month_name)) if k for size in (3, 4, 9)}
 _COUNTING = {
     word: k + 1
     for words in (
@@ -80,9 +78,7 @@ def _by_each(labels: Sequence[str], key: Callable[[str], Key | None]) -> list[Ke
     if all(found is None for found in keys) and len(labels) > 3:
         return None
     ends = [_ENDS.get("".join(_parts(label))) for label in labels]
-    keys = [
-        (end,) if found is None and end is not None else found for found, end in zip(keys, ends, strict=True)
-    ]
+    keys = [(end,) if found is None and end is not None else found for found, end in zip(keys, ends, strict=True)]
     return None if None in keys else [found for found in keys if found is not None]
 
 

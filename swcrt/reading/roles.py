@@ -32,9 +32,7 @@ class Proposal:
             "the treatment (treated), or each cluster's start period (start)": {"treated", "start"},
             "the outcome (outcome), or the number of events (events)": {"outcome", "events"},
         }
-        problems += [
-            f"Choose the column that holds {what}." for what, roles in needs.items() if not roles & known
-        ]
+        problems += [f"Choose the column that holds {what}." for what, roles in needs.items() if not roles & known]
         if "events" in named and not {"n", "exposure"} & known:
             problems.append(
                 f"The events in '{named['events']}' need a denominator. Choose the column with the number of "
@@ -77,9 +75,7 @@ class _Proposer:
             scores = {name: suggestion(name, role) for name in self.free}
             # A standard name wins outright. Lesser hints are all rivals, if their values fit the role.
             standard = [name for name, score in scores.items() if score == 3]
-            self.offer(
-                role, standard or [n for n, score in scores.items() if score >= least and self.fits(n, role)]
-            )
+            self.offer(role, standard or [n for n, score in scores.items() if score >= least and self.fits(n, role)])
 
     def fits(self, name: str, role: str) -> bool:
         column = self.table.column(name)
@@ -89,9 +85,7 @@ class _Proposer:
         if role == "period":
             return self.varies_in_clusters(name) and not (few and suggestion(name, "treated"))
         if role in ("events", "n", "exposure", "sd"):
-            return self.is_yes_no(name) or any(
-                char.isdigit() for value in column.values[:20] for char in str(value)
-            )
+            return self.is_yes_no(name) or any(char.isdigit() for value in column.values[:20] for char in str(value))
         return True
 
     def varies_in_clusters(self, name: str) -> bool:
@@ -103,9 +97,7 @@ class _Proposer:
 
     def is_yes_no(self, name: str) -> bool:
         column = self.table.column(name)
-        return (
-            len(column.values) < 30 and len(column.levels[1]) == 2 and answers_of(column, "event") is not None
-        )
+        return len(column.values) < 30 and len(column.levels[1]) == 2 and answers_of(column, "event") is not None
 
     def outcome_repeats_events(self, name: str) -> bool:
         """Whether a column only restates events / n, as a proportion or a percentage."""
@@ -113,9 +105,7 @@ class _Proposer:
         if None in names:
             return False
         try:
-            value, events, size = (
-                read_numbers(self.table, self.table.column(str(n)), "", None).values for n in names
-            )
+            value, events, size = (read_numbers(self.table, self.table.column(str(n)), "", None).values for n in names)
         except DataError:
             return False
         with np.errstate(all="ignore"):
@@ -173,9 +163,7 @@ class _Proposer:
         """The rows grouped by cell, once the cluster and period are known."""
         if "cluster" not in self.chosen or "period" not in self.chosen:
             return None
-        return self.table.frame.groupby(
-            [self.table.column(self.chosen[r]).codes for r in ("cluster", "period")]
-        )
+        return self.table.frame.groupby([self.table.column(self.chosen[r]).codes for r in ("cluster", "period")])
 
     def follows_the_design(self, name: str) -> bool:
         """Whether a column varies within clusters, but seldom within a cell."""

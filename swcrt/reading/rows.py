@@ -16,9 +16,7 @@ from swcrt.reading.periods import natural_key, rank_periods
 from swcrt.reading.table import Column, Table
 from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS
 
-_TOTAL = re.compile(
-    r"(grand |sub-?|overall )?totals?:?|sum:?|overall|all( clusters| periods| sites)?|total \(.*\)"
-)
+_TOTAL = re.compile(r"(grand |sub-?|overall )?totals?:?|sum:?|overall|all( clusters| periods| sites)?|total \(.*\)")
 _NAMED = 6
 
 
@@ -63,26 +61,23 @@ class Rows:
         for row in where[:_NAMED]:
             details = [] if column is None else [f"'{as_label(column.values[column.codes[row]])[:40]}'"]
             if self.placed[row]:
-                details.append(
-                    f"cluster {self.clusters[self.cluster[row]]}, period {self.periods[self.period[row]]}"
-                )
-            names.append(
-                f"row {self.table.frame.index[row]}" + (f" ({'; '.join(details)})" if details else "")
-            )
+                details.append(f"cluster {self.clusters[self.cluster[row]]}, period {self.periods[self.period[row]]}")
+            names.append(f"row {self.table.frame.index[row]}" + (f" ({'; '.join(details)})" if details else ""))
         return listed(names, _NAMED, total=len(where))
 
     def report(self, rows: Mask, message: str, column: Column | None = None) -> None:
         """Record a problem if any row has it. `message` has a place for {rows}, and may have one for {column}."""
         if rows.any():
             text = message.replace("{rows}", self.name_rows(rows, column))
-            self.problems.append(
-                text if column is None else text.replace("{column}", f"column '{column.name}'", 1)
-            )
+            self.problems.append(text if column is None else text.replace("{column}", f"column '{column.name}'", 1))
 
     def numbers(self, role: str, column: Column | None = None) -> Floats:
         column = column or self.column(role)
         found = read_numbers(self.table, column, role, self.options.decimal)
-        message = "There is text in {column} where a number should be: {rows}. Write plain numbers, all in one style, or leave the cell blank."
+        message = (
+            "There is text in {column} where a number should be: {rows}. Write plain numbers, all in one style, "
+            "or leave the cell blank."
+        )
         self.report(found.unreadable & ~self.is_total, message, column)
         self.notes += [found.note] if found.note else []
         return found.values
@@ -90,9 +85,7 @@ class Rows:
     def cell_sums(self, values: Floats | Mask, rows: Mask) -> Floats:
         """(I, J)."""
         cells = self.cluster[rows] * len(self.periods) + self.period[rows]
-        return (
-            np.bincount(cells, values[rows], self.shape[0] * self.shape[1]).reshape(self.shape).astype(float)
-        )
+        return np.bincount(cells, values[rows], self.shape[0] * self.shape[1]).reshape(self.shape).astype(float)
 
     def in_cells(self, cells: Mask) -> Mask:
         """The rows that fall in the marked (I, J) cells."""
@@ -136,9 +129,7 @@ class Rows:
     def _sort_periods(self) -> None:
         options = self.options
         if self.periods:
-            ranks = rank_periods(
-                self.periods, options.period_order, options.day_first, self.column("period").stored_as
-            )
+            ranks = rank_periods(self.periods, options.period_order, options.day_first, self.column("period").stored_as)
             self.periods = [self.periods[ranks.index(rank)] for rank in range(max(ranks) + 1)]
             self.period = np.append(ranks, -1)[self.period]
             self.in_order = True

@@ -1,8 +1,12 @@
 """Which of a file's tables holds the trial."""
 
 from dataclasses import replace
+from typing import Any
+
+import pandas as pd
 
 from swcrt.errors import DataError, quoted, require_choice
+from swcrt.reading.files import open_tables
 from swcrt.reading.headers import suggestion
 from swcrt.reading.options import ReadOptions
 from swcrt.reading.table import Table
@@ -30,3 +34,12 @@ def choose_table(tables: dict[str, Table], sheet: str | None, options: ReadOptio
         raise DataError(f"The trial could be in sheet {quoted(likely or tables, most=20)}. Choose the sheet.")
     table = tables[likely[0]]
     return replace(table, notes=(*table.notes, f"The data are from sheet '{likely[0]}'."))
+
+
+def read_allocations(source: Any) -> pd.DataFrame:
+    """A file of allowed allocations: a column for each cluster, and a row for each allocation."""
+    tables = open_tables(source)
+    if len(tables) > 1:
+        raise DataError(f"The allocations could be in sheet {quoted(tables)}. Save their sheet as a file of its own.")
+    frame = next(iter(tables.values())).frame
+    return frame[(frame != "").any(axis=1)]

@@ -19,12 +19,8 @@ def _labelled(frame: pd.DataFrame, value_labels: dict[str, dict]) -> Table:
     """Show the value labels, and remember the numbers behind them."""
     stored_as = {}
     for name, labels in value_labels.items():
-        frame[name] = (
-            frame[name].map(labels).astype(object).where(frame[name].isin(list(labels)), frame[name])
-        )
-        stored_as[name] = {
-            as_label(label): code for code, label in labels.items() if not isinstance(code, str)
-        }
+        frame[name] = frame[name].map(labels).astype(object).where(frame[name].isin(list(labels)), frame[name])
+        stored_as[name] = {as_label(label): code for code, label in labels.items() if not isinstance(code, str)}
     return Table.of_frame(frame, stored_as)
 
 
@@ -77,6 +73,4 @@ def read_r(data: bytes) -> dict[str, Table]:
         parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
         found = rdata.conversion.convert(parsed, constructor_dict=constructors)
     objects = found if isinstance(found, dict) else {"": found}
-    return {
-        str(name): Table.of_frame(frame) for name, frame in objects.items() if isinstance(frame, pd.DataFrame)
-    }
+    return {str(name): Table.of_frame(frame) for name, frame in objects.items() if isinstance(frame, pd.DataFrame)}

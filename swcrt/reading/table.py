@@ -52,9 +52,7 @@ class Column:
 
     def require(self, wanted: Sequence[str]) -> Mask:
         if absent := [value for value in wanted if not self.matches([value]).any()]:
-            raise DataError(
-                f"Column '{self.name}' never holds {quoted(absent)}. Choose from {quoted(self.levels[1])}."
-            )
+            raise DataError(f"Column '{self.name}' never holds {quoted(absent)}. Choose from {quoted(self.levels[1])}.")
         return self.matches(wanted)
 
 
@@ -74,9 +72,7 @@ class Table:
     _columns: dict[str, Column] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of_frame(
-        cls, frame: pd.DataFrame, stored_as: Mapping[Any, Mapping[str, float]] | None = None
-    ) -> "Table":
+    def of_frame(cls, frame: pd.DataFrame, stored_as: Mapping[Any, Mapping[str, float]] | None = None) -> "Table":
         check_shape(*frame.shape)
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
@@ -91,17 +87,13 @@ class Table:
         return cls(frame.set_axis(names, axis=1).set_axis(np.arange(len(frame)) + 1), stored_as=codes)
 
     @classmethod
-    def of_sheet(
-        cls, cells: pd.DataFrame, separator: str | None = None, notes: tuple[str, ...] = ()
-    ) -> "Table":
+    def of_sheet(cls, cells: pd.DataFrame, separator: str | None = None, notes: tuple[str, ...] = ()) -> "Table":
         """From a sheet's cells, which may have titles or empty rows above the header."""
         top = [[as_label(cell) for cell in row] for row in cells.head(SEARCHED_ROWS).itertuples(index=False)]
         header = find_header(top)
         body = cells.iloc[header + 1 :].set_axis(_distinct_names(top[header]), axis=1)
         body.index = pd.RangeIndex(header + 2, len(cells) + 1)
-        empty = [
-            name for name, title in zip(body, top[header], strict=True) if not title and _is_blank(body[name])
-        ]
+        empty = [name for name, title in zip(body, top[header], strict=True) if not title and _is_blank(body[name])]
         check_shape(len(body))
         return cls(body.drop(columns=empty), separator, notes)
 

@@ -80,9 +80,7 @@ def _from_indicator(rows: Rows, has_data: Mask) -> Starts:
     latest = np.where(in_transition | on_treatment, periods, len(periods)).min(axis=1)
     if rows.in_order and (returns := earliest > latest).any():
         back = np.argmax(on_control & (periods > latest[:, None]), axis=1)
-        where = listed(
-            f"cluster {rows.clusters[i]} in period {rows.periods[back[i]]}" for i in np.flatnonzero(returns)
-        )
+        where = listed(f"cluster {rows.clusters[i]} in period {rows.periods[back[i]]}" for i in np.flatnonzero(returns))
         rows.problems.append(
             f"Treatment returns to control for {where}. In a stepped wedge a cluster stays treated. Correct it, "
             f"keep one trial's rows (where), or check the order of periods: {listed(rows.periods, most=12)}."
@@ -92,7 +90,8 @@ def _from_indicator(rows: Rows, has_data: Mask) -> Starts:
     if (early := on_treatment & (periods < latest[:, None] + lag) & (latest[:, None] > 0)).any():
         names = quoted(rows.clusters[i] for i in np.flatnonzero(early.any(axis=1)))
         rows.notes.append(
-            f"Transitions differ in length. The longest, {lag}, is the lag for all, so cluster {names} loses treated cells."
+            f"Transitions differ in length. The longest, {lag}, is the lag for all, so cluster {names} loses "
+            "treated cells."
         )
     return Starts(earliest, latest, lag)
 
@@ -116,9 +115,7 @@ def _from_start_column(rows: Rows, seen: Starts) -> Starts:
     column, periods = rows.column("start"), len(rows.periods)
     codes, labels = column.levels
     if len(labels) > 2 * len(rows.clusters):
-        raise DataError(
-            f"Column '{column.name}' varies within clusters, so it is not their start. Choose another."
-        )
+        raise DataError(f"Column '{column.name}' varies within clusters, so it is not their start. Choose another.")
     indices: Floats = np.array([*(_start_index(rows, label) for label in labels), np.nan], dtype=float)[codes]
     if (unknown := np.isnan(indices) & (codes >= 0) & rows.placed).any():
         raise DataError(

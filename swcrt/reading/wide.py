@@ -58,9 +58,7 @@ def lengthen(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     by_period: dict[str, dict[str, pd.Series]] = {}
     for name, (role, period) in parts.items():
         if str(role) in by_period.setdefault(period, {}):
-            raise DataError(
-                f"Column '{name}' repeats another for period {period}. Keep one (period_columns)."
-            )
+            raise DataError(f"Column '{name}' repeats another for period {period}. Keep one (period_columns).")
         by_period[period][str(role)] = table.frame[name].astype(object)
     frame = pd.concat([pd.DataFrame(cells).assign(period=period) for period, cells in by_period.items()])
 

@@ -35,9 +35,7 @@ def _check_archive(data: bytes) -> None:
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 xml = archive.read(name)
-                letters = max(
-                    set(re.findall(rb' r="([A-Z]{2,3})\d', xml)), key=lambda x: (len(x), x), default=b"Z"
-                )
+                letters = max(set(re.findall(rb' r="([A-Z]{2,3})\d', xml)), key=lambda x: (len(x), x), default=b"Z")
                 columns = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
                 last_row = re.search(rb' r="[A-Z]+(\d+)"', xml[max(xml.rfind(b"<c "), 0) :])
                 check_shape(int(last_row[1]) if last_row else 0, columns)

@@ -17,10 +17,7 @@ def scenarios_along(scenario: Scenario, axis: str) -> dict[float, Scenario]:
     """The scenario at several values of 'effect', 'clusters' or 'size', around its own."""
     if axis == "effect":
         unit = scenario.effect or np.sqrt(scenario.person_variance(scenario.linked_baseline) / scenario.size)
-        return {
-            (value := float(k * unit)): replace(scenario, effect=value)
-            for k in (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5)
-        }
+        return {(value := float(k * unit)): replace(scenario, effect=value) for k in (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5)}
     if axis == "size":
         sizes = (scenario.size * k for k in (0.25, 0.5, 0.75, 1, 1.5, 2, 3))
         whole = (size if scenario.outcome == "count" else max(round(size), 1) for size in sizes)
@@ -37,9 +34,7 @@ def power_table(studies: Mapping[float, Study]) -> pd.DataFrame:
     for value, study in studies.items():
         found = study.details[["rejection_rate", "rejection_rate_low", "rejection_rate_high"]]
         rows += [(value, *row) for row in found.itertuples()]
-        rows.append(
-            (value, ANALYTIC, hussey_hughes_power(study.scenario, study.settings.level), np.nan, np.nan)
-        )
+        rows.append((value, ANALYTIC, hussey_hughes_power(study.scenario, study.settings.level), np.nan, np.nan))
     return pd.DataFrame(rows, columns=["value", "method", "power", "low", "high"])
 
 

@@ -49,9 +49,7 @@ class _Luck:
             shape = 4 / skew**2
             gamma = special.gammaincinv(shape, uniform if skew > 0 else 1 - uniform)
             return sd * np.sign(skew) * (gamma - shape) / np.sqrt(shape)
-        return sd * (
-            special.ndtri(uniform) if df is None else special.stdtrit(df, uniform) * np.sqrt(1 - 2 / df)
-        )
+        return sd * (special.ndtri(uniform) if df is None else special.stdtrit(df, uniform) * np.sqrt(1 - 2 / df))
 
 
 def _strata(scenario: Scenario) -> tuple[str, ...] | None:
@@ -63,9 +61,7 @@ def _strata(scenario: Scenario) -> tuple[str, ...] | None:
 def _randomise(scenario: Scenario, luck: _Luck) -> Ints:
     strata = np.unique(_strata(scenario) or ("",) * scenario.clusters, return_inverse=True)[1]
     starts = np.empty(scenario.clusters, dtype=int)
-    starts[np.lexsort((luck.uniform("order")[:, 0], strata))] = scenario.starts[
-        np.argsort(strata, kind="stable")
-    ]
+    starts[np.lexsort((luck.uniform("order")[:, 0], strata))] = scenario.starts[np.argsort(strata, kind="stable")]
     return starts
 
 
@@ -74,9 +70,7 @@ def _sizes(scenario: Scenario, luck: _Luck) -> Floats:
     if scenario.size_spread:
         variance = np.log1p(scenario.size_spread**2)
         sizes = sizes * np.exp(np.sqrt(variance) * special.ndtri(luck.uniform("size")) - variance / 2)
-    return np.where(
-        sizes > 0, sizes if scenario.outcome == "count" else np.maximum(np.round(sizes), 1), np.nan
-    )
+    return np.where(sizes > 0, sizes if scenario.outcome == "count" else np.maximum(np.round(sizes), 1), np.nan)
 
 
 def _linked_means(scenario: Scenario, luck: _Luck, starts: Ints) -> Floats:
@@ -104,9 +98,7 @@ def generate(scenario: Scenario, seed: int, number: int) -> tuple[Trial, int]:
     if scenario.outcome == "continuous":
         values = means + scenario.person_sd * special.ndtri(chance) / np.sqrt(sizes)
         half = np.where(sizes > 1, (sizes - 1) / 2, np.nan)
-        sds = scenario.person_sd * np.sqrt(
-            special.gammaincinv(half, luck.uniform("spread", each_cell=True)) / half
-        )
+        sds = scenario.person_sd * np.sqrt(special.gammaincinv(half, luck.uniform("spread", each_cell=True)) / half)
     else:
         if scenario.outcome == "binary":
             means = np.clip(wanted, 0, 1)

@@ -84,9 +84,7 @@ class Scenario:
         require_whole("The number of periods", self.shape[1], 2, MAX_PERIODS)
         require_whole("The onset", self.onset, 0, MAX_PERIODS)
         require_choice("The outcome", self.outcome, CONTRASTS_OF)
-        require_choice(
-            f"The contrast for a {self.outcome} outcome", self.contrast, CONTRASTS_OF[self.outcome]
-        )
+        require_choice(f"The contrast for a {self.outcome} outcome", self.contrast, CONTRASTS_OF[self.outcome])
         ranges: dict[str, tuple[float, ...]] = {
             "size": (1e-6 if self.outcome == "count" else 1, 1e7),
             "size_spread": (0, 3),
@@ -117,9 +115,7 @@ class Scenario:
         if not trends or not all(trend and np.isfinite(trend).all() for trend in trends):
             raise DataError("Give at least one time trend, each a list of numbers, as in [[0, 0.1, 0.2]].")
         if len(shares) != len(trends) or not (min(shares) >= 0 and 0 < sum(shares) < math.inf):
-            raise DataError(
-                "Give one share for each time trend. None can be negative, and one must be above 0."
-            )
+            raise DataError("Give one share for each time trend. None can be negative, and one must be above 0.")
         object.__setattr__(self, "trends", trends)
         object.__setattr__(self, "trend_shares", None if len(set(shares)) == 1 else shares)
 
@@ -144,9 +140,7 @@ class Scenario:
         with np.errstate(all="ignore"):
             model = fitted_model(grid, variances=2)
         if np.isnan(model.estimate):
-            raise DataError(
-                f"The variances cannot be taken from this trial on this scale. {' '.join(model.notes)}"
-            )
+            raise DataError(f"The variances cannot be taken from this trial on this scale. {' '.join(model.notes)}")
         used = ~np.isnan(model.response)
         untreated = np.nan_to_num(model.response - model.estimate * trial.treated)
         trend = period_effects(precisions(model.covariances, used), untreated)
@@ -159,9 +153,7 @@ class Scenario:
             clusters=len(trial.clusters),
             periods=len(trial.periods),
             size=size,
-            layout=Layout(
-                tuple(trial.starts.tolist()), tuple(map(tuple, (sizes / size).tolist())), trial.strata
-            ),
+            layout=Layout(tuple(trial.starts.tolist()), tuple(map(tuple, (sizes / size).tolist())), trial.strata),
             outcome=trial.outcome,
             contrast=contrast,
             baseline=baseline,
@@ -205,9 +197,7 @@ class Scenario:
     @property
     def sizes(self) -> Floats:
         """(I, J), before any spread between clusters; 0 where a cell is absent."""
-        relative = (
-            np.ones(self.shape) if self.layout is None else np.array(self.layout.sizes)[self.layout_rows]
-        )
+        relative = np.ones(self.shape) if self.layout is None else np.array(self.layout.sizes)[self.layout_rows]
         return self.size * relative
 
     @property
@@ -230,9 +220,7 @@ class Scenario:
     def true_effect(self, lag: int = 0) -> float:
         """What bias and coverage are judged against: the mean effect over treated cells after the lag."""
         counted = np.arange(self.shape[1]) >= self.starts[:, None] + lag
-        return (
-            self.effect * float(self.effect_profile(self.starts)[counted].mean()) if counted.any() else np.nan
-        )
+        return self.effect * float(self.effect_profile(self.starts)[counted].mean()) if counted.any() else np.nan
 
     def person_variance(self, linked: Floats) -> Floats:
         """Of one person, or one unit of person-time, on the link scale, at a mean given on that scale."""
@@ -254,6 +242,18 @@ class Scenario:
         # A yes/no outcome's p(1 - p) already includes the part that is shared.
         total = max(own, shared) if self.outcome == "binary" else own + shared
         return shared / total if total else 0.0
+
+    def on_scale(self, outcome: Outcome, contrast: str) -> "Scenario":
+        """On another scale, with the effect, trends and spreads kept in proportion to a person's variation."""
+        baseline = self.baseline if outcome == self.outcome else {"continuous": 10.0}.get(outcome, 0.3)
+        other = replace(self, outcome=outcome, contrast=contrast, baseline=baseline, effect=0.0, size=max(self.size, 1))
+        factor = math.sqrt(
+            other.person_variance(other.linked_baseline) / (self.person_variance(self.linked_baseline) or 1)
+        )
+        names = ("effect", "effect_sd", "cluster_sd", "cell_sd", "drift_sd")
+        scaled: dict[str, Any] = {name: float(f"{getattr(self, name) * factor:.2g}") for name in names}
+        trends = tuple(tuple(float(f"{value * factor:.3g}") for value in trend) for trend in self.trends)
+        return replace(other, trends=trends, **scaled)
 
     def without_effect(self) -> "Scenario":
         return replace(self, effect=0.0, effect_sd=0.0)

@@ -78,6 +78,29 @@ class Study:
         return pd.DataFrame(columns)
 
     @property
+    def notes(self) -> list[str]:
+        """Counts of truncated probabilities and failed fits."""
+        notes, trials = [], len(self.outcomes.estimates)
+        if self.truncated_cells:
+            cells = trials * np.count_nonzero(self.scenario.sizes)
+            notes.append(
+                f"In {self.truncated_cells:,} of {cells:,} cells the true risk or rate was truncated to its "
+                "valid range."
+            )
+        for row in self.details.itertuples():
+            if row.failed_trials:
+                notes.append(
+                    f"{row.Index} had no estimate in {row.failed_trials:,} of {trials:,} trials, which its "
+                    "figures leave out."
+                )
+            if row.failed_permuted_fits:
+                notes.append(
+                    f"{row.Index} had no estimate under {row.failed_permuted_fits:,} of {row.permuted_fits:,} permuted "
+                    "assignments, which count as extreme."
+                )
+        return notes
+
+    @property
     def rejects_too_often(self) -> pd.Series:
         """For a scenario with no effect: whether the type I error is above its level beyond reasonable chance."""
         from scipy import stats
@@ -119,8 +142,7 @@ class Simulation:
     @property
     def study(self) -> Study:
         """The trials so far, of which there must be one."""
-        self._parts = [self._parts[0].join(self._parts)]
-        return Study(self.scenario, self.settings, self._parts[0])
+        return Study(self.scenario, self.settings, self._parts[0].join(self._parts[:]))
 
     def step(self) -> None:
         """About a quarter of a second's trials, on the shared threads."""
@@ -128,11 +150,7 @@ class Simulation:
         if waiting:
             compiling.load(waiting[0], self.scenario.outcome, timeout=0.1)
         elif not self.done:
-            each = (
-                1
-                if np.isnan(self._seconds_each)
-                else int(_SECONDS_A_STEP / self._seconds_each / workers.THREADS)
-            )
+            each = 1 if np.isnan(self._seconds_each) else int(_SECONDS_A_STEP / self._seconds_each / workers.THREADS)
             before, began = self.trials_done, time.perf_counter()
             self.run(workers.POOL, max(each, 1), max(each, 1) * workers.THREADS)
             self._seconds_each = (time.perf_counter() - began) / (self.trials_done - before)
@@ -141,10 +159,7 @@ class Simulation:
         from swcrt.simulation.trials import analyse_trials
 
         end = min(self.trials_done + trials, self.trials)
-        tasks = [
-            range(first, min(first + trials_a_task, end))
-            for first in range(self.trials_done, end, trials_a_task)
-        ]
+        tasks = [range(first, min(first + trials_a_task, end)) for first in range(self.trials_done, end, trials_a_task)]
         self._parts += list(executor.map(partial(analyse_trials, self.scenario, self.settings), tasks))
         self.trials_done = end
 

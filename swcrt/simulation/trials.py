@@ -29,9 +29,7 @@ class Outcomes:
 
     @classmethod
     def join(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        return cls(
-            *(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True))
-        )
+        return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def analyse_trials(scenario: Scenario, settings: Settings, numbers: range) -> Outcomes:
@@ -41,9 +39,7 @@ def analyse_trials(scenario: Scenario, settings: Settings, numbers: range) -> Ou
 def _analyse_trial(scenario: Scenario, settings: Settings, number: int) -> Outcomes:
     trial, truncated = generate(scenario, settings.seed, number)
     grid, methods = settings.grid(trial), settings.methods
-    assignments = draw_assignments(
-        trial, settings.permutations, stream(settings.seed, number, "permutations")
-    )
+    assignments = draw_assignments(trial, settings.permutations, stream(settings.seed, number, "permutations"))
     test = PermutationTest.on(grid, settings.alternative, settings.level)
     truth = scenario.true_effect(grid.lag)
     fits = np.zeros((2, len(methods)))

@@ -43,9 +43,7 @@ def _invert(matrix: Floats, row_copy: Floats) -> float:
             for row in range(size):
                 factor = row_copy[row] * inverse
                 for column in range(row + 1):
-                    matrix[row, column] = matrix[column, row] = (
-                        matrix[row, column] - factor * row_copy[column]
-                    )
+                    matrix[row, column] = matrix[column, row] = matrix[row, column] - factor * row_copy[column]
             for row in range(size):
                 matrix[row, k] = matrix[k, row] = row_copy[row] * inverse
             matrix[k, k] = -inverse
@@ -170,9 +168,7 @@ def _update(
             for j in range(periods):
                 total = 0.0
                 for k in range(periods):
-                    total += precision[i, j, k] * (
-                        data.outcome[i, k] - by_period[k] - effect * data.arms[starts[i], k]
-                    )
+                    total += precision[i, j, k] * (data.outcome[i, k] - by_period[k] - effect * data.arms[starts[i], k])
                 score[j] = total / np.sqrt(variance)
             for j in range(periods):
                 for k in range(periods):
@@ -187,9 +183,7 @@ def _update(
 
 
 @kernel
-def fit_all(
-    data: Data, starts: Ints, strata: int, table: Floats, fill_table: bool
-) -> tuple[Floats, Floats, Floats]:
+def fit_all(data: Data, starts: Ints, strata: int, table: Floats, fill_table: bool) -> tuple[Floats, Floats, Floats]:
     """The estimates (B,), and the last assignment's weights on the candidates (G,) and final `shared`.
 
     `starts` (B, I) index `data.arms`. `table` (I, distinct starts, products, G) saves finding the candidates'
@@ -204,9 +198,7 @@ def fit_all(
     for i in range(table.shape[0] if fill_table else 0):
         for start in range(table.shape[1]):
             for g in range(candidates):
-                _add_cluster(
-                    data, i, start, data.shared[g], data.evenness[g], precision[i], table[i, start], g
-                )
+                _add_cluster(data, i, start, data.shared[g], data.evenness[g], precision[i], table[i, start], g)
 
     for b in range(starts.shape[0]):
         totals.fill(0.0)
@@ -214,9 +206,7 @@ def fit_all(
             products = totals[data.stratum[i]]
             if table.shape[0] == 0:
                 for g in range(candidates):
-                    _add_cluster(
-                        data, i, starts[b, i], data.shared[g], data.evenness[g], precision[i], products, g
-                    )
+                    _add_cluster(data, i, starts[b, i], data.shared[g], data.evenness[g], precision[i], products, g)
             else:
                 tabled = table[i, starts[b, i]]
                 for k in range(length):
@@ -239,9 +229,7 @@ def fit_all(
         for stage in range(2):
             final.fill(0.0)
             for i in range(clusters):
-                _add_cluster(
-                    data, i, starts[b, i], shared, evenness, precision[i], final[data.stratum[i]], only
-                )
+                _add_cluster(data, i, starts[b, i], shared, evenness, precision[i], final[data.stratum[i]], only)
             _solve(final, periods, fits)
             if stage == 0:
                 _update(data, starts[b], precision, final, fits, shared, work)

@@ -164,9 +164,7 @@ def _add_cluster(cells: _Cells, point: _Point, s: _Scratch, i: int) -> float:
     for j in range(periods):
         if arms[i, j] >= 0:
             r, move, inflation = s.score[j], s.move[j], 1 + b * s.expected[j]
-            value += _loglik(
-                cells.model, cells.events[i, j], cells.sizes[i, j], point.modes[i, j], s.loglik[j]
-            )
+            value += _loglik(cells.model, cells.events[i, j], cells.sizes[i, j], point.modes[i, j], s.loglik[j])
             value += move * (r + 0.5 * s.observed[j] * move)
             point.modes[i, j] += move
             determinant *= inflation
@@ -357,9 +355,7 @@ def _advance(point: _Point, step: Floats, fraction: float, floors: Floats, free:
             point.parameters[row] += fraction * step[row]
         else:
             scale = point.parameters[row] + floors[row - first_variance]
-            point.parameters[row] = max(
-                point.parameters[row] + scale * np.expm1(fraction * step[row] / scale), 0
-            )
+            point.parameters[row] = max(point.parameters[row] + scale * np.expm1(fraction * step[row] / scale), 0)
 
 
 @helper
@@ -385,9 +381,7 @@ def _maximise(
         fraction = 1.0
         for row in range(free):
             if row > effect:
-                fraction = min(
-                    fraction, 2 * (point.parameters[row] + floors[row - effect - 1]) / max(step[row], 0)
-                )
+                fraction = min(fraction, 2 * (point.parameters[row] + floors[row - effect - 1]) / max(step[row], 0))
             elif logarithmic:
                 fraction = min(fraction, 4 / abs(step[row]))
         for _ in range(40):

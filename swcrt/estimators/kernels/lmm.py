@@ -78,9 +78,7 @@ def _deviance(model: _Model, assignment: int, t_cluster: float, t_cell: float) -
 
 
 @helper
-def _newton_step(
-    model: _Model, b: int, t: float, u: float, here: float, variances: int
-) -> tuple[float, float]:
+def _newton_step(model: _Model, b: int, t: float, u: float, here: float, variances: int) -> tuple[float, float]:
     up, down = _deviance(model, b, t + _WIDTH, u)[0], _deviance(model, b, t - _WIDTH, u)[0]
     slope_t, bend_t = (up - down) / (2 * _WIDTH), (up + down - 2 * here) / _WIDTH**2
     alone_t = -slope_t / max(bend_t, 0.5 * abs(slope_t), 1e-4)

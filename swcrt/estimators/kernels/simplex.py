@@ -291,9 +291,7 @@ def match_all(
 
 
 @helper
-def _find_history(
-    features: Floats, target: int, length: int, seen: Ints, complete: Mask, weights: Floats
-) -> int:
+def _find_history(features: Floats, target: int, length: int, seen: Ints, complete: Mask, weights: Floats) -> int:
     """List the target's observed features, mark the clusters that have them all, and reset the weights."""
     count = 0
     for f in range(length):

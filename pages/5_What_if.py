@@ -1,0 +1,67 @@
+"""What if: simulate trials, and see how each method behaves."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from swcrt.charts.design import paths, wedge
+from swcrt.dataset import Dataset
+from swcrt.ui.display import plain, show_chart
+from swcrt.ui.frame import go_to, page
+from swcrt.ui.whatif_controls import show_presets, show_scenario_controls, show_study_controls
+from swcrt.ui.whatif_results import show_closed_forms, show_curves, show_study
+from swcrt.ui.whatif_state import current_what_if
+from swcrt.units import Units
+
+VIEWS = {"Study": show_study, "Power curves": show_curves, "Variances by formula": show_closed_forms}
+
+with page(
+    "What if", "Describe a trial in the side panel, then watch each method analyse hundreds like it."
+) as workspace:
+    with st.container():
+        what_if = current_what_if()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        show_presets(what_if, workspace)
+    with st.sidebar:
+        st.header("The scenario")
+        show_scenario_controls(what_if)
+    scenario, settings = what_if.plan.scenario, what_if.plan.settings
+    units, sample = Units(scenario.outcome, scenario.contrast), scenario.draw(settings.seed, what_if.sample)
+
+    outcomes, design = st.columns([3, 2], gap="large")
+    show_chart(paths(sample, height=270), "One simulated trial", outcomes)
+    show_chart(wedge(sample, settings.lag or 0, height=170), "Its design", design)
+    design.markdown(f":orange-badge[Simulated data] {plain(sample.describe())}")
+    with outcomes.container(horizontal=True):
+        st.button("Draw another", on_click=setattr, args=(what_if, "sample", what_if.sample + 1))
+        if st.button("Analyse this trial"):
+            workspace.load(
+                Dataset.of(replace(sample, lag=settings.lag or 0), "A trial from What if", simulated=True),
+                scenario.contrast,
+            )
+            go_to("Results")
+    varies = scenario.onset or scenario.fade or scenario.effect_sd
+    st.caption(
+        f"Bias and coverage are judged against a true {units.name.lower()} of "
+        f"**{units.format(scenario.true_effect(settings.lag or 0))}** {units.unit}".strip()
+        + (": the expected effect averaged over the treated cells, leaving out any lag. " if varies else ". ")
+        + (
+            "Share this scenario by copying the page's address."
+            if scenario.layout is None
+            else "Your trial's design is kept out of the page's address."
+        )
+    )
+
+    view = st.segmented_control(
+        "View",
+        VIEWS,
+        default="Study",
+        required=True,
+        key="what_view",
+        label_visibility="collapsed",
+        persist_state="session",
+    )
+    with st.container():
+        if view != "Variances by formula":
+            show_study_controls(what_if)
+    VIEWS[view](what_if, workspace)

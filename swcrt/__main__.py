@@ -1,0 +1,3 @@
+from swcrt.cli import main
+
+raise SystemExit(main())

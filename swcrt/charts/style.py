@@ -1,0 +1,82 @@
+"""Colours and axes that every chart shares. The colours are safe for colour blindness, on light and dark."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+
+from swcrt.estimators.methods import AnyMethod
+from swcrt.units import Units
+
+CONTROL, TREATED, NEUTRAL = "#56B4E9", "#E8702A", "#8a8f98"
+STATES = {"Control": CONTROL, "Treated": TREATED, "Transition": "#F0E442", "Absent": "#8a8f9830"}
+FAMILIES = {
+    "Mixed model": "#AA4499",
+    "Within period": "#999933",
+    "Synthetic control": "#44AA99",
+    "Crossover": "#5B7BD5",
+    "Crossover with synthetic control": "#CC6677",
+    "Ensemble": "#DDAA33",
+    "Adaptive": "#228833",
+}
+
+# Checking every piece against the schema takes longer than the analysis. The tests check the finished charts.
+alt.utils.schemapi.disable_debug_mode()
+alt.data_transformers.disable_max_rows()
+
+
+def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
+    spec = chart.to_dict(validate=False)
+    fonts = {"labelFontSize": 13, "titleFontSize": 13, "titleFontWeight": "normal"}
+    spec["config"] = {
+        "axis": fonts | {"labelLimit": 160, "labelPadding": 6, "titlePadding": 8, "labelFlush": False},
+        "legend": fonts | {"orient": "bottom", "labelLimit": 260, "offset": 6},
+        "view": {"stroke": None},
+    }
+    return spec
+
+
+def colours(field: str, scheme: dict[str, str], present: Any = None, **options: Any) -> alt.Color:
+    names = [name for name in scheme if present is None or name in set(present)]
+    scale = alt.Scale(domain=names, range=[scheme[name] for name in names])
+    return alt.Color(f"{field}:N", scale=scale, title=None, **options)
+
+
+def method_colours(methods: Sequence[AnyMethod], **options: Any) -> alt.Color:
+    return colours("method", {method.name: FAMILIES[method.family] for method in methods}, **options)
+
+
+def method_axis(methods: Sequence[AnyMethod]) -> alt.Y:
+    return alt.Y("method:N", scale=alt.Scale(domain=[method.name for method in methods]), title=None)
+
+
+def period_axis(periods: Sequence[str], **options: Any) -> alt.X:
+    slanted = max(map(len, periods)) > 4
+    axis = alt.Axis(labelAngle=-40 if slanted else 0, labelOverlap=len(periods) > 14)
+    return alt.X("period:O", scale=alt.Scale(domain=list(periods)), axis=axis, title="Period", **options)
+
+
+def effect_scale(units: Units, **options: Any) -> alt.Scale:
+    return alt.Scale(type="log" if units.is_ratio else "linear", zero=False, nice=False, **options)
+
+
+def effect_axis(units: Units, low: float, high: float, ticks: int = 6) -> alt.Axis:
+    """Round ratios, since a log axis left to itself crowds its labels or shows none."""
+    if not units.is_ratio:
+        return alt.Axis(tickCount=ticks)
+    ladders = (
+        [k / 100 for k in range(50, 201, 2)],
+        [k / 10 for k in range(1, 31)],
+        [0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
+        *([digit * 10.0**power for power in range(-15, 16) for digit in digits] for digits in ((1, 2, 5), (1,))),
+    )
+    for ladder in ladders:
+        values = [value for value in ladder if low <= value <= high]
+        if len(values) <= ticks + 2 and ladder[0] <= low and high <= ladder[-1]:
+            break
+    return alt.Axis(values=values, labelExpr="format(datum.value, ',.3~r')", labelOverlap=True)
+
+
+def reference_line(**position: float) -> alt.Chart:
+    encodings = {channel: alt.datum(value) for channel, value in position.items()}
+    return alt.Chart({"values": [{}]}).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(**encodings)

@@ -1,0 +1,136 @@
+"""A trial's cells as a table that the user can edit, and undo."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swcrt.errors import DataError, counted, require_whole
+from swcrt.reading import read_trial
+from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome, Trial
+
+COVARIATE = "covariate: "
+OUTCOME_COLUMNS = {
+    "binary": ("events", "n"),
+    "count": ("events", "exposure"),
+    "continuous": ("outcome", "n", "sd"),
+}
+
+Change = tuple[int, str, Any]  # row, column, new value
+
+
+def cells_of(trial: Trial) -> pd.DataFrame:
+    """A row for every cluster and period, absent ones too, since their treatment records the true start."""
+    clusters, periods = trial.values.shape
+    columns: dict[str, Any] = {
+        "cluster": np.repeat(trial.clusters, periods),
+        "period": np.tile(trial.periods, clusters),
+        "treated": trial.treated.ravel(),
+    }
+    grids = (trial.values if trial.events is None else trial.events, trial.sizes, trial.sds)
+    columns |= {
+        name: grid.ravel()
+        for name, grid in zip(OUTCOME_COLUMNS[trial.outcome], grids, strict=False)
+        if grid is not None
+    }
+    if trial.strata is not None:
+        columns["stratum"] = np.repeat(trial.strata, periods)
+    columns |= {COVARIATE + name: np.repeat(values, periods) for name, values in trial.covariates.items()}
+    return pd.DataFrame(columns)
+
+
+def plain_columns(cells: pd.DataFrame) -> dict[str, list[Any]]:
+    """Python's own types, with None for a blank."""
+    return {str(name): [None if pd.isna(x) else x for x in column.tolist()] for name, column in cells.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    name: str
+    loaded: pd.DataFrame
+    outcome: Outcome
+    simulated: bool = False
+    lag: int = 0
+    notes: tuple[str, ...] = ()
+    edits: tuple[tuple[Change, ...], ...] = ()  # a paste of many cells is one edit
+
+    @classmethod
+    def of(cls, trial: Trial, name: str, simulated: bool = False) -> "Dataset":
+        return cls(name, cells_of(trial), trial.outcome, simulated, trial.lag, trial.notes)
+
+    @classmethod
+    def blank(cls, clusters: int, periods: int, per_step: int, outcome: Outcome) -> "Dataset":
+        require_whole("The number of clusters", clusters, 2, MAX_CLUSTERS)
+        require_whole("The number of periods", periods, 2, MAX_PERIODS)
+        require_whole("The number of clusters a step", per_step, 1, clusters - 1)
+        names = [tuple(str(k + 1) for k in range(count)) for count in (clusters, periods)]
+        starts, empty = (
+            np.minimum(1 + np.arange(clusters) // per_step, periods),
+            np.full((clusters, periods), np.nan),
+        )
+        sds = empty if outcome == "continuous" else None
+        return cls.of(Trial(names[0], names[1], starts, outcome, empty, None, empty, sds), "Typed in")
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        cells = self.loaded.copy()
+        for row, column, value in (change for edit in self.edits for change in edit):
+            cells.loc[row, column] = np.nan if value is None else value
+        return cells
+
+    def edited(self, cells: pd.DataFrame) -> "Dataset":
+        """With the changes that turn its cells into `cells`."""
+        cells = cells.assign(treated=cells["treated"].fillna(False))
+        differs = (cells != self.cells) & ~(cells.isna() & self.cells.isna())
+        columns = plain_columns(cells)
+        edit = tuple((int(row), cells.columns[k], columns[cells.columns[k]][row]) for row, k in np.argwhere(differs))
+        return replace(self, edits=(*self.edits, edit)) if edit else self
+
+    def undone(self, everything: bool = False) -> "Dataset":
+        return replace(self, edits=() if everything else self.edits[:-1])
+
+    @property
+    def reading(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """A table, and the options under which `read_trial` turns it into this trial."""
+        unused = [name for name in ("n", "sd") if name in self.cells and self.outcome == "continuous"]
+        cells = self.cells.drop(columns=[name for name in unused if self.cells[name].isna().all()])
+        roles = [name for name in cells if not name.startswith(COVARIATE)]
+        # A covariate keeps its prefix only where its own name would be taken for a role.
+        names = {name: name.removeprefix(COVARIATE) for name in cells if name not in roles}
+        cells = cells.rename(columns={old: new for old, new in names.items() if new not in roles})
+        options: dict[str, Any] = {role: role for role in roles}
+        options |= {"period_order": cells["period"].unique().tolist(), "rows": "cells"}
+        if self.outcome == "continuous":
+            options["outcome_type"] = "continuous"
+        if names:
+            options["covariates"] = [name for name in cells if name not in roles]
+        if self.lag:
+            options["omitted_transition"] = self.lag  # no start moves, as every cell's treatment is given
+        return cells, options
+
+    @cached_property
+    def _read(self) -> Trial | DataError:
+        cells, options = self.reading
+        try:
+            trial = read_trial(cells, **options)
+        except DataError as error:
+            return error.with_traceback(None)
+        notes = list(self.notes)
+        if changed := len({change[:2] for edit in self.edits for change in edit}):
+            notes += [
+                f"{counted(changed, 'value')} edited by hand.",
+                *(n for n in trial.notes if "no outcomes" in n),
+            ]
+        return replace(trial, notes=tuple(notes))
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self._read.problems if isinstance(self._read, DataError) else ()
+
+    @property
+    def trial(self) -> Trial:
+        if isinstance(self._read, DataError):
+            raise DataError(*self.problems)
+        return self._read

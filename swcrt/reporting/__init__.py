@@ -1,0 +1,1 @@
+"""Results as tables, prose, a report and a script."""

@@ -1,0 +1,58 @@
+"""A Python script that repeats an analysis. Users' text enters it only through `repr`."""
+
+from dataclasses import fields
+from pprint import pformat
+
+from swcrt.dataset import plain_columns
+from swcrt.estimators.methods import AnyMethod, Ensemble, is_standard
+from swcrt.saved import Saved
+from swcrt.version import __version__
+
+
+def _method(method: AnyMethod) -> str:
+    if is_standard(method):
+        return repr(method.name)
+    if isinstance(method, Ensemble):
+        parts = ", ".join(f"({_method(part)}, {weight!r})" for part, weight in method.parts)
+        return f"swcrt.Ensemble([{parts}], name={method.name!r})"
+    options = (f"{field.name}={value!r}" for field in fields(method)[1:] if (value := getattr(method, field.name)))
+    return f"swcrt.Method({method.code!r}, {', '.join(options)})"
+
+
+def _arguments(options: dict[str, object]) -> str:
+    return "".join(f"    {name}={value!r},\n" for name, value in options.items())
+
+
+def python_script(saved: Saved) -> str:
+    settings, (cells, reading) = saved.settings, saved.dataset.reading
+    options = {field.name: getattr(settings, field.name) for field in fields(settings) if field.name != "methods"}
+    if (allowed := settings.allocations) is not None:
+        options["allocations"] = dict(zip(allowed.clusters, map(list, zip(*allowed.rows, strict=True)), strict=True))
+    script = f'''"""Repeats an analysis made with swcrt {__version__}. Run it with Python, where swcrt is installed."""
+
+import pandas as pd
+
+import swcrt
+
+# {"Simulated data" if saved.dataset.simulated else "The trial's cell summaries"}: a row for each cluster and period.
+cells = pd.DataFrame(
+{pformat(plain_columns(cells), compact=True, width=110, sort_dicts=False)}
+)
+trial = swcrt.read_trial(
+    cells,
+{_arguments(reading)})
+options = dict(
+{_arguments(options)})
+methods = [{", ".join(map(_method, settings.methods))}]
+
+# Estimates and limits are on the link scale: a difference, log ratio or log odds ratio.
+result = swcrt.analyze(trial, methods, **options)
+print(result.table.to_string())
+'''
+    if "by_time" in saved.extras:
+        script += (
+            'for terms in ("SC", "NPWP"):\n    print(swcrt.effect_by_time(trial, terms, **options).table.to_string())\n'
+        )
+    if "diagnostics" in saved.extras:
+        script += "print(swcrt.leave_one_out(result).to_string())\n"
+    return script

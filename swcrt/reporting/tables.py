@@ -1,0 +1,128 @@
+"""The results table as people read it, and tables as spreadsheets open them."""
+
+import numpy as np
+import pandas as pd
+
+from swcrt.diagnostics import ModelChecks
+from swcrt.result import MethodResult, Result
+from swcrt.simulation.study import Study
+from swcrt.units import Units, format_level, format_number, format_p
+
+
+def units_of(result: Result) -> Units:
+    return Units(result.grid.trial.outcome, result.settings.contrast)
+
+
+def inference_of(result: Result, found: MethodResult) -> str:
+    if found.assessment is None:
+        return "preparing"
+    if np.isnan(found.estimate):
+        return "no estimate: see the notes"
+    if found.method.wald:
+        return "Wald"
+    if not found.permuted.size:
+        return "not run"
+    test = result.tests.loc[found.method.name]
+    if test["exact"]:
+        return f"exact, all {test['assignments']:,}"
+    part = "" if test["assignments"] == len(result.assignments) else f" of {len(result.assignments):,} so far"
+    return f"sampled, {test['assignments']:,}{part} (±{test['monte_carlo_error']:.3f})"
+
+
+def readable_table(result: Result) -> pd.DataFrame:
+    units, alpha = units_of(result), result.test.alpha
+    rows = [
+        {
+            "Method": found.method.name,
+            "Description": found.method.label,
+            units.title: units.format(row.estimate),
+            f"{format_level(result.settings.level)} interval": units.format_interval(row.ci_low, row.ci_high),
+            "p": format_p(row.p_value, alpha),
+            "Test": inference_of(result, found),
+        }
+        for found, row in zip(result.methods, result.table.itertuples(), strict=True)
+    ]
+    return pd.DataFrame(rows)
+
+
+def full_table(result: Result) -> pd.DataFrame:
+    """`result.table` at full precision, then the same in the user's units, and how each was tested."""
+    units, table = units_of(result), result.table.copy()
+    table["scale"] = f"log {units.name.lower()}" if units.is_ratio else units.name.lower()
+    for column in ("estimate", "ci_low", "ci_high"):
+        table[f"reported_{column}"] = units.shown(table[column])
+    table["reported_as"] = units.title
+    table["test"] = [inference_of(result, found) for found in result.methods]
+    return table.reset_index()
+
+
+def _as_text(value: object) -> object:
+    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    safe = table.rename(columns=_as_text)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(_as_text)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def terms_table(terms: pd.DataFrame, units: Units) -> pd.DataFrame:
+    shown = terms.drop(columns=["observed", "synthetic"], errors="ignore")
+    if "estimate" in shown:
+        shown["estimate"] = units.shown(shown["estimate"])
+    shown["weight"] = 100 * shown["weight"]
+    titles = {"estimate": units.name, "weight": "Weight (%)", "mspe": "Misfit (MSPE)"}
+    return shown.rename(columns=lambda name: titles.get(name, name.replace("_", " ").capitalize()))
+
+
+def balance_table(balance: pd.DataFrame) -> pd.DataFrame:
+    titles = {
+        "covariate": "Covariate",
+        "treated": "Treated clusters",
+        "controls": "All controls",
+        "synthetic": "Synthetic twins",
+        "gap_before": "Mean gap to controls (SD)",
+        "gap_after": "Mean gap to twin (SD)",
+    }
+    return balance.map(format_number).reset_index().rename(columns=titles)
+
+
+def by_time_table(curves: dict[str, Result]) -> pd.DataFrame:
+    parts = [readable_table(curve).assign(Description=terms) for terms, curve in curves.items()]
+    return pd.concat(parts, ignore_index=True).rename(columns={"Method": "Periods treated", "Description": "Terms"})
+
+
+def normality_table(checks: ModelChecks) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"Test of normal cluster effects": checks.normality.index, "p": map(format_p, checks.normality)}
+    )
+
+
+def influence_table(result: Result, left_out: pd.DataFrame) -> pd.DataFrame:
+    """For each method, the range of its estimates and the cluster that moves it most."""
+    units, rows = units_of(result), []
+    for name, estimates in left_out.dropna(axis=1, how="all").items():
+        whole = result.table.loc[name, "estimate"]
+        cluster = (estimates - whole).abs().idxmax()
+        spread = f"{units.format(estimates.min())} to {units.format(estimates.max())}"
+        rows.append((name, units.format(whole), spread, cluster, units.format(estimates[cluster])))
+    return pd.DataFrame(rows, columns=["Method", "All clusters", "Leaving one out", "Most influential", "Without it"])
+
+
+def study_table(study: Study, null: Study) -> pd.DataFrame:
+    """`null` is the same scenario with no effect."""
+    units, details = Units(study.scenario.outcome, study.scenario.contrast), study.details
+
+    def percent(rates: pd.Series) -> pd.Series:
+        return (100 * rates).map(lambda rate: format_number(rate, decimals=1))
+
+    columns = {
+        "Power (%)": percent(details["rejection_rate"]) + null.rejects_too_often.map({True: " (inflated)", False: ""}),
+        "Type I error (%)": percent(null.details["rejection_rate"]),
+        "Coverage (%)": percent(details["coverage"]),
+        "Bias": (units.link_scale * details["bias"]).map(lambda bias: format_number(bias, digits=2)),
+        "SD": (units.link_scale * details["sd"]).map(format_number),
+    }
+    return pd.DataFrame(columns).rename_axis("Method").reset_index()

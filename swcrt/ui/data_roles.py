@@ -1,0 +1,321 @@
+"""The controls that say how an uploaded table is to be read."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+from swcrt.dataset import Dataset
+from swcrt.errors import DataError, listed
+from swcrt.labels import as_label
+from swcrt.reading.assemble import assemble, prepare
+from swcrt.reading.levels import answers_of, transitions_of
+from swcrt.reading.options import ReadOptions
+from swcrt.reading.periods import natural_key
+from swcrt.reading.roles import Proposal
+from swcrt.reading.sheets import likely_sheets
+from swcrt.reading.table import Table
+from swcrt.reading.wide import find_period_columns
+from swcrt.trial import MAX_PERIODS, Trial
+from swcrt.ui.display import bullets, plain
+from swcrt.ui.state import Workspace
+from swcrt.ui.widgets import bound
+
+_LABELS = {
+    "cluster": ("Cluster", "The unit that was randomised."),
+    "period": ("Period", "The steps of time at which clusters could cross over."),
+    "treated": ("Treatment", "Whether the row is on intervention. Or give a start period instead."),
+    "start": ("Start period", "Each cluster's first treated period."),
+    "events": ("Events", None),
+    "n": ("Number of people", None),
+    "exposure": ("Person-time", None),
+    "outcome": (
+        "Outcome",
+        "A yes/no or a measurement for each person, or a proportion or mean for each cell.",
+    ),
+    "sd": ("Standard deviation", "Between people in a cell."),
+    "stratum": (
+        "Stratum",
+        "If randomisation was stratified, say so here: starts are then shuffled within strata.",
+    ),
+    "sequence": ("Sequence", "Settles the start of a cluster whose absent cells hide it."),
+}
+_FORMS = {
+    "Events and people": ("events", "n"),
+    "Events and person-time": ("events", "exposure"),
+    "One column": ("outcome", "n", "sd"),
+}
+# What is said about a column's values no longer holds once another column takes its role.
+_DEPENDS = {
+    "treated": ("treated_values", "transition_values"),
+    "outcome": ("event_values",),
+    "period": ("period_order",),
+}
+_MOST_LEVELS = 200
+
+
+@dataclass
+class Upload:
+    name: str
+    tables: dict[str, Table]
+    sheet: str | None = None
+    choices: dict[str, Any] = field(default_factory=dict)
+    # What the present choices give. Reading is done once for each change.
+    prepared: tuple[Table, Proposal] | None = None
+    trial: Trial | None = None
+    problems: tuple[str, ...] = ()
+    is_read: bool = False
+    is_adopted: bool = False
+
+    def __post_init__(self) -> None:
+        likely = list(self.tables) if len(self.tables) == 1 else likely_sheets(self.tables, ReadOptions())
+        self.sheet = likely[0] if len(likely) == 1 else None
+
+    @property
+    def table(self) -> Table:
+        return self.tables[str(self.sheet)]
+
+    @property
+    def options(self) -> ReadOptions:
+        where = {name: values for name, values in self.choices.get("where", {}).items() if values}
+        return ReadOptions(**self.choices | {"where": where})
+
+    def choose(self, **choices: Any) -> None:
+        for name in (dependent for role in choices for dependent in _DEPENDS.get(role, ())):
+            self.choices.pop(name, None)
+        self.choices |= choices
+        self.is_read = self.is_adopted = False
+
+    def choose_sheet(self, sheet: str) -> None:
+        self.sheet, self.choices, self.prepared = sheet, {}, None
+        self.choose()
+
+    def read(self) -> None:
+        self.trial, self.problems = None, ()
+        try:
+            self.prepared = prepare(self.table, self.options)
+            self.problems = tuple(self.prepared[1].problems)
+            self.trial = None if self.problems else assemble(self.table, self.options)
+        except DataError as error:
+            self.problems = error.problems
+        self.is_read = True
+
+    def control(self, name: str, shown: Any = None) -> dict[str, Any]:
+        value = self.choices.get(name, shown)
+        return bound(f"read_{name}", value, lambda new: self.choose(**{name: new}))
+
+    def levels(self, column: Any) -> list[str]:
+        """A column's distinct values; none if it has too many to pick from."""
+        with suppress(DataError):
+            if isinstance(column, str) and len(self.table.column(column).values) <= _MOST_LEVELS:
+                return sorted(self.table.column(column).levels[1], key=natural_key)
+        return []
+
+
+def _column_picker(upload: Upload, proposal: Proposal, role: str) -> None:
+    label, about = _LABELS[role]
+    shown = upload.choices.get(role, getattr(proposal.options, role))
+    rivals = proposal.rivals.get(role, [])
+    st.selectbox(
+        label,
+        [*rivals, *(name for name in upload.table.names if name not in rivals)],
+        index=None,
+        placeholder="Choose one" if rivals else "None",
+        help=about,
+        width=250,
+        **bound(
+            f"read_{role}",
+            shown if shown in upload.table.names else None,
+            lambda new: upload.choose(**{role: new or False}),
+        ),
+    )
+
+
+def _level_picker(upload: Upload, column: Any, name: str, label: str, proposed: Any) -> None:
+    if levels := upload.levels(column):
+        shown = [
+            level
+            for level in upload.choices.get(name) or proposed(upload.table.column(column)) or []
+            if level in levels
+        ]
+        change = bound(f"read_{name}", shown, lambda new: upload.choose(**{name: new}))
+        st.multiselect(label, levels, placeholder="Choose", width=250, select_all=False, **change)
+
+
+def _outcome_controls(upload: Upload, proposal: Proposal) -> None:
+    known = {*proposal.options.named, *proposal.rivals}
+    counted = "Events and person-time" if "exposure" in known or proposal.options.n is False else "Events and people"
+    form = counted if "events" in known or proposal.options.outcome is False else "One column"
+
+    def change(new: str) -> None:
+        upload.choose(**{role: None if role in _FORMS[new] else False for roles in _FORMS.values() for role in roles})
+
+    st.segmented_control("The outcome is given as", _FORMS, required=True, **bound("read_form", form, change))
+    with st.container(horizontal=True):
+        for role in _FORMS[form]:
+            _column_picker(upload, proposal, role)
+        if form == "One column" and len(upload.levels(proposal.options.outcome)) <= 12:
+            _level_picker(
+                upload,
+                proposal.options.outcome,
+                "event_values",
+                "Values that mean an event",
+                lambda column: answers_of(column, "event"),
+            )
+
+
+def _filter_controls(upload: Upload) -> None:
+    where = upload.choices.get("where", {})
+
+    def keep(column: str, values: list[str]) -> None:
+        upload.choose(where=upload.choices["where"] | {column: values})
+
+    columns = bound(
+        "read_where",
+        list(where),
+        lambda new: upload.choose(where={name: where.get(name, []) for name in new}),
+    )
+    st.multiselect(
+        "Keep only some rows, by",
+        upload.table.names,
+        placeholder="All rows are kept",
+        width=250,
+        select_all=False,
+        **columns,
+    )
+    for column, values in where.items():
+        change = bound(f"read_where_{column}", values, lambda new, column=column: keep(column, new))  # type: ignore[misc]
+        st.multiselect(
+            f"Keep rows where {plain(column)} is",
+            upload.levels(column),
+            width=250,
+            select_all=False,
+            **change,
+        )
+
+
+def _further_controls(upload: Upload, proposal: Proposal, wide: tuple[str, ...]) -> None:
+    def either(label: str, name: str, meanings: dict[Any, str]) -> None:
+        st.selectbox(
+            label,
+            meanings,
+            index=None,
+            format_func=meanings.__getitem__,
+            placeholder="As the data show",
+            width=250,
+            **upload.control(name),
+        )
+
+    periods = list(upload.trial.periods) if upload.trial else upload.levels(proposal.options.period)
+    typed = bound(
+        "read_period_order",
+        "\n".join(upload.choices.get("period_order") or periods),
+        lambda text: upload.choose(period_order=[line for line in text.splitlines() if as_label(line)]),
+    )
+    st.text_area(
+        "Order of periods, one a line",
+        help="Rearrange the lines to change the order.",
+        width=250,
+        height=170,
+        **typed,
+    )
+    if "(period_order)" in " ".join(upload.problems):
+        st.button(
+            "This order is right",
+            on_click=lambda: upload.choose(period_order=st.session_state["read_period_order"].splitlines()),
+        )
+    with st.container(horizontal=True):
+        either("Dates are written", "day_first", {True: "Day first (31/12)", False: "Month first (12/31)"})
+        either("The decimal mark is", "decimal", {".": "A point (1,234.5)", ",": "A comma (1.234,5)"})
+        either("Each row is", "rows", {"people": "One person", "cells": "One cluster in one period"})
+        either(
+            "The outcome is",
+            "outcome_type",
+            {"binary": "Yes/no, or a proportion", "continuous": "A measurement, or a mean"},
+        )
+        _level_picker(
+            upload,
+            proposal.options.treated,
+            "transition_values",
+            "Values that mean transition",
+            transitions_of,
+        )
+        st.number_input(
+            "Transition periods left out of the file",
+            0,
+            MAX_PERIODS,
+            width=250,
+            help="Unmeasured periods between each cluster's last control period and its first treated one.",
+            **upload.control("omitted_transition", 0),
+        )
+    st.multiselect(
+        "Cluster covariates",
+        upload.table.names,
+        help="Synthetic controls can match on these.",
+        select_all=False,
+        **upload.control("covariates", []),
+    )
+    st.multiselect(
+        "Columns that are periods, if each cluster has one row",
+        upload.table.names,
+        **upload.control("period_columns", list(wide)),
+    )
+
+
+def show_roles(workspace: Workspace, upload: Upload) -> None:
+    if len(upload.tables) > 1:
+        st.selectbox(
+            "Sheet",
+            upload.tables,
+            index=None,
+            placeholder="Choose the sheet",
+            width=250,
+            **bound("read_sheet", upload.sheet, upload.choose_sheet),
+        )
+    if upload.sheet is None:
+        return
+    if not upload.is_read:
+        with st.spinner("Checking the data"):
+            upload.read()
+    if upload.trial is not None and not upload.is_adopted:
+        workspace.load(Dataset.of(upload.trial, upload.name))
+        upload.is_adopted = True
+
+    if upload.trial is None:
+        st.warning(
+            bullets(upload.problems),
+            title=f"{plain(upload.name)} is not loaded yet, and the data in use are unchanged",
+        )
+    else:
+        st.success(
+            f"{plain(upload.trial.describe())} Periods run {plain(listed(upload.trial.periods, most=14))}.",
+            title=f"{plain(upload.name)} is understood",
+        )
+    proposal = upload.prepared[1] if upload.prepared else Proposal(upload.options, {})
+    wide = find_period_columns(upload.table, upload.options)
+    with st.container(border=True):
+        with st.container(horizontal=True):
+            for role in ("cluster", "period", "treated"):
+                _column_picker(upload, proposal, role)
+            _level_picker(
+                upload,
+                proposal.options.treated,
+                "treated_values",
+                "Values that mean treated",
+                lambda column: answers_of(column, "treated", tuple(transitions_of(column))),
+            )
+        if not wide:
+            _outcome_controls(upload, proposal)
+        with st.container(horizontal=True):
+            for role in ("stratum", "sequence", "start"):
+                _column_picker(upload, proposal, role)
+            _filter_controls(upload)
+        asked = any(
+            f"({name})" in " ".join(upload.problems)
+            for name in ("period_order", "day_first", "decimal", "rows", "outcome_type")
+        )
+        with st.expander("Order of periods, dates, transitions and covariates", expanded=asked):
+            _further_controls(upload, proposal, wide)
+        with st.expander("The first rows of the file"):
+            st.dataframe(upload.table.frame.head(30).iloc[:, :150].astype(object).map(as_label))

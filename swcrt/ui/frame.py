@@ -1,0 +1,89 @@
+"""What surrounds every page: its links, its title, and plain messages in place of tracebacks."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import streamlit as st
+from streamlit.errors import StreamlitAPIException
+
+from swcrt import compiling
+from swcrt.errors import DataError
+from swcrt.estimators.methods import AnyMethod
+from swcrt.trial import Outcome, Trial
+from swcrt.ui.caps import check_size
+from swcrt.ui.display import bullets, plain
+from swcrt.ui.state import Workspace, current_workspace
+from swcrt.ui.widgets import COMPLAINT
+
+PAGES = {
+    "Home": ("app.py", ":material/home:"),
+    "Data": ("pages/1_Data.py", ":material/table:"),
+    "Design": ("pages/2_Design.py", ":material/stairs:"),
+    "Methods": ("pages/3_Methods.py", ":material/tune:"),
+    "Results": ("pages/4_Results.py", ":material/bar_chart:"),
+    "What if": ("pages/5_What_if.py", ":material/science:"),
+}
+PREPARING = "Preparing the fast solvers. This takes up to half a minute, the first time only."
+
+
+def link(name: str, label: str | None = None) -> None:
+    with suppress(StreamlitAPIException):  # a page that is run as a script of its own has no others
+        st.page_link(PAGES[name][0], label=label or name, icon=PAGES[name][1])
+
+
+def go_to(name: str) -> None:
+    st.switch_page(PAGES[name][0])
+
+
+@contextmanager
+def page(title: str, purpose: str) -> Iterator[Workspace]:
+    st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide")
+    st.html("<style>.stMainBlockContainer { padding-top: 4.5rem; max-width: 84rem; }</style>")
+    with st.container(horizontal=True, gap="small"):
+        for name in PAGES:
+            link(name)
+    st.title(title, anchor=False)
+    st.write(purpose)
+    # Always there, so that a message does not shift the widgets below it and reset them.
+    complaints = st.container()
+    try:
+        workspace = current_workspace()
+        if problems := st.session_state.pop(COMPLAINT, None):
+            complaints.error(bullets(problems), title="That was not applied")
+            st.toast(bullets(problems), icon=":material/error:", duration="long")
+        yield workspace
+    except DataError as error:
+        st.error(bullets(error.problems))
+    except Exception:
+        logging.getLogger(__name__).exception("The %s page failed", title)
+        st.error(
+            "Something went wrong in swcrt itself. Your data are still here: save them on the Data page, and "
+            "report this."
+        )
+    compiling.load_all_in_background()
+
+
+def show_source(workspace: Workspace) -> None:
+    dataset = workspace.dataset
+    badge = ":orange-badge[Simulated data]" if dataset.simulated else ":blue-badge[Your data]"
+    st.markdown(f"{badge} **{plain(dataset.name)}.** {'' if dataset.problems else plain(dataset.trial.describe())}")
+
+
+def usable_trial(workspace: Workspace) -> Trial:
+    """Say which data are in use, and end the page with the reason if they cannot be analysed."""
+    show_source(workspace)
+    if problems := workspace.dataset.problems:
+        link("Data", "Mend the data, or undo the edit")
+        raise DataError(*problems)
+    check_size(workspace.dataset.trial)
+    return workspace.dataset.trial
+
+
+def wait_for(method: AnyMethod, outcome: Outcome) -> None:
+    """Until its kernels are compiled, letting a click interrupt."""
+    place = st.empty()
+    while not compiling.is_ready(method, outcome):
+        place.info(PREPARING, icon="spinner")
+        compiling.load(method, outcome, timeout=0.3)
+    place.empty()

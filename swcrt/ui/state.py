@@ -1,0 +1,119 @@
+"""One visitor's data, settings and results. It lives in that visitor's session, and nowhere else."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+from swcrt.analysis import Analysis
+from swcrt.contrasts import why_unsuitable
+from swcrt.dataset import Dataset
+from swcrt.errors import require_choice
+from swcrt.estimators.methods import as_methods
+from swcrt.examples import EXAMPLES, load_example
+from swcrt.saved import Saved
+from swcrt.settings import Settings
+from swcrt.simulation.text import parse_whole
+from swcrt.ui.caps import check_permutations
+from swcrt.ui.widgets import guarded
+
+DEFAULT_METHODS = ("ENS", "NPWP", "SC-2", "CO-2", "MEM")
+DEFAULT_EXAMPLE = "tuberculosis"
+
+
+@dataclass
+class Run:
+    """An analysis, and what it was made from."""
+
+    dataset: Dataset
+    settings: Settings
+    analysis: Analysis
+    tested: bool  # False for the estimates that are shown before Run is pressed
+    going: bool = True
+    replaces_results: bool = False
+    further: dict[str, Any] = field(default_factory=dict)  # work that builds on it, by name
+
+
+@dataclass
+class Workspace:
+    dataset: Dataset
+    settings: Settings
+    extras: frozenset[str] = frozenset()
+    previous: Saved | None = None  # what the last load replaced
+    run: Run | None = None
+    # After a click the old script run lingers until its next st call, beside the new one.
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def saved(self) -> Saved:
+        return Saved(self.dataset, self.settings, self.extras)
+
+    def restore(self, saved: Saved) -> None:
+        self.previous = self.saved
+        self.dataset, self.settings, self.extras = saved.dataset, saved.settings, saved.extras
+
+    def load(self, dataset: Dataset, contrast: str | None = None) -> None:
+        """Take new data, and drop the settings that were about the old."""
+        old = self.settings
+        general = [
+            m for m in old.methods if not any(x.period_weights or x.cluster_weights or x.time_weights for x in m.leaves)
+        ]
+        contrast = contrast or old.contrast
+        if dataset.problems or why_unsuitable(dataset.trial, contrast):
+            contrast = "difference"
+        settings = replace(
+            old,
+            methods=as_methods(general or DEFAULT_METHODS),
+            contrast=contrast,
+            lag=None,
+            anticipation=0,
+            covariates=(),
+            allocations=None,
+        )
+        self.restore(Saved(dataset, settings))
+
+    def load_example(self, key: str) -> None:
+        require_choice("The example", key, EXAMPLES)
+        self.load(load_example(key), EXAMPLES[key].scenario.contrast)
+
+    def change(self, **options: Any) -> None:
+        self.settings = replace(self.settings, **options)
+
+    def start(self, tested: bool = True) -> Run:
+        check_permutations(self.settings.permutations)
+        options = vars(self.settings) | ({} if tested else {"permutations": 0})
+        self.run = Run(self.dataset, self.settings, Analysis(self.dataset.trial, **options), tested)
+        return self.run
+
+    def current_run(self) -> Run:
+        """The last run if the data and settings are still its own, and otherwise fresh estimates."""
+        old = self.run
+        if old is not None and old.dataset is self.dataset and old.settings == self.settings:
+            return old
+        run = self.start(tested=False)
+        run.replaces_results = old is not None and old.tested
+        return run
+
+
+def _follow_link(workspace: Workspace, query: Mapping[str, str]) -> None:
+    workspace.load_example(query["example"])
+    workspace.previous = None
+    options: dict[str, Any] = {name: query[name] for name in ("contrast", "alternative") if name in query}
+    options |= {name: parse_whole(name, query[name]) for name in ("permutations", "seed", "lag") if name in query}
+    if "methods" in query:
+        options["methods"] = query["methods"].split(",")
+    check_permutations(options.get("permutations", 0))
+    workspace.change(**options)
+    if query.get("run") == "1":
+        workspace.start()
+
+
+def current_workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        workspace = Workspace(load_example(DEFAULT_EXAMPLE), Settings(as_methods(DEFAULT_METHODS)))
+        st.session_state["workspace"] = workspace
+        if "example" in st.query_params:
+            guarded(_follow_link, workspace, st.query_params.to_dict())()
+    return st.session_state["workspace"]

@@ -1,0 +1,240 @@
+"""The What if page's three views: a study, power curves, and the closed forms."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from swcrt import compiling
+from swcrt.charts import simulation as charts
+from swcrt.errors import listed
+from swcrt.reporting.tables import study_table, to_csv
+from swcrt.simulation.closed_forms import Pair, hussey_hughes_power
+from swcrt.simulation.curves import power_table, smallest_reaching
+from swcrt.simulation.text import to_text
+from swcrt.ui.caps import simulation_command
+from swcrt.ui.display import bullets, plain, show_chart, show_table
+from swcrt.ui.frame import PREPARING
+from swcrt.ui.live import drive
+from swcrt.ui.state import Workspace
+from swcrt.ui.whatif_state import Runs, WhatIf
+from swcrt.ui.widgets import download, guarded
+from swcrt.units import Units, format_number
+
+_AXES = {"effect": "The effect", "clusters": "The number of clusters", "size": "The cell size"}
+
+
+def _units(runs: Runs | WhatIf) -> Units:
+    return Units(runs.plan.scenario.outcome, runs.plan.scenario.contrast)
+
+
+def _run_button(runs: Runs | None, start: Callable[[], None]) -> None:
+    if runs is None or runs.work.done:
+        st.button(
+            "Run",
+            type="primary",
+            icon=":material/play_arrow:",
+            on_click=guarded(start),
+            disabled=runs is not None,
+        )
+    else:
+        label, icon = ("Stop", ":material/stop:") if runs.going else ("Continue", ":material/play_arrow:")
+        st.button(label, type="primary", icon=icon, on_click=setattr, args=(runs, "going", not runs.going))
+
+
+def _stream(runs: Runs, workspace: Workspace, show: Callable[[], None]) -> bool:
+    """Run on, redrawing as trials arrive. True once there is something to show and nothing running."""
+    status, place = st.empty(), st.empty()
+    simulations = list(runs.simulations.values())
+
+    def label() -> str:
+        if not all(compiling.is_ready(method, runs.plan.scenario.outcome) for method in runs.plan.settings.methods):
+            return PREPARING
+        return f"{min(simulation.trials_done for simulation in simulations):,} of {runs.plan.trials:,} trials."
+
+    def redraw() -> bool:
+        if started := all(simulation.trials_done > 1 for simulation in simulations):
+            with place.container():
+                show()
+        return started
+
+    if runs.going and not runs.work.done:
+        drive(runs.work, workspace.lock, status, label, redraw)
+        st.rerun()  # the buttons change
+    if not runs.work.done:
+        status.warning(f"Stopped after {label()}")
+    return redraw()
+
+
+def _draw_study(runs: Runs, pinned: Runs | None) -> None:
+    shown = {"Current": runs} | ({"Pinned": pinned} if pinned and pinned is not runs else {})
+    main, null = ({label: r.simulations[part].study for label, r in shown.items()} for part in ("main", "null"))
+    inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(runs)
+    analytic = hussey_hughes_power(runs.plan.scenario)
+    same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
+    panels = [
+        (
+            charts.measure(main, "rejection_rate", "Power (%)", 100 * analytic, doubtful=inflated),
+            f"The line is the Hussey-Hughes power, {analytic:.0%}, which assumes one shared trend and a "
+            "constant effect.",
+        ),
+        (
+            charts.measure(null, "rejection_rate", "Type I error (%)", 5),
+            "The same trials with no effect. It should be 5%.",
+        ),
+        (
+            charts.measure(main, "coverage", "Coverage (%)", 95),
+            "How often the 95% interval holds the true effect.",
+        ),
+        (
+            charts.measure(same_scale, "bias", f"Bias ({units.link_unit})", 0, units.link_scale),
+            "The mean estimate less the true effect.",
+        ),
+        (
+            charts.measure(same_scale, "sd", f"Spread (SD, {units.link_unit})", None, units.link_scale),
+            "Smaller is more precise.",
+        ),
+    ]
+    if flagged := list(inflated["Current"].index[inflated["Current"]]):
+        st.warning(
+            f"The type I error of {listed(flagged)} is inflated here, so that power (drawn as a cross) is not "
+            "to be trusted."
+        )
+    else:
+        st.empty()
+    columns = [*st.columns(3), *st.columns(3)]
+    for column, (chart, caption) in zip(columns, panels, strict=False):
+        show_chart(chart, caption, column)
+        column.caption(caption)
+    columns[-1].caption(
+        bullets(
+            [
+                "Bars are 95% Monte Carlo intervals.",
+                *(main["Current"].notes or ["No fit failed, and no risk was truncated."]),
+            ]
+        )
+    )
+
+
+def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
+    if runs is not None and runs.work.done and what_if.pinned is not runs:
+        st.button(
+            "Pin to compare",
+            icon=":material/keep:",
+            on_click=setattr,
+            args=(what_if, "pinned", runs),
+            help="Then change the scenario and run again.",
+        )
+    if (pinned := what_if.pinned) is None:
+        return
+    st.button("Unpin", on_click=setattr, args=(what_if, "pinned", None))
+    then = ", ".join(f"{name} {value[:24]}" for name, value in to_text(pinned.plan.scenario).items())
+    luck = (
+        "on the same random numbers"
+        if pinned.plan.settings.seed == what_if.plan.settings.seed
+        else "under another seed"
+    )
+    st.caption(f"Pale diamonds are the pinned run ({plain(then)}, lag {pinned.plan.settings.lag}), {luck}.")
+
+
+def show_study(what_if: WhatIf, workspace: Workspace) -> None:
+    runs = what_if.study if what_if.study and what_if.study.plan == what_if.plan else None
+    with st.container(horizontal=True, vertical_alignment="center"):
+        _run_button(runs, what_if.start_study)
+        _show_pin(what_if, runs)
+    if runs is None:
+        st.caption("Press **Run** to analyse many such trials by each method.")
+    elif _stream(runs, workspace, lambda: _draw_study(runs, what_if.pinned)):
+        main, null = (runs.simulations[part].study for part in ("main", "null"))
+        table, heat_map = st.columns([3, 2])
+        show_table(study_table(main, null), table)
+        show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates", heat_map)
+        heat_map.caption("Methods with a low covariance err in different ways, and make a good ensemble.")
+        both = pd.concat({"scenario": main.details, "no effect": null.details}, names=["simulated"]).reset_index()
+        with st.container(horizontal=True):
+            download("Summary", lambda: to_csv(both), "simulated_summary.csv")
+            download("Every trial's estimates", lambda: to_csv(main.estimates), "simulated_estimates.csv")
+        if runs.plan.scenario.layout is None:
+            st.code(
+                simulation_command(runs.plan.scenario, runs.plan.settings, runs.plan.trials),
+                "bash",
+                wrap_lines=True,
+            )
+
+
+def show_curves(what_if: WhatIf, workspace: Workspace) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        axis = st.selectbox(
+            "Vary",
+            _AXES,
+            index=1,
+            format_func=_AXES.__getitem__,
+            width=240,
+            key="curve_axis",
+            persist_state="session",
+        )
+        target = (
+            st.number_input("Power wanted (%)", 10, 99, 80, 5, width=170, key="curve_target", persist_state="session")
+            / 100
+        )
+        runs = what_if.curves[axis] if axis in what_if.curves and what_if.curves[axis].plan == what_if.plan else None
+        _run_button(runs, lambda: what_if.start_curve(axis))
+    if runs is None:
+        st.caption("Press **Run** to find the power at several values around the scenario's own.")
+        return
+    units = _units(runs)
+
+    def table() -> pd.DataFrame:
+        return power_table({value: simulation.study for value, simulation in runs.simulations.items()})
+
+    def draw() -> None:
+        found, title = table(), units.title if axis == "effect" else _AXES[axis]
+        smallest = smallest_reaching(found, target).map(
+            units.format if axis == "effect" else "{:g}".format, na_action="ignore"
+        )
+        if axis == "effect":
+            found["value"] = units.shown(found["value"])
+        chart, answer = st.columns([3, 2])
+        show_chart(charts.power_curves(found, runs.plan.settings.methods, title, target), "Power curves", chart)
+        heading = f"Smallest tried with {target:.0%} power"
+        show_table(smallest.astype(object).fillna("none").rename_axis("Method").reset_index(name=heading), answer)
+        answer.caption(
+            "Wald tests (MEM-a, CPI-a) and the Hussey-Hughes formula overstate power when trends differ: "
+            "check the type I error under Study."
+        )
+
+    if _stream(runs, workspace, draw):
+        download("Power curves", lambda: to_csv(table().rename(columns={"value": axis})), "simulated_power.csv")
+
+
+def show_closed_forms(what_if: WhatIf, workspace: Workspace) -> None:
+    scenario, units = what_if.plan.scenario, _units(what_if)
+    st.write(
+        "The paper's Appendix B, for this design, with no simulation. Differences between clusters hurt NPWP but "
+        "cancel in CO. In the shaded range their plain average beats both. It assumes one shared trend, and fixed "
+        "weights by numbers of clusters."
+    )
+    pair, here = Pair.of(scenario), scenario.cluster_sd**2
+    winning = pair.winning_range()
+    reach = 1.25 * max(here, winning[1] if winning else pair.within[1, 1])
+    chart, numbers = st.columns([3, 2])
+    show_chart(
+        charts.closed_forms(pair.at(np.linspace(0, reach, 80)), winning, here, units),
+        "Variances against the variance between clusters",
+        chart,
+    )
+    at = pair.at(np.array([here])).iloc[0]
+    best = f"Best mix: {at['best_npwp_share']:.0%} NPWP, {1 - at['best_npwp_share']:.0%} CO"
+    names = {"npwp": "NPWP", "co": "CO-2", "ensemble": "Even ensemble", "best": best}
+    errors = [format_number(units.link_scale * at[column] ** 0.5) for column in names]
+    show_table(
+        pd.DataFrame({"In this scenario (dashed line)": names.values(), f"Standard error ({units.link_unit})": errors}),
+        numbers,
+    )
+    if winning:
+        low, high = (format_number(units.link_scale * variance**0.5, digits=2) for variance in winning)
+        numbers.write(
+            f"The even ensemble wins while the SD between clusters is from {low} to {high} ({units.link_unit})."
+        )
+    numbers.write(f"Hussey-Hughes power of the mixed model: **{hussey_hughes_power(scenario):.0%}**.")

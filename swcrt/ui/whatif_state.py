@@ -1,0 +1,123 @@
+"""The What if page's scenario and runs, and how they go into and come out of its address."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+from swcrt.errors import DataError, require_whole
+from swcrt.estimators.methods import as_methods
+from swcrt.settings import Settings
+from swcrt.simulation.curves import scenarios_along
+from swcrt.simulation.scenario import Scenario
+from swcrt.simulation.study import Simulation
+from swcrt.simulation.text import FIELDS, PRESET_FIELDS, from_text, parse_whole, to_text
+from swcrt.ui.caps import check_simulation
+from swcrt.ui.display import bullets
+from swcrt.ui.live import Together
+
+_DEFAULT_METHODS = ("MEM", "MEM-a", "NPWP", "SC-2", "CO-3", "ENS")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a study."""
+
+    scenario: Scenario = field(default_factory=lambda: Scenario.paper(1, 3, -0.1))
+    settings: Settings = field(default_factory=lambda: Settings(as_methods(_DEFAULT_METHODS), permutations=199, lag=0))
+    trials: int = 300
+
+    def __post_init__(self) -> None:
+        require_whole("The number of trials", self.trials, 2)
+        check_simulation(self.scenario, self.settings, self.trials)
+
+    def simulation(self) -> Simulation:
+        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
+        return Simulation(self.scenario, self.trials, **options)
+
+    def to_query(self) -> dict[str, str]:
+        settings = self.settings
+        numbers = {
+            "trials": self.trials,
+            "permutations": settings.permutations,
+            "seed": settings.seed,
+            "lag": settings.lag,
+        }
+        methods = ",".join(method.name for method in settings.methods)
+        return to_text(self.scenario) | {"methods": methods} | {name: str(value) for name, value in numbers.items()}
+
+    @classmethod
+    def from_query(cls, query: Mapping[str, str]) -> "Plan":
+        usual = cls()
+        options: dict[str, Any] = {
+            name: parse_whole(name, query[name]) for name in ("permutations", "seed", "lag") if name in query
+        }
+        if "methods" in query:
+            options["methods"] = query["methods"].split(",")
+        described = any(name in query for name in (*FIELDS, *PRESET_FIELDS))
+        trials = parse_whole("trials", query.get("trials", str(usual.trials)))
+        return cls(from_text(query) if described else usual.scenario, replace(usual.settings, **options), trials)
+
+
+@dataclass
+class Runs:
+    """Simulations that were started together, by name or by the value that sets them apart."""
+
+    plan: Plan
+    simulations: dict[Any, Simulation]
+    going: bool = True
+
+    @property
+    def work(self) -> Together:
+        return Together(list({id(simulation): simulation for simulation in self.simulations.values()}.values()))
+
+
+@dataclass
+class WhatIf:
+    plan: Plan = field(default_factory=Plan)
+    sample: int = 0
+    study: Runs | None = None
+    pinned: Runs | None = None
+    curves: dict[str, Runs] = field(default_factory=dict)
+
+    def change(self, **changes: Any) -> None:
+        self.plan = replace(self.plan, **changes)
+
+    def change_scenario(self, **changes: Any) -> None:
+        self.change(scenario=replace(self.plan.scenario, **changes))
+
+    def change_settings(self, **changes: Any) -> None:
+        self.change(settings=replace(self.plan.settings, **changes))
+
+    def start_study(self) -> None:
+        """The scenario, and its twin with no effect, which gives the type I error."""
+        main, twin = self.plan.simulation(), replace(self.plan, scenario=self.plan.scenario.without_effect())
+        self.study = Runs(self.plan, {"main": main, "null": main if twin == self.plan else twin.simulation()})
+
+    def start_curve(self, axis: str) -> None:
+        along = scenarios_along(self.plan.scenario, axis)
+        self.curves[axis] = Runs(
+            self.plan, {value: replace(self.plan, scenario=s).simulation() for value, s in along.items()}
+        )
+
+
+def _follow_link(what_if: WhatIf, query: Mapping[str, str]) -> None:
+    what_if.plan = Plan.from_query(query)
+    if query.get("run") == "1":
+        what_if.start_study()
+
+
+def current_what_if() -> WhatIf:
+    if "what_if" not in st.session_state:
+        st.session_state["what_if"] = WhatIf()
+        try:
+            _follow_link(st.session_state["what_if"], st.query_params.to_dict())
+        except DataError as error:
+            st.error(bullets(error.problems), title="The link could not be followed, so this is the usual scenario")
+    what_if: WhatIf = st.session_state["what_if"]
+    # A scenario taken from the user's trial holds their design, which stays out of the address.
+    query = what_if.plan.to_query() if what_if.plan.scenario.layout is None else {}
+    if query != st.query_params.to_dict():
+        st.query_params.from_dict(query)
+    return what_if
