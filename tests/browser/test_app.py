@@ -1,0 +1,172 @@
+import io
+import json
+import re
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import swcrt
+from benchmarks.server import serve
+from swcrt.reporting.tables import readable_table
+from tests.test_saving import AWKWARD
+from tests.trials import load, public_path, random_cells
+
+
+@pytest.mark.parametrize(
+    ("path", "text"),
+    [
+        ("", "Please cite"),
+        ("Data", "Double-click a cell"),
+        ("Design", "Distinct assignments"),
+        ("Methods", "Each cell's weight"),
+        ("Results", "These are the estimates"),
+        ("What_if", "analyse many such trials"),
+    ],
+)
+def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
+    with serve() as fresh:
+        visitor = visit(path, on=fresh).sees(text)
+        assert visitor.page.get_by_role("link", name="Results").count() >= 1
+        assert not visitor.page.locator("[data-testid=stAlertContentError]").count()
+
+
+def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
+    visitor = visit("Data").upload(public_path("mozambique_deworming.csv")).sees("is understood").go("Results")
+    visitor.press("Odds ratio").press("All the paper's methods").press("Run").sees("For your manuscript")
+    shown = visitor.table()
+    assert len(shown) == 14 and {row[0]: row[2] for row in shown}["MEM"] == "1.88"
+    assert all(" to " in row[3] and row[4] != "–" for row in shown)
+
+    (tmp_path / "analysis.py").write_text(visitor.download("Python script"), encoding="utf-8")
+    result = runpy.run_path(str(tmp_path / "analysis.py"))["result"]
+    assert readable_table(result).to_numpy().tolist() == shown
+    table = pd.read_csv(io.StringIO(visitor.download("Table")), index_col="method")
+    np.testing.assert_allclose(table[result.table.columns], result.table)
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(visitor.download("Permuted estimates"))), result.permuted)
+
+    visitor.page.set_content(visitor.download("Report"))
+    assert "mozambique_deworming.csv" in visitor.page.inner_text("h1") and "1.88" in visitor.page.inner_text("table")
+    assert visitor.page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 15
+
+
+def test_a_histogram_grows_stops_and_continues(visit):
+    visitor = visit("Results?example=tuberculosis&methods=MEM,CPI,SC-2&permutations=50000").press("Run")
+    counter = visitor.page.locator("svg text", has_text="shuffles").first
+
+    def shuffles():
+        return int(re.search(r"([\d,]+) shuffles", counter.text_content())[1].replace(",", ""))
+
+    first = shuffles()
+    visitor.page.wait_for_function(
+        "n => ![...document.querySelectorAll('svg text')].some(t => t.textContent.includes(n))",
+        arg=f" {first:,} shuffles",
+    )
+    visitor.button("Stop").click()
+    visitor.sees("Stopped.").settle()
+    stopped = shuffles()
+    assert first < stopped <= 50_000
+    before = visitor.table()
+    assert visitor.go("Design").go("Results").table() == before and shuffles() == stopped
+    visitor.press("Continue").sees("Finding the intervals")
+
+
+def test_settings_and_results_are_kept_across_pages(visit):
+    visitor = visit("Methods").fill("Seed", "7").fill("Permutations", "199").press("Risk ratio")
+    visitor.settle().page.get_by_text("CO-3 ·").click()
+    shown = visitor.go("Results").press("Run").sees("(seed 7)").table()
+    assert shown[-1][0] == "CO-3" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
+    assert visitor.go("Data").go("Methods").page.get_by_role("spinbutton", name="Seed").input_value() == "7"
+    assert visitor.go("Results").table() == shown
+
+
+CHOICES = {
+    "mozambique_visits.rds": [
+        ("Period", "Steps"),
+        ("Outcome", "Treatment: Worms"),
+        ("Keep only some rows", "Is First Visit"),
+        ("Keep rows where", "Yes"),
+    ],
+    "heart_health_now.xlsx": [("Values that mean treated", "1"), ("Values that mean treated", "2")],
+    "haines_wards.xlsx": [
+        ("Cluster", "ward"),
+        ("Treatment", "no_we_exposure"),
+        ("Outcome", "los_greater_elos"),
+        ("Stratum", "site"),
+        ("Keep only some rows", "study1"),
+        ("Keep rows where", "1"),
+    ],
+    "contact_tracing.csv": [
+        ("Values that mean treated", "Automated CICT"),
+        ("Outcome", "mean_perc_filled_assigned_manual"),
+        ("Stratum", "svi_label"),
+    ],
+    "tbconfirmed.dta": [("Values that mean treated", "Xpert")],
+    **{
+        name: []
+        for name in (
+            "mozambique_deworming.csv",
+            "mozambique_anaemia.csv",
+            "hiv_testing.csv",
+            "xpert_synthetic.Rda",
+            "xpert_synthetic.csv",
+        )
+    },
+}
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_each_public_file_loads_through_the_controls(visit, name):
+    visitor = visit("Data").upload(public_path(name)).sees("The outcome is given as")
+    for label, option in CHOICES[name]:
+        visitor.pick(label, option)
+    trial = load(f"trials/{name}")
+    assert f"{name}. {trial.describe()}" in visitor.text()
+    expected = swcrt.analyze(trial, ["ENS", "NPWP", "SC-2", "CO-2", "MEM"], permutations=0)
+    assert visitor.go("Results").table() == readable_table(expected).to_numpy().tolist()
+
+
+def test_every_edit_holds_across_pages_and_can_be_undone(visit, tmp_path):
+    visitor = visit("Data").settle()
+    loaded = json.loads(visitor.download("Save data"))["data"]
+    grid = visitor.page.locator("[data-testid=stDataFrame]").last
+    grid.scroll_into_view_if_needed()
+    grid.click(position={"x": 0.7 * grid.bounding_box()["width"], "y": 52})
+    for value in "123":
+        visitor.settle().page.keyboard.press(value)
+        visitor.page.locator(".gdg-input").wait_for()
+        visitor.settle().page.keyboard.press("Enter")
+    saved = visitor.go("Design").go("Data").download("Save data")
+    assert json.loads(saved)["data"]["edits"] == [[[row, "events", row + 1]] for row in range(3)]
+    assert "2 values edited" in visitor.press("Undo").text()
+    assert json.loads(visitor.press("Back to the loaded data").download("Save data"))["data"] == loaded
+
+    (tmp_path / "trial.json").write_text(saved, encoding="utf-8")
+    assert "3 values edited" in visit("Data").upload(tmp_path / "trial.json").sees("restored").text()
+
+
+def test_users_text_stays_text_and_stays_theirs(visit, tmp_path):
+    cells = random_cells(0).drop(columns="start").drop(index=[1, 6, 12, 17, 23])
+    cells.assign(cluster=np.take(AWKWARD, cells["cluster"].str[1:].astype(int) - 1)).to_csv(
+        tmp_path / "*a*.csv", index=False
+    )
+    visitor = visit("Data").upload(tmp_path / "*a*.csv").sees("is understood")
+    for text in (visitor.text(), visitor.go("Results").text()):
+        assert all(name in text for name in [*AWKWARD[:5], "*a*.csv"])
+    assert not visitor.page.locator("[data-testid=stMain] :is(b, a[href=b], .katex)").count()
+    assert "*a*" not in visit("Results").text()
+
+
+def test_a_scenario_runs_from_a_shared_link(visit):
+    teacher = (
+        visit("What_if?trials=60&permutations=39&methods=MEM-a,CO-3")
+        .pick("One of the paper's", "Odds ratio, two trends, moderate effect")
+        .settle()
+    )
+    student = visit(teacher.page.url.split("/", 3)[3]).press("Run").sees("Every trial's estimates")
+    expected = swcrt.simulate(
+        swcrt.Scenario.paper(2, 3, np.log(0.66)), ["MEM-a", "CO-3"], trials=60, permutations=39
+    ).table
+    assert [row[3] for row in student.table()] == [f"{100 * rate:.1f}" for rate in expected["coverage"]]
+    assert "type I error of MEM-a is inflated" in student.text()

@@ -1,0 +1,87 @@
+import datetime
+
+import pandas as pd
+import pytest
+
+import swcrt
+from swcrt import DataError
+from tests.trials import assert_same_trial, random_cells
+
+CELLS = random_cells(0, (1, 2, 3), periods=4).drop(columns="start")
+
+
+def read(labels, **options):
+    cells = CELLS.assign(period=CELLS["period"].map(dict(enumerate(labels, 1))))
+    return swcrt.read_trial(cells.sample(frac=1, random_state=1), **options)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "1|2|10|11",
+        "-2|-1|0|1",
+        "0.5|1|1.5|10",
+        "Month 1|Month 2|Month 10|month 11",
+        "P8|P9|P10|P11",
+        "2015Q3|2015Q4|2016Q1|2016Q2",
+        "Q3 2015|Q4 2015|Q1 2016|Q2 2016",
+        "Q3-15|Q4-15|Q1-16|Q2-16",
+        "January|February|March|April",
+        "Nov|Dec|Jan|Feb",
+        "Sept 2020|Dec 2020|Jan 2021|Apr 2021",
+        "Nov-20|Dec-20|Jan-21|Feb-21",
+        "2020-11|2020-12|2021-01|2021-02",
+        "11/2020|12/2020|01/2021|02/2021",
+        "2020.9|2020.10|2020.11|2021.1",
+        "2021-12-20|2021-12-27|2022-01-03|2022-01-10",
+        "20/12/2021|27/12/2021|03/01/2022|10/01/2022",
+        "12/20/21|12/27/21|1/3/22|1/10/22",
+        "20.12.2021|27.12.2021|03.01.2022|10.01.2022",
+        "01/01/2020|01/02/2020|01/03/2020|01/04/2020",
+        "20 Dec 2021|27-Dec-2021|3rd January 2022|Jan 10, 2022",
+        "Week 51 2021|Week 52 2021|Week 1 2022|Week 2 2022",
+        "Baseline|Step 1|Step 2|Follow-up",
+        "Phase III|Phase IV|Phase V|Phase IX",
+        "first|second|third|fourth",
+        "A|B|C|D",
+        "2018/19|2019/20|2020/21|2021/22",
+        "Month -2|Month -1|Month 1|Month 2",
+    ],
+)
+def test_periods_sort_as_a_person_would(labels):
+    trial = read(labels.split("|"))
+    assert trial.periods == tuple(labels.split("|"))
+    assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
+
+
+def test_real_dates():
+    assert read([datetime.datetime(2020, month, 1) for month in (2, 9, 10, 11)]).periods[0] == "2020-02-01"
+
+
+def test_day_and_month_order_is_asked_for_when_it_matters():
+    labels = ["10/01/2020", "05/02/2020", "03/03/2020", "01/04/2020"]
+    with pytest.raises(DataError, match="day/month or month/day"):
+        read(labels)
+    assert read(labels, day_first=True).periods == tuple(labels)
+
+
+@pytest.mark.parametrize(
+    "labels", [["Dry", "Rains", "Harvest", "Cold"], ["Autumn 2020", "Winter 2020", "Spring 2021", "Summer 2021"]]
+)
+def test_an_order_that_labels_do_not_show_is_asked_for(labels):
+    with pytest.raises(DataError, match="do not show their order"):
+        read(labels)
+    assert read(labels, period_order=labels).periods == tuple(labels)
+
+
+def test_an_ordered_factor_gives_the_order():
+    labels = ["Dry", "Rains", "Harvest", "Cold"]
+    assert swcrt.read_trial(
+        CELLS.assign(period=pd.Categorical.from_codes(CELLS["period"] - 1, labels, ordered=True))
+    ).periods == tuple(labels)
+
+
+def test_one_period_spelled_two_ways_is_one_period():
+    cells = CELLS.astype({"period": str})
+    cells.loc[5, "period"] = "02"
+    assert_same_trial(swcrt.read_trial(cells), swcrt.read_trial(CELLS), labels=False)

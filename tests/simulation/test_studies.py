@@ -1,0 +1,117 @@
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import swcrt
+from swcrt import Scenario
+from swcrt.simulation.curves import scenarios_along, smallest_reaching
+from swcrt.simulation.generate import stream
+from swcrt.simulation.scenario import PAPER_EFFECTS
+from tests.trials import ROOT, reference
+
+SMALL = {
+    "scenario": Scenario.paper(1, 4, -0.1),
+    "methods": ["MEM", "CPI-a", "NPWP", "ENS"],
+    "trials": 40,
+    "permutations": 199,
+    "seed": 2,
+}
+
+
+def assert_within_monte_carlo_error(found, expected, trials):
+    """Four standard errors, since hundreds of figures are compared."""
+    error = 4 * np.sqrt(1 / trials + 1 / expected["trials"])
+    rate = expected["rejection_rate"]
+    for column, spread in (
+        ("mean", expected["sd"]),
+        ("sd", expected["sd"] / np.sqrt(2)),
+        ("rejection_rate", np.sqrt(rate * (1 - rate))),
+    ):
+        assert ((found[column] - expected[column]).abs() <= error * spread).all(), column
+
+
+@pytest.mark.parametrize(("simulation", "number", "size"), [(1, 1, 1), (1, 4, 0), (2, 3, 1)])
+def test_against_the_reference_study(simulation, number, size):
+    scenario = Scenario.paper(simulation, number, PAPER_EFFECTS[simulation][size])
+    rows = reference("simulation_study").query("contrast == @scenario.contrast and scenario == @number")
+    expected = rows[np.isclose(rows["effect"], scenario.effect, atol=1e-3)].set_index("method")
+    assert_within_monte_carlo_error(swcrt.simulate(scenario, list(expected.index), trials=400).table, expected, 400)
+
+
+def test_the_documented_study_agrees_with_every_reference_row():
+    keys = ["contrast", "scenario", "effect", "method"]
+    expected = reference("simulation_study").set_index(keys)
+    found = pd.read_csv(ROOT / "docs" / "paper_study.csv").round({"effect": 4}).set_index(keys)
+    assert_within_monte_carlo_error(found.loc[expected.index], expected, 1000)
+
+
+def test_a_study_makes_the_decisions_that_analyze_would(monkeypatch):
+    study = swcrt.simulate(**SMALL | {"trials": 12})
+    draw = swcrt.analysis.draw_assignments
+    for k in range(12):
+        monkeypatch.setattr(
+            swcrt.analysis,
+            "draw_assignments",
+            lambda trial, count, *_, k=k: draw(trial, count, stream(2, k, "permutations")),
+        )
+        table = swcrt.analyze(SMALL["scenario"].draw(2, k), SMALL["methods"], permutations=199).table
+        np.testing.assert_array_equal(study.estimates.loc[k], table["estimate"])
+        np.testing.assert_array_equal(study.outcomes.rejected[k], table["p_value"] <= 0.05)
+        np.testing.assert_array_equal(study.outcomes.covered[k], (table["ci_low"] <= -0.1) & (table["ci_high"] >= -0.1))
+
+
+def test_executors_give_identical_results():
+    expected = swcrt.simulate(**SMALL).details
+    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, get_context("spawn"))):
+        with executor:
+            pd.testing.assert_frame_equal(
+                swcrt.simulate(**SMALL, executor=executor).details, expected, check_exact=True
+            )
+
+
+def test_a_local_dask_cluster_gives_identical_results():
+    distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        found = swcrt.simulate(**SMALL, executor=client.get_executor())
+    pd.testing.assert_frame_equal(found.details, swcrt.simulate(**SMALL).details, check_exact=True)
+
+
+def test_mixed_fits_seldom_fail_where_risks_are_truncated():
+    study = swcrt.simulate(Scenario.paper(1, 4, -0.2), ["MEM", "CPI"], trials=200, permutations=39)
+    assert study.truncated_cells > 0 and "truncated" in study.notes[0]
+    assert (study.details["failed_trials"] < 2).all()
+    assert (study.details["failed_permuted_fits"] < 0.01 * study.details["permuted_fits"]).all()
+
+
+def test_wald_tests_are_flagged_when_trends_differ():
+    study = swcrt.simulate(Scenario.paper(1, 3), ["MEM-a", "CO-3"], trials=200, permutations=99)
+    assert study.rejects_too_often.tolist() == [True, False]
+
+
+def test_a_lag_removes_the_bias_of_crossover_under_gradual_onset():
+    scenario = replace(Scenario.paper(1, 1, -0.1), onset=1)
+    means = [
+        swcrt.simulate(scenario, ["CO-2"], trials=500, permutations=0, lag=lag).table["mean"].iloc[0] for lag in (0, 1)
+    ]
+    assert means == pytest.approx([-0.05, -0.1], abs=0.006)
+
+
+def test_curves_keep_the_periods_and_find_the_smallest_design():
+    assert {scenario.shape[1] for scenario in scenarios_along(Scenario.paper(), "clusters").values()} == {8}
+    table = pd.DataFrame(
+        {"value": [4, 6, 8, 10] * 2, "method": list("aaaabbbb"), "power": [0.81, 0.7, 0.85, 0.9, 0.1, 0.2, 0.3, 0.4]}
+    )
+    assert smallest_reaching(table, 0.8).to_dict() == pytest.approx({"a": 8, "b": np.nan}, nan_ok=True)

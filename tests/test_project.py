@@ -1,0 +1,95 @@
+"""The repository keeps its own rules."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+import swcrt
+from tests.trials import ROOT
+
+# A module may import only from its own layer and those before it.
+LAYERS = [
+    "version arrays errors labels locations units workers",
+    "trial contrasts",
+    "reading",
+    "estimators",
+    "inference compiling design",
+    "settings caveats result analysis by_time diagnostics",
+    "simulation",
+    "dataset saved examples",
+    "charts",
+    "reporting",
+    "ui cli",
+    "__init__ __main__",
+]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way_and_only_the_ui_knows_streamlit():
+    layer = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
+    for path in (ROOT / "swcrt").rglob("*.py"):
+        own = path.relative_to(ROOT / "swcrt").parts[0].removesuffix(".py")
+        for package, *rest in (name.split(".") for name in imports_of(path)):
+            assert package != "swcrt" or layer[rest[0]] <= layer[own], (path, rest)
+            assert package != "streamlit" or own in ("ui", "cli"), path
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = (
+        "import sys, swcrt; print({'streamlit', 'altair', 'numba', 'cvxpy', 'statsmodels', 'scipy.stats'} & "
+        "set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_npwp_and_crossover_finish_before_any_kernel_is_touched():
+    code = """
+import sys, swcrt
+analysis = swcrt.Analysis(swcrt.Scenario().draw(), methods=["ENS", "NPWP", "MEM", "CO-2"])
+while analysis.result.table.loc[["NPWP", "CO-2"], "ci_low"].isna().any():
+    analysis.step()
+print("numba" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "False\n"
+
+
+def test_requirements_agree_with_the_project():
+    from packaging.requirements import Requirement
+
+    wanted = map(
+        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    )
+    pins = dict(line.split("==") for line in (ROOT / "requirements.txt").read_text().split())
+    assert {need.name: pins[need.name] in need.specifier for need in wanted} == dict.fromkeys(pins, True)
+
+
+def test_the_package_exports_what_the_docs_describe():
+    described = set(re.findall(r"swcrt\.([A-Za-z]\w+)", (ROOT / "docs" / "python.md").read_text(encoding="utf-8")))
+    assert described == set(swcrt.__all__)
+
+
+def test_the_citation_has_this_version():
+    assert f"version: {swcrt.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_the_docs_lead_somewhere_and_their_examples_run(page, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    monkeypatch.chdir(ROOT)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "docs"})

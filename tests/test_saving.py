@@ -1,0 +1,213 @@
+"""Editing, saving, and everything that users download."""
+
+import base64
+import io
+import json
+import re
+import runpy
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import swcrt
+from swcrt import DataError, Ensemble, Method
+from swcrt.dataset import Dataset
+from swcrt.examples import EXAMPLES, load_example, path_of
+from swcrt.reporting.html import Further, html_report
+from swcrt.reporting.script import python_script
+from swcrt.reporting.tables import full_table, to_csv
+from swcrt.saved import Saved, restore, save
+from swcrt.settings import Settings
+from swcrt.units import Units, format_p
+from tests.trials import ROOT, as_means, assert_same_trial, load, random_cells
+
+AWKWARD = ["=1+1", "<b>x</b>", "[a](b)", "'''\"\"\"\\", "{x} $y$ :smile:", "é", "007"]
+
+
+def edit(dataset, row, column, value):
+    cells = dataset.cells.copy()
+    cells.loc[row, column] = value
+    return dataset.edited(cells)
+
+
+def every_feature():
+    cells = random_cells(0, (1, 2, 3, 1, 2, 3, 4), periods=6, absent=0.05)
+    number = cells["cluster"].str[1:].astype(int)
+    cells = cells.assign(cluster=np.take(AWKWARD, number - 1), stratum=number > 3, beds=number**2)
+    trial = replace(swcrt.read_trial(cells, covariates="beds"), lag=1)
+    own = Method(
+        "SC-2",
+        name="=SUM(1)<i>",
+        weighting="equal",
+        period_weights={3: 2},
+        cluster_weights={"=1+1": 0.5},
+        time_weights={2: 3},
+    )
+    rng = np.random.default_rng(0)
+    allowed = [
+        dict(zip(trial.clusters, starts + 1, strict=True))
+        for starts in (trial.starts, *(rng.permutation(trial.starts) for _ in range(60)))
+    ]
+    settings = Settings(
+        methods=[own, "MEM-a", "ADAPT", Ensemble([(own, 1), ("CO-3", 2)], name="Mix")],
+        contrast="odds_ratio",
+        permutations=39,
+        level=0.9,
+        alternative="less",
+        seed=4,
+        covariates=["beds"],
+        allocations=allowed,
+    )
+    dataset = edit(Dataset.of(trial, "<script>alert(1)</script>", simulated=True), 0, "events", 9)
+    return Saved(dataset, settings, frozenset({"by_time", "diagnostics"}))
+
+
+def analysed(saved):
+    return swcrt.analyze(saved.dataset.trial, **vars(saved.settings))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "reference/irregular.csv",
+        "reference/continuous.csv",
+        "reference/rates.csv",
+        "trials/haines_wards.xlsx",
+        "trials/heart_health_now.xlsx",
+    ],
+)
+def test_a_trial_survives_the_grid_and_the_saved_file(name):
+    restored = restore(save(Saved(Dataset.of(load(name), name), Settings()))).dataset.trial
+    assert_same_trial(restored, load(name))
+    assert restored.notes == load(name).notes
+
+
+def test_saving_restores_settings_edits_and_results():
+    saved = every_feature()
+    restored = restore(save(saved))
+    assert (restored.settings, restored.extras, restored.dataset.edits) == (
+        saved.settings,
+        saved.extras,
+        saved.dataset.edits,
+    )
+    assert restored.dataset.trial.lag == 1
+    pd.testing.assert_frame_equal(analysed(restored).table, analysed(saved).table, check_exact=True)
+
+
+def test_a_version_1_file_still_opens_whole():
+    """Never regenerate these samples: they stand for files that users hold."""
+    restored = restore((ROOT / "tests" / "samples" / "simulated_version_1.swcrt.json").read_bytes())
+    expected = pd.read_csv(ROOT / "tests" / "samples" / "simulated_version_1_results.csv", index_col="method")
+    assert set(restored.dataset.trial.clusters) == set(AWKWARD)
+    assert (restored.extras, restored.dataset.edits) == ({"by_time", "diagnostics"}, (((0, "events", 9),),))
+    pd.testing.assert_frame_equal(analysed(restored).table, expected, atol=1e-3)
+
+
+def test_damaged_and_newer_files_are_refused():
+    text = save(every_feature())
+    document = json.loads(text)
+    outside = document | {"data": document["data"] | {"edits": [[[999, "events", 1]]]}}
+    for content in (text[:500], "[]", "{}", json.dumps(document | {"data": 3}), json.dumps(outside)):
+        with pytest.raises(DataError, match="damaged"):
+            restore(content)
+    with pytest.raises(DataError, match="newer"):
+        restore(json.dumps(document | {"version": 2}))
+
+
+def test_a_bad_edit_is_kept_named_and_undone():
+    first = edit(load_example("well_behaved"), 0, "events", 1)
+    second = edit(first, 1, "events", 999)
+    assert "row 2 (cluster 1, period 2)" in second.problems[0] and second.cells.loc[:1, "events"].tolist() == [1, 999]
+    assert restore(save(Saved(second, Settings()))).dataset.problems == second.problems
+    assert_same_trial(second.undone().trial, first.trial)
+    assert_same_trial(second.undone(everything=True).trial, load_example("well_behaved").trial)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "columns"),
+    [("binary", ["events", "n"]), ("count", ["events", "exposure"]), ("continuous", ["outcome"])],
+)
+def test_a_blank_grid_becomes_a_trial_once_filled(outcome, columns):
+    blank = Dataset.blank(6, 4, 2, outcome)
+    assert "No row has an outcome yet" in blank.problems[0]
+    trial = blank.edited(blank.cells.assign(**{name: np.arange(24.0) + k for k, name in enumerate(columns, 1)})).trial
+    assert (trial.outcome, trial.starts.tolist()) == (outcome, [1, 1, 2, 2, 3, 3])
+
+
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_examples_are_what_the_package_simulates(key):
+    pd.testing.assert_frame_equal(
+        pd.read_csv(path_of(key)),
+        pd.read_csv(io.StringIO(EXAMPLES[key].table().to_csv(index=False))),
+        check_dtype=False,
+    )
+    assert load_example(key).simulated
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        every_feature,
+        lambda: Saved(Dataset.of(swcrt.read_trial(as_means(random_cells(1))), "means"), Settings(permutations=19)),
+    ],
+)
+def test_the_script_gives_the_same_numbers(make, tmp_path):
+    (tmp_path / "analysis.py").write_text(python_script(make()), encoding="utf-8")
+    pd.testing.assert_frame_equal(
+        runpy.run_path(str(tmp_path / "analysis.py"))["result"].table, analysed(make()).table, check_exact=True
+    )
+
+
+def test_the_report_is_whole_self_contained_and_keeps_text_as_text():
+    saved = every_feature()
+    result, options = analysed(saved), {"contrast": "odds_ratio", "permutations": 39}
+    further = Further(
+        {"SC": swcrt.effect_by_time(saved.dataset.trial, **options)},
+        {"MEM": swcrt.check_model(result)},
+        swcrt.leave_one_out(result),
+    )
+    report = html_report(saved.dataset, result, further)
+    for part in (
+        "seed 4",
+        swcrt.__version__,
+        "simulated",
+        "not been peer reviewed",
+        "restricted randomisation",
+        "as a transition",
+        "Covariate balance",
+        "time on treatment",
+        "Anderson-Darling",
+        "Leaving out each cluster",
+    ):
+        assert part in report
+    assert not re.search(r"<script|<i>|<b>|https?://|<link", report)
+    figures = [
+        ElementTree.fromstring(base64.b64decode(found))
+        for found in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', report)
+    ]
+    assert len(figures) == report.count("<img") > 8
+    assert any("<b>x</b>" in text for figure in figures for text in figure.itertext())
+
+
+def test_spreadsheets_get_text_and_numbers_but_no_formulas():
+    result = analysed(every_feature())
+    table = pd.read_csv(io.StringIO(to_csv(full_table(result))))
+    assert table["method"][0] == "'=SUM(1)<i>" and to_csv(result.permuted).startswith("'=SUM")
+    np.testing.assert_allclose(table["reported_estimate"], np.exp(result.table["estimate"]))
+
+
+def test_rounding_never_changes_what_a_number_says():
+    assert [format_p(p) for p in (1e-300, 0.0004, 0.001, 0.0504, 0.05, np.nan)] == [
+        "< 0.0001",
+        "0.0004",
+        "0.001",
+        "0.0504",
+        "0.050",
+        "–",
+    ]
+    assert Units("binary", "odds_ratio").format_interval(np.log(1.001), np.inf) == "1.001 to no upper limit"
+    assert Units("binary", "difference").format(-0.00001) == "−0.001"
+    assert Units("count", "difference").format(0.00021124) == "0.000211"
