@@ -31,10 +31,10 @@ with page("Design", "See the trial before you analyse it.") as workspace:
     with right:
         st.subheader("How time confounds", anchor=False)
         show_chart(charts.arms(trial), "The arms' means by period")
-        naive, fair = map(units.format, naive_and_fair(trial))
+        naive, fair = map(units.with_unit, naive_and_fair(trial))
         st.caption(
             f"Treated cells come later than control cells. Ignoring time (dashed lines), the arms differ by "
-            f"**{naive}** {units.unit}. Within periods they differ by **{fair}** on average."
+            f"**{naive}**. Within periods they differ by **{fair}** on average."
         )
 
     st.subheader("What this design can show", anchor=False)

@@ -43,7 +43,7 @@ with page(
     varies = scenario.onset or scenario.fade or scenario.effect_sd
     st.caption(
         f"Bias and coverage are judged against a true {units.name.lower()} of "
-        f"**{units.format(scenario.true_effect(settings.lag or 0))}** {units.unit}".strip()
+        f"**{units.with_unit(scenario.true_effect(settings.lag or 0))}**"
         + (": the expected effect averaged over the treated cells, leaving out any lag. " if varies else ". ")
         + (
             "Share this scenario by copying the page's address."

@@ -95,6 +95,7 @@ def _dataset(data: dict[str, Any]) -> Dataset:
     edits = tuple(tuple((row, column, value) for row, column, value in edit) for edit in data["edits"])
     notes = tuple(map(str, data["notes"]))
     dataset = Dataset(str(data["name"]), cells, data["outcome"], bool(data["simulated"]), data["lag"], notes, edits)
-    if dataset.reading[0].shape[0] != len(cells) or dataset.cells.shape != cells.shape:
+    if any(row not in cells.index or column not in cells for edit in edits for row, column, _ in edit):
         raise ValueError("an edit lies outside the table")
+    dataset.reading  # noqa: B018  (a missing column fails here, not on some later page)
     return dataset

@@ -101,6 +101,9 @@ class Units:
             decimals += 1
         return format_number(value, decimals)
 
+    def with_unit(self, linked: float) -> str:
+        return f"{self.format(linked)} {self.unit}".strip()
+
     def format_interval(self, low: float, high: float) -> str:
         if math.isnan(low):
             return "–"

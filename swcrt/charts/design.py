@@ -58,7 +58,7 @@ def _outcomes(trial: Trial) -> tuple[pd.DataFrame, Units, alt.Tooltip]:
 
 def wedge(
     trial: Trial, lag: int = 0, anticipation: int = 0, height: int | None = None, starts: Ints | None = None
-) -> alt.LayerChart:
+) -> alt.TopLevelMixin:
     """With sizes in the cells, unless a `height` asks for a thumbnail. Other `starts` keep the real order of rows."""
     cells = cell_table(trial, lag, anticipation).drop(columns="value")
     if starts is not None:
@@ -71,7 +71,7 @@ def wedge(
     return alt.layer(*layers)
 
 
-def heat_map(trial: Trial) -> alt.LayerChart:
+def heat_map(trial: Trial) -> alt.TopLevelMixin:
     cells, units, value = _outcomes(trial)
     base = grid_chart(trial, cells)
     colour = alt.Color("value:Q", scale=alt.Scale(scheme="cividis"), title=units.cell_title)
@@ -81,7 +81,7 @@ def heat_map(trial: Trial) -> alt.LayerChart:
     return alt.layer(squares, start_marks(base, TREATED))
 
 
-def paths(trial: Trial, height: int = 380) -> alt.LayerChart:
+def paths(trial: Trial, height: int = 380) -> alt.TopLevelMixin:
     cells, units, value = _outcomes(trial)
     cells = cells.dropna(subset="value")
     crowded = len(trial.clusters) > _MOST_NAMED
@@ -95,7 +95,7 @@ def paths(trial: Trial, height: int = 380) -> alt.LayerChart:
     return alt.layer(joined, coloured, crossovers.encode(color=arms, tooltip=_tooltip(trial, value)))
 
 
-def arms(trial: Trial) -> alt.LayerChart:
+def arms(trial: Trial) -> alt.TopLevelMixin:
     units = Units(trial.outcome, "difference")
     by_period, overall = arm_means(trial)
     y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))

@@ -21,7 +21,7 @@ from swcrt.units import Units
 _CLUSTER = alt.Tooltip("cluster:N", title="Cluster")
 
 
-def quantiles(checks: ModelChecks) -> alt.LayerChart:
+def quantiles(checks: ModelChecks) -> alt.TopLevelMixin:
     base = alt.Chart(checks.cluster_effects, height=320).encode(x=alt.X("normal_quantile:Q", title="Normal quantile"))
     y = alt.Y("standardised:Q", title="Standardised cluster effect")
     points = base.mark_circle(size=70, color=FAMILIES["Mixed model"]).encode(y=y, tooltip=[_CLUSTER])
@@ -31,7 +31,7 @@ def quantiles(checks: ModelChecks) -> alt.LayerChart:
     )
 
 
-def residuals(checks: ModelChecks, trial: Trial) -> alt.LayerChart:
+def residuals(checks: ModelChecks, trial: Trial) -> alt.TopLevelMixin:
     crowded = len(trial.clusters) > 40
     base = alt.Chart(checks.residuals, height=320).encode(
         x=period_axis(trial.periods),
@@ -47,7 +47,7 @@ def residuals(checks: ModelChecks, trial: Trial) -> alt.LayerChart:
     )
 
 
-def influence(result: Result, left_out: pd.DataFrame, units: Units) -> alt.LayerChart:
+def influence(result: Result, left_out: pd.DataFrame, units: Units) -> alt.TopLevelMixin:
     methods = [method for method in result.settings.methods if method.name in left_out]
     rows = (
         units.shown(left_out)
@@ -58,7 +58,7 @@ def influence(result: Result, left_out: pd.DataFrame, units: Units) -> alt.Layer
     )
     whole = units.shown(result.table["estimate"].dropna()).reset_index()
     ends = [*rows["estimate"], *whole["estimate"], units.null]
-    axis = effect_axis(units, min(ends), max(ends))
+    axis = effect_axis(units, ends)
     x = alt.X("estimate:Q", scale=effect_scale(units, padding=16), axis=axis, title=units.title)
     tooltip = [
         alt.Tooltip("cluster:N", title="Without cluster"),

@@ -1,5 +1,7 @@
 """Estimates, intervals and permutation distributions."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -38,10 +40,10 @@ def _drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[flo
 _TOOLTIP = [alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")]
 
 
-def forest(result: Result, units: Units) -> alt.LayerChart:
+def forest(result: Result, units: Units) -> alt.TopLevelMixin:
     rows, domain = _drawable(result.table, units)
     methods = result.settings.methods
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, *domain)
+    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
 
     def x(field: str) -> alt.X:
         return alt.X(f"{field}:Q", scale=scale, axis=axis, title=units.title)
@@ -61,7 +63,7 @@ def forest(result: Result, units: Units) -> alt.LayerChart:
     return alt.layer(*layers)
 
 
-def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.LayerChart:
+def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.TopLevelMixin:
     """The permuted estimates so far, with the tail coloured. `shuffled` marks one more estimate."""
     found = next(found for found in result.methods if found.method.name == name)
     permuted = found.permuted[~np.isnan(found.permuted)]
@@ -77,7 +79,7 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     bars = pd.DataFrame({"low": units.shown(edges[:-1]), "high": units.shown(edges[1:]), "total": total, "tail": tail})
 
     domain = units.shown(edges[[0, -1]]).tolist()
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, *domain, ticks=4)
+    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain, ticks=4)
     base = alt.Chart(bars).encode(
         x=alt.X("low:Q", scale=scale, axis=axis, title=units.name), x2="high:Q", y2=alt.datum(0)
     )
@@ -89,7 +91,7 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     ]
     for value, label, colour in zip(marks, ("observed", "this shuffle"), ("currentColor", TREATED), strict=False):
         mark = alt.Chart({"values": [{"at": float(units.shown(value))}]}).encode(x="at:Q")
-        side = {"align": "left", "dx": 4} if value < 0 else {"align": "right", "dx": -4}
+        side: dict[str, Any] = {"align": "left", "dx": 4} if value < 0 else {"align": "right", "dx": -4}
         text = mark.mark_text(text=label, color=colour, fontSize=12, y=6 if label == "observed" else 22, **side)
         layers += [mark.mark_rule(color=colour, strokeWidth=2), text]
     test, subtitle = result.tests.loc[name], format_p(result.table.loc[name, "p_value"], result.test.alpha)
@@ -107,12 +109,12 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     return alt.layer(*layers).properties(height=220, title=title)
 
 
-def by_time(curves: dict[str, Result], units: Units) -> alt.LayerChart:
+def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:
     tables = {terms: curve.table for terms, curve in curves.items()}
     rows, domain = _drawable(pd.concat(tables, names=["terms", "time"]), units)
     times = [*dict.fromkeys(rows["time"][rows["time"] != AVERAGE]), AVERAGE]
     level = format_level(next(iter(curves.values())).settings.level)
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, *domain)
+    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
     base = alt.Chart(rows, height=360).encode(
         x=alt.X(
             "time:O",

@@ -19,12 +19,12 @@ def measure(
     reference: float | None,
     scale: float = 100,
     doubtful: Mapping[str, pd.Series] | None = None,
-) -> alt.LayerChart:
+) -> alt.TopLevelMixin:
     """One column of `Study.details` with its Monte Carlo interval. The first study is current, the second pinned.
 
     `doubtful` marks the methods of each study that are drawn as crosses.
     """
-    parts = []
+    parts: list[pd.DataFrame] = []
     for label, study in studies.items():
         part = scale * study.details[[column, f"{column}_low", f"{column}_high"]].set_axis(
             ["value", "low", "high"], axis=1
@@ -55,7 +55,7 @@ def measure(
     return alt.layer(*layers, *([] if reference is None else [reference_line(x=reference)]))
 
 
-def covariances(study: Study, units: Units) -> alt.LayerChart:
+def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
     estimates = study.estimates[[m.name for m in study.settings.methods if not m.wald] or study.estimates.columns]
     matrix = (estimates * units.link_scale).cov().rename_axis(index="row", columns="column")
     names, cells = list(matrix.index), matrix.stack().dropna().reset_index(name="value")
@@ -77,7 +77,7 @@ def covariances(study: Study, units: Units) -> alt.LayerChart:
     )
 
 
-def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, target: float) -> alt.LayerChart:
+def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, target: float) -> alt.TopLevelMixin:
     scheme = {method.name: FAMILIES[method.family] for method in methods} | {ANALYTIC: NEUTRAL}
     names = alt.Scale(domain=list(scheme))
     base = alt.Chart(table, height=420).encode(
@@ -100,7 +100,9 @@ def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, 
     return alt.layer(points, base.mark_line().encode(y=y), limits, reference_line(y=target))
 
 
-def closed_forms(table: pd.DataFrame, winning: tuple[float, float] | None, here: float, units: Units) -> alt.LayerChart:
+def closed_forms(
+    table: pd.DataFrame, winning: tuple[float, float] | None, here: float, units: Units
+) -> alt.TopLevelMixin:
     squared = units.link_scale**2
     names = {
         "npwp": "NPWP",

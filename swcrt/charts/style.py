@@ -30,7 +30,7 @@ def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
     fonts = {"labelFontSize": 13, "titleFontSize": 13, "titleFontWeight": "normal"}
     spec["config"] = {
         "axis": fonts | {"labelLimit": 160, "labelPadding": 6, "titlePadding": 8, "labelFlush": False},
-        "legend": fonts | {"orient": "bottom", "labelLimit": 260, "offset": 6},
+        "legend": fonts | {"orient": "bottom", "labelLimit": 260, "offset": 6, "symbolOpacity": 1},
         "view": {"stroke": None},
     }
     return spec
@@ -57,13 +57,16 @@ def period_axis(periods: Sequence[str], **options: Any) -> alt.X:
 
 
 def effect_scale(units: Units, **options: Any) -> alt.Scale:
-    return alt.Scale(type="log" if units.is_ratio else "linear", zero=False, nice=False, **options)
+    return (
+        alt.Scale(type="log", nice=False, **options) if units.is_ratio else alt.Scale(zero=False, nice=False, **options)
+    )
 
 
-def effect_axis(units: Units, low: float, high: float, ticks: int = 6) -> alt.Axis:
+def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Axis:
     """Round ratios, since a log axis left to itself crowds its labels or shows none."""
     if not units.is_ratio:
         return alt.Axis(tickCount=ticks)
+    low, high = min(domain), max(domain)
     ladders = (
         [k / 100 for k in range(50, 201, 2)],
         [k / 10 for k in range(1, 31)],

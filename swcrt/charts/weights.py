@@ -15,7 +15,7 @@ from swcrt.units import Units
 _MOST_DONORS = 12
 
 
-def cell_weights(grid: Grid, weights: Floats) -> alt.LayerChart:
+def cell_weights(grid: Grid, weights: Floats) -> alt.TopLevelMixin:
     """The paper's Figure 1, on this trial."""
     cells = cell_table(grid.trial, grid.lag, grid.anticipation)[["cluster", "period", "state", "starts", "stratum"]]
     weight = 100 * weights.ravel()[cells.index]
@@ -39,7 +39,7 @@ def cell_weights(grid: Grid, weights: Floats) -> alt.LayerChart:
     return alt.layer(*layers)
 
 
-def twin_paths(twin: Twin, units: Units) -> alt.LayerChart:
+def twin_paths(twin: Twin, units: Units) -> alt.TopLevelMixin:
     scale = units.link_scale if twin.on_changes else units.cell_scale
     names = {"observed": "The cluster", "synthetic": "Its synthetic twin"}
     paths = twin.paths.rename(columns=names).melt(["period", "role"], var_name="path")
@@ -51,6 +51,10 @@ def twin_paths(twin: Twin, units: Units) -> alt.LayerChart:
         tooltip=[alt.Tooltip("path:N", title="Path"), alt.Tooltip("value:Q", title=title, format=".3~r")],
     )
     matched = base.transform_filter("datum.role == 'matched'").mark_line(point=True)
+    # The cluster's line is the wider, so that it shows behind an exact match.
+    matched = matched.encode(
+        strokeWidth=alt.when(alt.datum.path == "The cluster").then(alt.value(6)).otherwise(alt.value(2))
+    )
     compared = base.transform_filter("datum.role == 'compared'").mark_point(
         size=200, shape="diamond", filled=True, opacity=1
     )

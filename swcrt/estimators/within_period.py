@@ -29,10 +29,7 @@ def _pooled_variances(batch: Batch) -> tuple[Floats, Mask]:
 
 def _compare(batch: Batch, weights: Weights) -> Comparison:
     treated, control = batch.once(_arms)
-    if weights.scheme == "equal":
-        by_period = np.ones_like(treated.total)
-    else:
-        by_period = harmonic_weights(treated, control)
+    by_period = np.ones_like(treated.total) if weights.scheme == "equal" else harmonic_weights(treated, control)
     if weights.scheme == "inverse_variance":
         by_period = by_period / batch.once(_pooled_variances)[0]
     treated, by_period = with_own_weights(treated, batch.grid.values, by_period, weights.factors(batch))

@@ -112,10 +112,10 @@ def _trial(
 ) -> Trial:
     observed = ~np.isnan(cells.values)
     # An unmeasured period is dropped, unless it is needed to count out a transition.
-    clusters, periods = observed.any(axis=1), observed.any(axis=0) | (starts.lag > 0)
-    for kind, names, kept in (("Cluster", rows.clusters, clusters), ("Period", rows.periods, periods)):
+    clusters, periods = observed.sum(axis=1) > 0, (observed.sum(axis=0) > 0) | (starts.lag > 0)
+    for kind, labels, kept in (("Cluster", rows.clusters, clusters), ("Period", rows.periods, periods)):
         if not kept.all():
-            notes.append(f"{kind} {quoted(np.array(names)[~kept])} has no outcomes at all, and was left out.")
+            notes.append(f"{kind} {quoted(np.array(labels)[~kept])} has no outcomes at all, and was left out.")
     renumber = np.append(0, np.cumsum(periods))
     earliest, latest = renumber[starts.earliest[clusters]], renumber[starts.latest[clusters]]
     names = tuple(name for name, kept in zip(rows.clusters, clusters, strict=True) if kept)

@@ -32,7 +32,7 @@ EXTENSIONS = (
     "rdata",
 )
 
-_SAS_MAGIC = bytes(12) + b"\xc2\xea\x81\x60"
+_READSTAT = {b"$FL2": "sav", b"$FL3": "sav", bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat", b"HEADER RECORD*": "xport"}
 
 
 def open_tables(source: Any) -> dict[str, Table]:
@@ -81,8 +81,7 @@ def _parse(data: bytes) -> dict[str, Table]:
         return statistical.read_r(data)
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", data):
         return {"": statistical.read_stata(data)}
-    if data.startswith((b"$FL2", b"$FL3")):
-        return {"": statistical.read_spss(data)}
-    if data.startswith((_SAS_MAGIC, b"HEADER RECORD*")):
-        return {"": statistical.read_sas(data)}
+    for magic, kind in _READSTAT.items():
+        if data.startswith(magic):
+            return {"": statistical.read_with_readstat(data, kind)}
     return {"": read_text(data)}

@@ -41,7 +41,8 @@ def answers_of(column: Column, meaning: str, apart_from: tuple[str, ...] = ()) -
 
 
 def odd_levels(column: Column, meaning: str) -> list[str]:
-    """The unfamiliar levels of a column that has a familiar yes and no too: likely slips."""
+    """The rare, unfamiliar levels of a column that has a familiar yes and no too: likely slips."""
     yes, no = _WORDS[meaning]
     found = {_word(level) for level in column.levels[1]}
-    return [x for x in column.levels[1] if _word(x) not in yes | no] if found & yes and found & no else []
+    odd = [level for level in column.levels[1] if _word(level) not in yes | no]
+    return odd if found & yes and found & no and column.matches(odd).mean() < 0.15 else []

@@ -38,21 +38,14 @@ def read_stata(data: bytes) -> Table:
     return _labelled(frame, labels)
 
 
-def read_spss(data: bytes) -> Table:
+def read_with_readstat(data: bytes, kind: str) -> Table:
+    """'sav' is SPSS; 'sas7bdat' and 'xport' are SAS. pandas loses the headers of SAS files that R has written."""
     import pyreadstat
 
-    about = pyreadstat.read_sav(io.BytesIO(data), metadataonly=True)[1]
+    read = getattr(pyreadstat, f"read_{kind}")
+    about = read(io.BytesIO(data), metadataonly=True)[1]
     check_shape(about.number_rows or 0, about.number_columns or 1)
-    return _labelled(pyreadstat.read_sav(io.BytesIO(data))[0], about.variable_value_labels)
-
-
-def read_sas(data: bytes) -> Table:
-    if data.startswith(b"HEADER RECORD"):
-        # pandas reads a transport file's zeros as 5e-79, and knows only its oldest version.
-        import pyreadstat
-
-        return Table.of_frame(pyreadstat.read_xport(io.BytesIO(data))[0])
-    return Table.of_frame(pd.read_sas(io.BytesIO(data), format="sas7bdat", encoding="infer"))
+    return _labelled(read(io.BytesIO(data))[0], about.variable_value_labels)
 
 
 def read_r(data: bytes) -> dict[str, Table]:

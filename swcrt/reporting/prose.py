@@ -31,7 +31,7 @@ def headline(result: Result) -> str:
     if np.isnan(row.estimate):
         return f"There is no estimate by {method}. The notes say why."
     sentence = (
-        f"By {method}, the {units.name.lower()} for intervention against control was {units.format(row.estimate)}"
+        f"By {method}, the {units.name.lower()} for intervention against control was {units.with_unit(row.estimate)}"
     )
     details = []
     if not np.isnan(row.ci_low):
@@ -43,7 +43,7 @@ def headline(result: Result) -> str:
         kind = "Wald" if found.method.wald else "exact" if result.tests["exact"].iloc[0] else "sampled permutation"
         sided = "" if result.settings.alternative == "two-sided" else "one-sided "
         details.append(f"{sided}{kind} p {'' if p_value.startswith('<') else '= '}{p_value}")
-    return f"{sentence} {units.unit}".strip() + (f" ({'; '.join(details)})." if details else ".")
+    return sentence + (f" ({'; '.join(details)})." if details else ".")
 
 
 def _describe(method: AnyMethod) -> str:

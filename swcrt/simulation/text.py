@@ -50,7 +50,7 @@ def from_text(pieces: Mapping[str, str]) -> Scenario:
 
 def to_text(scenario: Scenario) -> dict[str, str]:
     """The shortest description that `from_text` turns back into the scenario, its layout apart."""
-    bases = [({}, Scenario())] + [
+    bases: list[tuple[dict[str, str], Scenario]] = [({}, Scenario())] + [
         ({"simulation": str(simulation), "scenario": str(number)}, Scenario.paper(simulation, number))
         for simulation in (1, 2)
         for number in (1, 2, 3, 4)

@@ -76,10 +76,10 @@ def _test(
         extreme[k] += tally.as_extreme
         fits[:, k] += tally.assignments, tally.failed
 
-    for k in np.flatnonzero(tested):
+    for k in np.flatnonzero(tested).tolist():
         add(k, first[k, 1:])
     for start in range(done, count, most):
         batch = grid.under(assignments.starts[start : start + most])
-        for k in np.flatnonzero(tested & (extreme < needed)):
+        for k in np.flatnonzero(tested & (extreme < needed)).tolist():
             add(k, methods[k].estimate(batch))
     return observed, np.where(tested, extreme < needed, np.nan)

@@ -1,7 +1,8 @@
 """The controls that say how an uploaded table is to be read."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -20,7 +21,7 @@ from swcrt.reading.wide import find_period_columns
 from swcrt.trial import MAX_PERIODS, Trial
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace
-from swcrt.ui.widgets import bound
+from swcrt.ui.widgets import bound, bound_field
 
 _LABELS = {
     "cluster": ("Cluster", "The unit that was randomised."),
@@ -79,7 +80,7 @@ class Upload:
     @property
     def options(self) -> ReadOptions:
         where = {name: values for name, values in self.choices.get("where", {}).items() if values}
-        return ReadOptions(**self.choices | {"where": where})
+        return replace(ReadOptions(**self.choices), where=where)
 
     def choose(self, **choices: Any) -> None:
         for name in (dependent for role in choices for dependent in _DEPENDS.get(role, ())):
@@ -102,8 +103,7 @@ class Upload:
         self.is_read = True
 
     def control(self, name: str, shown: Any = None) -> dict[str, Any]:
-        value = self.choices.get(name, shown)
-        return bound(f"read_{name}", value, lambda new: self.choose(**{name: new}))
+        return bound_field(f"read_{name}", self.choices.get(name, shown), self.choose, name)
 
     def levels(self, column: Any) -> list[str]:
         """A column's distinct values; none if it has too many to pick from."""
@@ -185,7 +185,7 @@ def _filter_controls(upload: Upload) -> None:
         **columns,
     )
     for column, values in where.items():
-        change = bound(f"read_where_{column}", values, lambda new, column=column: keep(column, new))  # type: ignore[misc]
+        change = bound(f"read_where_{column}", values, partial(keep, column))
         st.multiselect(
             f"Keep rows where {plain(column)} is",
             upload.levels(column),

@@ -1,6 +1,7 @@
 """The ways to start on the Data page: an example, a file, a paste, a blank grid, or a saved file."""
 
 import io
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -54,7 +55,7 @@ def _from_file(workspace: Workspace) -> None:
     with st.popover("Templates", icon=":material/description:"):
         st.caption("The numbers in them are simulated. Replace them with yours.")
         for name, (label, table) in templates().items():
-            download(label, lambda table=table: to_csv(table), f"template_{name}.csv")  # type: ignore[misc]
+            download(label, partial(to_csv, table), f"template_{name}.csv")
 
 
 def _from_paste(workspace: Workspace) -> None:

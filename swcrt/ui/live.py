@@ -71,6 +71,7 @@ def drive(
     bar: Any,
     label: Callable[[], str],
     redraw: Callable[[], object] = lambda: None,
+    pause: float = 0.1,
 ) -> None:
     """Work until done. A click, or the visitor leaving, ends the script at the next update of the bar."""
     next_bar = next_redraw = 0.0
@@ -84,7 +85,8 @@ def drive(
             next_bar = time.monotonic() + 0.15
         if time.monotonic() > next_redraw and not work.done:
             began = time.monotonic()
-            redraw()
+            if redraw() is False:  # nothing to show yet
+                continue
             # Drawing gets at most a fifth of the time, however busy the server is.
-            next_redraw = time.monotonic() + max(0.1, 4 * (time.monotonic() - began))
+            next_redraw = time.monotonic() + max(pause, 4 * (time.monotonic() - began))
     bar.empty()

@@ -95,7 +95,7 @@ def _show_twin(grid: Grid, method: AnyMethod, terms: pd.DataFrame, units: Units)
         )
         fit = f"The match over {counted(len(twin.paths) - 1, 'earlier period')} {gap}."
     st.write(
-        f"{fit} The gap between the diamonds gives this term, {units.format(term['estimate'])}, which has "
+        f"{fit} The gap between the diamonds gives this term, {units.with_unit(term['estimate'])}, which has "
         f"{term['weight']:.1%} of the weight."
     )
     left, right = st.columns([3, 2])

@@ -124,7 +124,7 @@ def show_restriction(workspace: Workspace) -> None:
 
     def take() -> None:
         if (file := st.session_state["allocations_file"]) is not None:
-            settings = replace(workspace.settings, allocations=read_allocations(file))  # type: ignore[arg-type]
+            settings = replace(workspace.settings, allocations=read_allocations(file))
             count_assignments(trial, settings.allocations)
             workspace.settings = settings
 

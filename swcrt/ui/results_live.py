@@ -50,8 +50,7 @@ class _View:
         self.run, self.drawn = run, dict[str, object]()
         self.sentence, self.table = st.empty(), st.empty()
         forest, histograms = st.columns([2, 3], gap="large")
-        self.forest = forest.empty()
-        self.notes = forest.empty()
+        self.forest, self.notes = forest.empty(), st.empty()
         self.caption = histograms.empty()
         with histograms.container(horizontal=True):
             names = [method.name for method in run.settings.methods if run.tested and not method.wald]

@@ -51,7 +51,11 @@ class Workspace:
         return Saved(self.dataset, self.settings, self.extras)
 
     def restore(self, saved: Saved) -> None:
-        self.previous = self.saved
+        # An example can be had again, and so can a file that is only being read in another way.
+        if self.dataset.edits or not (self.dataset.simulated or self.dataset.name == saved.dataset.name):
+            self.previous = self.saved
+        elif saved is self.previous:
+            self.previous = None
         self.dataset, self.settings, self.extras = saved.dataset, saved.settings, saved.extras
 
     def load(self, dataset: Dataset, contrast: str | None = None) -> None:
@@ -99,7 +103,6 @@ class Workspace:
 
 def _follow_link(workspace: Workspace, query: Mapping[str, str]) -> None:
     workspace.load_example(query["example"])
-    workspace.previous = None
     options: dict[str, Any] = {name: query[name] for name in ("contrast", "alternative") if name in query}
     options |= {name: parse_whole(name, query[name]) for name in ("permutations", "seed", "lag") if name in query}
     if "methods" in query:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from swcrt.ui.data_sources import OUTCOME_NAMES
 from swcrt.ui.frame import wait_for
 from swcrt.ui.state import Workspace
 from swcrt.ui.whatif_state import WhatIf
-from swcrt.ui.widgets import bound, bound_editor, guarded
+from swcrt.ui.widgets import bound, bound_editor, bound_field, guarded
 from swcrt.units import Units
 
 _SCENARIOS = ("one trend", "one trend, cell noise", "two trends", "two trends, cell noise")
@@ -114,11 +115,9 @@ class _Controls:
             numbers = {"baseline": f"Baseline {units.cell_title.lower()}"}
             numbers |= {"person_sd": "Variation between people (SD)"} if scenario.outcome == "continuous" else {}
             for name, label in numbers.items():
-                change = bound(
-                    f"what_typed_{name}",
-                    float(getattr(scenario, name)),
-                    lambda new, name=name: what_if.change_scenario(**{name: new}),
-                )  # type: ignore[misc]
+                change = bound_field(
+                    f"what_typed_{name}", float(getattr(scenario, name)), what_if.change_scenario, name
+                )
                 st.number_input(label, step=0.1, format="%g", **change)
 
     def effect(self) -> None:
@@ -180,14 +179,16 @@ class _Controls:
             change(trend_shares=np.insert(np.round((100 - new) * rest / rest.sum(), 2), k, new))
 
         for k in range(1, count):
-            share = bound(f"what_share_{k}", shares[k], lambda new, k=k: reshare(k, new))  # type: ignore[misc]
+            share = bound(f"what_share_{k}", shares[k], partial(reshare, k))
             st.slider(f"Clusters that follow trend {k + 1} (%)", 0, 100, **share)
         self.spread("drift_sd", "Each cluster drifts, each period", "A random walk of its own, on top of its trend.")
 
 
 def show_presets(what_if: WhatIf, workspace: Workspace) -> None:
     current = next((name for name, scenario in PRESETS.items() if scenario == what_if.plan.scenario), None)
-    choice = bound("what_preset", current, lambda name: name and what_if.change(scenario=PRESETS[name]))
+    choice = bound(
+        "what_preset", current, lambda name: what_if.change(scenario=PRESETS.get(name, what_if.plan.scenario))
+    )
     st.selectbox(
         "One of the paper's settings", PRESETS, index=None, placeholder="Your own scenario", width=440, **choice
     )
@@ -237,9 +238,5 @@ def show_study_controls(what_if: WhatIf) -> None:
             ("lag", "Lag in the analysis", 1),
             ("seed", "Seed", 1),
         ):
-            change = bound(
-                f"what_{name}",
-                getattr(plan.settings, name),
-                lambda new, name=name: what_if.change_settings(**{name: new}),
-            )  # type: ignore[misc]
+            change = bound_field(f"what_{name}", getattr(plan.settings, name), what_if.change_settings, name)
             st.number_input(label, step=step, width=150, **change)

@@ -60,7 +60,7 @@ def _stream(runs: Runs, workspace: Workspace, show: Callable[[], None]) -> bool:
         return started
 
     if runs.going and not runs.work.done:
-        drive(runs.work, workspace.lock, status, label, redraw)
+        drive(runs.work, workspace.lock, status, label, redraw, pause=1.0)
         st.rerun()  # the buttons change
     if not runs.work.done:
         status.warning(f"Stopped after {label()}")
@@ -103,7 +103,7 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
         )
     else:
         st.empty()
-    columns = [*st.columns(3), *st.columns(3)]
+    columns = [*st.columns(3, gap="medium"), *st.columns(3, gap="medium")]
     for column, (chart, caption) in zip(columns, panels, strict=False):
         show_chart(chart, caption, column)
         column.caption(caption)

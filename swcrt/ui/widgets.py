@@ -27,7 +27,13 @@ def bound(key: str, value: Any, change: Callable[[Any], Any]) -> dict[str, Any]:
     """Arguments that make a widget show `value`, and pass the user's changes to `change`."""
     if key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
-    return {"key": key, "on_change": guarded(lambda: change(st.session_state[key]))}
+    # Streamlit also reports a change when the browser repeats the value of a widget that has since gone.
+    return {"key": key, "on_change": guarded(lambda: st.session_state[key] == value or change(st.session_state[key]))}
+
+
+def bound_field(key: str, value: Any, change: Callable[..., Any], name: str) -> dict[str, Any]:
+    """`bound`, where `change` takes the new value as the keyword `name`."""
+    return bound(key, value, lambda new: change(**{name: new}))
 
 
 def bound_editor(name: str, frame: pd.DataFrame, change: Callable[[pd.DataFrame], Any], **options: Any) -> None:
@@ -51,7 +57,9 @@ def bound_editor(name: str, frame: pd.DataFrame, change: Callable[[pd.DataFrame]
     if f"{name}_{number}" not in state or not edited().equals(frame):
         state[name] = (number + 1, frame)
     number, first = state[name]
-    st.data_editor(first, key=f"{name}_{number}", on_change=guarded(lambda: change(edited())), **options)
+    st.data_editor(
+        first, key=f"{name}_{number}", on_change=guarded(lambda: edited().equals(frame) or change(edited())), **options
+    )
 
 
 def download(label: str, make: Callable[[], str], name: str, **options: Any) -> None:

@@ -1,0 +1,1 @@
+"""Measurements of speed, load and operating characteristics. Run each as `python -m benchmarks.NAME`."""

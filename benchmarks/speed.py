@@ -1,0 +1,216 @@
+"""Each speed target, beside a baseline measured in the same run."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+import swcrt
+from benchmarks.client import Client
+from benchmarks.common import ROOT, SHARED, print_markdown
+from benchmarks.server import serve
+from swcrt.dataset import cells_of
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.methods import as_methods
+from swcrt.estimators.registry import PAPER_METHODS
+from swcrt.examples import load_example
+from swcrt.inference.assignments import draw_assignments
+from swcrt.trial import Trial
+
+NINE = [code for code in PAPER_METHODS[4:] if code != "CO-4"]
+Row = tuple[str, str, str, str]  # work, target, measured, baseline
+
+_LME4 = """
+suppressMessages(library(lme4)); d <- read.csv(file("stdin"))
+for (extra in c("", "+ (1 | cluster:period)")) {
+  f <- as.formula(paste("cbind(events, n - events) ~ treated + factor(period) + (1 | cluster)", extra))
+  fit <- function() suppressMessages(glmer(f, d, binomial, glmerControl(optimizer = "bobyqa")))
+  cat(min(replicate(5, system.time(fit())[["elapsed"]])), "")
+}
+"""
+_ALL_KERNELS = """
+import swcrt
+for outcome in ("binary", "continuous"):
+    swcrt.analyze(swcrt.Scenario(outcome=outcome).draw(), ["SC-1", "MEM", "ADAPT"], permutations=0)
+"""
+_HEART_HEALTH = """
+import sys, time, swcrt
+trial = swcrt.read_trial(sys.argv[1], treated_values=[1, 2])
+began = time.perf_counter()
+swcrt.analyze(trial, contrast="odds_ratio", intervals=False)
+seconds = time.perf_counter() - began
+print(seconds, next(int(line.split()[1]) >> 10 for line in open("/proc/self/status") if "VmHWM" in line))
+"""
+
+
+def best(work: Callable[[], object], repeats: int = 5) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def each_assignment(trial: Trial, codes: Sequence[str]) -> float:
+    """On one thread, within a batch of 999, with nothing prepared beforehand."""
+    starts, methods = draw_assignments(trial, 999, 0).starts, as_methods(codes)
+
+    def run() -> None:
+        batch = Grid.of(trial, "odds_ratio").under(starts)
+        for method in methods:
+            method.estimate(batch)
+
+    return best(run, 9) / len(starts)
+
+
+def cvxpy_path(trial: Trial) -> None:
+    """One SC estimate's matches, one problem each."""
+    for i, j in np.argwhere(trial.treated & (~trial.treated).any(axis=0)):
+        history = trial.values[:, : trial.starts[i]]
+        v = cp.Variable(int((trial.starts > j).sum()), nonneg=True)
+        gaps = history[trial.starts > j].T @ v - history[i]
+        cp.Problem(cp.Minimize(cp.sum_squares(gaps)), [cp.sum(v) == 1]).solve(cp.CLARABEL)
+
+
+def lme4_seconds(trial: Trial) -> list[float]:
+    if shutil.which("Rscript") is None:
+        return [np.nan, np.nan]
+    cells = cells_of(trial).astype({"treated": int}).to_csv(index=False)
+    done = subprocess.run(["Rscript", "-e", _LME4], input=cells, capture_output=True, text=True, check=False)
+    return [float(word) for word in done.stdout.split()] or [np.nan, np.nan]
+
+
+def against(name: str, baseline: float, seconds: float) -> str:
+    ratio = baseline / seconds
+    return (
+        f"{name} is not installed"
+        if np.isnan(ratio)
+        else f"{name}: {baseline:,.2f} s, {ratio:,.{0 if ratio > 9 else 1}f} ×"
+    )
+
+
+def python(code: str, *arguments: str, **settings: str) -> tuple[float, str]:
+    began = time.perf_counter()
+    command = [sys.executable, "-c", code, *arguments]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | settings, capture_output=True, text=True, check=True)
+    return time.perf_counter() - began, done.stdout
+
+
+def estimators(trial: Trial) -> Iterator[Row]:
+    swcrt.analyze(trial, [*PAPER_METHODS, "ADAPT"], permutations=9)
+    slow, lme4 = best(lambda: cvxpy_path(trial), 3), lme4_seconds(trial)
+    for work, target, codes, name, baseline in (
+        ("Nine design-based methods, one assignment", "0.1 ms", NINE, "cvxpy, SC alone", slow),
+        ("SC, one assignment", "3,000 ×", ["SC-1", "SC-2"], "cvxpy", slow),
+        ("One MEM refit", "0.3 ms, 500 ×", ["MEM"], "lme4", lme4[0]),
+        ("One CPI refit", "0.3 ms, 500 ×", ["CPI"], "lme4", lme4[1]),
+        ("ADAPT, one assignment", "0.05 ms", ["ADAPT"], "lme4, MEM", lme4[0]),
+    ):
+        seconds = each_assignment(trial, codes)
+        yield work, target, f"{1e3 * seconds:.3f} ms", against(name, baseline, seconds)
+    p_values, intervals = (
+        best(lambda: swcrt.analyze(trial, contrast="odds_ratio", intervals=False)),
+        best(lambda: swcrt.analyze(trial, contrast="odds_ratio"), 3),
+    )
+    yield (
+        "All methods, 999 permutations, p-values",
+        "1 s",
+        f"{p_values:.2f} s",
+        against("999 × (cvxpy + lme4)", 999 * (slow + sum(lme4)), p_values),
+    )
+    yield "The same with all intervals", "8 s", f"{intervals:.1f} s", f"{intervals / p_values:.0f} × the p-values"
+
+    if (path := SHARED / "trials" / "heart_health_now.xlsx").exists():
+        seconds, megabytes = map(float, python(_HEART_HEALTH, str(path))[1].split())
+        large = swcrt.read_trial(path, treated_values=[1, 2])
+        baseline = against("999 × cvxpy", 999 * best(lambda: cvxpy_path(_filled(large)), 1), seconds)
+        yield (
+            "Heart Health Now, all methods, p-values",
+            "30 s, 500 MB",
+            f"{seconds:.1f} s, {megabytes:.0f} MB",
+            baseline,
+        )
+
+
+def _filled(trial: Trial) -> Trial:
+    """The baseline has no rule for absent cells."""
+    return Trial(
+        trial.clusters, trial.periods, np.minimum(trial.starts, 5), "continuous", np.nan_to_num(trial.values, nan=0.5)
+    )
+
+
+def start_up() -> Iterator[Row]:
+    pandas, package = (min(python(f"import {name}")[0] for _ in range(5)) for name in ("pandas", "swcrt"))
+    yield "Start Python and import swcrt", "1 s", f"{package:.2f} s", f"{package / pandas:.1f} × importing pandas"
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (python(_ALL_KERNELS, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    yield "A process that compiles every kernel", "25 s", f"{first:.0f} s", f"{first / pandas:.0f} × importing pandas"
+    yield "A later one", "3 s", f"{later:.1f} s", f"{later / pandas:.0f} × importing pandas"
+
+
+def reading() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    for rows, target in ((10**6, "5 s"), (2 * 10**6, "in proportion")):
+        cluster, period = rng.integers(0, 200, rows), rng.integers(1, 12, rows)
+        columns = {"cluster": cluster, "period": period, "treated": 1 * (period > cluster % 10 + 1)}
+        text = pd.DataFrame(columns | {"outcome": rng.normal(size=rows)}).to_csv(index=False).encode()
+        ours, theirs = (best(lambda: read(io.BytesIO(text)), 2) for read in (swcrt.read_trial, pd.read_csv))  # noqa: B023
+        yield (
+            f"Read a CSV of {rows:,} distinct measurements",
+            target,
+            f"{ours:.1f} s",
+            f"{ours / theirs:.0f} × pandas.read_csv",
+        )
+
+
+def simulations() -> Iterator[Row]:
+    scenario = swcrt.Scenario.paper(1, 3, -0.1)
+    one = best(lambda: cvxpy_path(scenario.draw()), 3)
+    for work, target, methods in (
+        ("design-based methods", "15 s", PAPER_METHODS[4:]),
+        ("with MEM and CPI", "120 s", PAPER_METHODS),
+    ):
+        seconds = best(lambda: swcrt.simulate(scenario, methods), 1)  # noqa: B023
+        yield (
+            f"1,000 trials, 499 permutations, {work}",
+            target,
+            f"{seconds:.1f} s",
+            against("998,000 × cvxpy", 998_000 * one, seconds),
+        )
+
+
+def pages() -> Iterator[Row]:
+    with serve() as server, closing(Client(server)) as client:
+        client.open("Results", "example=tuberculosis&methods=SC-2,MEM,ADAPT&run=1")
+        time.sleep(8)  # for the last kernel to load
+        home, design = (min(client.open(page) for _ in range(3)) for page in ("", "Design"))
+        client.open("Methods")
+        client.set("Method to look at", string_value="SC-2 · Synthetic control, weighted by match")
+        methods = max(
+            client.set("Weighting", string_value=name) for name in ("Equal for each term", "By quality of match") * 3
+        )
+        client.open("What_if")
+        first = client.press("Run", until=lambda client: client.charts > 2)
+        with closing(Client(server)) as other:
+            client.close()
+            whole = other.open("What_if", "run=1&seed=1")
+    for work, target, seconds in (
+        ("Redraw Design", "0.5 s", design),
+        ("Redraw Methods, with an SC twin", "0.5 s", methods),
+        ("What if: first results", "1 s", first),
+        ("What if: the default run", "10 s", whole),
+    ):
+        yield work, target, f"{seconds:.2f} s", f"{seconds / home:.0f} × the home page"
+
+
+if __name__ == "__main__":
+    public = SHARED / "trials" / "xpert_synthetic.csv"
+    benchmark = swcrt.read_trial(public) if public.exists() else load_example("tuberculosis").trial
+    found = [*estimators(benchmark), *start_up(), *reading(), *simulations(), *pages()]
+    print_markdown("Speed", pd.DataFrame(found, columns=["Work", "Target", "Measured", "Baseline"]))
