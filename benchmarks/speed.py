@@ -129,12 +129,12 @@ def estimators(trial: Trial) -> Iterator[Row]:
     if (path := SHARED / "trials" / "heart_health_now.xlsx").exists():
         seconds, megabytes = map(float, python(_HEART_HEALTH, str(path))[1].split())
         large = swcrt.read_trial(path, treated_values=[1, 2])
-        baseline = against("999 × cvxpy", 999 * best(lambda: cvxpy_path(_filled(large)), 1), seconds)
+        compared = against("999 × cvxpy", 999 * best(lambda: cvxpy_path(_filled(large)), 1), seconds)
         yield (
             "Heart Health Now, all methods, p-values",
             "30 s, 500 MB",
             f"{seconds:.1f} s, {megabytes:.0f} MB",
-            baseline,
+            compared,
         )
 
 

@@ -120,7 +120,7 @@ class Batch(_Remembering):
     @cached_property
     def has_both_arms(self) -> Mask:
         """(B, J)."""
-        return self.treated.any(axis=1) & self.control.any(axis=1)
+        return np.logical_and(self.treated.any(axis=1), self.control.any(axis=1))
 
     def _cells(self, state: str) -> Mask:
         return self.grid.once(states_by_start)[state].take(self.starts, axis=0) & self.grid.trial.observed

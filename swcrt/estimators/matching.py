@@ -66,12 +66,12 @@ def match(batch: Batch, on_changes: bool, only_cluster: int | None = None) -> Ma
     clusters = targets.shape[1]
     if only_cluster is not None:
         targets = targets & (np.arange(clusters) == only_cluster)[:, None]
-    history = batch.control_ends + len(batch.grid.covariates)
+    history = np.ascontiguousarray(batch.control_ends + len(batch.grid.covariates))
     terms = np.count_nonzero(targets)
     assignment, cluster, period = cells = np.empty((3, terms), dtype=np.int64)
     synthetic, mspe = np.empty((2, terms))
     record = np.zeros((0 if only_cluster is None else terms, clusters))
-    history, targets, control = map(np.ascontiguousarray, (history, targets, control))
+    targets, control = np.ascontiguousarray(targets), np.ascontiguousarray(control)
     match_all(problem.features, problem.outcomes, history, targets, control, cells, synthetic, mspe, record)
 
     for term in np.flatnonzero(mspe < 0):

@@ -35,8 +35,8 @@ def _statistics(grid: Grid) -> _Statistics:
             freedom = np.where(np.isnan(trial.sds), 0, sizes - 1)
             squares = freedom * np.nan_to_num(trial.sds / scale) ** 2
     floor = min(1 / sizes[observed].mean(), 100 / sizes.max())
-    grids = map(np.ascontiguousarray, (means, sizes, squares, freedom))
-    return _Statistics(*grids, floors=np.array([floor / len(trial.periods), floor]), scale=scale)  # type: ignore[misc]
+    means, sizes, squares, freedom = (np.array(cells, order="C") for cells in (means, sizes, squares, freedom))
+    return _Statistics(means, sizes, squares, freedom, np.array([floor / len(trial.periods), floor]), scale)
 
 
 def _start(grid: Grid, variances: int) -> Floats:

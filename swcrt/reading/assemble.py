@@ -35,10 +35,13 @@ def assemble(table: Table, options: ReadOptions) -> Trial:
         raise DataError(*problems, f"The columns are {quoted(table.names, most=30)}.")
     rows = Rows(table, proposal.options)
     if not rows.placed.any():
-        raise DataError(*rows.problems, "No row has both a cluster and a period. Check the choice of columns.")
+        names = [rows.column(role).name for role in ("cluster", "period")]
+        raise DataError(
+            *rows.problems, f"No row has a value in both {quoted(names)}. Fill them in, or choose other columns."
+        )
 
     cells = starts = strata = None
-    has_data, covariates = rows.placed, {}
+    has_data, covariates = rows.placed, dict[str, Floats]()
     with rows.collecting(), np.errstate(all="ignore"):
         cells, has_data = read_cells(rows)
         rows.report(
@@ -119,6 +122,12 @@ def _trial(
     renumber = np.append(0, np.cumsum(periods))
     earliest, latest = renumber[starts.earliest[clusters]], renumber[starts.latest[clusters]]
     names = tuple(name for name, kept in zip(rows.clusters, clusters, strict=True) if kept)
+    measured = observed.sum(axis=1)[clusters]
+    if np.median(measured) > 2 and (lone := np.flatnonzero(measured == 1)).size:
+        notes.append(
+            f"Cluster {quoted(names[i] for i in lone)} has only one period. Check that it is not another's "
+            "name misspelt."
+        )
     if (hidden := np.flatnonzero(earliest < latest)).size:
         notes.append(
             f"Absent cells hide the true start of cluster {quoted((names[i] for i in hidden), most=30)}. Each is taken "

@@ -60,9 +60,14 @@ def _decode(data: bytes) -> tuple[str, tuple[str, ...]]:
         encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8"), ()
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding:
             raise DataError(_DAMAGED) from None
+        lenient = data.decode(errors="replace")
+        # Mostly UTF-8: reading it as a code page would garble the rest, and split a name in two.
+        if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
+            row = data.count(b"\n", 0, error.start) + 1
+            raise DataError(f"Row {row} holds a letter in another encoding than the rest. Type it again.") from None
     encoding = _code_page(data)
     note = f"The file does not say how its letters are encoded, and was read as {encoding}. Check accented names."
     return data.decode(encoding, errors="replace"), (note,)

@@ -65,7 +65,7 @@ def _from_indicator(rows: Rows, has_data: Mask) -> Starts:
         blank = has_data & rows.placed & ~(control | transition | treated)
         rows.report(blank, "The treatment is blank in {rows}. Fill it in, or delete the row.")
     grids = [rows.cell_sums(arm, rows.placed) for arm in (control, transition, treated)]
-    mixed = sum((grid > 0).astype(int) for grid in grids) > 1
+    mixed = np.count_nonzero(grids, axis=0) > 1
     # Name the few rows that disagree with their cell, rather than all of it.
     majority = np.argmax(grids, axis=0)[rows.cluster, rows.period]
     odd = (control & (majority != 0)) | (transition & (majority != 1)) | (treated & (majority != 2))

@@ -96,6 +96,16 @@ def test_fault(fault):
         read_text(text)
 
 
+def test_a_stray_byte_in_utf8_is_named():
+    data = spoiled().replace("c1", "Évora").encode().replace("Évora,3".encode(), "Évora,3".encode("cp1252"))
+    with pytest.raises(DataError, match="Row 4 holds a letter in another encoding"):
+        swcrt.read_trial(io.BytesIO(data))
+
+
+def test_a_misspelt_cluster_is_pointed_out():
+    assert "Cluster 'cl' has only one period" in read_text(spoiled((3, "cluster", "cl"))).notes[0]
+
+
 def test_all_problems_come_at_once():
     with pytest.raises(DataError) as raised:
         read_text(spoiled((0, "events", 999), (6, "n", "x"), (8, "treated", 0), (12, "events", -1)) + "Total,,,9,20\n")

@@ -15,7 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A count that starts from a literal 0 makes numba compile each helper that it is passed to twice.
 NONE_YET = cast(int, np.int64(0))
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _THIS_FILE = zlib.crc32(Path(__file__).read_bytes())
 
 
@@ -31,7 +31,7 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """Called only by kernels, and cannot allocate: counting references to its arrays would double its time."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(F, numba.njit(**options)(function))
 
 
