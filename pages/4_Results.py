@@ -21,7 +21,7 @@ with page("Results", "Each method's estimate, with a test that rests on the rand
     with st.container():
         if run.replaces_results:
             st.info("The data or settings have changed, so the earlier results are gone. Press Run for new ones.")
-    show_results(workspace, run)
+    show_results(run)
 
     result = run.analysis.result
     show_shuffle(run, result)

@@ -64,4 +64,4 @@ with page(
     with st.container():
         if view != "Variances by formula":
             show_study_controls(what_if)
-    VIEWS[view](what_if, workspace)
+    VIEWS[view](what_if)

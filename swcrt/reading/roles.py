@@ -84,6 +84,8 @@ class _Proposer:
             return few and self.follows_the_design(name)
         if role == "period":
             return self.varies_in_clusters(name) and not (few and suggestion(name, "treated"))
+        if role in ("events", "n") and suggestion(name, role) == 1 and suggestion(name, "outcome"):
+            return False  # as in 'mean_num_contacts'
         if role in ("events", "n", "exposure", "sd"):
             return self.is_yes_no(name) or any(char.isdigit() for value in column.values[:20] for char in str(value))
         return True

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import streamlit as st
+
 from swcrt.units import format_duration
 
 
@@ -65,9 +67,25 @@ class Collecting:
         self.items.append(next(self.source))
 
 
+@dataclass
+class Switch:
+    """Whether work may go on. After a click the old script run lingers beside the new one, so steps take a lock."""
+
+    on: bool = True
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def flip(self) -> None:
+        with self.lock:
+            self.on = not self.on
+
+    def show_button(self) -> None:
+        label, icon = ("Stop", ":material/stop:") if self.on else ("Continue", ":material/play_arrow:")
+        st.button(label, type="primary", icon=icon, on_click=self.flip)
+
+
 def drive(
     work: Work,
-    lock: threading.Lock,
+    switch: Switch,
     bar: Any,
     label: Callable[[], str],
     redraw: Callable[[], object] = lambda: None,
@@ -75,9 +93,9 @@ def drive(
 ) -> None:
     """Work until done. A click, or the visitor leaving, ends the script at the next update of the bar."""
     next_bar = next_redraw = 0.0
-    while not work.done:
-        with lock:
-            if not work.done:
+    while switch.on and not work.done:
+        with switch.lock:
+            if switch.on and not work.done:
                 work.step()
         if time.monotonic() > next_bar:
             left = f" About {format_duration(work.seconds_left)} left." if work.seconds_left > 3 else ""
@@ -85,8 +103,7 @@ def drive(
             next_bar = time.monotonic() + 0.15
         if time.monotonic() > next_redraw and not work.done:
             began = time.monotonic()
-            if redraw() is False:  # nothing to show yet
-                continue
-            # Drawing gets at most a fifth of the time, however busy the server is.
-            next_redraw = time.monotonic() + max(pause, 4 * (time.monotonic() - began))
+            if redraw() is not False:  # False: there is nothing to show yet
+                # Drawing gets at most a fifth of the time, however busy the server is.
+                next_redraw = time.monotonic() + max(pause, 4 * (time.monotonic() - began))
     bar.empty()

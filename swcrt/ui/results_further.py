@@ -66,7 +66,7 @@ def _wanted(workspace: Workspace, extra: str, label: str) -> bool:
     return st.toggle(label, **bound(f"extra_{extra}", extra in workspace.extras, change))
 
 
-def _by_time(workspace: Workspace, run: Run, result: Result) -> dict[str, Result]:
+def _by_time(run: Run, result: Result) -> dict[str, Result]:
     trial, settings = run.dataset.trial, run.settings
     if "by_time" not in run.further:
         each = {terms: replace(settings, methods=tuple(curve_methods(trial, settings, terms))) for terms in BASES}
@@ -74,7 +74,7 @@ def _by_time(workspace: Workspace, run: Run, result: Result) -> dict[str, Result
     analyses = run.further["by_time"]
     drive(
         Together(list(analyses.values())),
-        workspace.lock,
+        run.switch,
         st.empty(),
         lambda: "Working. Switch this off to stop.",
     )
@@ -108,12 +108,12 @@ def _model_checks(run: Run, result: Result, further: Further) -> None:
         tests.caption(LOW_POWER if len(checks.normality) else "There are too few clusters to test normality.")
 
 
-def _influence(workspace: Workspace, run: Run, result: Result) -> pd.DataFrame:
+def _influence(run: Run, result: Result) -> pd.DataFrame:
     st.markdown("**Does one cluster drive the result?**")
     work = run.further.setdefault(
         "left_out", Collecting(estimates_without_each(result), len(result.grid.trial.clusters))
     )
-    drive(work, workspace.lock, st.empty(), lambda: "Leaving out each cluster in turn.")
+    drive(work, run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
     left_out = pd.DataFrame(work.items)
     chart, table = st.columns(2)
     show_chart(
@@ -128,16 +128,17 @@ def _influence(workspace: Workspace, run: Run, result: Result) -> pd.DataFrame:
 
 def show_further(workspace: Workspace, run: Run, result: Result) -> Further:
     st.subheader("Look further", anchor=False)
+    run.switch.on = True  # Stop may have come just as the run finished
     further = Further()
     if _wanted(workspace, "by_time", "The effect by time on treatment"):
         try:
-            further.by_time = _by_time(workspace, run, result)
+            further.by_time = _by_time(run, result)
         except DataError as error:
             st.info(bullets(error.problems))
     if _wanted(workspace, "diagnostics", "Diagnostics: model checks, and leaving out each cluster"):
         _model_checks(run, result, further)
         if result.table["estimate"].notna().any():
-            further.left_out = _influence(workspace, run, result)
+            further.left_out = _influence(run, result)
     return further
 
 

@@ -24,20 +24,16 @@ def show_buttons(workspace: Workspace, run: Run) -> None:
     def add_more() -> None:
         settings = replace(run.settings, permutations=run.settings.permutations + more)
         check_permutations(settings.permutations)
-        with workspace.lock:
+        with run.switch.lock:
             run.analysis.add_permutations(more)
         workspace.settings = run.settings = settings
-        run.going, run.further = True, {}
-
-    def set_going(going: bool) -> None:
-        run.going = going
+        run.switch.on, run.further = True, {}
 
     if not run.tested:
         st.button("Run", type="primary", icon=":material/play_arrow:", on_click=guarded(workspace.start))
         return
     if not run.analysis.done:
-        label, icon = ("Stop", ":material/stop:") if run.going else ("Continue", ":material/play_arrow:")
-        st.button(label, type="primary", icon=icon, on_click=set_going, args=(not run.going,))
+        run.switch.show_button()
     exact = run.analysis.result.assignments.exact
     about = "Every possible assignment is already used." if exact else f"Carries on with {more:,} more."
     st.button("Add more permutations", icon=":material/add:", disabled=exact, help=about, on_click=guarded(add_more))
@@ -94,12 +90,12 @@ def _stage(result: Result) -> str:
     return "Finding the intervals." if permuted else "Shuffling."
 
 
-def show_results(workspace: Workspace, run: Run) -> None:
+def show_results(run: Run) -> None:
     """Returns once there is nothing left to do, or the user has stopped."""
     status = st.empty()
     view = _View(run)
-    if run.going and not run.analysis.done:
-        drive(run.analysis, workspace.lock, status, lambda: _stage(run.analysis.result), view.draw)
+    if run.switch.on and not run.analysis.done:
+        drive(run.analysis, run.switch, status, lambda: _stage(run.analysis.result), view.draw)
         if run.tested:
             st.rerun()  # the buttons change
     if not run.analysis.done:

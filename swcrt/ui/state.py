@@ -1,6 +1,5 @@
 """One visitor's data, settings and results. It lives in that visitor's session, and nowhere else."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,6 +16,7 @@ from swcrt.saved import Saved
 from swcrt.settings import Settings
 from swcrt.simulation.text import parse_whole
 from swcrt.ui.caps import check_permutations
+from swcrt.ui.live import Switch
 from swcrt.ui.widgets import guarded
 
 DEFAULT_METHODS = ("ENS", "NPWP", "SC-2", "CO-2", "MEM")
@@ -31,7 +31,7 @@ class Run:
     settings: Settings
     analysis: Analysis
     tested: bool  # False for the estimates that are shown before Run is pressed
-    going: bool = True
+    switch: Switch = field(default_factory=Switch)
     replaces_results: bool = False
     further: dict[str, Any] = field(default_factory=dict)  # work that builds on it, by name
 
@@ -43,8 +43,6 @@ class Workspace:
     extras: frozenset[str] = frozenset()
     previous: Saved | None = None  # what the last load replaced
     run: Run | None = None
-    # After a click the old script run lingers until its next st call, beside the new one.
-    lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def saved(self) -> Saved:

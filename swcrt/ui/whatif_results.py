@@ -17,7 +17,6 @@ from swcrt.ui.caps import simulation_command
 from swcrt.ui.display import bullets, plain, show_chart, show_table
 from swcrt.ui.frame import PREPARING
 from swcrt.ui.live import drive
-from swcrt.ui.state import Workspace
 from swcrt.ui.whatif_state import Runs, WhatIf
 from swcrt.ui.widgets import download, guarded
 from swcrt.units import Units, format_number
@@ -39,11 +38,10 @@ def _run_button(runs: Runs | None, start: Callable[[], None]) -> None:
             disabled=runs is not None,
         )
     else:
-        label, icon = ("Stop", ":material/stop:") if runs.going else ("Continue", ":material/play_arrow:")
-        st.button(label, type="primary", icon=icon, on_click=setattr, args=(runs, "going", not runs.going))
+        runs.switch.show_button()
 
 
-def _stream(runs: Runs, workspace: Workspace, show: Callable[[], None]) -> bool:
+def _stream(runs: Runs, show: Callable[[], None]) -> bool:
     """Run on, redrawing as trials arrive. True once there is something to show and nothing running."""
     status, place = st.empty(), st.empty()
     simulations = list(runs.simulations.values())
@@ -59,8 +57,8 @@ def _stream(runs: Runs, workspace: Workspace, show: Callable[[], None]) -> bool:
                 show()
         return started
 
-    if runs.going and not runs.work.done:
-        drive(runs.work, workspace.lock, status, label, redraw, pause=1.0)
+    if runs.switch.on and not runs.work.done:
+        drive(runs.work, runs.switch, status, label, redraw, pause=1.0)
         st.rerun()  # the buttons change
     if not runs.work.done:
         status.warning(f"Stopped after {label()}")
@@ -138,14 +136,14 @@ def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
     st.caption(f"Pale diamonds are the pinned run ({plain(then)}, lag {pinned.plan.settings.lag}), {luck}.")
 
 
-def show_study(what_if: WhatIf, workspace: Workspace) -> None:
+def show_study(what_if: WhatIf) -> None:
     runs = what_if.study if what_if.study and what_if.study.plan == what_if.plan else None
     with st.container(horizontal=True, vertical_alignment="center"):
         _run_button(runs, what_if.start_study)
         _show_pin(what_if, runs)
     if runs is None:
         st.caption("Press **Run** to analyse many such trials by each method.")
-    elif _stream(runs, workspace, lambda: _draw_study(runs, what_if.pinned)):
+    elif _stream(runs, lambda: _draw_study(runs, what_if.pinned)):
         main, null = (runs.simulations[part].study for part in ("main", "null"))
         table, heat_map = st.columns([3, 2])
         show_table(study_table(main, null), table)
@@ -163,7 +161,7 @@ def show_study(what_if: WhatIf, workspace: Workspace) -> None:
             )
 
 
-def show_curves(what_if: WhatIf, workspace: Workspace) -> None:
+def show_curves(what_if: WhatIf) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         axis = st.selectbox(
             "Vary",
@@ -204,11 +202,11 @@ def show_curves(what_if: WhatIf, workspace: Workspace) -> None:
             "check the type I error under Study."
         )
 
-    if _stream(runs, workspace, draw):
+    if _stream(runs, draw):
         download("Power curves", lambda: to_csv(table().rename(columns={"value": axis})), "simulated_power.csv")
 
 
-def show_closed_forms(what_if: WhatIf, workspace: Workspace) -> None:
+def show_closed_forms(what_if: WhatIf) -> None:
     scenario, units = what_if.plan.scenario, _units(what_if)
     st.write(
         "The paper's Appendix B, for this design, with no simulation. Differences between clusters hurt NPWP but "

@@ -15,7 +15,7 @@ from swcrt.simulation.study import Simulation
 from swcrt.simulation.text import FIELDS, PRESET_FIELDS, from_text, parse_whole, to_text
 from swcrt.ui.caps import check_simulation
 from swcrt.ui.display import bullets
-from swcrt.ui.live import Together
+from swcrt.ui.live import Switch, Together
 
 _DEFAULT_METHODS = ("MEM", "MEM-a", "NPWP", "SC-2", "CO-3", "ENS")
 
@@ -66,7 +66,7 @@ class Runs:
 
     plan: Plan
     simulations: dict[Any, Simulation]
-    going: bool = True
+    switch: Switch = field(default_factory=Switch)
 
     @property
     def work(self) -> Together:

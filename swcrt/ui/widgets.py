@@ -25,10 +25,19 @@ def guarded(action: Callable[..., Any], *arguments: Any) -> Callable[[], None]:
 
 def bound(key: str, value: Any, change: Callable[[Any], Any]) -> dict[str, Any]:
     """Arguments that make a widget show `value`, and pass the user's changes to `change`."""
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    # Streamlit also reports a change when the browser repeats the value of a widget that has since gone.
-    return {"key": key, "on_change": guarded(lambda: st.session_state[key] == value or change(st.session_state[key]))}
+    state = st.session_state
+    if key not in state or state[key] != value:
+        state[key] = value
+    # Streamlit can call back for an earlier form of a widget, such as a slider in other units, or one that has
+    # gone. So the callback goes by the latest binding, and only if the value really differs from it.
+    state.setdefault("bindings", {})[key] = (value, change)
+
+    def report() -> None:
+        shown, latest = state["bindings"][key]
+        if state.get(key, shown) != shown:
+            latest(state[key])
+
+    return {"key": key, "on_change": guarded(report)}
 
 
 def bound_field(key: str, value: Any, change: Callable[..., Any], name: str) -> dict[str, Any]:
@@ -44,6 +53,10 @@ def bound_editor(name: str, frame: pd.DataFrame, change: Callable[[pd.DataFrame]
     """
     state = st.session_state
 
+    def report() -> None:
+        if state[name][0] == number and not edited().equals(frame):
+            change(edited())
+
     def edited() -> pd.DataFrame:
         number, first = state[name]
         table = first.copy()
@@ -57,9 +70,7 @@ def bound_editor(name: str, frame: pd.DataFrame, change: Callable[[pd.DataFrame]
     if f"{name}_{number}" not in state or not edited().equals(frame):
         state[name] = (number + 1, frame)
     number, first = state[name]
-    st.data_editor(
-        first, key=f"{name}_{number}", on_change=guarded(lambda: edited().equals(frame) or change(edited())), **options
-    )
+    st.data_editor(first, key=f"{name}_{number}", on_change=guarded(report), **options)
 
 
 def download(label: str, make: Callable[[], str], name: str, **options: Any) -> None:

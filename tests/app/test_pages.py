@@ -5,7 +5,6 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import swcrt
-from swcrt import compiling
 from swcrt.charts import style
 from swcrt.dataset import Dataset
 from swcrt.estimators.registry import REGISTRY
@@ -14,11 +13,6 @@ from swcrt.ui.frame import PAGES
 from swcrt.ui.whatif_controls import PRESETS
 from tests.test_saving import edit, every_feature
 from tests.trials import ROOT, as_means, random_cells
-
-
-@pytest.fixture(autouse=True)
-def no_compiling_in_another_process(monkeypatch):
-    monkeypatch.setattr(compiling, "load_all_in_background", lambda: None)
 
 
 def visit(name, app=None, **query):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-PATIENCE = 120_000  # milliseconds: only a failing test waits this long
+PATIENCE = 90_000  # milliseconds: only a failing test waits this long
 
 
 class Visitor:
@@ -37,7 +37,7 @@ class Visitor:
         return self.settle().page.locator("[data-testid=stMain]").inner_text().replace("\u2060", "")
 
     def button(self, name):
-        return self.page.get_by_role("button", name=name).first
+        return self.page.locator(":is(.stButton, .stDownloadButton) button:visible", has_text=name).first
 
     def press(self, name):
         self.settle().button(name).click()
@@ -57,7 +57,7 @@ class Visitor:
         self.page.keyboard.press("Control+A")
         self.page.keyboard.type(option)
         self.page.get_by_role("option", name=option, exact=True).click()
-        self.page.keyboard.press("Escape")
+        self.page.keyboard.press("Tab")
         return self
 
     def fill(self, label, value):
