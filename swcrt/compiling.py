@@ -3,7 +3,8 @@
 import contextlib
 import subprocess
 import sys
-from concurrent.futures import Future, ThreadPoolExecutor
+import threading
+from concurrent.futures import Future
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -14,8 +15,8 @@ from swcrt.estimators.grid import Grid
 from swcrt.estimators.methods import AnyMethod, Method, as_method
 from swcrt.estimators.registry import REGISTRY
 from swcrt.trial import Outcome, Trial
+from swcrt.workers import COMPILER
 
-_COMPILER = ThreadPoolExecutor(1, thread_name_prefix="swcrt-compiler")
 _loading: dict[tuple[str, Outcome], Future[None]] = {}
 
 
@@ -45,16 +46,19 @@ def load(method: AnyMethod, outcome: Outcome, timeout: float | None = None) -> N
     """Compile or load the method's kernels in the background, and wait for that at most `timeout` seconds."""
     for key in _kernels_of(method, outcome):
         if key not in _loading:
-            _loading[key] = _COMPILER.submit(_exercise, *key)
+            _loading[key] = COMPILER.executor.submit(_exercise, *key)
         with contextlib.suppress(TimeoutError):
             _loading[key].result(timeout)
 
 
 def _fill_disk_cache(code: str, outcome: Outcome) -> None:
     command = [sys.executable, "-m", __name__, code, outcome]
-    with contextlib.suppress(OSError):
-        subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=False)
-    _exercise(code, outcome)
+    # A server that is shutting down should not wait for either step.
+    if threading.main_thread().is_alive():
+        with contextlib.suppress(OSError):
+            subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=False)
+    if threading.main_thread().is_alive():
+        _exercise(code, outcome)
 
 
 @cache
@@ -64,7 +68,7 @@ def load_all_in_background() -> None:
     for outcome, code in product(outcomes, ("SC-1", *REGISTRY)):
         for key in _kernels_of(as_method(code), outcome):
             if key not in _loading:
-                _loading[key] = _COMPILER.submit(_fill_disk_cache, *key)
+                _loading[key] = COMPILER.executor.submit(_fill_disk_cache, *key)
 
 
 if __name__ == "__main__":

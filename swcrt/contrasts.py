@@ -17,6 +17,10 @@ class Contrast:
     inverse: Callable[[Floats], Floats]
     slope: Callable[[Floats], Floats]  # h', at a cell value
 
+    def __reduce__(self) -> tuple[Callable[[str], "Contrast"], tuple[str]]:
+        """By name, so that a result can be pickled."""
+        return _named, (self.name,)
+
     @property
     def is_ratio(self) -> bool:
         return self.name != "difference"
@@ -35,6 +39,10 @@ CONTRASTS = {
         ),
     )
 }
+
+
+def _named(name: str) -> Contrast:
+    return CONTRASTS[name]
 
 
 def cells_out_of_range(trial: Trial, contrast: str) -> Mask:

@@ -19,6 +19,21 @@ def _usable_cores() -> int:
 
 THREADS = whole_number_setting("SWCRT_THREADS", min(_usable_cores(), 8))
 
-# The kernels are serial and release the GIL. numba's own parallel mode can abort the process when
-# two visitors enter it together.
-POOL = ThreadPoolExecutor(THREADS, thread_name_prefix="swcrt")
+
+class _Pool:
+    """A thread pool that still works in a forked process, which inherits none of its threads."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._renew()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self.executor = ThreadPoolExecutor(self._threads, thread_name_prefix="swcrt")
+
+
+# The kernels are serial and release the GIL. numba's own parallel mode can abort the process when two visitors
+# enter it together.
+POOL = _Pool(THREADS)
+COMPILER = _Pool(1)

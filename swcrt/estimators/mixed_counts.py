@@ -121,7 +121,7 @@ def fit(grid: Grid, variances: int) -> FittedModel:
     if np.isnan(loglik[0]):
         se = np.nan
         notes.append(
-            "The model could not be fitted: its likelihood has no maximum in the valid range. This happens "
+            "The model could not be fitted: no maximum of its likelihood was found in the valid range. This happens "
             "when an arm has no events, or nothing but events, or when many cells lie at the edge of the scale. "
             f"Use a design-based method{'' if grid.contrast.is_ratio else f', or the {safer}'}."
         )

@@ -39,7 +39,7 @@ class Sweeper:
         """(methods, B)."""
         tasks = workers.THREADS * -(-len(starts) // (workers.THREADS * rows_a_task(grid)))
         parts = np.array_split(starts, min(tasks, len(starts)))
-        done = list(workers.POOL.map(lambda part: _timed_estimates(grid, methods, part), parts))
+        done = list(workers.POOL.executor.map(lambda part: _timed_estimates(grid, methods, part), parts))
         for kind in done[0][1]:
             self._seconds[kind] = sum(seconds[kind] for _, seconds in done) / len(starts)
         return np.hstack([estimates for estimates, _ in done])

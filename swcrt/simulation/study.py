@@ -152,7 +152,7 @@ class Simulation:
         elif not self.done:
             each = 1 if np.isnan(self._seconds_each) else int(_SECONDS_A_STEP / self._seconds_each / workers.THREADS)
             before, began = self.trials_done, time.perf_counter()
-            self.run(workers.POOL, max(each, 1), max(each, 1) * workers.THREADS)
+            self.run(workers.POOL.executor, max(each, 1), max(each, 1) * workers.THREADS)
             self._seconds_each = (time.perf_counter() - began) / (self.trials_done - before)
 
     def run(self, executor: Executor, trials_a_task: int, trials: int) -> None:

@@ -5,16 +5,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 from streamlit.errors import StreamlitAPIException
 
 from swcrt import compiling
 from swcrt.errors import DataError
 from swcrt.estimators.methods import AnyMethod
+from swcrt.reading.limits import MAX_BYTES
 from swcrt.trial import Outcome, Trial
 from swcrt.ui.caps import check_size
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace, current_workspace
 from swcrt.ui.widgets import COMPLAINT
+
+# Streamlit's web server would pass any upload over 1 MB through a temporary file.
+MultiPartParser.spool_max_size = MAX_BYTES
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),

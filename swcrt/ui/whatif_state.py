@@ -1,6 +1,7 @@
 """The What if page's scenario and runs, and how they go into and come out of its address."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -96,10 +97,12 @@ class WhatIf:
         self.study = Runs(self.plan, {"main": main, "null": main if twin == self.plan else twin.simulation()})
 
     def start_curve(self, axis: str) -> None:
-        along = scenarios_along(self.plan.scenario, axis)
-        self.curves[axis] = Runs(
-            self.plan, {value: replace(self.plan, scenario=s).simulation() for value, s in along.items()}
-        )
+        self.plan.simulation()  # says why, if the scenario itself cannot be run
+        simulations = {}
+        for value, scenario in scenarios_along(self.plan.scenario, axis).items():
+            with suppress(DataError):  # beyond a cap: the curve ends sooner
+                simulations[value] = replace(self.plan, scenario=scenario).simulation()
+        self.curves[axis] = Runs(self.plan, simulations)
 
 
 def _follow_link(what_if: WhatIf, query: Mapping[str, str]) -> None:

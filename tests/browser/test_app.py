@@ -2,9 +2,11 @@ import io
 import json
 import re
 import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import swcrt
@@ -156,6 +158,17 @@ def test_users_text_stays_text_and_stays_theirs(visit, tmp_path):
         assert all(name in text for name in [*AWKWARD[:5], "*a*.csv"])
     assert not visitor.page.locator("[data-testid=stMain] :is(b, a[href=b], .katex)").count()
     assert "*a*" not in visit("Results").text()
+
+
+def test_a_large_upload_never_touches_the_disk(visit, server, tmp_path):
+    process = psutil.Process(server.pid)
+    if not Path(f"/proc/{server.pid}/io").exists():
+        pytest.skip("Only Linux counts what a process writes.")
+    (tmp_path / "people.csv").write_text("cluster,period,treated,outcome\n" + "a,1,0,1\nb,1,1,0\n" * 400_000)
+    visitor = visit("Data").settle()
+    before = process.io_counters().write_chars
+    visitor.upload(tmp_path / "people.csv").sees("800,000 people")
+    assert process.io_counters().write_chars - before < (tmp_path / "people.csv").stat().st_size / 2
 
 
 def test_a_scenario_runs_from_a_shared_link(visit):

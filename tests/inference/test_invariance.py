@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import get_all_start_methods, get_context
 
 import numpy as np
 import pandas as pd
@@ -50,12 +51,22 @@ def test_batch_size_and_threads_do_not_change_a_single_bit(monkeypatch):
     expected = swcrt.analyze(trial, **options)
     for threads, batch_size in ((1, 7), (3, 31)):
         monkeypatch.setattr(workers, "THREADS", threads)
-        monkeypatch.setattr(workers, "POOL", ThreadPoolExecutor(threads))
+        monkeypatch.setattr(workers.POOL, "executor", ThreadPoolExecutor(threads))
         analysis = swcrt.Analysis(trial, **options)
         while not analysis.done:
             analysis.step(batch_size)
         pd.testing.assert_frame_equal(analysis.result.permuted, expected.permuted, check_exact=True)
         pd.testing.assert_frame_equal(analysis.result.table, expected.table, check_exact=True)
+
+
+@pytest.mark.skipif("fork" not in get_all_start_methods(), reason="This system cannot fork")
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_forked_process_can_analyse_and_send_back_its_result():
+    trial = load("reference/seven_clusters.csv")
+    expected = swcrt.analyze(trial, EVERY, permutations=19)
+    with get_context("fork").Pool(1) as pool:
+        found = pool.apply_async(swcrt.analyze, (trial, EVERY), {"permutations": 19}).get(timeout=120)
+    pd.testing.assert_frame_equal(found.table, expected.table, check_exact=True)
 
 
 def test_a_method_does_not_depend_on_its_company():
