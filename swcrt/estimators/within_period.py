@@ -18,11 +18,11 @@ def _pooled_variances(batch: Batch) -> tuple[Floats, Mask]:
     treated, control = batch.once(_arms)
     values = np.nan_to_num(batch.grid.values)
     gaps = values - np.where(batch.treated, treated.mean[:, None], control.mean[:, None])
+    # Equal values can leave rounding error in place of a variance of zero.
+    gaps *= np.abs(gaps) > 1e-13 * np.abs(values)
     squares = np.einsum("bij,bij->bj", gaps * gaps, treated.cells + control.cells)
     variances = squares / (treated.total + control.total - 2)
-    # Equal values can leave rounding error in place of a variance of zero.
-    rounding = (1e-13 * np.abs(values).max(axis=0)) ** 2
-    usable = (treated.total > 0) & (control.total > 0) & np.isfinite(variances) & (variances > rounding)
+    usable = (treated.total > 0) & (control.total > 0) & np.isfinite(variances) & (variances > 0)
     others = np.where(usable, variances, 0).sum(axis=1) / usable.sum(axis=1)
     return np.where(usable, variances, np.nan_to_num(others, nan=1.0)[:, None]), usable
 

@@ -21,7 +21,7 @@ Estimates = tuple[float, Floats]
 # Distances at which effects are tried, in standard deviations of the permuted estimates.
 _STEPS = (0.75, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 11, 16, 32, 128, 1024)
 _PRECISION = 1e-4
-_LARGEST_LOG_RATIO = 30.0
+_LARGEST_LOG_RATIO = 20.0  # further out, a proportion cannot be told from 1 precisely enough
 _FRONT_RUNNERS = 4  # for each extreme assignment that is needed
 TYPICAL_PASSES = 8  # over the assignments, in one search
 

@@ -1,10 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import optimize, stats
 
 import swcrt
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.mixed import fitted_model
 from tests.trials import as_means, estimates, load, random_cells, reference
 
 
@@ -76,6 +79,22 @@ def test_identity_links_against_a_general_optimiser():
     for trial in (load("reference/rates.csv"), swcrt.read_trial(small)):
         row = swcrt.analyze(trial, ["MEM"], permutations=0).table.iloc[0]
         assert row.estimate == pytest.approx(laplace_identity(trial), abs=0.01 * row.se)
+
+
+def test_no_variance_stays_at_zero_while_the_likelihood_rises_from_there():
+    scenario = swcrt.Scenario(clusters=6, per_step=2, contrast="odds_ratio", size=50, cluster_sd=0.05, cell_sd=0.1)
+    at_zero = 0
+    for k in range(600):
+        trial = scenario.draw(0, k)
+        model = fitted_model(Grid.of(trial, "odds_ratio"), variances=2)
+        if model.cluster_variance == model.cell_variance == 0:
+            design = np.column_stack([np.tile(np.eye(4), (6, 1)), trial.treated.ravel()])
+            events = trial.events.ravel()
+            fitted = sm.GLM(np.column_stack([events, 50 - events]), design, sm.families.Binomial()).fit().mu
+            # The score for the cell variance. The determinant's pull on the mode vanishes at zero.
+            assert ((events - 50 * fitted) ** 2 - 50 * fitted * (1 - fitted)).sum() < 1e-3
+            at_zero += 1
+    assert at_zero > 100
 
 
 def test_an_unfittable_model_says_why_while_others_go_on():

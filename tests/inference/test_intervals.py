@@ -49,6 +49,13 @@ def test_a_side_that_never_rejects_is_unbounded():
     assert np.isinf(table[["ci_low", "ci_high"]].to_numpy()).all()
 
 
+@pytest.mark.parametrize("contrast", ["ratio", "odds_ratio"])
+def test_a_huge_tested_effect_leaves_small_variances_standing(contrast):
+    """With one treated cluster, a period's variance comes from the controls alone, whatever effect is tested."""
+    grid = swcrt.analyze(load("reference/seven_clusters.csv"), ["NPWP"], contrast=contrast, permutations=0).grid
+    assert as_method("NPWP").assess(grid.without(-30.0)).notes == ()
+
+
 def test_noise_free_data_give_a_tight_interval():
     cells = random_cells(0).drop(columns=["events", "n"])
     trial = swcrt.read_trial(cells.assign(outcome=cells["period"] + 2.0 * cells["treated"]))

@@ -326,13 +326,17 @@ def _newton_step(point: _Point, floors: Floats, free: int, factor: Floats, step:
         solved = factorize(factor, free)
         if solved:
             solve(factor, free, step)
-        before = pinned
+        # A variance that wants to rise is held at zero only if it still crosses once the falling ones are held.
+        falling = blocked = 0
         for row in range(first_variance, free):
-            floor = floors[row - first_variance]
+            floor, bit = floors[row - first_variance], 1 << (row - first_variance)
             crosses = solved and step[row] < (theta[row] + floor) * np.log(floor / (theta[row] + floor))
-            if (theta[row] == 0 and (crosses or gradient[row] < 0)) or (crosses and gradient[row] < 0):
-                pinned |= 1 << (row - first_variance)
-        if pinned != before:
+            if gradient[row] < 0 and (crosses or theta[row] == 0):
+                falling |= bit & ~pinned
+            elif crosses and theta[row] == 0:
+                blocked = bit
+        if falling or blocked:
+            pinned |= falling or blocked
             continue
         if not solved:
             ridge = max(10 * ridge, 1e-3)
