@@ -14,7 +14,7 @@ _NAMES = {
     "period": "period periods time month week quarter year date step steps block wave timepoint round visit",
     "treated": "treated treatment trt tx treat intervention interv arm condition exposed phase group",
     "start": "start startperiod crossover switch rollout firsttreated firsttreatedperiod",
-    "events": "events cases deaths successes numerator num count infections positives",
+    "events": "events cases deaths died successes numerator num count infections positives",
     "n": "n size denominator denom total indivs individuals people participants patients samplesize trials",
     "exposure": "exposure persontime personyears persondays personmonths pyears pyrs patientdays timeatrisk",
     "outcome": "outcome y mean average avg proportion prop percent percentage pct risk prevalence rate response "
@@ -24,6 +24,7 @@ _NAMES = {
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
+_TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
 
 
 def words(header: str) -> list[str]:
@@ -43,6 +44,11 @@ def suggestion(header: str, role: str) -> int:
     if name in NAMES[role] or name.removesuffix("id").removesuffix("name") in NAMES[role]:
         return 2
     if any(name in names for names in NAMES.values()):
+        return 0
+    found = set(words(header))
+    if found & _TIME_UNITS and found & {"person", "patient", "bed", "n", "total", "risk"}:
+        return 2 * (role == "exposure")
+    if role == "sd" and found & {"error", "err"}:
         return 0
     return int(any(word in NAMES[role] for word in words(header)))
 

@@ -1,21 +1,19 @@
 """From rows to the grid of cell summaries."""
 
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 
 from swcrt.arrays import Floats, Mask
-from swcrt.errors import DataError, counted, quoted
+from swcrt.errors import DataError, counted, listed, quoted
 from swcrt.reading.headers import words
 from swcrt.reading.levels import answers_of, odd_levels
 from swcrt.reading.numbers import read_numbers
+from swcrt.reading.proportions import MEAN_WORDS, PROPORTION_WORDS, events_behind
 from swcrt.reading.rows import Rows
 from swcrt.trial import Outcome
 
-_MEAN_WORDS = {"mean", "average", "avg"}
-_PERCENT_WORDS = {"percent", "percentage", "pct"}
-_PROPORTION_WORDS = {"proportion", "prop", "risk", "prevalence", *_PERCENT_WORDS}
+_MISSING_CODES = {-999, -99, -9, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}
 
 
 @dataclass(frozen=True)
@@ -109,7 +107,7 @@ def _from_summaries(rows: Rows) -> tuple[Cells, Mask]:
         has_data &= ~((values == 0) & (people == 0))
         _refuse_no_size(rows, has_data, people, "n")
         sizes = _sums(rows, people, has_data)
-        if "sd" not in named and (happened := _events_of_proportions(rows, values, people)) is not None:
+        if "sd" not in named and (happened := events_behind(rows, values, people)) is not None:
             events = _sums(rows, happened, has_data)
             return Cells("binary", events / sizes, events, sizes), has_data
     if "sd" in named:
@@ -122,41 +120,13 @@ def _from_summaries(rows: Rows) -> tuple[Cells, Mask]:
     return Cells("continuous", _sums(rows, values, has_data), None, sizes, sds), has_data
 
 
-def _events_of_proportions(rows: Rows, values: Floats, people: Floats) -> Floats | None:
-    """Events, if the outcome is a proportion of its n; None if it is a mean."""
-    column, kind = rows.column("outcome"), rows.options.outcome_type
-    header = set(words(column.name))
-    if kind == "continuous" or (kind is None and header & _MEAN_WORDS):
-        return None
-    in_percent = bool(header & _PERCENT_WORDS) and (values > 1).any()
-    distinct, place = np.unique(np.nan_to_num(values), return_inverse=True)
-    decimals = np.array([-int(Decimal(f"{value:.7g}").as_tuple().exponent) for value in distinct])[place]
-    if in_percent:
-        values, decimals = values / 100, decimals + 2
-    # A rounded proportion may miss its count by as much as the rounding allows, and no more.
-    events = np.round(values * people)
-    slack = people * 0.51 * 10.0 ** -np.clip(decimals, 2, 6)
-    impossible = ((values < 0) | (values > 1) | (np.abs(values * people - events) > slack)) & rows.placed
-    if kind is None and not header & _PROPORTION_WORDS and impossible.any():
-        return None
-    rows.report(
-        impossible,
-        "The proportion in {column} is not a whole number of events out of n: {rows}. Correct it, or say that "
-        "the outcome is continuous (outcome_type).",
-        column,
-    )
-    rows.notes.append(
-        f"Column '{column.name}' was read as a {'percentage' if in_percent else 'proportion'} of n, and "
-        "turned into events."
-    )
-    return events
-
-
 def _yes_or_no(rows: Rows) -> Floats | None:
     """1, 0 or NaN for each row; None if the outcome is a measurement."""
     column, options = rows.column("outcome"), rows.options
     if options.event_values:
-        return np.where(column.levels[0] < 0, np.nan, column.require(options.event_values))
+        happened = column.require(options.event_values)
+        rows.note_the_rest(column, happened, "no event")
+        return np.where(column.levels[0] < 0, np.nan, happened)
     if options.outcome_type == "continuous" or (len(column.values) > 30 and options.outcome_type is None):
         return None
     codes, levels = column.levels
@@ -174,11 +144,15 @@ def _yes_or_no(rows: Rows) -> Floats | None:
             + ". Say which of these mean that the event happened (event_values)"
             + ("." if in_words else ", give n, or say that the outcome is continuous (outcome_type).")
         )
-    if len(levels) == 3 and (odd := odd_levels(column, "event")) and not numbers.unreadable.any():
-        raise DataError(
-            f"Column '{column.name}' holds 0 and 1, but also {rows.name_rows(column.matches(odd), column)}. Blank "
-            "it if it means missing, or say that the outcome is continuous (outcome_type)."
-        )
+    found = set(np.unique(numbers.values[~np.isnan(numbers.values)]).tolist())
+    for pair in ({0, 1}, {1, 2}):
+        is_slip = pair == {0, 1} and len(found) == 3 and odd_levels(column, "event")
+        if pair < found and (found - pair <= _MISSING_CODES or is_slip):
+            raise DataError(
+                f"Column '{column.name}' holds {listed(sorted(pair))}, but also "
+                f"{rows.name_rows(np.isin(numbers.values, list(found - pair)), column)}. Blank those if they mean "
+                "missing, or say that the outcome is continuous (outcome_type)."
+            )
     return None
 
 
@@ -187,7 +161,7 @@ def _from_measurements(rows: Rows, values: Floats) -> tuple[Cells, Mask]:
     sizes = _sums(rows, np.ones_like(values), has_data)
     means = _sums(rows, values, has_data) / sizes
     single, filled = (sizes == 1).sum(), (sizes >= 1).sum()
-    is_summary = bool(set(words(rows.column("outcome").name)) & (_MEAN_WORDS | _PROPORTION_WORDS - {"risk"}))
+    is_summary = bool(set(words(rows.column("outcome").name)) & (MEAN_WORDS | PROPORTION_WORDS - {"risk"}))
     # A few repeats among single rows are a slip in a table of means, not a trial of one person a cell.
     if rows.options.rows == "cells" or (rows.options.rows is None and single > (0 if is_summary else 0.7 * filled)):
         _refuse_repeats(rows, has_data)

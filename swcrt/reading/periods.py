@@ -2,8 +2,9 @@
 
 import calendar
 import datetime
+import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from swcrt.errors import DataError, quoted
 from swcrt.labels import folded
@@ -20,13 +21,21 @@ _COUNTING = {
     )
     for k, word in enumerate(words.split())
 }
-_ENDS = dict.fromkeys(("baseline", "base", "pre", "before", "runin"), -float("inf")) | dict.fromkeys(
-    ("followup", "post", "after", "endline", "final", "end"), float("inf")
-)
+_FIRST = re.compile(r"\b(base ?line|base|bl|pre|pretrial|before|run ?in)\b")
+_LAST = re.compile(r"\b(follow ?up|post|after|endline|final|end)\b")
+_YEAR_WORDS = ("y", "yr", "fy", "year")
 
 
 def _parts(label: str) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", folded(label)))
+
+
+def end_of_trial(label: str) -> float | None:
+    """Minus infinity for a label like 'Baseline', infinity for one like 'Follow-up', and otherwise None."""
+    text = " ".join(_parts(label))
+    if re.search(r"\d", text):
+        return None
+    return -math.inf if _FIRST.search(text) else math.inf if _LAST.search(text) else None
 
 
 def natural_key(label: str) -> tuple[tuple[int, float, str], ...]:
@@ -77,7 +86,7 @@ def _by_each(labels: Sequence[str], key: Callable[[str], Key | None]) -> list[Ke
     keys = [key(label) for label in labels]
     if all(found is None for found in keys) and len(labels) > 3:
         return None
-    ends = [_ENDS.get("".join(_parts(label))) for label in labels]
+    ends = list(map(end_of_trial, labels))
     keys = [(end,) if found is None and end is not None else found for found, end in zip(keys, ends, strict=True)]
     return None if None in keys else [found for found in keys if found is not None]
 
@@ -98,11 +107,20 @@ def _dates(labels: Sequence[str], day_first: bool | None) -> list[Key] | None:
     return readings[0] if readings else None
 
 
-def _months_alone(labels: Sequence[str]) -> list[Key] | None:
-    """A trial may run over New Year, so it is taken to begin after the longest gap."""
-    months = [_MONTHS.get("".join(_parts(label)), 0) for label in labels]
-    if 0 in months:
+def _is_run(numbers: Iterable[int]) -> bool:
+    """Whether these could be the years of one trial."""
+    distinct = set(numbers)
+    return max(distinct) - min(distinct) < len(distinct)
+
+
+def _without_years(labels: Sequence[str]) -> list[Key] | None:
+    """Month names, alone or with days. A trial may run over New Year, so it begins after the longest gap."""
+    parts = [sorted(_parts(label), key=str.isdecimal) for label in labels]
+    if not all(words and words[0] in _MONTHS and re.fullmatch(r"\d{0,2}", " ".join(words[1:])) for words in parts):
         return None
+    months, days = [_MONTHS[words[0]] for words in parts], [int(words[1]) if words[1:] else 0 for words in parts]
+    if any(days) and (max(days) > 31 or (_is_run(days) and all(len(words[-1]) == 2 for words in parts))):
+        return None  # as in Nov-20, Jan-21
     ordered = sorted(set(months))
     gaps = [(month - ordered[k - 1]) % 12 for k, month in enumerate(ordered)]
     in_turn = [(month - months[0]) % 12 for month in months]
@@ -110,30 +128,42 @@ def _months_alone(labels: Sequence[str]) -> list[Key] | None:
         first = ordered[gaps.index(max(gaps))]
     else:
         first = months[0] if in_turn == sorted(in_turn) else ordered[0]
-    return [((month - first) % 12,) for month in months]
+    return [((month - first) % 12, day) for month, day in zip(months, days, strict=True)]
+
+
+def _month_and_year(label: str) -> Key | None:
+    """11.2019 and 112019, which would pass for numbers."""
+    found = re.fullmatch(r"(0?[1-9]|1[0-2])\.?((?:19|20)\d\d)", label)
+    return (int(found[2]), int(found[1])) if found else None
 
 
 def _numbered(labels: Sequence[str]) -> list[Key] | None:
     """Labels that differ only in their numbers, as 'Month 2' and 'Month 10' do. A year counts first."""
-    wordings = set()
+    wordings, dated = set(), set()
+    # In T-1 beside T1 the dash is a minus; in T-1 beside T-2 it only joins.
+    minus = r"\s[-−]\d" if all(re.search(r"[-−]\d|^\D*$", label) for label in labels) else r"[-−]\d"
 
     def key(label: str) -> Key | None:
         parts = _parts(label)
         if parts and parts[-1] in _COUNTING and not any(map(str.isdecimal, parts)):
             parts[-1] = str(_COUNTING[parts[-1]])
-        numbers = [float(part) for part in parts if part.isdecimal()]
-        if len(numbers) == 1 and re.search(r"\s[-−]\d", label):
-            numbers[0] *= -1
-        if numbers:
-            wordings.add(tuple(part for part in parts if not part.isdecimal()))
-        return tuple(sorted(numbers, key=lambda number: not 1900 <= number <= 2100)) or None
+        numbers = [
+            (1900 <= float(part) <= 2100 or (k > 0 and parts[k - 1] in _YEAR_WORDS), float(part))
+            for k, part in enumerate(parts)
+            if part.isdecimal()
+        ]
+        if not numbers:
+            return None
+        wordings.add(tuple(part for part in parts if not part.isdecimal()))
+        dated.add(any(is_year for is_year, _ in numbers))
+        sign = -1 if len(numbers) == 1 and re.search(minus, label) else 1
+        return tuple(sign * number for _, number in sorted(numbers, key=lambda pair: not pair[0]))
 
     keys = _by_each(labels, key)
-    # Without words or years, 03/11 and 01/12 could be dates either way round.
-    bare = wordings == {()} and not all(1900 <= found[0] <= 2100 for found in keys or [])
-    if bare and any(re.fullmatch(r"\d\d?[/.]\d\d?", label) for label in labels):
+    if keys is None or len(wordings) > 1:
         return None
-    return keys if len(wordings) <= 1 else None
+    # With no year among them, nothing says which of two numbers counts first, as in 11/19 or Q3 19/20.
+    return keys if dated == {True} or _ranks(keys) == _ranks([found[::-1] for found in keys]) else None
 
 
 def _letters(labels: Sequence[str]) -> list[Key] | None:
@@ -151,11 +181,17 @@ def sort_keys(labels: Sequence[str], day_first: bool | None = None) -> list[Key]
     """Equal keys mean one period spelled in two ways. None if the labels do not show their order."""
     # 2015.10 is October, not the same as 2015.1.
     year_dot_month = all(re.fullmatch(r"(19|20)\d\d\.\d\d?", label) for label in labels)
+    # 19-11-01 may have its year at either end.
+    if all(re.fullmatch(r"\d\d-(0\d|1[0-2])-[0-3]\d", label) for label in labels) and day_first is None:
+        as_written, turned = (_ranks([tuple(map(int, x.split("-")[::way])) for x in labels]) for way in (1, -1))
+        if as_written != turned and _is_run(int(label[:2]) for label in labels):
+            return None
     return (
-        (None if year_dot_month and any(x.endswith(".10") for x in labels) else _by_each(labels, _number))
+        _by_each(labels, _month_and_year)
+        or (None if year_dot_month and any(x.endswith(".10") for x in labels) else _by_each(labels, _number))
         or _by_each(labels, _quarter)
+        or _without_years(labels)
         or _dates(labels, day_first)
-        or _months_alone(labels)
         or _numbered(labels)
         or _letters(labels)
     )
@@ -171,6 +207,8 @@ def rank_periods(
             raise DataError(f"The order of periods leaves out {quoted(unplaced)}. List every period.")
         return _ranks([(place[folded(label)],) for label in labels])
     keys = sort_keys(labels, day_first)
+    if keys is not None and any(keys.count((end,)) > 1 for end in (-math.inf, math.inf)):
+        keys = None  # 'Pre' and 'Baseline' are two periods, in no known order
     if keys is None and all(label in stored_as for label in labels):
         keys = [(stored_as[label],) for label in labels]
     if keys is None:

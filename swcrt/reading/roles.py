@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from swcrt.errors import DataError, listed, quoted
-from swcrt.reading.headers import suggestion
+from swcrt.reading.headers import NAMES, suggestion, words
 from swcrt.reading.levels import answers_of
 from swcrt.reading.numbers import read_numbers
 from swcrt.reading.options import ROLES, ReadOptions
@@ -38,6 +38,10 @@ class Proposal:
                 f"The events in '{named['events']}' need a denominator. Choose the column with the number of "
                 "people (n) or the person-time (exposure); if each row is one person, make it the outcome."
             )
+        if "events" in named and self.options.outcome_type == "continuous":
+            problems.append(
+                f"The events in '{named['events']}' cannot be continuous. Choose an outcome column instead."
+            )
         for first, second in (("events", "outcome"), ("n", "exposure"), ("outcome", "exposure")):
             if first in named and second in named:
                 problems.append(
@@ -65,13 +69,15 @@ class _Proposer:
         return [name for name in self.table.names if name not in taken]
 
     def offer(self, role: str, names: list[str]) -> None:
-        if len(names) == 1:
+        # n_survived is a count of people, but need not be all of them.
+        unsure = role == "n" and names and suggestion(names[0], "n") == 1 and set(words(names[0])) & NAMES["n"] == {"n"}
+        if len(names) == 1 and not unsure:
             self.chosen[role] = names[0]
         elif names:
             self.rivals[role] = names
 
     def by_header(self, role: str, least: int = 1) -> None:
-        if self.is_open(role):
+        if self.is_open(role) and role not in self.rivals:
             scores = {name: suggestion(name, role) for name in self.free}
             # A standard name wins outright. Lesser hints are all rivals, if their values fit the role.
             standard = [name for name, score in scores.items() if score == 3]
@@ -130,7 +136,8 @@ class _Proposer:
         elif outcomes:
             self.chosen, self.rivals = before
         elif "events" in self.chosen and self.is_yes_no(self.chosen["events"]):
-            self.chosen["outcome"] = self.chosen.pop("events")
+            others = [name for name in self.free if suggestion(name, "outcome") == 2]
+            self.offer("outcome", [self.chosen.pop("events"), *others])
 
     def propose_outcome(self) -> None:
         self.by_header("outcome", least=2)

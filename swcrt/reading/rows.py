@@ -17,6 +17,8 @@ from swcrt.reading.table import Column, Table
 from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS
 
 _TOTAL = re.compile(r"(grand |sub-?|overall )?totals?:?|sum:?|overall|all( clusters| periods| sites)?|total \(.*\)")
+# A cluster could be called All Saints, so these count only where the rows have no treatment, or there is just one.
+_PERHAPS_TOTAL = re.compile(r"all\b.*|.*\b(totals?|overall|average|mean|median|sum|combined)\b.*")
 _NAMED = 6
 
 
@@ -63,7 +65,8 @@ class Rows:
             if self.placed[row]:
                 details.append(f"cluster {self.clusters[self.cluster[row]]}, period {self.periods[self.period[row]]}")
             names.append(f"row {self.table.frame.index[row]}" + (f" ({'; '.join(details)})" if details else ""))
-        return listed(names, _NAMED, total=len(where))
+        distinct = list(dict.fromkeys(names))  # in a wide table, one row holds many cells
+        return listed(distinct, _NAMED, total=len(where)) if len(distinct) == len(names) else listed(distinct)
 
     def report(self, rows: Mask, message: str, column: Column | None = None) -> None:
         """Record a problem if any row has it. `message` has a place for {rows}, and may have one for {column}."""
@@ -81,6 +84,12 @@ class Rows:
         self.report(found.unreadable & ~self.is_total, message, column)
         self.notes += [found.note] if found.note else []
         return found.values
+
+    def note_the_rest(self, column: Column, chosen: Mask, meaning: str) -> None:
+        """Where several levels were not chosen, one may be a slip or a code for missing."""
+        codes, levels = column.levels
+        if len(rest := np.unique(codes[~chosen & (codes >= 0) & self.placed])) > 1:
+            self.notes.append(f"In column '{column.name}', {quoted(levels[k] for k in rest)} all count as {meaning}.")
 
     def cell_sums(self, values: Floats | Mask, rows: Mask) -> Floats:
         """(I, J)."""
@@ -116,6 +125,9 @@ class Rows:
             raise _too_many(column, role, most)
         codes, names = column.levels
         totals = np.array([bool(_TOTAL.fullmatch(folded(name))) for name in names] + [True])
+        for k in (k for k, name in enumerate(names) if role == "cluster" and _PERHAPS_TOTAL.fullmatch(folded(name))):
+            treatment = self.column("treated" if "treated" in self.options.named else "start").levels[0][codes == k]
+            totals[k] |= treatment.size == 1 or (treatment < 0).all()
         self.is_total |= totals[codes] & (codes >= 0)
         if (~totals).sum() > most:
             raise _too_many(column, role, most)

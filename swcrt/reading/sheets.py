@@ -25,6 +25,8 @@ def likely_sheets(tables: dict[str, Table], options: ReadOptions) -> list[str]:
 
 def choose_table(tables: dict[str, Table], sheet: str | None, options: ReadOptions) -> Table:
     if sheet is not None:
+        if "" in tables:
+            raise DataError("This file has no sheets. Leave out the sheet.")
         require_choice("The sheet", sheet, tables)
         return tables[sheet]
     if len(tables) == 1:

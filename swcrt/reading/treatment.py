@@ -56,6 +56,8 @@ def _arms(rows: Rows) -> tuple[Mask, Mask, Mask]:
         )
     transition = column.require(between)
     treated = column.require(chosen) & ~transition
+    if options.treated_values:
+        rows.note_the_rest(column, treated | transition, "control")
     return (column.levels[0] >= 0) & ~treated & ~transition, transition, treated
 
 
@@ -104,10 +106,21 @@ def _start_index(rows: Rows, label: str) -> float:
     if folded(label) in periods:
         return periods.index(folded(label))
     for labels in (rows.periods, [re.sub(r"^\D+(?=\d+$)", "", period) for period in rows.periods]):
-        keys = sort_keys([*labels, label], rows.options.day_first)
-        if keys is not None and keys[:-1] == sorted(keys[:-1]) and np.isfinite(keys[-1][0]):
-            # A start before the first period may be a code for 'never', or a count of steps.
-            return sum(key < keys[-1] for key in keys[:-1]) if keys[-1] >= keys[0] else np.nan
+        try:
+            keys = sort_keys([*labels, label], rows.options.day_first)
+        except DataError:
+            raise DataError(
+                f"The start '{label}' could be day/month or month/day. Say whether the day comes first (day_first)."
+            ) from None
+        if keys is None or keys[:-1] != sorted(keys[:-1]) or len(keys[-1]) != len(keys[-2]):
+            continue
+        # A start before the first period may be a code for 'never', or a count of steps.
+        if keys[-1] >= keys[0] and np.isfinite(keys[-1][0]):
+            index = sum(key < keys[-1] for key in keys[:-1])
+            if keys[-1] not in keys[:-1]:
+                meaning = "never treated" if index == len(periods) else f"the next, {rows.periods[index]}"
+                rows.notes.append(f"The start '{label}' is not one of the periods, and was read as {meaning}.")
+            return index
     return np.nan
 
 

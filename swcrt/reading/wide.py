@@ -7,9 +7,9 @@ import pandas as pd
 
 from swcrt.errors import DataError, quoted
 from swcrt.labels import as_label
-from swcrt.reading.headers import suggestion
-from swcrt.reading.options import ReadOptions
-from swcrt.reading.periods import sort_keys
+from swcrt.reading.headers import simplified, suggestion
+from swcrt.reading.options import ROLES, ReadOptions
+from swcrt.reading.periods import end_of_trial, sort_keys
 from swcrt.reading.table import Table
 
 _CELL_ROLES = ("events", "n", "exposure", "treated", "sd", "outcome")
@@ -42,14 +42,14 @@ def find_period_columns(table: Table, options: ReadOptions) -> tuple[str, ...]:
 
 
 def _is_period(label: str) -> bool:
-    return len(label) > 1 and sort_keys([label]) is not None
+    return end_of_trial(label) is not None or (len(label) > 1 and sort_keys([label]) is not None)
 
 
 def lengthen(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """The same data with a row for each cell, under standard headers."""
     parts = {name: _split(name) for name in options.period_columns}
-    if len({role for role, _ in parts.values()}) == 1:
-        parts = {name: ("outcome", name) for name in parts}
+    if len(held := {role for role, _ in parts.values()}) == 1:
+        parts = {name: ("events" if held == {"events"} else "outcome", name) for name in parts}
     if stray := [name for name, (role, _) in parts.items() if role is None]:
         raise DataError(
             f"It is not clear what column {quoted(stray)} holds. Name it like the others, as in 'events_1' and "
@@ -71,10 +71,17 @@ def lengthen(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
                 fractions[0].where(fractions[0].notna(), texts).to_numpy(),
                 fractions[1].to_numpy(),
             )
-    others = table.frame.drop(columns=[*parts, *(name for name in frame.columns if name in table.names)])
-    if "n" in table.names and "n" not in frame:
-        others["n"] = table.frame["n"]
+    totals = [name for name in table.names if simplified(name) in ("total", "sum", "mean", "average")]
+    others = table.frame.drop(columns=[*parts, *totals, *(name for name in frame.columns if name in table.names)])
+    used = {*map(table.find, [*options.named.values(), *options.covariates])}
+    unused = [name for name in others if name not in used and not any(suggestion(name, role) for role in ROLES)]
+    notes = table.notes
+    if unused or totals:
+        notes += (f"Column {quoted([*unused, *totals])} was not read as a period, and is not used.",)
     for name in others:
         frame[name] = others[name].loc[frame.index].to_numpy()
     roles = {role: role for role in ("period", *_CELL_ROLES) if role in frame and role not in others}
-    return replace(table, frame=frame), replace(options, period_columns=(), rows="cells", **roles)  # type: ignore[arg-type]
+    # Labels that do not show their order are in the order of their columns.
+    stored_as = {**table.stored_as, "period": {period: k - len(by_period) for k, period in enumerate(by_period)}}
+    long = replace(table, frame=frame, notes=notes, stored_as=stored_as)
+    return long, replace(options, period_columns=(), rows="cells", **roles)  # type: ignore[arg-type]

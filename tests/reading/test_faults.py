@@ -83,6 +83,32 @@ FAULTS = {
     ),
     "unquoted comma": (spoiled().replace("c2,2,1,", "c2,2,1,1,"), "Row 8 has more cells"),
     "unclosed quote": (spoiled().replace("c2,2", '"c2,2'), "never closed|No table"),
+    "counts that could be means": (spoiled().replace("events,n", "y,n"), "numbers of events or means"),
+    "a count that may not be the denominator": (
+        spoiled().replace("events,n", "events,n_survived"),
+        "could be column 'n_survived'",
+    ),
+    "small percentages": (CELLS.assign(percent=0.4, n=1000).drop(columns="events").to_csv(index=False), "0.4% or 40%"),
+    "a slip among proportions": (spoiled((3, "outcome", 4.5), cells=as_means(CELLS).assign(n=CELLS["n"])), "row 5"),
+    "codes for missing": (
+        as_means(CELLS).assign(outcome=np.resize([0, 1, 88, 1, 99], 35)).to_csv(index=False),
+        r"also row 4 \('88'",
+    ),
+    "two outcomes for each person": (
+        reference("continuous")
+        .rename(columns={"outcome": "score"})
+        .assign(died=np.arange(315) % 2)
+        .to_csv(index=False),
+        "'died' or 'score'",
+    ),
+    "a row of means in a wide grid": (
+        "cluster,start,1,2,3\na,2,1.5,2,3\nb,3,2.5,3,4\nOverall mean,,2,2.5,3.5\n",
+        "totals in row 4:",
+    ),
+    "a date as the start of yearly periods": (
+        "cluster,start,2019,2020\na,2020-01-01,1.5,2\nb,never,2.5,3\n",
+        "not one of the periods",
+    ),
     "empty": ("", "empty"),
     "only spaces": (" \n\n", "empty"),
     "header only": ("cluster,period,treated,events,n\n", "no rows"),
@@ -104,6 +130,15 @@ def test_a_stray_byte_in_utf8_is_named():
 
 def test_a_misspelt_cluster_is_pointed_out():
     assert "Cluster 'cl' has only one period" in read_text(spoiled((3, "cluster", "cl"))).notes[0]
+
+
+def test_what_was_assumed_is_said():
+    arms = CELLS.assign(treated=np.take(["Smear", "Xpert"], CELLS["treated"]))
+    assert (
+        "'Smear' and 'Xprt' all count as control"
+        in read_text(spoiled((1, "treated", "Xprt"), cells=arms), treated_values="Xpert").notes[0]
+    )
+    assert "'44' is not one of the periods" in read_text("cluster,start,1,2\na,2,1.5,2\nb,44,2.5,3\n").notes[0]
 
 
 def test_all_problems_come_at_once():

@@ -140,6 +140,10 @@ def test_decimal_commas(digits, separator):
     )
 
 
+def test_person_time_is_not_taken_for_people():
+    assert swcrt.read_trial(reference("rates").rename(columns={"exposure": "Total bed days"})).outcome == "count"
+
+
 def test_thousands_in_person_time():
     rates = reference("rates")
     text = rates.assign(exposure=rates["exposure"].map(lambda x: f"{x:,}".replace(",", "."))).to_csv(
@@ -246,6 +250,17 @@ class TestWide:
     def test_events_of_n(self):
         text = self.grid(self.cells["events"].astype(str) + "/" + self.cells["n"].astype(str), "Period ").to_csv()
         assert_same_trial(read_text(text), swcrt.read_trial(self.cells), labels=False)
+
+    def test_a_baseline_column_is_a_period_and_others_are_named(self):
+        means = as_means(self.cells)
+        grid = self.grid(means["outcome"], "sbp_").rename(columns={"sbp_1": "sbp_baseline"}).assign(beds=7, Total=9.5)
+        trial = read_text(grid.to_csv())
+        assert_same_trial(trial, swcrt.read_trial(means), labels=False)
+        assert "'beds' and 'Total' was not read" in trial.notes[0]
+
+    def test_events_with_one_column_of_sizes(self):
+        found = read_text(self.grid(self.cells["events"], "events_").assign(n=200).to_csv())
+        assert_same_trial(found, swcrt.read_trial(self.cells.assign(n=200)), labels=False)
 
     def test_paired_columns(self):
         both = pd.concat([self.grid(self.cells[name], f"{name}_") for name in ("events", "n", "treated")], axis=1)

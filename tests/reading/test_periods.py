@@ -44,6 +44,15 @@ def read(labels, **options):
         "Phase III|Phase IV|Phase V|Phase IX",
         "first|second|third|fourth",
         "A|B|C|D",
+        "13-Jan|27-Jan|10-Feb|24-Feb",
+        "Dec 1|Dec 15|Jan 5|Jan 19",
+        "Q3 FY19|Q4 FY19|Q1 FY20|Q2 FY20",
+        "Month 11 Year 1|Month 12 Year 1|Month 1 Year 2|Month 2 Year 2",
+        "11.2019|12.2019|01.2020|02.2020",
+        "112019|122019|12020|22020",
+        "T-2|T-1|T1|T2",
+        "T-1|T-2|T-3|T-10",
+        "Run-in period|1|2|Final visit",
         "2018/19|2019/20|2020/21|2021/22",
         "Month -2|Month -1|Month 1|Month 2",
     ],
@@ -66,7 +75,14 @@ def test_day_and_month_order_is_asked_for_when_it_matters():
 
 
 @pytest.mark.parametrize(
-    "labels", [["Dry", "Rains", "Harvest", "Cold"], ["Autumn 2020", "Winter 2020", "Spring 2021", "Summer 2021"]]
+    "labels",
+    [
+        ["Dry", "Rains", "Harvest", "Cold"],
+        ["Pre", "Baseline", "1", "2"],
+        ["11-19", "12-19", "01-20", "02-20"],
+        ["19-11-01", "19-12-01", "20-01-01", "20-02-01"],
+        ["Autumn 2020", "Winter 2020", "Spring 2021", "Summer 2021"],
+    ],
 )
 def test_an_order_that_labels_do_not_show_is_asked_for(labels):
     with pytest.raises(DataError, match="do not show their order"):
