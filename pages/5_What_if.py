@@ -16,7 +16,8 @@ from swcrt.units import Units
 VIEWS = {"Study": show_study, "Power curves": show_curves, "Variances by formula": show_closed_forms}
 
 with page(
-    "What if", "Describe a trial in the side panel, then watch each method analyse hundreds like it."
+    "What if",
+    "Describe a trial in the side panel (» opens it on a phone), then watch each method analyse hundreds like it.",
 ) as workspace:
     with st.container():
         what_if = current_what_if()
@@ -48,7 +49,8 @@ with page(
         + (
             "Share this scenario by copying the page's address."
             if scenario.layout is None
-            else "Your trial's design is kept out of the page's address."
+            else "The design and sizes are your trial's, and stay out of the page's address. The effect, trend "
+            "and variances began as the CPI model's estimates from it: set the effect that you want to detect."
         )
     )
 

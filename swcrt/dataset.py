@@ -55,10 +55,13 @@ class Dataset:
     lag: int = 0
     notes: tuple[str, ...] = ()
     edits: tuple[tuple[Change, ...], ...] = ()  # a paste of many cells is one edit
+    outcome_name: str = ""
 
     @classmethod
     def of(cls, trial: Trial, name: str, simulated: bool = False) -> "Dataset":
-        return cls(name, cells_of(trial), trial.outcome, simulated, trial.lag, trial.notes)
+        return cls(
+            name, cells_of(trial), trial.outcome, simulated, trial.lag, trial.notes, outcome_name=trial.outcome_name
+        )
 
     @classmethod
     def blank(cls, clusters: int, periods: int, per_step: int, outcome: Outcome) -> "Dataset":
@@ -87,6 +90,11 @@ class Dataset:
         columns = plain_columns(cells)
         edit = tuple((int(row), cells.columns[k], columns[cells.columns[k]][row]) for row, k in np.argwhere(differs))
         return replace(self, edits=(*self.edits, edit)) if edit else self
+
+    def is_same_trial_as(self, other: "Dataset") -> bool:
+        """As when one file is read again for another outcome, which may leave out a cluster or period."""
+        pairs = ((set(self.loaded[name]), set(other.loaded[name])) for name in ("cluster", "period"))
+        return self.name == other.name and all(mine <= theirs or theirs <= mine for mine, theirs in pairs)
 
     def undone(self, everything: bool = False) -> "Dataset":
         return replace(self, edits=() if everything else self.edits[:-1])
@@ -123,7 +131,7 @@ class Dataset:
                 f"{counted(changed, 'value')} edited by hand.",
                 *(n for n in trial.notes if "no outcomes" in n),
             ]
-        return replace(trial, notes=tuple(notes))
+        return replace(trial, notes=tuple(notes), outcome_name=self.outcome_name)
 
     @property
     def problems(self) -> tuple[str, ...]:

@@ -8,14 +8,13 @@ import pandas as pd
 
 from swcrt.arrays import Floats
 from swcrt.errors import DataError, require_choice
-from swcrt.estimators.fitted_model import FittedModel
 from swcrt.estimators.grid import Grid
-from swcrt.estimators.least_squares import period_effects, precisions
 from swcrt.estimators.mixed import fitted_model
 from swcrt.result import Result
 from swcrt.trial import Trial
 
 LOW_POWER = (
+    "A small p-value casts doubt on Wald inference, but not on permutation tests; unlike strata can cause one. "
     "With few clusters these tests seldom detect a real departure from normality, so a large p-value does not "
     "show that the model is right. None of them tests whether clusters share a time trend."
 )
@@ -42,7 +41,9 @@ def check_model(result: Result, model: str = "MEM") -> ModelChecks:
     if np.isnan(fit.estimate):
         raise DataError(f"{model} has no fit to check. {' '.join(fit.notes)}")
     used = ~np.isnan(fit.response)
-    effects, standardised, residuals = _decompose(fit, trial)
+    trend, effects, standardised = fit.decompose(trial.treated)
+    departures = fit.response - fit.estimate * trial.treated - trend - effects[:, None]
+    residuals = departures / np.sqrt(fit.sampling_variance + fit.cell_variance)
 
     by_cluster = pd.DataFrame({"cluster": trial.clusters, "effect": effects, "standardised": standardised})
     by_cluster = by_cluster[used.any(axis=1)]
@@ -55,23 +56,6 @@ def check_model(result: Result, model: str = "MEM") -> ModelChecks:
     }
     normality = _test_normality(by_cluster["standardised"].to_numpy())
     return ModelChecks(fit.cluster_variance**0.5, fit.cell_variance**0.5, by_cluster, pd.DataFrame(by_cell), normality)
-
-
-def _decompose(fit: FittedModel, trial: Trial) -> tuple[Floats, Floats, Floats]:
-    """Predicted cluster effects, those over their own standard deviations, and (I, J) Pearson residuals."""
-    precision = precisions(fit.covariances, ~np.isnan(fit.response))
-    untreated = np.nan_to_num(fit.response - fit.estimate * trial.treated)
-    departures = untreated - period_effects(precision, untreated)
-    # Standardising the score, not the effect, keeps the plot meaningful when the cluster variance is zero.
-    scores = np.einsum("ijk,ik->i", precision, departures)
-    effects = fit.cluster_variance * scores
-    with np.errstate(invalid="ignore"):
-        standardised = scores / np.sqrt(precision.sum(axis=(1, 2)))
-    return (
-        effects,
-        standardised,
-        (departures - effects[:, None]) / np.sqrt(fit.sampling_variance + fit.cell_variance),
-    )
 
 
 def _test_normality(scores: Floats) -> pd.Series:

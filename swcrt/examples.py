@@ -11,7 +11,8 @@ import pandas as pd
 from swcrt.dataset import Dataset, cells_of
 from swcrt.locations import APP_ROOT
 from swcrt.reading import read_trial
-from swcrt.simulation.scenario import Layout, Scenario
+from swcrt.simulation.likeness import Layout
+from swcrt.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,10 @@ def save(saved: Saved) -> str:
     options = {field.name: getattr(settings, field.name) for field in fields(settings)}
     options["methods"] = [_method_to_json(method) for method in settings.methods]
     options["allocations"] = settings.allocations and vars(settings.allocations)
-    data = {name: getattr(dataset, name) for name in ("name", "outcome", "simulated", "lag", "notes", "edits")}
+    data = {
+        name: getattr(dataset, name)
+        for name in ("name", "outcome", "outcome_name", "simulated", "lag", "notes", "edits")
+    }
     document = {
         "format": "swcrt",
         "version": FORMAT_VERSION,
@@ -94,7 +97,16 @@ def _dataset(data: dict[str, Any]) -> Dataset:
     cells = cells.astype({name: np.float64 if name.startswith(COVARIATE) else kinds[name] for name in cells})
     edits = tuple(tuple((row, column, value) for row, column, value in edit) for edit in data["edits"])
     notes = tuple(map(str, data["notes"]))
-    dataset = Dataset(str(data["name"]), cells, data["outcome"], bool(data["simulated"]), data["lag"], notes, edits)
+    dataset = Dataset(
+        str(data["name"]),
+        cells,
+        data["outcome"],
+        bool(data["simulated"]),
+        data["lag"],
+        notes,
+        edits,
+        str(data["outcome_name"]),
+    )
     if any(row not in cells.index or column not in cells for edit in edits for row, column, _ in edit):
         raise ValueError("an edit lies outside the table")
     dataset.reading  # noqa: B018  (a missing column fails here, not on some later page)

@@ -32,6 +32,7 @@ class Trial:
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     lag: int = 0  # transition periods that the file itself marks or omits
     notes: tuple[str, ...] = ()
+    outcome_name: str = ""  # its column, unless that has a standard header
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):
@@ -76,10 +77,11 @@ class Trial:
         ]
         if self.strata is not None:
             parts.append(counted(len(set(self.strata)), "stratum", "strata"))
-        if self.sizes is not None:
+        if self.sizes is not None and (self.outcome != "continuous" or np.nanmax(self.sizes) > 1):
             total = np.nansum(self.sizes)
             is_count = self.outcome == "count"
             parts.append(f"{total:,.0f} units of person-time" if is_count else counted(total, "person", "people"))
         absent = int((~self.observed).sum())
         parts.append(counted(absent, "absent cell") if absent else "no absent cells")
-        return f"A {self.outcome} outcome with {listed(parts)}."
+        name = f" ({self.outcome_name})" if self.outcome_name else ""
+        return f"A {self.outcome} outcome{name} with {listed(parts)}."

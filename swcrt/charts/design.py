@@ -29,10 +29,10 @@ def grid_chart(trial: Trial, cells: pd.DataFrame, height: int | None = None) -> 
         "row:O",
         scale=alt.Scale(domain=rows.unique().tolist(), paddingInner=0.08 * named),
         axis=alt.Axis(labels=named, ticks=False, labelOverlap=False),
-        title=title if named else f"{count:,} clusters, by {'stratum and ' if trial.strata else ''}start",
+        title=title if named else f"{count:,} clusters",
     )
     height = height or min(count * (26 if count <= 24 else 17), 660)
-    chart = alt.Chart(cells.assign(row=rows), height=height + 80)
+    chart = alt.Chart(cells.assign(row=rows), height=height + (115 if max(map(len, trial.periods)) > 4 else 80))
     return chart.encode(x=period_axis(trial.periods), y=y)
 
 

@@ -11,6 +11,8 @@ from swcrt.simulation.curves import ANALYTIC
 from swcrt.simulation.study import Study
 from swcrt.units import Units
 
+_CROSS = "M-1.6,-1.2L-1.2,-1.6L0,-.4L1.2,-1.6L1.6,-1.2L.4,0L1.6,1.2L1.2,1.6L0,.4L-1.2,1.6L-1.6,1.2L-.4,0Z"
+
 
 def measure(
     studies: Mapping[str, Study],
@@ -30,7 +32,7 @@ def measure(
             ["value", "low", "high"], axis=1
         )
         flagged = (doubtful or {}).get(label, pd.Series(dtype=bool)).reindex(part.index, fill_value=False)
-        shape = flagged.map({True: "cross", False: "diamond" if parts else "circle"})
+        shape = flagged.map({True: _CROSS, False: "diamond" if parts else "circle"})
         parts.append(part.assign(study=label, shape=shape, opacity=0.5 if parts else 1.0).reset_index())
     methods = list({m.name: m for study in studies.values() for m in study.settings.methods}.values())
     tooltip = [

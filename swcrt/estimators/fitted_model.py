@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints
+from swcrt.arrays import Floats, Ints, Mask
 from swcrt.estimators.grid import Batch, Grid
+from swcrt.estimators.least_squares import period_effects, precisions
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,16 @@ class FittedModel:
         """(I, J, J): the covariance of each cluster's cells."""
         own = np.nan_to_num(self.sampling_variance, nan=1.0) + self.cell_variance
         return self.cluster_variance + own[:, :, None] * np.eye(own.shape[1])
+
+    def decompose(self, treated: Mask) -> tuple[Floats, Floats, Floats]:
+        """Period effects (J,), predicted cluster effects (I,), and those over their own standard deviations."""
+        precision = precisions(self.covariances, ~np.isnan(self.response))
+        untreated = np.nan_to_num(self.response - self.estimate * treated)
+        trend = period_effects(precision, untreated)
+        # Standardising the score, not the effect, stays meaningful when the cluster variance is zero.
+        scores = np.einsum("ijk,ik->i", precision, untreated - trend)
+        with np.errstate(invalid="ignore"):
+            return trend, self.cluster_variance * scores, scores / np.sqrt(precision.sum(axis=(1, 2)))
 
 
 def arms_of(batch: Batch) -> Ints:

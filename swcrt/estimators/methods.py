@@ -86,6 +86,10 @@ class Method:
     def own_weights(self) -> tuple[str, ...]:
         return self._estimator.own_weights
 
+    @property
+    def has_own_weights(self) -> bool:
+        return bool(self.period_weights or self.cluster_weights or self.time_weights)
+
     def without_cluster(self, cluster: str) -> "Method":
         return replace(self, cluster_weights={name: w for name, w in self.cluster_weights.items() if name != cluster})
 

@@ -130,7 +130,7 @@ REGISTRY: dict[str, Entry] = {
     ),
     "ADAPT": Entry(
         family="Adaptive",
-        label="Adaptive (swcrt's own, not peer reviewed)",
+        label="Adaptive: swcrt's own, not peer reviewed",
         compares="All cells, as a mixed model does when trends are shared, leaning on the change at crossover "
         "the more that trends differ. It is swcrt's own method: not part of the paper, and not peer reviewed.",
         estimates="One effect, the same in every cluster and period.",

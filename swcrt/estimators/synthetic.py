@@ -97,8 +97,9 @@ def _assess(grid: Grid, weights: Weights, on_changes: bool) -> Assessment:
         dominant = table[table["exact_fit"] & ~table["exact_fit"].groupby(cohort).transform("all")]
         if len(dominant):
             notes.append(
-                f"Exact fits ({len(dominant):,} of {counted(len(table), 'term')}) take nearly all the weight "
-                f"of the clusters that start with them, and {dominant['weight'].sum():.0%} of the total."
+                f"In {len(dominant):,} of {counted(len(table), 'term')} the twin matches the earlier periods exactly, "
+                "which is easy when they are few. Such terms crowd out the others with the same start, and carry "
+                f"{dominant['weight'].sum():.0%} of the estimate's weight."
             )
     return Assessment(notes=tuple(notes))
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from swcrt.arrays import Floats, Mask
 from swcrt.errors import DataError, counted, quoted
+from swcrt.reading.headers import suggestion
 from swcrt.reading.levels import answers_of
 from swcrt.reading.options import ReadOptions, as_labels
 from swcrt.reading.outcomes import Cells, read_cells
-from swcrt.reading.roles import Proposal, describe_guesses, propose
+from swcrt.reading.roles import Proposal, describe_choices, propose
 from swcrt.reading.rows import Rows
 from swcrt.reading.table import Table
 from swcrt.reading.treatment import Starts, read_starts
@@ -64,7 +65,7 @@ def assemble(table: Table, options: ReadOptions) -> Trial:
 
     notes = [
         *table.notes,
-        describe_guesses(options, proposal.options),
+        *describe_choices(proposal.options, options.where),
         *rows.notes,
         _left_out(rows, has_data),
     ]
@@ -94,7 +95,7 @@ def _check_arms(rows: Rows, cells: Cells, starts: Starts) -> None:
     elif not ((observed & treated).any(axis=0) & (observed & ~treated).any(axis=0)).any() and observed.any():
         rows.problems.append(
             "No period has both treated and control clusters, so the effect cannot be told apart from time. "
-            "Check the treatment column, and which of its values mean treated."
+            "Check the treatment and which of its values mean treated, or fill in more outcomes."
         )
 
 
@@ -140,6 +141,8 @@ def _trial(
                 "(omitted_transition)."
             )
 
+    role = "events" if "events" in rows.options.named else "outcome"
+
     def trimmed(grid: Floats | None) -> Floats | None:
         return None if grid is None else grid[np.ix_(clusters, periods)]
 
@@ -156,4 +159,5 @@ def _trial(
         covariates={name: values[clusters] for name, values in covariates.items()},
         lag=starts.lag,
         notes=tuple(notes),
+        outcome_name="" if suggestion(rows.column(role).name, role) == 3 else rows.column(role).name,
     )

@@ -1,5 +1,6 @@
 """Proposing a column for each role, from the headers and values, without choosing between equals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from swcrt.errors import DataError, listed, quoted
 from swcrt.reading.headers import NAMES, suggestion, words
 from swcrt.reading.levels import answers_of
 from swcrt.reading.numbers import read_numbers
-from swcrt.reading.options import ROLES, ReadOptions
+from swcrt.reading.options import ROLES, ReadOptions, as_labels
 from swcrt.reading.table import Table
 
 
@@ -187,11 +188,12 @@ def propose(table: Table, options: ReadOptions) -> Proposal:
     return _Proposer(table, options).propose()
 
 
-def describe_guesses(given: ReadOptions, settled: ReadOptions) -> str | None:
-    """A note on the roles that were recognised from something less than their standard name."""
-    guesses = [
-        f"'{name}' as the {ROLES[role]}"
-        for role, name in settled.named.items()
-        if role not in given.named and suggestion(name, role) < 3
+def describe_choices(options: ReadOptions, where: Mapping[str, Any] | None) -> list[str]:
+    """Notes on the columns that have other than their standard names, and on the rows that were kept."""
+    columns = [f"'{name}' as the {ROLES[role]}" for role, name in options.named.items() if suggestion(name, role) < 3]
+    chosen = {"treated": options.treated_values, "an event": options.event_values}
+    notes = [f"The columns used were {listed(columns, most=12)}."] if columns else []
+    notes += [f"Counted as {meaning}: {quoted(values)}." for meaning, values in chosen.items() if values]
+    return notes + [
+        f"Only rows where '{name}' is {quoted(as_labels(kept))} were used." for name, kept in (where or {}).items()
     ]
-    return f"Columns were recognised as follows: {listed(guesses, most=12)}." if guesses else None

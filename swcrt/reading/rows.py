@@ -62,6 +62,7 @@ class Rows:
         names = []
         for row in where[:_NAMED]:
             details = [] if column is None else [f"'{as_label(column.values[column.codes[row]])[:40]}'"]
+            details = [text for text in details if text != "''"]
             if self.placed[row]:
                 details.append(f"cluster {self.clusters[self.cluster[row]]}, period {self.periods[self.period[row]]}")
             names.append(f"row {self.table.frame.index[row]}" + (f" ({'; '.join(details)})" if details else ""))

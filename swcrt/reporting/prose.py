@@ -3,7 +3,7 @@
 import numpy as np
 
 from swcrt.design import describe_count
-from swcrt.errors import counted, listed
+from swcrt.errors import listed
 from swcrt.estimators.methods import AnyMethod, Ensemble, is_standard
 from swcrt.inference.assignments import count_assignments
 from swcrt.reporting.tables import units_of
@@ -47,18 +47,20 @@ def headline(result: Result) -> str:
 
 
 def _describe(method: AnyMethod) -> str:
-    if is_standard(method) or isinstance(method, Ensemble):
-        label = (
-            method.label
-            if isinstance(method, Ensemble) and not is_standard(method)
-            else method.label[0].lower() + method.label[1:]
+    if is_standard(method):
+        return f"{method.name} ({method.label[0].lower()}{method.label[1:]})"
+    if isinstance(method, Ensemble):
+        return (
+            f"{method.name} (a mean of {listed(f'{_describe(part)} at {share:.0%}' for part, share in method.shares)})"
         )
-        return f"{method.name} ({label})"
-    parts = [f"{method.code}, {method.schemes[method.weighting or str(method.entry.scheme)].lower()}"]
-    for kind, title in (("period", "period"), ("cluster", "cluster"), ("time", "time on treatment")):
-        if weights := getattr(method, f"{kind}_weights"):
-            parts.append(f"factors by {title}: {listed((f'{w:g} for {label}' for label, w in weights.items()), 12)}")
-    return f"{method.name} ({'; '.join(parts)})"
+    weighting = method.schemes.get(method.weighting or str(method.entry.scheme), "its own").lower()
+    factors = [
+        f"{weight:g} for {title} {label}"
+        for kind, title in (("period", "period"), ("cluster", "cluster"), ("time", "treated period"))
+        for label, weight in getattr(method, f"{kind}_weights").items()
+    ]
+    multiplied = f", multiplied by {listed(factors, most=12)}" if factors else ""
+    return f"{method.name}, a form of {method.code} (weighting: {weighting}{multiplied})"
 
 
 def _inference(result: Result) -> list[str]:
@@ -89,12 +91,11 @@ def _inference(result: Result) -> list[str]:
 
 def methods_paragraph(result: Result) -> str:
     settings, grid = result.settings, result.grid
+    design = grid.trial.describe()
     primary, *others = settings.methods
     leaves = [leaf for method in settings.methods for leaf in method.leaves]
     sentences = [
-        f"We analysed a stepped wedge trial with {grid.trial.describe()[0].lower()}{grid.trial.describe()[1:]}".replace(
-            " outcome with ", " outcome, ", 1
-        ),
+        f"We analysed a stepped wedge trial, which had {design[0].lower()}{design[1:]}",
         f"We estimated the {units_of(result).name.lower()} by the methods of Kennedy-Shaffer, De Gruttola and Lipsitch "
         f"(2020), using swcrt {__version__}.",
         f"The primary method was {_describe(primary)}.",
@@ -111,9 +112,9 @@ def methods_paragraph(result: Result) -> str:
             f"Synthetic controls were matched on earlier periods{matched}; among equally good fits, the weights of "
             "least norm were taken."
         )
-    if grid.lag or grid.anticipation:
-        sentences.append(
-            f"Each cluster's last {counted(grid.anticipation, 'control period')} and first "
-            f"{counted(grid.lag, 'treated period')} were left out as a transition."
-        )
+    ends = {"last {}control period": grid.anticipation, "first {}treated period": grid.lag}
+    if left_out := [
+        end.format("") if count == 1 else end.format(f"{count} ") + "s" for end, count in ends.items() if count
+    ]:
+        sentences.append(f"We left out each cluster's {listed(left_out)} as a transition.")
     return " ".join([*sentences, *_inference(result)])

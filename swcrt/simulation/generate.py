@@ -78,8 +78,10 @@ def _linked_means(scenario: Scenario, luck: _Luck, starts: Ints) -> Floats:
     drift = luck.noise(scenario.drift_sd, "drift", each_cell=True)
     for j in range(1, drift.shape[1]):
         drift[:, j] += scenario.drift_memory * drift[:, j - 1]
+    levels = None if scenario.layout is None else scenario.layout.levels
     return (
         scenario.linked_baseline
+        + (0.0 if levels is None else np.take(levels, scenario.layout_rows)[:, None])
         + scenario.trend_grid[follows]
         + luck.noise(scenario.cluster_sd, "cluster", skew=scenario.skew)
         + luck.noise(scenario.cell_sd, "cell", each_cell=True)

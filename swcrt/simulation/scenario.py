@@ -10,9 +10,7 @@ import numpy as np
 from swcrt.arrays import Floats, Ints
 from swcrt.contrasts import CONTRASTS
 from swcrt.errors import DataError, require_choice, require_whole
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.least_squares import period_effects, precisions
-from swcrt.estimators.mixed import fitted_model
+from swcrt.simulation.likeness import Layout, fields_like
 from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome, Trial
 
 CONTRASTS_OF = {
@@ -30,15 +28,6 @@ _PAPER_TRENDS = {
         tuple(map(math.log, (1, 1.10, 1.15, 1.37, 1.76, 2.24, 3.09, 3.50))),
     ),
 }
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A real trial's design. A scenario with more clusters than it has repeats its rows."""
-
-    starts: tuple[int, ...]
-    sizes: tuple[tuple[float, ...], ...]  # relative to their mean; 0 where a cell is absent
-    strata: tuple[str, ...] | None
 
 
 def _require_number(name: str, value: Any, least: float = -1e9, most: float = 1e9) -> None:
@@ -136,33 +125,7 @@ class Scenario:
     def like(cls, trial: Trial, contrast: str = "difference") -> "Scenario":
         """The trial's design and sizes, with the trend, effect and variances that CPI finds in it."""
         require_choice(f"The contrast for a {trial.outcome} outcome", contrast, CONTRASTS_OF[trial.outcome])
-        grid = Grid.of(trial, contrast, trial.lag)
-        with np.errstate(all="ignore"):
-            model = fitted_model(grid, variances=2)
-        if np.isnan(model.estimate):
-            raise DataError(f"The variances cannot be taken from this trial on this scale. {' '.join(model.notes)}")
-        used = ~np.isnan(model.response)
-        untreated = np.nan_to_num(model.response - model.estimate * trial.treated)
-        trend = period_effects(precisions(model.covariances, used), untreated)
-        known = np.flatnonzero(used.any(axis=0))
-        trend = np.interp(np.arange(trend.size), known, trend[known])
-        sizes = np.nan_to_num(trial.observed * 1.0 if trial.sizes is None else trial.sizes)
-        size = float(sizes[trial.observed].mean())
-        baseline = float(grid.contrast.inverse(trend[0]))
-        return cls(
-            clusters=len(trial.clusters),
-            periods=len(trial.periods),
-            size=size,
-            layout=Layout(tuple(trial.starts.tolist()), tuple(map(tuple, (sizes / size).tolist())), trial.strata),
-            outcome=trial.outcome,
-            contrast=contrast,
-            baseline=baseline,
-            person_sd=float(np.sqrt(np.nanmean(model.sampling_variance * sizes))),
-            effect=float(model.estimate),
-            cluster_sd=math.sqrt(model.cluster_variance),
-            cell_sd=math.sqrt(model.cell_variance),
-            trends=(tuple(trend - trend[0]),),
-        )
+        return cls(**fields_like(trial, contrast))
 
     def draw(self, seed: int = 0, number: int = 0) -> Trial:
         """The trial that `simulate` makes as its `number`th, counting from 0, under this seed."""

@@ -6,13 +6,13 @@ import streamlit as st
 from swcrt.charts.design import wedge
 from swcrt.saved import save
 from swcrt.ui.caps import check_size
-from swcrt.ui.display import bullets, show_chart
+from swcrt.ui.display import bullets, plain, show_chart
 from swcrt.ui.frame import link, show_source
 from swcrt.ui.state import Workspace
 from swcrt.ui.widgets import bound_editor, download
 
 _TITLES = {
-    "n": "People",
+    "n": "People (n)",
     "exposure": "Person-time",
     "outcome": "Mean or proportion",
     "sd": "Standard deviation",
@@ -52,6 +52,11 @@ def show_actions(workspace: Workspace) -> None:
         st.button("Back to the loaded data", disabled=unedited, on_click=undo, args=(True,))
         if workspace.previous is not None:
             st.button("Back to the previous data", on_click=workspace.restore, args=(workspace.previous,))
+    with st.container():
+        if workspace.lost:
+            st.warning(
+                f"Not carried over to these data: {plain(workspace.lost)}. **Back to the previous data** restores that."
+            )
 
 
 def show_editor(workspace: Workspace) -> None:

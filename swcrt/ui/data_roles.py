@@ -53,7 +53,7 @@ def _column_picker(upload: Upload, proposal: Proposal, role: str) -> None:
         index=None,
         placeholder="Choose one" if rivals else "None",
         help=about,
-        width=250,
+        width=440 if isinstance(shown, str) and len(shown) > 28 else 290,
         **bound(
             f"read_{role}",
             shown if shown in upload.table.names else None,
@@ -70,7 +70,7 @@ def _level_picker(upload: Upload, column: Any, name: str, label: str, proposed: 
             if level in levels
         ]
         change = bound(f"read_{name}", shown, lambda new: upload.choose(**{name: new}))
-        st.multiselect(label, levels, placeholder="Choose", width=250, select_all=False, **change)
+        st.multiselect(label, levels, placeholder="Choose", width=290, select_all=False, **change)
 
 
 def _outcome_controls(upload: Upload, proposal: Proposal) -> None:
@@ -110,7 +110,7 @@ def _filter_controls(upload: Upload) -> None:
         "Keep only some rows, by",
         upload.table.names,
         placeholder="All rows are kept",
-        width=250,
+        width=290,
         select_all=False,
         **columns,
     )
@@ -119,7 +119,7 @@ def _filter_controls(upload: Upload) -> None:
         st.multiselect(
             f"Keep rows where {plain(column)} is",
             upload.levels(column),
-            width=250,
+            width=290,
             select_all=False,
             **change,
         )
@@ -133,11 +133,11 @@ def _further_controls(upload: Upload, proposal: Proposal, wide: tuple[str, ...])
             index=None,
             format_func=meanings.__getitem__,
             placeholder="As the data show",
-            width=250,
+            width=290,
             **upload.control(name),
         )
 
-    periods = list(upload.trial.periods) if upload.trial else upload.levels(proposal.options.period)
+    periods = list(upload.trial.periods) if upload.trial else upload.levels(proposal.options.period, sort=False)
     typed = bound(
         "read_period_order",
         "\n".join(upload.choices.get("period_order") or periods),
@@ -146,7 +146,7 @@ def _further_controls(upload: Upload, proposal: Proposal, wide: tuple[str, ...])
     st.text_area(
         "Order of periods, one a line",
         help="Rearrange the lines to change the order.",
-        width=250,
+        width=290,
         height=170,
         **typed,
     )
@@ -175,7 +175,7 @@ def _further_controls(upload: Upload, proposal: Proposal, wide: tuple[str, ...])
             "Transition periods left out of the file",
             0,
             MAX_PERIODS,
-            width=250,
+            width=290,
             help="Unmeasured periods between each cluster's last control period and its first treated one.",
             **upload.control("omitted_transition", 0),
         )
@@ -200,7 +200,7 @@ def show_roles(workspace: Workspace, upload: Upload) -> None:
             upload.tables,
             index=None,
             placeholder="Choose the sheet",
-            width=250,
+            width=290,
             **bound("read_sheet", upload.sheet, upload.choose_sheet),
         )
     if upload.sheet is None:
@@ -212,15 +212,19 @@ def show_roles(workspace: Workspace, upload: Upload) -> None:
         workspace.load(Dataset.of(upload.trial, upload.name))
         upload.is_adopted = True
 
+    asked = any(
+        f"({name})" in " ".join(upload.problems)
+        for name in ("period_order", "day_first", "decimal", "rows", "outcome_type")
+    )
     if upload.trial is None:
         st.warning(
-            bullets(upload.problems),
-            title=f"{plain(upload.name)} is not loaded yet, and the data in use are unchanged",
+            bullets(upload.problems) + asked * "\n\nThe control for that is in the open section below.",
+            title=f"Not loaded yet: {plain(upload.name)}. The data in use are unchanged",
         )
     else:
         st.success(
             f"{plain(upload.trial.describe())} Periods run {plain(listed(upload.trial.periods, most=14))}.",
-            title=f"{plain(upload.name)} is understood",
+            title=f"Understood: {plain(upload.name)}",
         )
     proposal = upload.prepared[1] if upload.prepared else Proposal(upload.options, {})
     wide = find_period_columns(upload.table, upload.options)
@@ -241,10 +245,6 @@ def show_roles(workspace: Workspace, upload: Upload) -> None:
             for role in ("stratum", "sequence", "start"):
                 _column_picker(upload, proposal, role)
             _filter_controls(upload)
-        asked = any(
-            f"({name})" in " ".join(upload.problems)
-            for name in ("period_order", "day_first", "decimal", "rows", "outcome_type")
-        )
         with st.expander("Order of periods, dates, transitions and covariates", expanded=asked):
             _further_controls(upload, proposal, wide)
         with st.expander("The first rows of the file"):

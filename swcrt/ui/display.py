@@ -18,7 +18,7 @@ def plain(text: object) -> str:
     """Markdown that shows exactly this text."""
     # Links, emoji and arrows are found after unescaping, so an invisible joiner breaks them up.
     joined = re.sub(r"(:(?=\S)|@|(?<=www)(?=\.)|-(?=[->])|<(?=[-=])|>(?==))", "\\1\u2060", " ".join(str(text).split()))
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
+    return re.sub(r"(?!(?<=\w)-\w)([!-/:-@\[-`{-~])", r"\\\1", joined)
 
 
 def bullets(lines: Iterable[str]) -> str:

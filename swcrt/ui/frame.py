@@ -11,6 +11,7 @@ from streamlit.errors import StreamlitAPIException
 from swcrt import compiling
 from swcrt.errors import DataError
 from swcrt.estimators.methods import AnyMethod
+from swcrt.inference.assignments import count_assignments
 from swcrt.reading.limits import MAX_BYTES
 from swcrt.trial import Outcome, Trial
 from swcrt.ui.caps import check_size
@@ -43,7 +44,7 @@ def go_to(name: str) -> None:
 
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
-    st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide")
+    st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
     st.html("<style>.stMainBlockContainer { padding-top: 4.5rem; max-width: 84rem; }</style>")
     with st.container(horizontal=True, gap="small"):
         for name in PAGES:
@@ -82,6 +83,11 @@ def usable_trial(workspace: Workspace) -> Trial:
         link("Data", "Mend the data, or undo the edit")
         raise DataError(*problems)
     check_size(workspace.dataset.trial)
+    try:
+        count_assignments(workspace.dataset.trial, workspace.settings.allocations)
+    except DataError:  # the data have changed under the list
+        st.button("Stop using the allowed allocations", on_click=workspace.change, kwargs={"allocations": None})
+        raise
     return workspace.dataset.trial
 
 

@@ -31,7 +31,7 @@ def _pick(workspace: Workspace) -> AnyMethod:
     state = st.session_state
     if state.get("explored_on") is not workspace.dataset.loaded or state["explored"] not in offered:
         state["explored_on"], state["explored"], state["draft"] = workspace.dataset.loaded, "NPWP", None
-    change = bound("explored_choice", state["explored"], lambda name: state.update(explored=name, draft=None))
+    change = bound(f"explored_{len(offered)}", state["explored"], lambda name: state.update(explored=name, draft=None))
     st.selectbox("Method to look at", offered, format_func=lambda name: f"{name} · {offered[name].label}", **change)
     return state["draft"] or offered[state["explored"]]
 
@@ -40,7 +40,7 @@ def _weight_controls(workspace: Workspace, method: Method, grid: Grid) -> None:
     def redraft(**changes: Any) -> None:
         st.session_state["draft"] = replace(method, name="", **changes)
 
-    scheme = bound("scheme", method.weighting or method.entry.scheme, lambda new: redraft(weighting=new))
+    scheme = bound(f"scheme_{method.kind}", method.weighting or method.entry.scheme, lambda new: redraft(weighting=new))
     st.radio("Weighting", method.schemes, format_func=method.schemes.__getitem__, **scheme)
     kinds = {kind: _KINDS[kind] for kind in method.own_weights}
     kind = st.segmented_control(
@@ -62,7 +62,9 @@ def _weight_controls(workspace: Workspace, method: Method, grid: Grid) -> None:
             redraft(**{f"{kind}_weights": {label: weight for label, weight in pairs if weight != 1}})
 
         table = pd.DataFrame({kinds[kind]: map(str, labels), "Weight": [given.get(label, 1.0) for label in labels]})
-        bound_editor("own_weights", table, take, hide_index=True, disabled=[kinds[kind]], height=250)
+        bound_editor(
+            "own_weights", table, take, hide_index=True, disabled=[kinds[kind]], height=min(35 * len(table) + 38, 440)
+        )
         st.caption("Your weights multiply the weighting above. A weight of 0 leaves those treated cells out.")
     if st.session_state["draft"] is not None and not is_standard(method):
 

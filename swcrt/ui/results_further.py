@@ -1,6 +1,8 @@
 """What builds on the main results: one shuffle, the effect over time, diagnostics and downloads."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import streamlit as st
@@ -146,25 +148,26 @@ def show_downloads(workspace: Workspace, result: Result, further: Further) -> No
     st.subheader("For your manuscript", anchor=False)
     st.markdown(plain(prose.methods_paragraph(result)))
     saved = workspace.saved
+    stem = re.sub(r"\W+", "_", f"{Path(saved.dataset.name).stem} {saved.dataset.outcome_name}").strip("_")[:80]
     with st.container(horizontal=True):
         download(
             "Report",
             lambda: html_report(saved.dataset, result, further),
-            "report.html",
+            f"{stem}_report.html",
             type="primary",
             help="One file that opens offline, with the figures, and whatever is switched on above.",
         )
-        download("Table", lambda: tables.to_csv(tables.full_table(result)), "results.csv")
+        download("Table", lambda: tables.to_csv(tables.full_table(result)), f"{stem}_results.csv")
         download(
             "Permuted estimates",
             lambda: tables.to_csv(result.permuted),
-            "permuted_estimates.csv",
+            f"{stem}_permuted_estimates.csv",
             help="On the link scale: a difference, log ratio or log odds ratio.",
         )
         download(
             "Python script",
             lambda: python_script(saved),
-            "analysis.py",
+            f"{stem}_analysis.py",
             help="It holds the cell data, and gives the same numbers.",
         )
         download("Data and settings", lambda: save(saved), "trial.swcrt.json")

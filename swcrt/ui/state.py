@@ -8,8 +8,8 @@ import streamlit as st
 
 from swcrt.analysis import Analysis
 from swcrt.contrasts import why_unsuitable
-from swcrt.dataset import Dataset
-from swcrt.errors import require_choice
+from swcrt.dataset import COVARIATE, Dataset
+from swcrt.errors import listed, require_choice
 from swcrt.estimators.methods import as_methods
 from swcrt.examples import EXAMPLES, load_example
 from swcrt.saved import Saved
@@ -42,6 +42,7 @@ class Workspace:
     settings: Settings
     extras: frozenset[str] = frozenset()
     previous: Saved | None = None  # what the last load replaced
+    lost: str = ""  # the work that it did not carry over
     run: Run | None = None
 
     @property
@@ -51,30 +52,32 @@ class Workspace:
     def restore(self, saved: Saved) -> None:
         # An example can be had again, and so can a file that is only being read in another way.
         if self.dataset.edits or not (self.dataset.simulated or self.dataset.name == saved.dataset.name):
-            self.previous = self.saved
+            self.previous, self.lost = self.saved, ""
         elif saved is self.previous:
-            self.previous = None
+            self.previous, self.lost = None, ""
         self.dataset, self.settings, self.extras = saved.dataset, saved.settings, saved.extras
 
     def load(self, dataset: Dataset, contrast: str | None = None) -> None:
-        """Take new data, and drop the settings that were about the old."""
-        old = self.settings
-        general = [
-            m for m in old.methods if not any(x.period_weights or x.cluster_weights or x.time_weights for x in m.leaves)
-        ]
+        """Take new data. Settings about the old are kept if it is the same trial, and otherwise dropped aloud."""
+        old, lost = self.settings, []
         contrast = contrast or old.contrast
         if dataset.problems or why_unsuitable(dataset.trial, contrast):
             contrast = "difference"
-        settings = replace(
-            old,
-            methods=as_methods(general or DEFAULT_METHODS),
-            contrast=contrast,
-            lag=None,
-            anticipation=0,
-            covariates=(),
-            allocations=None,
-        )
+        covariates = [name for name in old.covariates if COVARIATE + name in dataset.loaded]
+        settings = replace(old, contrast=contrast, covariates=tuple(covariates))
+        if not dataset.is_same_trial_as(self.dataset):
+            general = [method for method in old.methods if not any(leaf.has_own_weights for leaf in method.leaves)]
+            methods = as_methods(general or DEFAULT_METHODS)
+            settings = replace(settings, methods=methods, lag=None, anticipation=0, covariates=(), allocations=None)
+            lost += [f"the method '{method.name}'" for method in old.methods if method not in general]
+            lost += ["the transition periods"] * bool(old.lag or old.anticipation)
+            lost += ["the allowed allocations"] * (old.allocations is not None)
+        lost += ["the covariates"] * (settings.covariates != old.covariates)
+        lost += ["your edits"] * bool(self.dataset.edits)
+        before = self.saved
         self.restore(Saved(dataset, settings))
+        if lost:
+            self.previous, self.lost = before, listed(lost)
 
     def load_example(self, key: str) -> None:
         require_choice("The example", key, EXAMPLES)

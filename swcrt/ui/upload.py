@@ -72,9 +72,10 @@ class Upload:
     def control(self, name: str, shown: Any = None) -> dict[str, Any]:
         return bound_field(f"read_{name}", self.choices.get(name, shown), self.choose, name)
 
-    def levels(self, column: Any) -> list[str]:
+    def levels(self, column: Any, sort: bool = True) -> list[str]:
         """A column's distinct values; none if it has too many to pick from."""
         with suppress(DataError):
             if isinstance(column, str) and len(self.table.column(column).values) <= _MOST_LEVELS:
-                return sorted(self.table.column(column).levels[1], key=natural_key)
+                levels = self.table.column(column).levels[1]
+                return sorted(levels, key=natural_key) if sort else levels
         return []

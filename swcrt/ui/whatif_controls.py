@@ -99,7 +99,7 @@ class _Controls:
         )
         st.selectbox("Outcome", OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
         scale = bound(
-            "what_contrast",
+            f"what_contrast_{scenario.outcome}",
             scenario.contrast,
             lambda new: what_if.change(scenario=scenario.on_scale(scenario.outcome, new)),
         )
@@ -150,7 +150,8 @@ class _Controls:
     def variation(self) -> None:
         self.spread("cluster_sd", "Between clusters", "A constant for each cluster.")
         self.spread("cell_sd", "Between cluster-periods", "Fresh noise for each cluster in each period.")
-        st.caption(f"Together these imply an ICC of about {self.scenario.icc:.3f}.")
+        if self.scenario.size > 1 or self.scenario.outcome == "count":
+            st.caption(f"Together these imply an ICC of about {self.scenario.icc:.3f}.")
         self.slider("skew", "Skewness of the cluster effects", (-3.0, 3.0, 0.25))
 
     def trends(self) -> None:
@@ -171,6 +172,7 @@ class _Controls:
             table,
             lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
             disabled=["_index"],
+            column_config={name: st.column_config.NumberColumn(width=210 // max(count, 2)) for name in table},
         )
         shares = [round(100 * share) for share in scenario.shares]
 

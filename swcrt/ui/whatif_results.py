@@ -12,9 +12,8 @@ from swcrt.errors import listed
 from swcrt.reporting.tables import study_table, to_csv
 from swcrt.simulation.closed_forms import Pair, hussey_hughes_power
 from swcrt.simulation.curves import power_table, smallest_reaching
-from swcrt.simulation.text import to_text
 from swcrt.ui.caps import simulation_command
-from swcrt.ui.display import bullets, plain, show_chart, show_table
+from swcrt.ui.display import bullets, show_chart, show_table
 from swcrt.ui.frame import PREPARING
 from swcrt.ui.live import drive
 from swcrt.ui.whatif_state import Runs, WhatIf
@@ -52,7 +51,7 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
         return f"{min(simulation.trials_done for simulation in simulations):,} of {runs.plan.trials:,} trials."
 
     def redraw() -> bool:
-        if started := all(simulation.trials_done > 1 for simulation in simulations):
+        if started := runs.has_results:
             with place.container():
                 show()
         return started
@@ -109,14 +108,14 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
         bullets(
             [
                 "Bars are 95% Monte Carlo intervals.",
-                *(main["Current"].notes or ["No fit failed, and no risk was truncated."]),
+                *(main["Current"].notes or ["No fit failed, and nothing was truncated."]),
             ]
         )
     )
 
 
 def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
-    if runs is not None and runs.work.done and what_if.pinned is not runs:
+    if runs is not None and runs.is_at_rest and what_if.pinned is not runs:
         st.button(
             "Pin to compare",
             icon=":material/keep:",
@@ -127,13 +126,11 @@ def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
     if (pinned := what_if.pinned) is None:
         return
     st.button("Unpin", on_click=setattr, args=(what_if, "pinned", None))
-    then = ", ".join(f"{name} {value[:24]}" for name, value in to_text(pinned.plan.scenario).items())
-    luck = (
-        "on the same random numbers"
-        if pinned.plan.settings.seed == what_if.plan.settings.seed
-        else "under another seed"
-    )
-    st.caption(f"Pale diamonds are the pinned run ({plain(then)}, lag {pinned.plan.settings.lag}), {luck}.")
+    then, now = (vars(plan.scenario) | {"lag": plan.settings.lag} for plan in (pinned.plan, what_if.plan))
+    changed = [name.replace("_sd", " spread").replace("_", " ") for name in now if then[name] != now[name]]
+    luck = "the same random numbers" if pinned.plan.settings.seed == what_if.plan.settings.seed else "another seed"
+    differs = f"It differs in: {listed(changed, most=30)}." if changed else "Change the scenario, and run again."
+    st.caption(f"The pinned run is drawn as pale diamonds, and has {luck}. {differs}")
 
 
 def show_study(what_if: WhatIf) -> None:

@@ -70,6 +70,14 @@ class Runs:
     switch: Switch = field(default_factory=Switch)
 
     @property
+    def has_results(self) -> bool:
+        return all(simulation.trials_done > 1 for simulation in self.simulations.values())
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.work.done or (self.has_results and not self.switch.on)
+
+    @property
     def work(self) -> Together:
         return Together(list({id(simulation): simulation for simulation in self.simulations.values()}.values()))
 

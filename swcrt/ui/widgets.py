@@ -24,7 +24,10 @@ def guarded(action: Callable[..., Any], *arguments: Any) -> Callable[[], None]:
 
 
 def bound(key: str, value: Any, change: Callable[[Any], Any]) -> dict[str, Any]:
-    """Arguments that make a widget show `value`, and pass the user's changes to `change`."""
+    """Arguments that make a widget show `value`, and pass the user's changes to `change`.
+
+    A browser remembers an option by its label, so a widget whose labels can change needs a key that changes too.
+    """
     state = st.session_state
     if key not in state or state[key] != value:
         state[key] = value

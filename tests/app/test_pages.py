@@ -1,5 +1,7 @@
 """The pages' logic, without a browser."""
 
+from dataclasses import replace
+
 import altair as alt
 import pytest
 from streamlit.testing.v1 import AppTest
@@ -122,6 +124,24 @@ def test_a_tiny_design_and_an_excessive_lag_give_notes_not_failures():
         workspace.extras = frozenset({"by_time", "diagnostics"})
         assert not errors(press(visit("Results", app), "Run"))
         assert not errors(visit("Design", app)) and not errors(visit("Methods", app))
+
+
+def test_settings_survive_another_outcome_and_are_dropped_aloud_for_another_trial():
+    app, saved = visit("Data"), every_feature()
+    workspace = app.session_state["workspace"]
+    workspace.restore(saved)
+    workspace.load(replace(saved.dataset, edits=()))
+    assert workspace.settings == saved.settings and "your edits" in app.run().warning[0].value
+    workspace.load_example("diverging")
+    assert workspace.settings.allocations is None and "allowed allocations" in app.run().warning[0].value
+    assert press(app, "Back to the previous data").session_state["workspace"].settings == saved.settings
+
+
+def test_a_list_of_allocations_that_no_longer_fits_can_be_dropped():
+    app, saved = visit("Methods"), every_feature()
+    app.session_state["workspace"].restore(replace(saved, dataset=edit(saved.dataset, 0, "treated", True)))
+    assert "not among the allowed" in errors(app.run())[0]
+    assert not errors(press(app, "Stop using the allowed"))
 
 
 def test_a_failed_paste_keeps_the_data_and_a_good_one_can_be_taken_back():

@@ -35,7 +35,7 @@ def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
 
 
 def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
-    visitor = visit("Data").upload(public_path("mozambique_deworming.csv")).sees("is understood").go("Results")
+    visitor = visit("Data").upload(public_path("mozambique_deworming.csv")).sees("Understood:").go("Results")
     visitor.press("Odds ratio").press("All the paper's methods").press("Run").sees("For your manuscript")
     shown = visitor.table()
     assert len(shown) == 14 and {row[0]: row[2] for row in shown}["MEM"] == "1.88"
@@ -153,7 +153,7 @@ def test_users_text_stays_text_and_stays_theirs(visit, tmp_path):
     cells.assign(cluster=np.take(AWKWARD, cells["cluster"].str[1:].astype(int) - 1)).to_csv(
         tmp_path / "*a*.csv", index=False
     )
-    visitor = visit("Data").upload(tmp_path / "*a*.csv").sees("is understood")
+    visitor = visit("Data").upload(tmp_path / "*a*.csv").sees("Understood:")
     for text in (visitor.text(), visitor.go("Results").text()):
         assert all(name in text for name in [*AWKWARD[:5], "*a*.csv"])
     assert not visitor.page.locator("[data-testid=stMain] :is(b, a[href=b], .katex)").count()

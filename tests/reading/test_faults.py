@@ -136,7 +136,7 @@ def test_what_was_assumed_is_said():
     arms = CELLS.assign(treated=np.take(["Smear", "Xpert"], CELLS["treated"]))
     assert (
         "'Smear' and 'Xprt' all count as control"
-        in read_text(spoiled((1, "treated", "Xprt"), cells=arms), treated_values="Xpert").notes[0]
+        in read_text(spoiled((1, "treated", "Xprt"), cells=arms), treated_values="Xpert").notes[-1]
     )
     assert "'44' is not one of the periods" in read_text("cluster,start,1,2\na,2,1.5,2\nb,44,2.5,3\n").notes[0]
 

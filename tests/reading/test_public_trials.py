@@ -33,6 +33,11 @@ def test_two_forms_of_one_trial_agree(name, twin):
     assert_same_trial(load(f"trials/{name}"), load(f"trials/{twin}"))
 
 
+def test_the_outcome_and_filter_are_on_record():
+    trial = load("trials/haines_wards.xlsx")
+    assert "(los_greater_elos)" in trial.describe() and "Only rows where 'study1' is '1' were used." in trial.notes
+
+
 def test_two_trials_in_one_table_are_refused():
     with pytest.raises(swcrt.DataError, match="returns to control"):
         swcrt.read_trial(public_path("haines_wards.xlsx"), **PUBLIC_OPTIONS["haines_wards.xlsx"] | {"where": None})

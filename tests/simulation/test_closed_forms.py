@@ -7,7 +7,7 @@ from scipy import stats
 
 import swcrt
 from swcrt.simulation.closed_forms import Pair, hussey_hughes_power
-from swcrt.simulation.scenario import Layout
+from swcrt.simulation.likeness import Layout
 
 GAUSSIAN = swcrt.Scenario(outcome="continuous", size=1, person_sd=1.3, cluster_sd=0.8)
 

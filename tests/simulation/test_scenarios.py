@@ -87,6 +87,17 @@ def test_like_keeps_the_sizes_and_absent_cells():
     assert sorted(np.nan_to_num(drawn.sizes).tolist()) == sorted(np.nan_to_num(trial.sizes).tolist())
 
 
+def test_like_keeps_the_difference_between_strata_out_of_the_clusters():
+    cells = cells_of(replace(QUIET, clusters=200, per_step=50, cluster_sd=1, person_sd=5).draw())
+    high = cells["cluster"].astype(int) % 2
+    like = Scenario.like(swcrt.read_trial(cells.assign(stratum=high, outcome=cells["outcome"] + 10 * high)))
+    drawn = like.draw()
+    assert like.cluster_sd == pytest.approx(1, abs=0.15)
+    assert drawn.values[drawn.stratum_codes == 1].mean() - drawn.values[
+        drawn.stratum_codes == 0
+    ].mean() == pytest.approx(10, abs=0.6)
+
+
 def test_text_round_trip():
     for scenario in (
         Scenario(),
