@@ -36,10 +36,10 @@ HELD_OUT = {
 def compare(settings: dict[str, swcrt.Scenario], first_seed: int) -> pd.DataFrame:
     rows = []
     for seed, (name, scenario) in enumerate(settings.items(), first_seed):
-        power = swcrt.simulate(scenario, ["ADAPT", *RIVALS], trials=2000, permutations=199, seed=seed).table[
+        power = swcrt.simulate(scenario, ["ADAPT", *RIVALS], trials=1000, permutations=199, seed=seed).table[
             "rejection_rate"
         ]
-        size = swcrt.simulate(scenario.without_effect(), ["ADAPT"], trials=2000, permutations=199, seed=seed).table
+        size = swcrt.simulate(scenario.without_effect(), ["ADAPT"], trials=1000, permutations=199, seed=seed).table
         best, shown = power[RIVALS].idxmax(), percent(power)
         gap = f"{100 * (power['ADAPT'] - power[best]):+.1f}"
         rows.append(

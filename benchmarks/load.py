@@ -71,6 +71,7 @@ def main() -> None:
         rows = []
         for number in range(1, ROUNDS + 1):
             slowest = lesson(server, work)
+            print(f"Round {number}: {slowest:.1f} s", flush=True)
             rows.append((number, f"{slowest:.1f}", f"{slowest / alone:.0f}", process.memory_info().rss >> 20))
         print(f"One student alone: {alone:.1f} s. Every table was right, and nobody saw another's data.")
         print_markdown(

@@ -26,6 +26,7 @@ from swcrt.estimators.registry import PAPER_METHODS
 from swcrt.examples import load_example
 from swcrt.inference.assignments import draw_assignments
 from swcrt.trial import Trial
+from swcrt.units import format_number
 
 NINE = [code for code in PAPER_METHODS[4:] if code != "CO-4"]
 Row = tuple[str, str, str, str]  # work, target, measured, baseline
@@ -40,8 +41,8 @@ for (extra in c("", "+ (1 | cluster:period)")) {
 """
 _ALL_KERNELS = """
 import swcrt
-for outcome in ("binary", "continuous"):
-    swcrt.analyze(swcrt.Scenario(outcome=outcome).draw(), ["SC-1", "MEM", "ADAPT"], permutations=0)
+for example in ("tuberculosis", "continuous"):
+    swcrt.analyze(swcrt.read_trial(f"data/simulated_{example}.csv"), ["SC-1", "MEM", "ADAPT"], permutations=0)
 """
 _HEART_HEALTH = """
 import sys, time, swcrt
@@ -91,7 +92,7 @@ def against(name: str, baseline: float, seconds: float) -> str:
     return (
         f"{name} is not installed"
         if np.isnan(ratio)
-        else f"{name}: {baseline:,.2f} s, {ratio:,.{0 if ratio > 9 else 1}f} ×"
+        else f"{name}: {format_number(baseline, digits=2)} s, {ratio:,.{0 if ratio > 9 else 1}f} ×"
     )
 
 

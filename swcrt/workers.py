@@ -1,7 +1,10 @@
 """One bounded thread pool for the whole process, however many visitors there are."""
 
 import os
+import threading
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from swcrt.errors import DataError
 
@@ -20,6 +23,9 @@ def _usable_cores() -> int:
 THREADS = whole_number_setting("SWCRT_THREADS", min(_usable_cores(), 8))
 
 
+_THREAD = threading.local()
+
+
 class _Pool:
     """A thread pool that still works in a forked process, which inherits none of its threads."""
 
@@ -30,10 +36,21 @@ class _Pool:
             os.register_at_fork(after_in_child=self._renew)
 
     def _renew(self) -> None:
-        self.executor = ThreadPoolExecutor(self._threads, thread_name_prefix="swcrt")
+        self.executor = ThreadPoolExecutor(
+            self._threads, "swcrt", initializer=setattr, initargs=(_THREAD, "in_pool", True)
+        )
 
 
 # The kernels are serial and release the GIL. numba's own parallel mode can abort the process when two visitors
 # enter it together.
 POOL = _Pool(THREADS)
 COMPILER = _Pool(1)
+
+
+def threads_at_hand() -> int:
+    """Work that is already on the pool keeps to its own thread."""
+    return 1 if hasattr(_THREAD, "in_pool") else THREADS
+
+
+def share_out(work: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
+    return list(map(work, parts) if hasattr(_THREAD, "in_pool") else POOL.executor.map(work, parts))

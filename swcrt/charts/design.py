@@ -86,7 +86,7 @@ def paths(trial: Trial, height: int = 380) -> alt.TopLevelMixin:
     cells = cells.dropna(subset="value")
     crowded = len(trial.clusters) > _MOST_NAMED
     y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
-    base = alt.Chart(cells, height=height).encode(x=period_axis(trial.periods), y=y, detail="cluster:N")
+    base = alt.Chart(cells, height=height).encode(x=period_axis(trial.periods), y=y, detail=alt.Detail("cluster:N"))
     arms = colours("state", STATES, ["Control", "Treated"])
     opacity, width = (0.25, 0.8) if crowded else (0.9, 2)
     joined = base.mark_line(color=NEUTRAL, opacity=opacity / 2, strokeWidth=width / 2)

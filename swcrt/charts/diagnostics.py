@@ -36,7 +36,7 @@ def residuals(checks: ModelChecks, trial: Trial) -> alt.TopLevelMixin:
     base = alt.Chart(checks.residuals, height=320).encode(
         x=period_axis(trial.periods),
         y=alt.Y("residual:Q", title="Standardised residual"),
-        detail="cluster:N",
+        detail=alt.Detail("cluster:N"),
         tooltip=[_CLUSTER],
     )
     lines = base.mark_line(color=NEUTRAL, opacity=0.12 if crowded else 0.35, strokeWidth=1)

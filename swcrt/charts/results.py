@@ -53,7 +53,9 @@ def forest(result: Result, units: Units) -> alt.TopLevelMixin:
     )
     layers = [
         base.mark_circle(size=130, opacity=1).encode(x=x("estimate")),
-        base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=3).encode(x=x("ci_low"), x2="ci_high:Q"),
+        base.transform_filter("isValid(datum.ci_low)")
+        .mark_rule(strokeWidth=3)
+        .encode(x=x("ci_low"), x2=alt.X2("ci_high:Q")),
         reference_line(x=units.null),
     ]
     for side, arrow in (("low", "triangle-left"), ("high", "triangle-right")):
@@ -81,16 +83,16 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     domain = units.shown(edges[[0, -1]]).tolist()
     scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain, ticks=4)
     base = alt.Chart(bars).encode(
-        x=alt.X("low:Q", scale=scale, axis=axis, title=units.name), x2="high:Q", y2=alt.datum(0)
+        x=alt.X("low:Q", scale=scale, axis=axis, title=units.name), x2=alt.X2("high:Q"), y2=alt.Y2Datum(0)
     )
     headroom = alt.Scale(domain=[0, 1.3 * max(int(total.max()), 1)], nice=False)
     count = alt.Axis(tickCount=3, format="~s", tickMinStep=1)
     layers = [
         base.mark_rect(color=NEUTRAL, opacity=0.45).encode(y=alt.Y("total:Q", title=None, axis=count, scale=headroom)),
-        base.mark_rect(color=FAMILIES[found.method.family]).encode(y="tail:Q"),
+        base.mark_rect(color=FAMILIES[found.method.family]).encode(y=alt.Y("tail:Q")),
     ]
     for value, label, colour in zip(marks, ("observed", "this shuffle"), ("currentColor", TREATED), strict=False):
-        mark = alt.Chart({"values": [{"at": float(units.shown(value))}]}).encode(x="at:Q")
+        mark = alt.Chart({"values": [{"at": float(units.shown(value))}]}).encode(x=alt.X("at:Q"))
         side: dict[str, Any] = {"align": "left", "dx": 4} if value < 0 else {"align": "right", "dx": -4}
         text = mark.mark_text(text=label, color=colour, fontSize=12, y=6 if label == "observed" else 22, **side)
         layers += [mark.mark_rule(color=colour, strokeWidth=2), text]
@@ -122,13 +124,15 @@ def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:
             axis=alt.Axis(labelAngle=0),
             title=f"Periods on treatment, with {level} intervals",
         ),
-        xOffset="terms:N",
+        xOffset=alt.XOffset("terms:N"),
         color=colours("terms", {"SC": FAMILIES["Synthetic control"], "NPWP": FAMILIES["Within period"]}),
         tooltip=_TOOLTIP,
     )
     y = alt.Y("estimate:Q", scale=scale, axis=axis, title=units.title)
     limits = (
-        base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=2).encode(y="ci_low:Q", y2="ci_high:Q")
+        base.transform_filter("isValid(datum.ci_low)")
+        .mark_rule(strokeWidth=2)
+        .encode(y=alt.Y("ci_low:Q"), y2=alt.Y2("ci_high:Q"))
     )
     line = base.transform_filter(f"datum.time != '{AVERAGE}'").mark_line(opacity=0.5).encode(y=y)
     return alt.layer(line, base.mark_circle(size=90, opacity=1).encode(y=y), limits, reference_line(y=units.null))

@@ -53,7 +53,7 @@ def measure(
         axis=alt.Axis(tickCount=5),
     )
     points = base.mark_point(filled=True, size=100).encode(x=x, shape=alt.Shape("shape:N", scale=None, legend=None))
-    layers = [points, base.mark_rule(strokeWidth=2).encode(x=alt.X("low:Q", title=title), x2="high:Q")]
+    layers = [points, base.mark_rule(strokeWidth=2).encode(x=alt.X("low:Q", title=title), x2=alt.X2("high:Q"))]
     return alt.layer(*layers, *([] if reference is None else [reference_line(x=reference)]))
 
 
@@ -97,7 +97,7 @@ def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, 
     limits = (
         base.transform_filter("isValid(datum.low)")
         .mark_rule(opacity=0.5)
-        .encode(y=alt.Y("low:Q", title="Power"), y2="high:Q")
+        .encode(y=alt.Y("low:Q", title="Power"), y2=alt.Y2("high:Q"))
     )
     return alt.layer(points, base.mark_line().encode(y=y), limits, reference_line(y=target))
 
@@ -138,5 +138,5 @@ def closed_forms(
     layers = [chart, reference_line(x=squared * here)]
     if winning is not None and squared * winning[0] < end:
         band = alt.Chart({"values": [{"cluster_variance": squared * winning[0], "to": min(squared * winning[1], end)}]})
-        layers.insert(0, band.mark_rect(color=FAMILIES["Ensemble"], opacity=0.15).encode(x=x, x2="to:Q"))
+        layers.insert(0, band.mark_rect(color=FAMILIES["Ensemble"], opacity=0.15).encode(x=x, x2=alt.X2("to:Q")))
     return alt.layer(*layers)

@@ -21,6 +21,7 @@ FAMILIES = {
 }
 
 # Checking every piece against the schema takes longer than the analysis. The tests check the finished charts.
+# For the same reason, channels are written as alt.X("a:Q"): a bare string makes Altair hash the whole schema.
 alt.utils.schemapi.disable_debug_mode()
 alt.data_transformers.disable_max_rows()
 
@@ -81,5 +82,7 @@ def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Ax
 
 
 def reference_line(**position: float) -> alt.Chart:
-    encodings = {channel: alt.datum(value) for channel, value in position.items()}
+    encodings: dict[str, Any] = {
+        channel: {"x": alt.XDatum, "y": alt.YDatum}[channel](value) for channel, value in position.items()
+    }
     return alt.Chart({"values": [{}]}).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(**encodings)

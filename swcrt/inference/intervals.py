@@ -23,7 +23,7 @@ _STEPS = (0.75, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 11, 16, 32, 128, 1024)
 _PRECISION = 1e-4
 _LARGEST_LOG_RATIO = 20.0  # further out, a proportion cannot be told from 1 precisely enough
 _FRONT_RUNNERS = 4  # for each extreme assignment that is needed
-TYPICAL_PASSES = 8  # over the assignments, in one search
+TYPICAL_PASSES = 7  # over the assignments, in one search
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class _Tested:
     margin: float  # of the assignment that decides the test; continuous in the effect, which speeds the search
     observed: float
     spread: float
+    ranking: Ints  # the assignments that were tried, most extreme first
 
     @property
     def accepted(self) -> bool:
@@ -59,7 +60,7 @@ class IntervalSearch:
         """`permuted` are the estimates of the test of no effect."""
         if self._needed <= 0:
             return Interval(-np.inf, np.inf)
-        zero = self._judge(0.0, (estimate, permuted[self._all]))
+        zero = self._judge(0.0, self._all, (estimate, permuted[self._all]))
         centre = yield from self._test_on_all(estimate)
         unit = centre.spread if centre.spread > 1e-6 * zero.spread else 1e-3 * zero.spread or 1.0
         open_side = {"two-sided": 0, "greater": 1, "less": -1}[self._test.alternative]
@@ -76,21 +77,22 @@ class IntervalSearch:
             limits.append(side * np.inf if side == open_side else (yield from self._limit(centre, zero, side, unit)))
         return Interval(limits[0], limits[1], self._failures)
 
-    def _judge(self, effect: float, estimates: Estimates) -> _Tested:
+    def _judge(self, effect: float, tried: Ints, estimates: Estimates) -> _Tested:
         observed, permuted = estimates
         finite = permuted[~np.isnan(permuted)]
         self._failures = max(self._failures, permuted.size - finite.size)
-        margin = np.partition(self._test.margins(observed, permuted), -self._needed)[-self._needed]
-        return _Tested(effect, float(margin), observed, float(finite.std()) if finite.size else 0.0)
+        margins = self._test.margins(observed, permuted)
+        order = np.argsort(-margins, kind="stable")
+        spread = float(finite.std()) if finite.size else 0.0
+        return _Tested(effect, float(margins[order[self._needed - 1]]), observed, spread, tried[order])
 
-    def _test_on_front_runners(self, effect: float) -> Generator[Question, Estimates, _Tested]:
-        return self._judge(effect, (yield effect, self._front_runners))
+    def _test_on(self, tried: Ints, effect: float) -> Generator[Question, Estimates, _Tested]:
+        return self._judge(effect, tried, (yield effect, tried))
 
     def _test_on_all(self, effect: float) -> Generator[Question, Estimates, _Tested]:
-        estimates = yield effect, self._all
-        leaders = np.argsort(-self._test.margins(*estimates), kind="stable")[: _FRONT_RUNNERS * self._needed + 20]
-        self._front_runners = np.union1d(self._front_runners, self._all[leaders])
-        return self._judge(effect, estimates)
+        tested = yield from self._test_on(self._all, effect)
+        self._front_runners = np.union1d(self._front_runners, tested.ranking[: _FRONT_RUNNERS * self._needed + 20])
+        return tested
 
     def _limit(self, centre: _Tested, zero: _Tested, side: int, unit: float) -> Generator[Question, Estimates, float]:
         towards_zero = side * centre.effect < 0
@@ -99,7 +101,7 @@ class IntervalSearch:
         for effect in steps.tolist():
             reaches_zero = towards_zero and not zero.accepted and side * effect >= 0
             while reaches_zero or side * (effect - inside.effect) > 0:
-                tested = zero if reaches_zero else (yield from self._test_on_front_runners(effect))
+                tested = zero if reaches_zero else (yield from self._test_on(self._front_runners, effect))
                 if not tested.accepted:
                     inside, outside = yield from self._refine(inside, tested, _PRECISION * unit)
                     tested = zero if outside is zero else (yield from self._test_on_all(outside.effect))
@@ -113,6 +115,7 @@ class IntervalSearch:
     ) -> Generator[Question, Estimates, tuple[_Tested, _Tested]]:
         """False position on the margin, with bisection whenever that fails to halve the bracket in three tries."""
         widths = [np.inf] * 3
+        contenders = np.union1d(*(end.ranking[: 3 * self._needed // 2 + 10] for end in (inside, outside)))
         while (width := abs(outside.effect - inside.effect)) > precision:
             slow = width > widths[-3] / 2 or np.isinf(inside.margin)
             share = 0.5 if slow else inside.margin / (inside.margin - outside.margin)
@@ -120,7 +123,7 @@ class IntervalSearch:
             effect = inside.effect + share * (outside.effect - inside.effect)
             if effect in (inside.effect, outside.effect):
                 break
-            tested = yield from self._test_on_front_runners(effect)
+            tested = yield from self._test_on(contenders, effect)
             inside, outside = (tested, outside) if tested.accepted else (inside, tested)
             widths.append(width)
         return inside, outside

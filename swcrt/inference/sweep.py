@@ -28,18 +28,18 @@ class Sweeper:
     def seconds_each(self, methods: Sequence[AnyMethod]) -> float:
         """Methods of one kind share their work, so each kind counts once."""
         kinds = {leaf.kind for method in methods for leaf in method.leaves}
-        return sum(self._seconds.get(kind, np.nan) for kind in kinds) / workers.THREADS
+        return sum(self._seconds.get(kind, np.nan) for kind in kinds) / workers.threads_at_hand()
 
     def batch_size(self, grid: Grid, methods: Sequence[AnyMethod]) -> int:
         each = self.seconds_each(methods)
         wanted = rows_a_task(grid) // 50 if np.isnan(each) else int(_SECONDS_A_BATCH / max(each, 1e-9))
-        return int(np.clip(wanted, workers.THREADS, 8 * workers.THREADS * rows_a_task(grid)))
+        return int(np.clip(wanted, workers.threads_at_hand(), 8 * workers.threads_at_hand() * rows_a_task(grid)))
 
     def estimate(self, grid: Grid, methods: Sequence[AnyMethod], starts: Ints) -> Floats:
         """(methods, B)."""
-        tasks = workers.THREADS * -(-len(starts) // (workers.THREADS * rows_a_task(grid)))
+        tasks = workers.threads_at_hand() * -(-len(starts) // (workers.threads_at_hand() * rows_a_task(grid)))
         parts = np.array_split(starts, min(tasks, len(starts)))
-        done = list(workers.POOL.executor.map(lambda part: _timed_estimates(grid, methods, part), parts))
+        done = workers.share_out(lambda part: _timed_estimates(grid, methods, part), parts)
         for kind in done[0][1]:
             self._seconds[kind] = sum(seconds[kind] for _, seconds in done) / len(starts)
         return np.hstack([estimates for estimates, _ in done])

@@ -1,7 +1,7 @@
 """`simulate`, the same study in short steps, and what it found."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -150,17 +150,21 @@ class Simulation:
         if waiting:
             compiling.load(waiting[0], self.scenario.outcome, timeout=0.1)
         elif not self.done:
-            each = 1 if np.isnan(self._seconds_each) else int(_SECONDS_A_STEP / self._seconds_each / workers.THREADS)
+            each = (
+                1
+                if np.isnan(self._seconds_each)
+                else int(_SECONDS_A_STEP / self._seconds_each / workers.threads_at_hand())
+            )
             before, began = self.trials_done, time.perf_counter()
-            self.run(workers.POOL.executor, max(each, 1), max(each, 1) * workers.THREADS)
+            self.run(workers.share_out, max(each, 1), max(each, 1) * workers.threads_at_hand())
             self._seconds_each = (time.perf_counter() - began) / (self.trials_done - before)
 
-    def run(self, executor: Executor, trials_a_task: int, trials: int) -> None:
+    def run(self, share_out: Callable[..., Iterable["Outcomes"]], trials_a_task: int, trials: int) -> None:
         from swcrt.simulation.trials import analyse_trials
 
         end = min(self.trials_done + trials, self.trials)
         tasks = [range(first, min(first + trials_a_task, end)) for first in range(self.trials_done, end, trials_a_task)]
-        self._parts += list(executor.map(partial(analyse_trials, self.scenario, self.settings), tasks))
+        self._parts += list(share_out(partial(analyse_trials, self.scenario, self.settings), tasks))
         self.trials_done = end
 
 
@@ -193,7 +197,7 @@ def simulate(
         anticipation=anticipation,
     )
     if executor is not None:
-        simulation.run(executor, _TRIALS_A_REMOTE_TASK, trials)
+        simulation.run(executor.map, _TRIALS_A_REMOTE_TASK, trials)
     while not simulation.done:
         simulation.step()
     return simulation.study

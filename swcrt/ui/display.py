@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from swcrt.charts.style import to_spec
 from swcrt.reading.options import ReadOptions
 
 # Messages name the Python option that mends them, which is of no use beside the controls.
@@ -32,6 +33,5 @@ def show_table(frame: pd.DataFrame, place: Any = st) -> None:
 
 
 def show_chart(chart: Any, about: str, place: Any = st) -> None:
-    from swcrt.charts.style import to_spec
-
-    place.vega_lite_chart(spec=to_spec(chart), width="stretch", alt=about)
+    """`chart` may already be a specification."""
+    place.vega_lite_chart(spec=chart if isinstance(chart, dict) else to_spec(chart), width="stretch", alt=about)

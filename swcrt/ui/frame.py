@@ -1,6 +1,7 @@
 """What surrounds every page: its links, its title, and plain messages in place of tracebacks."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -21,6 +22,9 @@ from swcrt.ui.widgets import COMPLAINT
 
 # Streamlit's web server would pass any upload over 1 MB through a temporary file.
 MultiPartParser.spool_max_size = MAX_BYTES
+
+# A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.
+sys.setswitchinterval(0.0005)
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),

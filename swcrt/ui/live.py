@@ -9,6 +9,10 @@ from typing import Any, Protocol
 import streamlit as st
 
 from swcrt.units import format_duration
+from swcrt.workers import POOL, THREADS
+
+_SECONDS_A_TURN = 0.08
+_driving: set[int] = set()  # the script runs, of all visitors, that have work going
 
 
 class Work(Protocol):
@@ -83,6 +87,12 @@ class Switch:
         st.button(label, type="primary", icon=icon, on_click=self.flip)
 
 
+def _work_a_while(work: Work, switch: Switch) -> None:
+    until = time.monotonic() + _SECONDS_A_TURN
+    while switch.on and not work.done and time.monotonic() < until:
+        work.step()
+
+
 def drive(
     work: Work,
     switch: Switch,
@@ -92,18 +102,28 @@ def drive(
     pause: float = 0.1,
 ) -> None:
     """Work until done. A click, or the visitor leaving, ends the script at the next update of the bar."""
-    next_bar = next_redraw = 0.0
-    while switch.on and not work.done:
-        with switch.lock:
-            if switch.on and not work.done:
-                work.step()
-        if time.monotonic() > next_bar:
-            left = f" About {format_duration(work.seconds_left)} left." if work.seconds_left > 3 else ""
-            bar.progress(work.progress, text=label() + left)
-            next_bar = time.monotonic() + 0.15
-        if time.monotonic() > next_redraw and not work.done:
-            began = time.monotonic()
-            if redraw() is not False:  # False: there is nothing to show yet
-                # Drawing gets at most a fifth of the time, however busy the server is.
-                next_redraw = time.monotonic() + max(pause, 4 * (time.monotonic() - began))
+    _driving.add(threading.get_ident())
+    try:
+        next_redraw = 0.0
+        while switch.on and not work.done:
+            visitors = len(_driving)
+            with switch.lock:
+                if visitors > 1:
+                    # Whole turns on one thread each waste far less than splitting every batch among them.
+                    POOL.executor.submit(_work_a_while, work, switch).result()
+                else:
+                    _work_a_while(work, switch)
+            seconds_left = work.seconds_left * max(visitors / THREADS, 1)
+            bar.progress(
+                work.progress,
+                text=label() + (f" About {format_duration(seconds_left)} left." if seconds_left > 3 else ""),
+            )
+            if time.monotonic() > next_redraw and not work.done:
+                began = time.thread_time()
+                if redraw() is not False:  # False: there is nothing to show yet
+                    # All the visitors' drawing together gets about a tenth of the time, or a fifth for one alone.
+                    cost = time.thread_time() - began
+                    next_redraw = time.monotonic() + max(pause, cost * (10 * len(_driving) - 6))
+    finally:
+        _driving.discard(threading.get_ident())
     bar.empty()

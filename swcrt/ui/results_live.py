@@ -1,10 +1,14 @@
 """The main results, and the buttons that run, stop and extend them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from swcrt.charts import results as charts
+from swcrt.charts.style import to_spec
 from swcrt.reporting.prose import headline
 from swcrt.reporting.tables import readable_table, units_of
 from swcrt.result import Result
@@ -56,6 +60,13 @@ class _View:
         before, self.drawn[part] = self.drawn.get(part), content
         return before != content
 
+    def chart(self, part: str, content: object, make: Callable[[], Any], about: str, place: Any) -> None:
+        """Building a chart costs more than a batch of permutations, so each is kept until its content changes."""
+        if self.changed(part, content):
+            if self.run.charts.get(part, (None,))[0] != content:
+                self.run.charts[part] = (content, to_spec(make()))
+            show_chart(self.run.charts[part][1], about, place)
+
     def draw(self) -> None:
         result = self.run.analysis.result
         units = units_of(result)
@@ -63,8 +74,10 @@ class _View:
             self.sentence.markdown(f"**{plain(headline(result))}**")
             show_table(readable_table(result), self.table)
             self.notes.markdown(f"**Notes**\n\n{bullets(result.notes)}" if result.notes else "")
-        if self.changed("forest", result.table.iloc[:, :4].to_numpy().tobytes()):
-            show_chart(charts.forest(result, units), "Each method's estimate and interval", self.forest)
+        limits = result.table.iloc[:, :4].to_numpy().tobytes()
+        self.chart(
+            "forest", limits, partial(charts.forest, result, units), "Each method's estimate and interval", self.forest
+        )
         self.caption.caption(
             "If the intervention did nothing, any order of crossover was as likely as the real one. Each histogram "
             "shows the estimates under shuffled orders. The coloured share, at least as extreme as the observed "
@@ -73,12 +86,8 @@ class _View:
             else "These are the estimates. Press **Run** for their permutation tests and intervals."
         )
         for name, count in result.tests["assignments"].items():
-            if self.changed(f"histogram {name}", count):
-                show_chart(
-                    charts.histogram(result, name, units),
-                    f"Permuted estimates of {name}",
-                    self.histograms[name],
-                )
+            make, content = partial(charts.histogram, result, name, units), (count, len(result.assignments))
+            self.chart(f"histogram {name}", content, make, f"Permuted estimates of {name}", self.histograms[name])
 
 
 def _stage(result: Result) -> str:

@@ -33,6 +33,7 @@ class Run:
     tested: bool  # False for the estimates that are shown before Run is pressed
     switch: Switch = field(default_factory=Switch)
     replaces_results: bool = False
+    charts: dict[str, tuple[object, dict[str, Any]]] = field(default_factory=dict)  # with what each shows
     further: dict[str, Any] = field(default_factory=dict)  # work that builds on it, by name
 
 

@@ -27,7 +27,7 @@ class Plan:
 
     scenario: Scenario = field(default_factory=lambda: Scenario.paper(1, 3, -0.1))
     settings: Settings = field(default_factory=lambda: Settings(as_methods(_DEFAULT_METHODS), permutations=199, lag=0))
-    trials: int = 300
+    trials: int = 200
 
     def __post_init__(self) -> None:
         require_whole("The number of trials", self.trials, 2)

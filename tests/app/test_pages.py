@@ -11,6 +11,7 @@ from swcrt.charts import style
 from swcrt.dataset import Dataset
 from swcrt.estimators.registry import REGISTRY
 from swcrt.examples import EXAMPLES
+from swcrt.ui import display, results_live
 from swcrt.ui.frame import PAGES
 from swcrt.ui.whatif_controls import PRESETS
 from tests.test_saving import edit, every_feature
@@ -64,7 +65,8 @@ def test_every_chart_is_valid_vega_lite(monkeypatch):
             assert isinstance(chart, alt.TopLevelMixin) and chart.to_dict(validate=True)
         return to_spec(chart)
 
-    monkeypatch.setattr(style, "to_spec", validating)
+    for module in (display, results_live):
+        monkeypatch.setattr(module, "to_spec", validating)
     app = visit("Design")
     app.session_state["workspace"].restore(every_feature())
     assert not errors(press(press(visit("Results", app), "Run"), "Shuffle once"))
