@@ -71,7 +71,7 @@ def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Ax
     ladders = (
         [k / 100 for k in range(50, 201, 2)],
         [k / 10 for k in range(1, 31)],
-        [0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
+        [0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
         *([digit * 10.0**power for power in range(-15, 16) for digit in digits] for digits in ((1, 2, 5), (1,))),
     )
     for ladder in ladders:

@@ -118,3 +118,13 @@ def methods_paragraph(result: Result) -> str:
     ]:
         sentences.append(f"We left out each cluster's {listed(left_out)} as a transition.")
     return " ".join([*sentences, *_inference(result)])
+
+
+def by_time_notes(curves: dict[str, Result], result: Result) -> list[str]:
+    """What the curves have to add to the notes of the main result."""
+    return [
+        f"{terms} terms, time {note}"
+        for terms, curve in curves.items()
+        for note in curve.notes
+        if note not in result.notes
+    ]

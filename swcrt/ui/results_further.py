@@ -83,8 +83,10 @@ def _by_time(run: Run, result: Result) -> dict[str, Result]:
     curves = {terms: analysis.result for terms, analysis in analyses.items()}
     show_chart(results.by_time(curves, tables.units_of(result)), "The effect by time on treatment")
     st.caption(plain(prose.TIME_NULL))
-    with st.expander("The curve as a table"):
+    with st.expander("The curve as a table, with its notes"):
         show_table(tables.by_time_table(curves))
+        if notes := prose.by_time_notes(curves, result):
+            st.markdown(bullets(notes))
     return curves
 
 

@@ -52,9 +52,9 @@ class _View:
         forest, histograms = st.columns([2, 3], gap="large")
         self.forest, self.notes = forest.empty(), st.empty()
         self.caption = histograms.empty()
-        with histograms.container(horizontal=True):
+        with histograms.container(horizontal=True, gap="medium"):
             names = [method.name for method in run.settings.methods if run.tested and not method.wald]
-            self.histograms = {name: st.container(width=215).empty() for name in names}
+            self.histograms = {name: st.container(width=205).empty() for name in names}
 
     def changed(self, part: str, content: object) -> bool:
         before, self.drawn[part] = self.drawn.get(part), content

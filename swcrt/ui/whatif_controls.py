@@ -172,7 +172,7 @@ class _Controls:
             table,
             lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
             disabled=["_index"],
-            column_config={name: st.column_config.NumberColumn(width=210 // max(count, 2)) for name in table},
+            column_config={name: st.column_config.NumberColumn(width=190 // max(count, 2)) for name in table},
         )
         shares = [round(100 * share) for share in scenario.shares]
 
