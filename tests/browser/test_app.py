@@ -134,7 +134,11 @@ def test_every_edit_holds_across_pages_and_can_be_undone(visit, tmp_path):
     loaded = json.loads(visitor.download("Save data"))["data"]
     grid = visitor.page.locator("[data-testid=stDataFrame]").last
     grid.scroll_into_view_if_needed()
-    grid.click(position={"x": 0.7 * grid.bounding_box()["width"], "y": 52})
+    # The grid is a canvas, which takes a click only once the pointer has rested on it.
+    first_events = {"x": 0.7 * grid.bounding_box()["width"], "y": 52}
+    grid.hover(position=first_events)
+    visitor.settle()
+    grid.click(position=first_events, delay=150)
     for value in "123":
         visitor.settle().page.keyboard.press(value)
         visitor.page.locator(".gdg-input").wait_for()
