@@ -70,12 +70,17 @@ def main() -> None:
             time.sleep(0.5)
         rows = []
         for number in range(1, ROUNDS + 1):
+            psutil.cpu_times_percent()
             slowest = lesson(server, work)
+            stolen = f"{psutil.cpu_times_percent().steal:.0f}"
             print(f"Round {number}: {slowest:.1f} s", flush=True)
-            rows.append((number, f"{slowest:.1f}", f"{slowest / alone:.0f}", process.memory_info().rss >> 20))
+            rows.append((number, f"{slowest:.1f}", f"{slowest / alone:.0f}", process.memory_info().rss >> 20, stolen))
         print(f"One student alone: {alone:.1f} s. Every table was right, and nobody saw another's data.")
         print_markdown(
-            "Thirty together", pd.DataFrame(rows, columns=["Round", "Slowest (s)", "Times one alone", "Server (MB)"])
+            "Thirty together",
+            pd.DataFrame(
+                rows, columns=["Round", "Slowest (s)", "Times one alone", "Server (MB)", "Stolen by the host (%)"]
+            ),
         )
 
         with closing(Client(server)) as visitor:

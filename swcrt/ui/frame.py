@@ -24,7 +24,7 @@ from swcrt.ui.widgets import COMPLAINT
 MultiPartParser.spool_max_size = MAX_BYTES
 
 # A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.
-sys.setswitchinterval(0.0005)
+sys.setswitchinterval(0.001)
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),

@@ -11,7 +11,7 @@ import streamlit as st
 from swcrt.units import format_duration
 from swcrt.workers import POOL, THREADS
 
-_SECONDS_A_TURN = 0.08
+_SECONDS_A_TURN = 0.12
 _driving: set[int] = set()  # the script runs, of all visitors, that have work going
 
 
@@ -93,6 +93,10 @@ def _work_a_while(work: Work, switch: Switch) -> None:
         work.step()
 
 
+def _is_crowded() -> bool:
+    return len(_driving) > 2 * THREADS
+
+
 def drive(
     work: Work,
     switch: Switch,
@@ -118,6 +122,9 @@ def drive(
                 work.progress,
                 text=label() + (f" About {format_duration(seconds_left)} left." if seconds_left > 3 else ""),
             )
+            # In a crowd the first picture waits too: the finished one comes sooner for everyone.
+            if not next_redraw and _is_crowded():
+                next_redraw = time.monotonic() + len(_driving) / THREADS
             if time.monotonic() > next_redraw and not work.done:
                 began = time.thread_time()
                 if redraw() is not False:  # False: there is nothing to show yet

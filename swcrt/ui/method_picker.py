@@ -48,7 +48,7 @@ def _choose_set(workspace: Workspace, codes: tuple[str, ...]) -> None:
 
 def show_shortcuts(workspace: Workspace) -> None:
     st.button("All the paper's methods", on_click=_choose_set, args=(workspace, PAPER_METHODS))
-    st.button("The suggested five", on_click=_choose_set, args=(workspace, DEFAULT_METHODS))
+    st.button("The suggested set", on_click=_choose_set, args=(workspace, DEFAULT_METHODS))
 
 
 def _checkbox(workspace: Workspace, method: AnyMethod) -> None:

@@ -19,7 +19,8 @@ from swcrt.ui.caps import check_permutations
 from swcrt.ui.live import Switch
 from swcrt.ui.widgets import guarded
 
-DEFAULT_METHODS = ("ENS", "NPWP", "SC-2", "CO-2", "MEM")
+# Synthetic control is here inside ENS. Its own interval would add a third to the work of a class pressing Run.
+DEFAULT_METHODS = ("ENS", "NPWP", "CO-2", "MEM")
 DEFAULT_EXAMPLE = "tuberculosis"
 
 

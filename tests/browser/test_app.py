@@ -125,7 +125,7 @@ def test_each_public_file_loads_through_the_controls(visit, name):
         visitor.pick(label, option)
     trial = load(f"trials/{name}")
     assert f"{name}. {trial.describe()}" in visitor.text()
-    expected = swcrt.analyze(trial, ["ENS", "NPWP", "SC-2", "CO-2", "MEM"], permutations=0)
+    expected = swcrt.analyze(trial, ["ENS", "NPWP", "CO-2", "MEM"], permutations=0)
     assert visitor.go("Results").table() == readable_table(expected).to_numpy().tolist()
 
 
