@@ -54,7 +54,7 @@ class _View:
         self.caption = histograms.empty()
         with histograms.container(horizontal=True, gap="medium"):
             names = [method.name for method in run.settings.methods if run.tested and not method.wald]
-            self.histograms = {name: st.container(width=205).empty() for name in names}
+            self.histograms = {name: st.container(width=200).empty() for name in names}
 
     def changed(self, part: str, content: object) -> bool:
         before, self.drawn[part] = self.drawn.get(part), content
