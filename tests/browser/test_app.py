@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from playwright.sync_api import expect
 
 import swcrt
 from benchmarks.server import serve
+from swcrt.dataset import cells_of
 from swcrt.reporting.tables import readable_table
+from tests.browser.visitor import PATIENCE
 from tests.test_saving import AWKWARD
 from tests.trials import load, public_path, random_cells
 
@@ -30,8 +33,8 @@ from tests.trials import load, public_path, random_cells
 def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
     with serve() as fresh:
         visitor = visit(path, on=fresh).sees(text)
-        assert visitor.page.get_by_role("link", name="Results").count() >= 1
-        assert not visitor.page.locator("[data-testid=stAlertContentError]").count()
+        expect(visitor.page.get_by_role("link", name="Results").first).to_be_visible(timeout=PATIENCE)
+        assert not visitor.settle().page.locator("[data-testid=stAlertContentError]").count()
 
 
 def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
@@ -53,25 +56,27 @@ def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
     assert visitor.page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 15
 
 
-def test_a_histogram_grows_stops_and_continues(visit):
-    visitor = visit("Results?example=tuberculosis&methods=MEM,CPI,SC-2&permutations=50000").press("Run")
+def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
+    # Large enough that the shuffling lasts far longer than the slowest browser needs to draw it.
+    cells_of(swcrt.Scenario(clusters=200, per_step=20).draw()).to_csv(tmp_path / "simulated.csv", index=False)
+    visitor = visit("Data?example=tuberculosis&methods=CPI,SC-2&permutations=50000").upload(tmp_path / "simulated.csv")
+    visitor.sees("Understood:").go("Results").press("Run")
     counter = visitor.page.locator("svg text", has_text="shuffles").first
 
     def shuffles():
         return int(re.search(r"([\d,]+) shuffles", counter.text_content())[1].replace(",", ""))
 
-    first = shuffles()
-    visitor.page.wait_for_function(
-        "n => ![...document.querySelectorAll('svg text')].some(t => t.textContent.includes(n))",
-        arg=f" {first:,} shuffles",
-    )
+    def grows_past(count):
+        expect(counter).to_contain_text(re.compile(rf", (?!{count:,} )[\d,]+ shuffles"), timeout=PATIENCE)
+        return shuffles() > count
+
+    assert grows_past(shuffles())
     visitor.button("Stop").click()
-    visitor.sees("Stopped.").settle()
-    stopped = shuffles()
-    assert first < stopped <= 50_000
-    before = visitor.table()
+    before, stopped = visitor.sees("Stopped.").table(), shuffles()
+    assert f"{stopped:,} of 50,000 so far" in before[0][-1]
     assert visitor.go("Design").go("Results").table() == before and shuffles() == stopped
-    visitor.press("Continue").sees("Finding the intervals")
+    visitor.press("Continue")
+    assert grows_past(stopped)
 
 
 def test_settings_and_results_are_kept_across_pages(visit):

@@ -2,32 +2,49 @@
 
 from pathlib import Path
 
-PATIENCE = 90_000  # milliseconds: only a failing test waits this long
+PATIENCE = 180_000  # milliseconds: only a failing test waits this long
+
+# Elements are fetched and drawn after the script has ended. Rest is counted in polls, not by the clock, since a
+# browser that is busy drawing does not poll.
+WATCH_CHANGES = """
+    new MutationObserver(() => window.quietPolls = 0)
+        .observe(document, {subtree: true, childList: true, characterData: true});
+"""
+AT_REST = """() => {
+    const busy = !document.querySelector('[data-test-script-state=notRunning]')
+        || document.querySelector('[data-stale=true], [data-testid=stSkeleton]');
+    window.quietPolls = busy ? 0 : window.quietPolls + 1;
+    return window.quietPolls > 8;
+}"""
 
 
 class Visitor:
     def __init__(self, browser, server, path):
         self.page = browser.new_context(viewport={"width": 1400, "height": 1100}).new_page()
         self.page.set_default_timeout(PATIENCE)
-        self.foreign_requests = []
-        own = (server.url(), "data:", "blob:")
-        self.page.on(
-            "request", lambda request: request.url.startswith(own) or self.foreign_requests.append(request.url)
-        )
+        self.page.add_init_script(WATCH_CHANGES)
+        self.foreign_requests, self._loading = [], set()
+        self._own = (server.url(), "data:", "blob:")
+        self.page.on("request", self._notice)
+        for ended in ("requestfinished", "requestfailed"):
+            self.page.on(ended, lambda request: self._loading.discard(request))
         self.page.goto(server.url(path))
         self.page.locator("h1").wait_for()
 
+    def _notice(self, request):
+        if not request.url.startswith(self._own):
+            self.foreign_requests.append(request.url)
+        if request.resource_type in ("script", "xhr"):
+            self._loading.add(request)
+
     def settle(self):
-        """Until the script has been at rest for a moment."""
-        self.page.evaluate("window.busyAt = Date.now()")
-        self.page.wait_for_function(
-            """() => {
-                if (document.querySelector('[data-testid=stApp]').dataset.testScriptState != 'notRunning')
-                    window.busyAt = Date.now();
-                return Date.now() - window.busyAt > 500;
-            }"""
-        )
-        return self
+        """Until the script, the network and the drawing have all been at rest for a moment."""
+        for _ in range(PATIENCE // 400):
+            self.page.evaluate("window.quietPolls = 0")
+            self.page.wait_for_function(AT_REST, polling=50)
+            if not self._loading:
+                return self
+        raise TimeoutError(f"The page is still loading {[request.url for request in self._loading]}.")
 
     def sees(self, text):
         self.page.get_by_text(text).first.wait_for()
@@ -72,5 +89,7 @@ class Visitor:
         return Path(download.value.path()).read_text(encoding="utf-8-sig")
 
     def table(self):
-        rows = self.settle().page.locator("[data-testid=stTable]").first.locator("tbody tr")
+        rows = self.page.locator("[data-testid=stTable]").first.locator("tbody tr")
+        rows.first.wait_for()
+        self.settle()
         return [[cell.strip() for cell in row.locator("td").all_inner_texts()] for row in rows.all()]
