@@ -26,15 +26,16 @@ _BINS = 30
 
 def _drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[float]]:
     """Estimates and limits in the user's units, with unbounded limits cut at the edges of the axis."""
-    numbers = np.append(table[["estimate", "ci_low", "ci_high"]].to_numpy(), 0)
-    finite = numbers[np.isfinite(numbers)]
+    names = ["estimate", "ci_low", "ci_high"]
+    estimates, lows, highs = numbers = np.array([table[name] for name in names])
+    finite = np.append(numbers[np.isfinite(numbers)], 0)
     margin = 0.08 * (np.ptp(finite) or 1)
-    low, high = finite.min() - margin, finite.max() + margin
-    shown = units.shown(table[["estimate", "ci_low", "ci_high"]].clip(low, high))
-    shown["text"] = table["estimate"].map(units.format)
-    shown["interval"] = list(map(units.format_interval, table["ci_low"], table["ci_high"]))
-    shown["open_low"], shown["open_high"] = np.isinf(table["ci_low"]), np.isinf(table["ci_high"])
-    return shown.reset_index().dropna(subset="estimate"), [float(units.shown(low)), float(units.shown(high))]
+    ends = np.array([finite.min() - margin, finite.max() + margin])
+    columns = {name: table.index.get_level_values(name) for name in table.index.names}
+    columns |= dict(zip(names, units.shown(numbers.clip(*ends)), strict=True))
+    columns |= {"text": list(map(units.format, estimates)), "interval": list(map(units.format_interval, lows, highs))}
+    columns |= {"open_low": np.isinf(lows), "open_high": np.isinf(highs)}
+    return pd.DataFrame(columns)[~np.isnan(estimates)], units.shown(ends).tolist()
 
 
 _TOOLTIP = [alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")]
@@ -108,7 +109,7 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
         subtitleColor=NEUTRAL,
         limit=260,
     )
-    return alt.layer(*layers).properties(height=220, title=title)
+    return alt.layer(*layers, height=220, title=title)
 
 
 def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:

@@ -1,9 +1,11 @@
 """Colours and axes that every chart shares. The colours are safe for colour blindness, on light and dark."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
+import pandas as pd
 
 from swcrt.estimators.methods import AnyMethod
 from swcrt.units import Units
@@ -23,7 +25,20 @@ FAMILIES = {
 # Checking every piece against the schema takes longer than the analysis. The tests check the finished charts.
 # For the same reason, channels are written as alt.X("a:Q"): a bare string makes Altair hash the whole schema.
 alt.utils.schemapi.disable_debug_mode()
-alt.data_transformers.disable_max_rows()
+
+
+def _records(frame: pd.DataFrame) -> dict[str, Any]:
+    """What Altair's own transformer gives for our plain columns, far faster and with no limit on rows."""
+    columns = (
+        [None if isinstance(x, float) and not math.isfinite(x) else x for x in column.tolist()]
+        for _, column in frame.items()
+    )
+    names = list(frame.columns)
+    return {"values": [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]}
+
+
+alt.data_transformers.register("swcrt", _records)  # type: ignore[arg-type]
+alt.data_transformers.enable("swcrt")
 
 
 def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
