@@ -37,7 +37,7 @@ def _records(frame: pd.DataFrame) -> dict[str, Any]:
     return {"values": [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]}
 
 
-alt.data_transformers.register("swcrt", _records)  # type: ignore[arg-type]
+alt.data_transformers.register("swcrt", _records)
 alt.data_transformers.enable("swcrt")
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from swcrt.arrays import Floats, Ints
 from swcrt.estimators.base import Assessment, Estimator, Explanation, Weights
-from swcrt.estimators.fitted_model import arms_of
-from swcrt.estimators.grid import Batch, Grid, states_by_start
+from swcrt.estimators.grid import Batch, Grid, coded_arms, states_by_start
 from swcrt.estimators.least_squares import precisions, treatment_weights
 
 # Variances, in units of a typical cell's noise: of a cluster's level, and of its own smooth trend.
@@ -54,7 +53,7 @@ def _set_up(grid: Grid) -> _Setup:
     smooth = np.exp(-0.5 * ((np.arange(periods)[:, None] - np.arange(periods)) / _LENGTH) ** 2)
     shared = np.array([level + trend * smooth for level, trend, _ in candidates])
     states = grid.once(states_by_start)
-    arms = 2 * states["treated"] + states["control"] - 1
+    arms = coded_arms(states["treated"], states["control"])
     outcome, scale = grid.standardised
     parts = (
         outcome,
@@ -88,7 +87,7 @@ def _inferred(grid: Grid) -> pd.DataFrame:
 
 
 def _explain(grid: Grid, weights: Weights) -> Explanation:
-    setup, used = grid.once(_set_up), arms_of(grid.as_randomized())[0] >= 0
+    setup, used = grid.once(_set_up), grid.as_randomized().arms[0] >= 0
     _, shares, shared = setup.fit(grid.trial.starts[None])
     evenness = shares @ setup.candidates[:, 2]
     noise = evenness + (1 - evenness) * np.nan_to_num(setup.data.noise, nan=1.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.arrays import Floats, Ints, Mask
-from swcrt.estimators.grid import Batch, Grid
+from swcrt.estimators.grid import Grid
 from swcrt.estimators.least_squares import period_effects, precisions
 
 
@@ -37,11 +37,6 @@ class FittedModel:
         scores = np.einsum("ijk,ik->i", precision, untreated - trend)
         with np.errstate(invalid="ignore"):
             return trend, self.cluster_variance * scores, scores / np.sqrt(precision.sum(axis=(1, 2)))
-
-
-def arms_of(batch: Batch) -> Ints:
-    """(B, I, J): 1 treated, 0 control, -1 left out."""
-    return np.ascontiguousarray(2 * batch.treated.view(np.int8) + batch.control.view(np.int8) - 1)
 
 
 def all_control(grid: Grid) -> Ints:

@@ -118,12 +118,21 @@ class Batch(_Remembering):
         return self._cells("first_treated")
 
     @cached_property
+    def arms(self) -> Ints:
+        return coded_arms(self.treated, self.control)
+
+    @cached_property
     def has_both_arms(self) -> Mask:
         """(B, J)."""
         return np.logical_and(self.treated.any(axis=1), self.control.any(axis=1))
 
     def _cells(self, state: str) -> Mask:
         return self.grid.once(states_by_start)[state].take(self.starts, axis=0) & self.grid.trial.observed
+
+
+def coded_arms(treated: Mask, control: Mask) -> Ints:
+    """As the kernels take them: 1 treated, 0 control, -1 left out."""
+    return np.ascontiguousarray(2 * treated.view(np.int8) + control.view(np.int8) - 1)
 
 
 def centred_by_period(cells: Floats) -> Floats:

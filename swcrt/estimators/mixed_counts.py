@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.arrays import Floats, Ints
-from swcrt.estimators.fitted_model import FittedModel, all_control, arms_of
+from swcrt.estimators.fitted_model import FittedModel, all_control
 from swcrt.estimators.grid import Batch, Grid
 
 
@@ -87,7 +87,7 @@ def _start(grid: Grid, variances: int) -> tuple[Floats, Floats]:
 
 def estimate(batch: Batch, variances: int) -> Floats:
     grid = batch.grid
-    return grid.once(_counts).fit(arms_of(batch), variances, grid.once(_start, variances))[0][:, -3]
+    return grid.once(_counts).fit(batch.arms, variances, grid.once(_start, variances))[0][:, -3]
 
 
 def _wald_error(curvature: Floats, parameters: Floats) -> float:
@@ -106,7 +106,7 @@ def _wald_error(curvature: Floats, parameters: Floats) -> float:
 
 
 def fit(grid: Grid, variances: int) -> FittedModel:
-    trial, counts, arms = grid.trial, grid.once(_counts), arms_of(grid.as_randomized())
+    trial, counts, arms = grid.trial, grid.once(_counts), grid.as_randomized().arms
     fitted, loglik, modes, curvature = counts.fit(arms, variances, grid.once(_start, variances), True)
     parameters = fitted[0]
     used = (arms[0] >= 0) & (curvature.diagonal()[:-3] != 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.arrays import Floats, Ints
-from swcrt.estimators.fitted_model import FittedModel, all_control, arms_of
+from swcrt.estimators.fitted_model import FittedModel, all_control
 from swcrt.estimators.grid import Batch, Grid
 
 
@@ -48,7 +48,7 @@ def _start(grid: Grid, variances: int) -> Floats:
 def _fit_batch(batch: Batch, variances: int) -> Floats:
     statistics = batch.grid.once(_statistics)
     variances = variances if statistics.freedom.any() else 1
-    return statistics.fit(arms_of(batch), variances, batch.grid.once(_start, variances))
+    return statistics.fit(batch.arms, variances, batch.grid.once(_start, variances))
 
 
 def estimate(batch: Batch, variances: int) -> Floats:
@@ -68,6 +68,6 @@ def fit(grid: Grid, variances: int) -> FittedModel:
         notes.append("The model is fitted to the transformed cell means alone, so MEM and CPI coincide.")
     elif not statistics.freedom.any():
         notes.append("With cell means alone, and no spread within cells, MEM and CPI coincide.")
-    used = np.where(arms_of(batch)[0] >= 0, 1.0, np.nan)
+    used = np.where(batch.arms[0] >= 0, 1.0, np.nan)
     sampling_variance = used * between_people / statistics.sizes
     return FittedModel(effect, se, cluster_variance, cell_variance, used * grid.linked, sampling_variance, tuple(notes))

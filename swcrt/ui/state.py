@@ -104,14 +104,17 @@ class Workspace:
         return run
 
 
+def options_in_link(query: Mapping[str, str]) -> dict[str, Any]:
+    """The settings that both an analysis and a simulation take from a page's address."""
+    options = {name: parse_whole(name, query[name]) for name in ("permutations", "seed", "lag") if name in query}
+    return options | ({"methods": query["methods"].split(",")} if "methods" in query else {})
+
+
 def _follow_link(workspace: Workspace, query: Mapping[str, str]) -> None:
     workspace.load_example(query["example"])
-    options: dict[str, Any] = {name: query[name] for name in ("contrast", "alternative") if name in query}
-    options |= {name: parse_whole(name, query[name]) for name in ("permutations", "seed", "lag") if name in query}
-    if "methods" in query:
-        options["methods"] = query["methods"].split(",")
+    options = options_in_link(query)
     check_permutations(options.get("permutations", 0))
-    workspace.change(**options)
+    workspace.change(**options, **{name: query[name] for name in ("contrast", "alternative") if name in query})
     if query.get("run") == "1":
         workspace.start()
 
