@@ -16,6 +16,7 @@ import swcrt
 from swcrt import DataError, Ensemble, Method
 from swcrt.dataset import Dataset
 from swcrt.examples import EXAMPLES, load_example, path_of
+from swcrt.reading.sheets import read_allocations
 from swcrt.reporting.html import Further, html_report
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv
@@ -211,3 +212,11 @@ def test_rounding_never_changes_what_a_number_says():
     assert Units("binary", "odds_ratio").format_interval(np.log(1.001), np.inf) == "1.001 to no upper limit"
     assert Units("binary", "difference").format(-0.00001) == "−0.001"
     assert Units("count", "difference").format(0.00021124) == "0.000211"
+
+
+def test_the_template_of_allocations_reads_back_whatever_the_names():
+    cells = random_cells(0, (1, 2, 3), periods=4).drop(columns="start")
+    trial = swcrt.read_trial(cells.assign(cluster="=" + cells["cluster"], period=cells["period"] - 5))
+    template = pd.DataFrame([map(trial.start_label, trial.starts)], columns=list(trial.clusters))
+    allowed = read_allocations(io.StringIO(to_csv(template)))
+    assert swcrt.analyze(trial, ["NPWP"], allocations=allowed).assignments.starts.tolist() == [[1, 2, 3]]

@@ -1,5 +1,6 @@
 """Which of a file's tables holds the trial."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -44,4 +45,9 @@ def read_allocations(source: Any) -> pd.DataFrame:
     if len(tables) > 1:
         raise DataError(f"The allocations could be in sheet {quoted(tables)}. Save their sheet as a file of its own.")
     frame = next(iter(tables.values())).frame
-    return frame[(frame != "").any(axis=1)]
+    return frame[(frame != "").any(axis=1)].rename(columns=_unguarded).map(_unguarded)
+
+
+def _unguarded(cell: Any) -> Any:
+    """The template has an apostrophe before any name that a spreadsheet would take for a formula."""
+    return re.sub(r"^'(?=[=+@-])", "", cell) if isinstance(cell, str) else cell
