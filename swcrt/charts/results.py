@@ -41,6 +41,18 @@ def _drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[flo
 _TOOLTIP = [alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")]
 
 
+def _open_ends(base: alt.Chart, rows: pd.DataFrame, along: str) -> list[alt.Chart]:
+    """Arrowheads on the unbounded limits, which would otherwise seem to stop at the edge of the axis."""
+    channel, arrows = (alt.X, ("left", "right")) if along == "x" else (alt.Y, ("down", "up"))
+    return [
+        base.transform_filter(f"datum.open_{side}")
+        .mark_point(shape=f"triangle-{arrow}", filled=True, size=140, opacity=1)
+        .encode(channel(f"ci_{side}:Q"))
+        for side, arrow in zip(("low", "high"), arrows, strict=True)
+        if rows[f"open_{side}"].any()
+    ]
+
+
 def forest(result: Result, units: Units) -> alt.TopLevelMixin:
     rows, domain = _drawable(result.table, units)
     methods = result.settings.methods
@@ -59,11 +71,7 @@ def forest(result: Result, units: Units) -> alt.TopLevelMixin:
         .encode(x=x("ci_low"), x2=alt.X2("ci_high:Q")),
         reference_line(x=units.null),
     ]
-    for side, arrow in (("low", "triangle-left"), ("high", "triangle-right")):
-        if rows[f"open_{side}"].any():
-            ends = base.transform_filter(f"datum.open_{side}").mark_point(shape=arrow, filled=True, size=140, opacity=1)
-            layers.append(ends.encode(x=x(f"ci_{side}")))
-    return alt.layer(*layers)
+    return alt.layer(*layers, *_open_ends(base, rows, "x"))
 
 
 def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.TopLevelMixin:
@@ -136,4 +144,5 @@ def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:
         .encode(y=alt.Y("ci_low:Q"), y2=alt.Y2("ci_high:Q"))
     )
     line = base.transform_filter(f"datum.time != '{AVERAGE}'").mark_line(opacity=0.5).encode(y=y)
-    return alt.layer(line, base.mark_circle(size=90, opacity=1).encode(y=y), limits, reference_line(y=units.null))
+    points = base.mark_circle(size=90, opacity=1).encode(y=y)
+    return alt.layer(line, points, limits, reference_line(y=units.null), *_open_ends(base, rows, "y"))
