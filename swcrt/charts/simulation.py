@@ -82,6 +82,7 @@ def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
 def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, target: float) -> alt.TopLevelMixin:
     scheme = {method.name: FAMILIES[method.family] for method in methods} | {ANALYTIC: NEUTRAL}
     names = alt.Scale(domain=list(scheme))
+    table = table.assign(doubtful=table.groupby("method")["type_i_error_inflated"].transform("any"))
     base = alt.Chart(table, height=420).encode(
         x=alt.X("value:Q", title=title, scale=alt.Scale(zero=False)),
         color=colours("method", scheme, legend=alt.Legend(columns=3)),
@@ -99,7 +100,8 @@ def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, 
         .mark_rule(opacity=0.5)
         .encode(y=alt.Y("low:Q", title="Power"), y2=alt.Y2("high:Q"))
     )
-    return alt.layer(points, base.mark_line().encode(y=y), limits, reference_line(y=target))
+    dashes = alt.StrokeDash("doubtful:N", scale=alt.Scale(domain=[False, True], range=[[1, 0], [6, 4]]), legend=None)
+    return alt.layer(points, base.mark_line().encode(y=y, strokeDash=dashes), limits, reference_line(y=target))
 
 
 def closed_forms(

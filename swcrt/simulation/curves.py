@@ -28,14 +28,16 @@ def scenarios_along(scenario: Scenario, axis: str) -> dict[float, Scenario]:
     return {n: replace(scenario, clusters=n, per_step=n * each, periods=scenario.shape[1]) for n in counts}
 
 
-def power_table(studies: Mapping[float, Study]) -> pd.DataFrame:
-    """A row for each value and method, the analytic power included."""
+def power_table(studies: Mapping[float, Study], nulls: Mapping[float, Study]) -> pd.DataFrame:
+    """A row for each value and method, the analytic power included. `nulls` are studies with no effect."""
     rows = []
     for value, study in studies.items():
         found = study.details[["rejection_rate", "rejection_rate_low", "rejection_rate_high"]]
-        rows += [(value, *row) for row in found.itertuples()]
-        rows.append((value, ANALYTIC, hussey_hughes_power(study.scenario, study.settings.level), np.nan, np.nan))
-    return pd.DataFrame(rows, columns=["value", "method", "power", "low", "high"])
+        inflated = nulls[value].rejects_too_often if value in nulls else {}
+        rows += [(value, *row, bool(inflated.get(row.Index, False))) for row in found.itertuples()]
+        analytic = hussey_hughes_power(study.scenario, study.settings.level)
+        rows.append((value, ANALYTIC, analytic, np.nan, np.nan, False))
+    return pd.DataFrame(rows, columns=["value", "method", "power", "low", "high", "type_i_error_inflated"])
 
 
 def smallest_reaching(table: pd.DataFrame, power: float) -> pd.Series:

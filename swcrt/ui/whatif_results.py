@@ -43,12 +43,11 @@ def _run_button(runs: Runs | None, start: Callable[[], None]) -> None:
 def _stream(runs: Runs, show: Callable[[], None]) -> bool:
     """Run on, redrawing as trials arrive. True once there is something to show and nothing running."""
     status, place = st.empty(), st.empty()
-    simulations = list(runs.simulations.values())
 
     def label() -> str:
         if not all(compiling.is_ready(method, runs.plan.scenario.outcome) for method in runs.plan.settings.methods):
             return PREPARING
-        return f"{min(simulation.trials_done for simulation in simulations):,} of {runs.plan.trials:,} trials."
+        return f"{min(simulation.trials_done for simulation in runs.distinct):,} of {runs.plan.trials:,} trials."
 
     def redraw() -> bool:
         if started := runs.has_results:
@@ -66,7 +65,8 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
 
 def _draw_study(runs: Runs, pinned: Runs | None) -> None:
     shown = {"Current": runs} | ({"Pinned": pinned} if pinned and pinned is not runs else {})
-    main, null = ({label: r.simulations[part].study for label, r in shown.items()} for part in ("main", "null"))
+    main = {label: run.simulations[0].study for label, run in shown.items()}
+    null = {label: run.nulls[0].study for label, run in shown.items()}
     inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(runs)
     analytic = hussey_hughes_power(runs.plan.scenario)
     same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
@@ -141,7 +141,7 @@ def show_study(what_if: WhatIf) -> None:
     if runs is None:
         st.caption("Press **Run** to analyse many such trials by each method.")
     elif _stream(runs, lambda: _draw_study(runs, what_if.pinned)):
-        main, null = (runs.simulations[part].study for part in ("main", "null"))
+        main, null = runs.simulations[0].study, runs.nulls[0].study
         table, heat_map = st.columns([3, 2])
         show_table(study_table(main, null), table)
         show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates", heat_map)
@@ -181,7 +181,8 @@ def show_curves(what_if: WhatIf) -> None:
     units = _units(runs)
 
     def table() -> pd.DataFrame:
-        return power_table({value: simulation.study for value, simulation in runs.simulations.items()})
+        studies, nulls = ({value: s.study for value, s in part.items()} for part in (runs.simulations, runs.nulls))
+        return power_table(studies, nulls)
 
     def draw() -> None:
         found, title = table(), units.title if axis == "effect" else _AXES[axis]
@@ -193,10 +194,13 @@ def show_curves(what_if: WhatIf) -> None:
         chart, answer = st.columns([3, 2])
         show_chart(charts.power_curves(found, runs.plan.settings.methods, title, target), "Power curves", chart)
         heading = f"Smallest tried with {target:.0%} power"
-        show_table(smallest.astype(object).fillna("none").rename_axis("Method").reset_index(name=heading), answer)
+        flagged = found.groupby("method")["type_i_error_inflated"].any()[smallest.index]
+        smallest = smallest.astype(object).fillna("none") + flagged.map({True: " (not to be trusted)", False: ""})
+        show_table(smallest.rename_axis("Method").reset_index(name=heading), answer)
+        inflated = listed(flagged.index[flagged])
         answer.caption(
-            "Wald tests (MEM-a, CPI-a) and the Hussey-Hughes formula overstate power when trends differ: "
-            "check the type I error under Study."
+            "The Hussey-Hughes formula assumes one shared trend, and overstates power when trends differ."
+            + (f" The type I error of {inflated} is inflated (dashed lines)." if inflated else "")
         )
 
     if _stream(runs, draw):

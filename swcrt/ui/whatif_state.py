@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import streamlit as st
@@ -17,6 +18,7 @@ from swcrt.simulation.text import FIELDS, PRESET_FIELDS, from_text, parse_whole,
 from swcrt.ui.caps import check_simulation
 from swcrt.ui.display import bullets
 from swcrt.ui.live import Switch, Together
+from swcrt.ui.state import options_in_link
 
 _DEFAULT_METHODS = ("MEM", "MEM-a", "NPWP", "SC-2", "CO-3", "ENS")
 
@@ -50,12 +52,7 @@ class Plan:
 
     @classmethod
     def from_query(cls, query: Mapping[str, str]) -> "Plan":
-        usual = cls()
-        options: dict[str, Any] = {
-            name: parse_whole(name, query[name]) for name in ("permutations", "seed", "lag") if name in query
-        }
-        if "methods" in query:
-            options["methods"] = query["methods"].split(",")
+        usual, options = cls(), options_in_link(query)
         described = any(name in query for name in (*FIELDS, *PRESET_FIELDS))
         trials = parse_whole("trials", query.get("trials", str(usual.trials)))
         return cls(from_text(query) if described else usual.scenario, replace(usual.settings, **options), trials)
@@ -63,15 +60,20 @@ class Plan:
 
 @dataclass
 class Runs:
-    """Simulations that were started together, by name or by the value that sets them apart."""
+    """Simulations that were started together, by the value that sets them apart. A study has one, under 0."""
 
     plan: Plan
-    simulations: dict[Any, Simulation]
+    simulations: dict[float, Simulation]
+    nulls: dict[float, Simulation]  # their twins with no effect, which give the type I error
     switch: Switch = field(default_factory=Switch)
 
     @property
+    def distinct(self) -> list[Simulation]:
+        return list(dict.fromkeys([*self.simulations.values(), *self.nulls.values()]))
+
+    @property
     def has_results(self) -> bool:
-        return all(simulation.trials_done > 1 for simulation in self.simulations.values())
+        return all(simulation.trials_done > 1 for simulation in self.distinct)
 
     @property
     def is_at_rest(self) -> bool:
@@ -79,7 +81,7 @@ class Runs:
 
     @property
     def work(self) -> Together:
-        return Together(list({id(simulation): simulation for simulation in self.simulations.values()}.values()))
+        return Together(self.distinct)
 
 
 @dataclass
@@ -100,17 +102,23 @@ class WhatIf:
         self.change(settings=replace(self.plan.settings, **changes))
 
     def start_study(self) -> None:
-        """The scenario, and its twin with no effect, which gives the type I error."""
         main, twin = self.plan.simulation(), replace(self.plan, scenario=self.plan.scenario.without_effect())
-        self.study = Runs(self.plan, {"main": main, "null": main if twin == self.plan else twin.simulation()})
+        self.study = Runs(self.plan, {0: main}, {0: main if twin == self.plan else twin.simulation()})
 
     def start_curve(self, axis: str) -> None:
-        self.plan.simulation()  # says why, if the scenario itself cannot be run
+        plan = self.plan
+        plan.simulation()  # says why, if the scenario itself cannot be run
         simulations = {}
-        for value, scenario in scenarios_along(self.plan.scenario, axis).items():
+        for value, scenario in scenarios_along(plan.scenario, axis).items():
             with suppress(DataError):  # beyond a cap: the curve ends sooner
-                simulations[value] = replace(self.plan, scenario=scenario).simulation()
-        self.curves[axis] = Runs(self.plan, simulations)
+                simulations[value] = replace(plan, scenario=scenario).simulation()
+        # A permutation test keeps its level, so only Wald tests need their type I error measured.
+        nulls = {}
+        if wald := tuple(method for method in plan.settings.methods if method.wald):
+            settings = replace(plan.settings, methods=wald, permutations=0)
+            null_of = cache(lambda scenario: Plan(scenario, settings, plan.trials).simulation())
+            nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}
+        self.curves[axis] = Runs(plan, simulations, nulls)
 
 
 def _follow_link(what_if: WhatIf, query: Mapping[str, str]) -> None:

@@ -201,3 +201,12 @@ def test_what_if_pins_compares_and_draws_curves():
     app.session_state["what_view"] = "Variances by formula"
     assert not errors(app.run()) and app.table
     assert press(app, "Analyse this trial").session_state["workspace"].dataset.name == "A trial from What if"
+
+
+@pytest.mark.parametrize(("scenario", "flagged"), [("1", []), ("3", ["MEM-a"])])
+def test_power_curves_flag_a_wald_test_only_where_trends_differ(scenario, flagged):
+    app = visit("What if", scenario=scenario, effect="-0.1", trials="60", permutations="19", methods="MEM-a,CO-3")
+    app.session_state["what_view"] = "Power curves"
+    table = press(app.run(), "Run").table[0].value
+    assert table["Method"][table.iloc[:, 1].str.contains("not to be trusted")].tolist() == flagged
+    assert not errors(app)
