@@ -33,9 +33,11 @@ def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, tes
                 "The transition cells were not measured, so which cells are absent depends on the assignment. "
                 "The permutation test is then no longer exact."
             )
-    if len(assignments) and test.fewest_to_accept(len(assignments), assignments.exact) <= assignments.exact:
-        cause = "This design has only" if assignments.exact else "Ask for more permutations: this run has only"
-        notes.append(
-            f"{cause} {counted(len(assignments), 'assignment')}, so no permutation p-value can reach {test.alpha:g}."
-        )
-    return notes
+    return notes + too_few_assignments(assignments, test)
+
+
+def too_few_assignments(assignments: Assignments, test: PermutationTest) -> list[str]:
+    if not len(assignments) or test.fewest_to_accept(len(assignments), assignments.exact) > assignments.exact:
+        return []
+    cause = "This design has only" if assignments.exact else "Ask for more permutations: this run has only"
+    return [f"{cause} {counted(len(assignments), 'assignment')}, so no permutation p-value can reach {test.alpha:g}."]

@@ -34,7 +34,7 @@ def _flag(name: str) -> str:
 
 
 def _add_inference(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--methods", nargs="+", metavar="METHOD", help="default: all of the paper's")
+    parser.add_argument("--methods", nargs="+", action="extend", metavar="METHOD", help="default: all of the paper's")
     parser.add_argument("--permutations", type=int, help="0 gives estimates alone")
     parser.add_argument("--level", type=float, help="default: 0.95")
     parser.add_argument("--alternative", choices=ALTERNATIVES)

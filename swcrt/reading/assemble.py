@@ -6,6 +6,7 @@ import numpy as np
 
 from swcrt.arrays import Floats, Mask
 from swcrt.errors import DataError, counted, quoted
+from swcrt.reading.doubts import doubt_period_order, doubt_totals
 from swcrt.reading.headers import suggestion
 from swcrt.reading.levels import answers_of
 from swcrt.reading.options import ReadOptions, as_labels
@@ -14,7 +15,7 @@ from swcrt.reading.roles import Proposal, describe_choices, propose
 from swcrt.reading.rows import Rows
 from swcrt.reading.table import Table
 from swcrt.reading.treatment import Starts, read_starts
-from swcrt.reading.wide import find_period_columns, lengthen
+from swcrt.reading.wide import find_period_columns, lengthen, refuse_odd_columns
 from swcrt.trial import Trial
 
 
@@ -26,6 +27,8 @@ def prepare(table: Table, options: ReadOptions) -> tuple[Table, Proposal]:
     if table.frame.empty:
         raise DataError("The table has a header but no rows. Check that it was saved with the data in it.")
     if columns := find_period_columns(table, options):
+        if not options.period_columns:
+            refuse_odd_columns(columns)
         table, options = lengthen(table, replace(options, period_columns=columns))
     return table, propose(table, options)
 
@@ -40,6 +43,9 @@ def assemble(table: Table, options: ReadOptions) -> Trial:
         raise DataError(
             *rows.problems, f"No row has a value in both {quoted(names)}. Fill them in, or choose other columns."
         )
+
+    with rows.collecting():
+        doubt_period_order(rows)
 
     cells = starts = strata = None
     has_data, covariates = rows.placed, dict[str, Floats]()
@@ -60,6 +66,8 @@ def assemble(table: Table, options: ReadOptions) -> Trial:
             covariates |= _read_covariate(rows, name)
     if cells is not None and starts is not None and rows.in_order:
         _check_arms(rows, cells, starts)
+        with np.errstate(all="ignore"):
+            doubt_totals(rows, cells.values, cells.sizes)
     if rows.problems or cells is None or starts is None:
         raise DataError(*rows.problems)
 

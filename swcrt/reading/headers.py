@@ -20,7 +20,7 @@ _NAMES = {
     "outcome": "outcome y mean average avg proportion prop percent percentage pct risk prevalence rate response "
     "score value event",
     "sd": "sd stdev stddev std standarddeviation",
-    "stratum": "stratum strata",
+    "stratum": "stratum strata strat stratification",
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
@@ -36,6 +36,12 @@ def simplified(header: str) -> str:
     return "".join(words(header))
 
 
+def out_of(header: str) -> int | None:
+    """1000 for 'deaths per 1,000'."""
+    found = re.search(r"per(10+)(?!\d)", simplified(header))
+    return int(found[1]) if found else None
+
+
 def suggestion(header: str, role: str) -> int:
     """3 for the standard name, 2 for another name for the role, 1 for a header that contains one, else 0."""
     name = simplified(header)
@@ -46,7 +52,9 @@ def suggestion(header: str, role: str) -> int:
     if any(name in names for names in NAMES.values()):
         return 0
     found = set(words(header))
-    if found & _TIME_UNITS and found & {"person", "patient", "bed", "n", "total", "risk"}:
+    if out_of(header):
+        return int(role == "outcome")
+    if found & _TIME_UNITS and found & {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}:
         return 2 * (role == "exposure")
     if role == "sd" and found & {"error", "err"}:
         return 0

@@ -23,7 +23,7 @@ def _word(level: str) -> str:
 
 
 def transitions_of(column: Column) -> list[str]:
-    return [level for level in column.levels[1] if _word(level) in _TRANSITION]
+    return [level for level in column.levels[1] if re.sub("period$|phase$", "", _word(level)) in _TRANSITION]
 
 
 def answers_of(column: Column, meaning: str, apart_from: tuple[str, ...] = ()) -> list[str] | None:

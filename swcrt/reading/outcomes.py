@@ -6,6 +6,7 @@ import numpy as np
 
 from swcrt.arrays import Floats, Mask
 from swcrt.errors import DataError, counted, listed, quoted
+from swcrt.reading.doubts import doubt_denominator, doubt_missing_codes
 from swcrt.reading.headers import words
 from swcrt.reading.levels import answers_of, odd_levels
 from swcrt.reading.numbers import read_numbers
@@ -13,7 +14,7 @@ from swcrt.reading.proportions import MEAN_WORDS, PROPORTION_WORDS, events_behin
 from swcrt.reading.rows import Rows
 from swcrt.trial import Outcome
 
-_MISSING_CODES = {-999, -99, -9, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999}
+_MOST_CODES = 4  # for kinds of missing, in one column
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ def read_cells(rows: Rows) -> tuple[Cells, Mask]:
     if "events" in named:
         events = _counts(rows, "events")
         return _from_events(rows, events, _counts(rows, "n" if "n" in named else "exposure"))
+    if "n" in named and "sd" not in named and _is_frequency_table(rows):
+        return _from_frequencies(rows)
     if "n" in named or "sd" in named:
         return _from_summaries(rows)
     if (happened := _yes_or_no(rows)) is not None:
@@ -98,9 +101,29 @@ def _from_events(rows: Rows, events: Floats, sizes: Floats) -> tuple[Cells, Mask
     return Cells("binary" if is_binary else "count", events / sizes, events, sizes), has_data
 
 
+def _is_frequency_table(rows: Rows) -> bool:
+    """Most cells have two rows, one for each of two outcomes, and none has an outcome twice."""
+    codes, levels = rows.column("outcome").levels
+    if len(levels) != 2 or rows.options.outcome_type == "continuous":
+        return False
+    first, second = (rows.cell_sums(codes == code, rows.placed) for code in (0, 1))
+    return max(first.max(), second.max()) == 1 and (first * second).sum() > np.count_nonzero(first + second) / 4
+
+
+def _from_frequencies(rows: Rows) -> tuple[Cells, Mask]:
+    happened, people = _yes_or_no(rows), _counts(rows, "n")
+    assert happened is not None  # two levels are a yes and a no, or a question
+    has_data = ~np.isnan(happened)
+    _refuse_no_size(rows, has_data & (people != 0), people, "n")
+    events, sizes = (_sums(rows, values, has_data & (people > 0)) for values in (happened * people, people))
+    rows.notes.append(f"Each row was read as the number of people, '{rows.column('n').name}', who had its outcome.")
+    return Cells("binary", events / sizes, events, sizes), has_data
+
+
 def _from_summaries(rows: Rows) -> tuple[Cells, Mask]:
     values, named = rows.numbers("outcome"), rows.options.named
     has_data, sizes, sds = ~np.isnan(values), None, None
+    doubt_missing_codes(rows, values)
     _refuse_repeats(rows, has_data)
     if "n" in named:
         people = _counts(rows, "n")
@@ -147,7 +170,9 @@ def _yes_or_no(rows: Rows) -> Floats | None:
     found = set(np.unique(numbers.values[~np.isnan(numbers.values)]).tolist())
     for pair in ({0, 1}, {1, 2}):
         is_slip = pair == {0, 1} and len(found) == 3 and odd_levels(column, "event")
-        if pair < found and (found - pair <= _MISSING_CODES or is_slip):
+        # A count or a score would go on from the pair without a gap.
+        are_codes = len(found - pair) <= _MOST_CODES and not (found - pair) & {0, max(pair) + 1}
+        if pair < found and ((are_codes and all(code % 1 == 0 for code in found)) or is_slip):
             raise DataError(
                 f"Column '{column.name}' holds {listed(sorted(pair))}, but also "
                 f"{rows.name_rows(np.isin(numbers.values, list(found - pair)), column)}. Blank those if they mean "
@@ -165,7 +190,9 @@ def _from_measurements(rows: Rows, values: Floats) -> tuple[Cells, Mask]:
     # A few repeats among single rows are a slip in a table of means, not a trial of one person a cell.
     if rows.options.rows == "cells" or (rows.options.rows is None and single > (0 if is_summary else 0.7 * filled)):
         _refuse_repeats(rows, has_data)
+    doubt_missing_codes(rows, values)
     if single == filled:
+        doubt_denominator(rows, values)
         return Cells("continuous", means), has_data
     squares = _sums(rows, (values - means[rows.cluster, rows.period]) ** 2, has_data)
     if is_summary:

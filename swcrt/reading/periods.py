@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from swcrt.errors import DataError, quoted
 from swcrt.labels import folded
+from swcrt.reading.calendar_order import even_readings
+from swcrt.reading.headers import NAMES
 
 Key = tuple[float, ...]
 
@@ -33,9 +35,14 @@ def _parts(label: str) -> list[str]:
 def end_of_trial(label: str) -> float | None:
     """Minus infinity for a label like 'Baseline', infinity for one like 'Follow-up', and otherwise None."""
     text = " ".join(_parts(label))
-    if re.search(r"\d", text):
+    if re.search(r"\d", text) or (_FIRST.search(text) and re.search(r"\b(post|after)\b", text)):
         return None
     return -math.inf if _FIRST.search(text) else math.inf if _LAST.search(text) else None
+
+
+def is_about_time(word: str) -> bool:
+    plain = word.removesuffix("s") in {*NAMES["period"], "day", "phase", "follow", "up", "run", "in"}
+    return plain or word in _MONTHS or word in _COUNTING or end_of_trial(word) is not None
 
 
 def natural_key(label: str) -> tuple[tuple[int, float, str], ...]:
@@ -49,7 +56,7 @@ def _year(text: str) -> int:
 
 
 def _number(label: str) -> Key | None:
-    text = label.replace("−", "-").replace(",", ".")
+    text = re.sub("[−–]", "-", label).replace(",", ".")
     return (float(text),) if re.fullmatch(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?", text) else None
 
 
@@ -78,6 +85,8 @@ def _quarter(label: str) -> Key | None:
     text = "".join(part if not part.isdecimal() else f" {part} " for part in _parts(label))
     if found := re.fullmatch(r"(?:q| )* ?([1-4]) q? (\d\d|\d{4}) ", text):
         return (_year(found[2]), int(found[1])) if "q" in text else None
+    if found := re.fullmatch(r" (\d\d) q ([1-4]) ", text):
+        return (_year(found[1]), int(found[2]))
     return None
 
 
@@ -119,7 +128,8 @@ def _without_years(labels: Sequence[str]) -> list[Key] | None:
     if not all(words and words[0] in _MONTHS and re.fullmatch(r"\d{0,2}", " ".join(words[1:])) for words in parts):
         return None
     months, days = [_MONTHS[words[0]] for words in parts], [int(words[1]) if words[1:] else 0 for words in parts]
-    if any(days) and (max(days) > 31 or (_is_run(days) and all(len(words[-1]) == 2 for words in parts))):
+    like_years = _is_run(days) or (max(days) - min(days) < 7 and len(set(months)) < len(months))
+    if max(days) > 1 and (max(days) > 31 or (like_years and all(len(words[-1]) == 2 for words in parts))):
         return None  # as in Nov-20, Jan-21
     ordered = sorted(set(months))
     gaps = [(month - ordered[k - 1]) % 12 for k, month in enumerate(ordered)]
@@ -140,8 +150,10 @@ def _month_and_year(label: str) -> Key | None:
 def _numbered(labels: Sequence[str]) -> list[Key] | None:
     """Labels that differ only in their numbers, as 'Month 2' and 'Month 10' do. A year counts first."""
     wordings, dated = set(), set()
-    # In T-1 beside T1 the dash is a minus; in T-1 beside T-2 it only joins.
-    minus = r"\s[-−]\d" if all(re.search(r"[-−]\d|^\D*$", label) for label in labels) else r"[-−]\d"
+    # In T-1 beside T1 the dash is a minus; in T-1 beside T-2 or T 2 it only joins.
+    joins = all(re.search(r"[-−–\s_]\d|^\D*$", label) for label in labels)
+    minus = r"\s[-−–]\d" if joins else r"[-−–]\d"
+    has_both_signs = not all(re.search(rf"{minus}|^\D*$", label) for label in labels)
 
     def key(label: str) -> Key | None:
         parts = _parts(label)
@@ -156,11 +168,16 @@ def _numbered(labels: Sequence[str]) -> list[Key] | None:
             return None
         wordings.add(tuple(part for part in parts if not part.isdecimal()))
         dated.add(any(is_year for is_year, _ in numbers))
-        sign = -1 if len(numbers) == 1 and re.search(minus, label) else 1
+        sign = -1 if len(numbers) == 1 and has_both_signs and re.search(minus, label) else 1
         return tuple(sign * number for _, number in sorted(numbers, key=lambda pair: not pair[0]))
 
     keys = _by_each(labels, key)
     if keys is None or len(wordings) > 1:
+        return None
+    # Year 0.25 comes before Year 0.5, but Step 1.2 before Step 1.10.
+    decimals = [re.fullmatch(r"\D+(\d+[.,]\d+)|(\d+[.,]\d+)\D+", label) for label in labels]
+    as_written = [_number(found[1] or found[2]) or () for found in decimals if found]
+    if len(as_written) == len(labels) and _ranks(as_written) != _ranks(keys):
         return None
     # With no year among them, nothing says which of two numbers counts first, as in 11/19 or Q3 19/20.
     return keys if dated == {True} or _ranks(keys) == _ranks([found[::-1] for found in keys]) else None
@@ -179,16 +196,21 @@ def _ranks(keys: Sequence[Key]) -> list[int]:
 
 def sort_keys(labels: Sequence[str], day_first: bool | None = None) -> list[Key] | None:
     """Equal keys mean one period spelled in two ways. None if the labels do not show their order."""
-    # 2015.10 is October, not the same as 2015.1.
-    year_dot_month = all(re.fullmatch(r"(19|20)\d\d\.\d\d?", label) for label in labels)
+    if readings := even_readings(labels, day_first):
+        return [(day,) for day in readings[0]] if len(readings) == 1 else None
+    # 2015.10 is October, not the same as 2015.1, and 1.10 may follow 1.9.
+    dotted = all(re.fullmatch(r"\d+\.\d\d?", label) for label in labels) and any(x.endswith(".10") for x in labels)
+    two_numbers = dotted and any(re.fullmatch(r"(19|20)\d\d\.\d+|\d+\.\d", label) for label in labels)
     # 19-11-01 may have its year at either end.
-    if all(re.fullmatch(r"\d\d-(0\d|1[0-2])-[0-3]\d", label) for label in labels) and day_first is None:
-        as_written, turned = (_ranks([tuple(map(int, x.split("-")[::way])) for x in labels]) for way in (1, -1))
-        if as_written != turned and _is_run(int(label[:2]) for label in labels):
+    if all(re.fullmatch(r"\d\d[-/.](0\d|1[0-2])[-/.][0-3]\d", label) for label in labels) and day_first is None:
+        fields = [tuple(map(int, _parts(label))) for label in labels]
+        firsts, _, lasts = map(set, zip(*fields, strict=True))
+        like_years = _is_run(firsts) and len(firsts) < 6 and not (len(firsts) == 1 and _is_run(lasts))
+        if like_years and _ranks(fields) != _ranks([x[::-1] for x in fields]):
             return None
     return (
         _by_each(labels, _month_and_year)
-        or (None if year_dot_month and any(x.endswith(".10") for x in labels) else _by_each(labels, _number))
+        or (None if two_numbers else _by_each(labels, _number))
         or _by_each(labels, _quarter)
         or _without_years(labels)
         or _dates(labels, day_first)

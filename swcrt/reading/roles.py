@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from swcrt.errors import DataError, listed, quoted
-from swcrt.reading.headers import NAMES, suggestion, words
+from swcrt.reading.headers import NAMES, simplified, suggestion, words
 from swcrt.reading.levels import answers_of
 from swcrt.reading.numbers import read_numbers
 from swcrt.reading.options import ROLES, ReadOptions, as_labels
 from swcrt.reading.table import Table
+
+_PART_WORDS = frozenset(
+    words("non not without alive survived negative negatives positive failures missing lost events cases deaths died")
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,12 @@ class Proposal:
         return problems
 
 
+def _may_be_a_part(name: str) -> bool:
+    """n_survived and 'patients alive' count people, but need not be all of them."""
+    found = set(words(name))
+    return suggestion(name, "n") == 1 and (found & NAMES["n"] == {"n"} or bool(found & _PART_WORDS))
+
+
 class _Proposer:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options = table, options
@@ -70,8 +80,7 @@ class _Proposer:
         return [name for name in self.table.names if name not in taken]
 
     def offer(self, role: str, names: list[str]) -> None:
-        # n_survived is a count of people, but need not be all of them.
-        unsure = role == "n" and names and suggestion(names[0], "n") == 1 and set(words(names[0])) & NAMES["n"] == {"n"}
+        unsure = role == "n" and names and _may_be_a_part(names[0])
         if len(names) == 1 and not unsure:
             self.chosen[role] = names[0]
         elif names:
@@ -91,6 +100,8 @@ class _Proposer:
             return few and self.follows_the_design(name)
         if role == "period":
             return self.varies_in_clusters(name) and not (few and suggestion(name, "treated"))
+        if role == "stratum":
+            return suggestion(name, role) > 1 or not self.varies_in_clusters(name)
         if role in ("events", "n") and suggestion(name, role) == 1 and suggestion(name, "outcome"):
             return False  # as in 'mean_num_contacts'
         if role in ("events", "n", "exposure", "sd"):
@@ -146,15 +157,35 @@ class _Proposer:
         if self.cells is None or len(self.table.frame) < 1.5 * self.cells.ngroups:
             self.by_header("n", least=2)
             self.by_header("sd", least=1 if self.has("n") else 2)
+            self.propose_denominator()
         if not self.has("outcome") and self.is_open("outcome") and self.has("cluster") and self.has("period"):
             # With no clear name to go by, any column that is left could be it.
             self.offer("outcome", [name for name in self.free if self.varies_in_clusters(name)])
+
+    def propose_denominator(self) -> None:
+        """A name like n_patients, beside a proportion or a mean. A size that never changes may be a covariate."""
+        if "outcome" in self.chosen and self.is_open("n") and not self.has("n"):
+            names = [n for n in self.free if suggestion(n, "n") and self.fits(n, "n") and self.varies_in_clusters(n)]
+            if len(names) == 1 and not _may_be_a_part(names[0]) and not self.is_yes_no(self.chosen["outcome"]):
+                self.chosen["n"] = names[0]
+
+    def propose_frequency(self) -> None:
+        """In a frequency table, a row stands for all of a cell's people who had one outcome."""
+        cells, outcome = self.cells, self.chosen.get("outcome")
+        if cells is None or outcome is None or not self.is_open("n") or self.options.rows == "people":
+            return
+        wanted = {"freq", "frequency"}
+        two_rows_a_cell = cells.ngroups < len(self.table.frame) <= 2 * cells.ngroups
+        if two_rows_a_cell and len(self.table.column(outcome).levels[1]) == 2:
+            wanted |= {"count", "weight", *NAMES["n"]} if cells[outcome].nunique().equals(cells.size()) else set()
+        self.offer("n", [name for name in self.free if simplified(name) in wanted])
 
     def propose(self) -> Proposal:
         for role in ("stratum", "sequence"):
             self.by_header(role, least=2)
         for role in ("cluster", "period", "treated"):
             self.by_header(role)
+        self.by_header("stratum")
         self.by_header("start", least=3 if self.has("treated") else 1)
         if "outcome" not in self.chosen:
             self.propose_events()
@@ -166,6 +197,7 @@ class _Proposer:
             )
         if not self.has("events"):
             self.propose_outcome()
+            self.propose_frequency()
         return Proposal(replace(self.options, **self.chosen), self.rivals)  # type: ignore[arg-type]
 
     @property

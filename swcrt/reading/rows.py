@@ -18,7 +18,9 @@ from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS
 
 _TOTAL = re.compile(r"(grand |sub-?|overall )?totals?:?|sum:?|overall|all( clusters| periods| sites)?|total \(.*\)")
 # A cluster could be called All Saints, so these count only where the rows have no treatment, or there is just one.
-_PERHAPS_TOTAL = re.compile(r"all\b.*|.*\b(totals?|overall|average|mean|median|sum|combined)\b.*")
+_PERHAPS_TOTAL = re.compile(
+    r"all\b.*|sd|min|max|.*\b(totals?|overall|average|avg|mean|median|sum|combined|pooled|whole)\b.*"
+)
 _NAMED = 6
 
 
@@ -125,7 +127,8 @@ class Rows:
         if len(column.values) > 20 * most or len(column.levels[1]) > most + 1:
             raise _too_many(column, role, most)
         codes, names = column.levels
-        totals = np.array([bool(_TOTAL.fullmatch(folded(name))) for name in names] + [True])
+        is_total = _TOTAL.fullmatch if role == "cluster" else lambda name: _TOTAL.fullmatch(name) or "total" in name
+        totals = np.array([bool(is_total(folded(name))) for name in names] + [True])
         for k in (k for k, name in enumerate(names) if role == "cluster" and _PERHAPS_TOTAL.fullmatch(folded(name))):
             treatment = self.column("treated" if "treated" in self.options.named else "start").levels[0][codes == k]
             totals[k] |= treatment.size == 1 or (treatment < 0).all()
@@ -136,7 +139,7 @@ class Rows:
             self.notes.append(
                 f"In column '{column.name}', {quoted(merged, most=4)} joined names that differ only in case."
             )
-        kept = [name for name, is_total in zip(names, totals, strict=False) if not is_total]
+        kept = [name for name, total in zip(names, totals, strict=False) if not total]
         return np.where(totals, -1, np.cumsum(~totals) - 1)[codes], kept
 
     def _sort_periods(self) -> None:

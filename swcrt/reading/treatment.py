@@ -7,7 +7,7 @@ import numpy as np
 
 from swcrt.arrays import Floats, Ints, Mask
 from swcrt.errors import DataError, listed, quoted
-from swcrt.labels import folded
+from swcrt.labels import as_label, folded
 from swcrt.reading.levels import answers_of, odd_levels, transitions_of
 from swcrt.reading.periods import sort_keys
 from swcrt.reading.rows import Rows
@@ -36,10 +36,21 @@ def read_starts(rows: Rows, has_data: Mask) -> Starts:
         starts = _from_sequences(rows, starts)
     if omitted := rows.options.omitted_transition:
         # The file's first treated cell follows a transition that was not measured.
-        seen = starts.latest < periods
-        latest = np.where(seen, np.maximum(starts.latest - omitted, starts.earliest), periods)
-        starts = Starts(starts.earliest, latest, max(omitted, starts.lag))
+        seen, earliest = starts.latest < periods, starts.earliest
+        if "start" in named:
+            earliest = _after_last_measured(rows, has_data, starts.latest)
+        latest = np.where(seen, np.maximum(starts.latest - omitted, earliest), periods)
+        starts = Starts(latest if "start" in named else earliest, latest, max(omitted, starts.lag))
     return starts
+
+
+def _after_last_measured(rows: Rows, has_data: Mask, starts: Ints) -> Ints:
+    """How early each start could be. A start column may name the transition, or the first measured period after it."""
+    measured, periods = rows.cell_sums(has_data, rows.placed) > 0, np.arange(len(rows.periods))
+    at_start = measured[periods == starts[:, None]]
+    if at_start.sum() <= at_start.size / 2:
+        return starts
+    return np.where(measured & (periods < starts[:, None]), periods + 1, 0).max(axis=1)
 
 
 def _arms(rows: Rows) -> tuple[Mask, Mask, Mask]:
@@ -105,6 +116,13 @@ def _start_index(rows: Rows, label: str) -> float:
         return len(periods)
     if folded(label) in periods:
         return periods.index(folded(label))
+    # In a Stata or SPSS file, a bare number is one of the codes behind the periods' labels.
+    coded = {as_label(code): folded(name) for name, code in rows.column("period").stored_as.items() if code >= 0}
+    if coded.get(label) in periods:
+        return periods.index(coded[label])
+    if coded and label.isdecimal() and int(label) > max(map(float, coded)):
+        rows.notes.append(f"The start '{label}' is not one of the periods, and was read as never treated.")
+        return len(periods)
     for labels in (rows.periods, [re.sub(r"^\D+(?=\d+$)", "", period) for period in rows.periods]):
         try:
             keys = sort_keys([*labels, label], rows.options.day_first)
@@ -141,6 +159,12 @@ def _from_start_column(rows: Rows, seen: Starts) -> Starts:
         names = quoted(rows.clusters[i] for i in np.flatnonzero(blank))
         rows.notes.append(f"Cluster {names} has a blank start, which was read as never treated.")
         given, blank = np.nan_to_num(given, nan=periods), np.zeros_like(blank)
+    if (given == 0).any() and "treated" not in rows.options.named:
+        rows.notes.append(
+            f"Cluster {quoted(rows.clusters[i] for i in np.flatnonzero(given == 0))} is treated from the first period, "
+            f"{rows.periods[0]}. Check that '{column.name}' gives first treated periods, and not numbers of steps or "
+            "a code for never."
+        )
     if (clash := (given < seen.earliest) | (given > seen.latest)).any():
         rows.problems.append(
             f"The start in column '{column.name}' disagrees with the treatment column for cluster "

@@ -1,15 +1,16 @@
 """Tables with a row for each cluster and a column for each period."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import pandas as pd
 
 from swcrt.errors import DataError, quoted
 from swcrt.labels import as_label
-from swcrt.reading.headers import simplified, suggestion
+from swcrt.reading.headers import simplified, suggestion, words
 from swcrt.reading.options import ROLES, ReadOptions
-from swcrt.reading.periods import end_of_trial, sort_keys
+from swcrt.reading.periods import end_of_trial, is_about_time, sort_keys
 from swcrt.reading.table import Table
 
 _CELL_ROLES = ("events", "n", "exposure", "treated", "sd", "outcome")
@@ -43,6 +44,22 @@ def find_period_columns(table: Table, options: ReadOptions) -> tuple[str, ...]:
 
 def _is_period(label: str) -> bool:
     return end_of_trial(label) is not None or (len(label) > 1 and sort_keys([label]) is not None)
+
+
+def refuse_odd_columns(columns: tuple[str, ...]) -> None:
+    """A covariate can have a number in its name too, as IMD2019 has beside P1, P2 and P3."""
+    wordings = {name: _wording(_split(name)[1]) for name in columns}
+    usual, count = Counter(wordings.values()).most_common(1)[0]
+    if count > 1 and (odd := [name for name, found in wordings.items() if found and found != usual]):
+        raise DataError(
+            f"Column {quoted(odd)} is named unlike the other periods, and may not be one. Say which columns are "
+            "periods (period_columns)."
+        )
+
+
+def _wording(label: str) -> frozenset[str]:
+    """Its words, other than numbers and those that any period could have."""
+    return frozenset(word for word in re.findall(r"[^\W\d_]+", " ".join(words(label))) if not is_about_time(word))
 
 
 def lengthen(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:

@@ -24,8 +24,19 @@ def read_workbook(data: bytes) -> dict[str, Table]:
             check_shape(cells.total_height, cells.total_width, SEARCHED_ROWS)
             rows = pd.DataFrame(cells.to_python(skip_empty_area=False), dtype=object)
             with contextlib.suppress(DataError):  # a sheet of notes, or an empty one
-                tables[sheet.name] = Table.of_sheet(rows)
+                tables[sheet.name] = Table.of_sheet(_filled_down(rows, cells.merged_cell_ranges))
     return tables
+
+
+def _filled_down(rows: pd.DataFrame, merged: list[tuple[tuple[int, int], tuple[int, int]]] | None) -> pd.DataFrame:
+    """A cell merged over rows of data, such as a sequence's start, holds its value for each of them."""
+    if not merged:
+        return rows
+    first_of_data, cells = Table.of_sheet(rows).frame.index.start - 1, rows.to_numpy(copy=True)
+    for (top, left), (bottom, _) in merged:
+        if first_of_data <= top < len(cells) and left < cells.shape[1]:
+            cells[top : bottom + 1, left] = cells[top, left]
+    return pd.DataFrame(cells, dtype=object)
 
 
 def _check_archive(data: bytes) -> None:

@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 
 from swcrt import compiling, workers
+from swcrt.caveats import too_few_assignments
 from swcrt.errors import DataError, require_whole
 from swcrt.estimators.methods import AnyMethod
 from swcrt.estimators.registry import PAPER_METHODS
+from swcrt.inference.assignments import draw_assignments
+from swcrt.inference.pvalues import PermutationTest
 from swcrt.settings import Settings
 from swcrt.simulation.scenario import Scenario
 
@@ -79,8 +82,12 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        """Counts of truncated probabilities and failed fits."""
-        notes, trials = [], len(self.outcomes.estimates)
+        """Tests that could never reject, and counts of truncated probabilities and failed fits."""
+        notes, trials, settings = [], len(self.outcomes.estimates), self.settings
+        if not all(method.wald for method in settings.methods):
+            trial = self.scenario.draw()
+            test = PermutationTest.on(settings.grid(trial), settings.alternative, settings.level)
+            notes += too_few_assignments(draw_assignments(trial, settings.permutations, 0), test)
         if self.truncated_cells:
             cells = trials * np.count_nonzero(self.scenario.sizes)
             notes.append(

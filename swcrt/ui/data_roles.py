@@ -137,10 +137,9 @@ def _further_controls(upload: Upload, proposal: Proposal, wide: tuple[str, ...])
             **upload.control(name),
         )
 
-    periods = list(upload.trial.periods) if upload.trial else upload.levels(proposal.options.period, sort=False)
     typed = bound(
         "read_period_order",
-        "\n".join(upload.choices.get("period_order") or periods),
+        "\n".join(upload.choices.get("period_order") or upload.periods),
         lambda text: upload.choose(period_order=[line for line in text.splitlines() if as_label(line)]),
     )
     st.text_area(
@@ -191,6 +190,8 @@ def _further_controls(upload: Upload, proposal: Proposal, wide: tuple[str, ...])
         upload.table.names,
         **upload.control("period_columns", list(wide)),
     )
+    if "(period_columns)" in " ".join(upload.problems) and not upload.choices.get("period_columns"):
+        st.button("These are all periods", on_click=lambda: upload.choose(period_columns=list(wide)))
 
 
 def show_roles(workspace: Workspace, upload: Upload) -> None:
@@ -214,7 +215,7 @@ def show_roles(workspace: Workspace, upload: Upload) -> None:
 
     asked = any(
         f"({name})" in " ".join(upload.problems)
-        for name in ("period_order", "day_first", "decimal", "rows", "outcome_type")
+        for name in ("period_order", "day_first", "decimal", "rows", "outcome_type", "period_columns")
     )
     if upload.trial is None:
         st.warning(

@@ -72,10 +72,20 @@ class Upload:
     def control(self, name: str, shown: Any = None) -> dict[str, Any]:
         return bound_field(f"read_{name}", self.choices.get(name, shown), self.choose, name)
 
-    def levels(self, column: Any, sort: bool = True) -> list[str]:
+    @property
+    def periods(self) -> list[str]:
+        """In the order that was read or, failing that, in the file's own."""
+        if self.trial is not None:
+            return list(self.trial.periods)
+        if self.prepared is None or not isinstance(name := self.prepared[1].options.period, str):
+            return []
+        column = self.prepared[0].column(name)
+        labels = column.levels[1] if len(column.values) <= _MOST_LEVELS else []
+        return sorted(labels, key=lambda label: column.stored_as.get(label, 0))
+
+    def levels(self, column: Any) -> list[str]:
         """A column's distinct values; none if it has too many to pick from."""
         with suppress(DataError):
             if isinstance(column, str) and len(self.table.column(column).values) <= _MOST_LEVELS:
-                levels = self.table.column(column).levels[1]
-                return sorted(levels, key=natural_key) if sort else levels
+                return sorted(self.table.column(column).levels[1], key=natural_key)
         return []

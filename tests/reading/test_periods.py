@@ -55,12 +55,32 @@ def read(labels, **options):
         "Run-in period|1|2|Final visit",
         "2018/19|2019/20|2020/21|2021/22",
         "Month -2|Month -1|Month 1|Month 2",
+        "Month –2|Month –1|Month 1|Month 2",
+        "Step 1|Step 2|Step-3|Step 4",
+        "Step -1|Step -2|Step -3|Step -4",
+        "1.8|1.9|1.10|1.11",
+        "19Q3|19Q4|20Q1|20Q2",
+        "Jan-18|Jul-18|Jan-21|Jul-21",
+        "01/09/19|01/12/19|01/01/20|01/02/20",
     ],
 )
 def test_periods_sort_as_a_person_would(labels):
     trial = read(labels.split("|"))
     assert trial.periods == tuple(labels.split("|"))
     assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
+
+
+@pytest.mark.parametrize("form", ["%m%y", "%m/%y", "%m.%y", "%d%m%Y", "%m%d%y", "%y/%m/%d", "%y-%m-%d", "%d/%m/%y"])
+def test_evenly_spaced_dates_sort_in_any_short_spelling(form):
+    labels = pd.date_range("2019-11-01", periods=4, freq="MS").strftime(form).tolist()
+    assert read(labels).periods == tuple(labels)
+
+
+@pytest.mark.parametrize("form", ["%d-%b", "%d/%m", "%m/%d", "%d.%m."])
+@pytest.mark.parametrize("step", ["MS", "14D"])
+def test_days_without_years_run_over_new_year(form, step):
+    labels = pd.date_range("2019-12-01", periods=4, freq=step).strftime(form).tolist()
+    assert read(labels).periods == tuple(labels)
 
 
 def test_real_dates():
@@ -79,8 +99,13 @@ def test_day_and_month_order_is_asked_for_when_it_matters():
     [
         ["Dry", "Rains", "Harvest", "Cold"],
         ["Pre", "Baseline", "1", "2"],
-        ["11-19", "12-19", "01-20", "02-20"],
-        ["19-11-01", "19-12-01", "20-01-01", "20-02-01"],
+        ["09-19", "12-19", "01-20", "02-20"],
+        ["19-09-01", "19-12-01", "20-01-01", "20-02-01"],
+        ["19/09/01", "19/12/01", "20/01/01", "20/02/01"],
+        ["110119", "020120", "050120", "080120"],
+        ["1.9", "1.10", "1.11", "2.1"],
+        ["Year 0.25", "Year 0.5", "Year 0.75", "Year 1.0"],
+        ["Step 1", "Step 2", "Step 3", "Post-baseline"],
         ["Autumn 2020", "Winter 2020", "Spring 2021", "Summer 2021"],
     ],
 )

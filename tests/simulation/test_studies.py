@@ -115,3 +115,9 @@ def test_curves_keep_the_periods_and_find_the_smallest_design():
         {"value": [4, 6, 8, 10] * 2, "method": list("aaaabbbb"), "power": [0.81, 0.7, 0.85, 0.9, 0.1, 0.2, 0.3, 0.4]}
     )
     assert smallest_reaching(table, 0.8).to_dict() == pytest.approx({"a": 8, "b": np.nan}, nan_ok=True)
+
+
+def test_a_study_says_when_its_tests_could_never_reject():
+    assert "only 6 assignments" in swcrt.simulate(Scenario(clusters=3), ["CO-2"], trials=2).notes[0]
+    assert "more permutations" in swcrt.simulate(Scenario(), ["CO-2"], trials=2, permutations=9).notes[0]
+    assert swcrt.simulate(Scenario(), ["CO-2"], trials=2, permutations=19).notes == []

@@ -1,0 +1,101 @@
+"""Signs that a table which can be read is not what it seems. Each ends in a question or a note."""
+
+import re
+
+import numpy as np
+
+from swcrt.arrays import Floats, Mask
+from swcrt.errors import DataError, quoted
+from swcrt.reading.headers import suggestion, words
+from swcrt.reading.periods import sort_keys
+from swcrt.reading.proportions import MEAN_WORDS
+from swcrt.reading.rows import Rows
+
+_MISSING_CODES = (-9999, -999, -99, -88, -9, 99, 777, 888, 997, 998, 999, 9999, 99999)
+
+
+def _steps_backwards(rows: Rows) -> Mask | None:
+    """For each period but the last, whether the file puts the next one before it. None if it keeps no order."""
+    stored_as = rows.column("period").stored_as
+    if all(period in stored_as for period in rows.periods):
+        return np.diff([stored_as[period] for period in rows.periods]) < 0
+    first_row = np.full(rows.shape, np.nan)
+    np.fmin.at(first_row, (rows.cluster[rows.placed], rows.period[rows.placed]), np.flatnonzero(rows.placed))
+    backwards, forwards = ((sign * np.diff(first_row) > 0).any(axis=0) for sign in (-1, 1))
+    return None if (backwards & forwards).any() else np.asarray(backwards)
+
+
+def doubt_period_order(rows: Rows) -> None:
+    """With start periods alone, no cluster returns to control to give a wrong order away, as for weeks 51, 52, 1."""
+    periods, options = rows.periods, rows.options
+    if options.period_order or "treated" in options.named or not rows.in_order:
+        return
+    backwards, keys = _steps_backwards(rows), sort_keys(periods, options.day_first)
+    if backwards is None or not backwards.any() or keys is None:
+        return
+    names = np.array([period.casefold() for period in periods])
+    has_years = all(re.search(r"(?<!\d)(19|20)\d\d(?![\d.])", period) for period in periods)
+    newest_first = backwards.all() and not any(-np.inf < key[0] < 0 for key in keys)
+    counts_up = len({len(key) for key in keys}) == 1 and len(np.unique(np.diff(keys, axis=0), axis=0)) == 1
+    # One step backwards is what a count that restarts looks like. More, in a plain count, is only disorder.
+    shuffled = counts_up and 1 < backwards.sum() < backwards.size
+    if not (has_years or newest_first or shuffled or (backwards == (names[1:] < names[:-1])).all()):
+        raise DataError(
+            f"By their labels the periods run {quoted(periods, most=12)}, but the file has them in another order. "
+            "Give their order in time (period_order)."
+        )
+
+
+def doubt_totals(rows: Rows, values: Floats, sizes: Floats | None) -> None:
+    """A summary under an unfamiliar name: the sum of the other clusters or, if it has no start, their mean."""
+    measured = ~np.isnan(values)
+    count = measured.sum(axis=0)
+
+    def report(holds: Mask, periods: int, message: str) -> None:
+        usable = measured & (count > 3)
+        found = (holds | ~usable).all(axis=1) & (usable.sum(axis=1) >= periods)
+        rows.report(rows.placed & found[rows.cluster], message)
+
+    if sizes is not None:
+        people, events = (np.isclose(2 * part, np.nansum(part, axis=0), rtol=1e-3) for part in (sizes, sizes * values))
+        report(people & events, 2, "Delete the totals in {rows}: they are the sums of the other clusters.")
+    if "treated" not in rows.options.named:
+        has_start = rows.cell_sums(rows.column("start").levels[0] >= 0, rows.placed).any(axis=1, keepdims=True)
+        gaps = values - np.nansum(values, axis=0) / count
+        levels = np.nansum(gaps, axis=1, keepdims=True) / measured.sum(axis=1, keepdims=True)
+        noise = np.sqrt(np.nansum((gaps - levels) ** 2) / measured.sum())
+        message = "Delete the averages in {rows}. If that is a cluster, and never treated, give 'never' as its start."
+        report((np.abs(gaps) < 0.15 * noise) & ~has_start, 4, message)
+
+
+def doubt_missing_codes(rows: Rows, values: Floats) -> None:
+    """A code like 999, further from the other measurements than they are from each other."""
+    coded = np.isin(values, _MISSING_CODES)
+    rest = values[~coded & ~np.isnan(values)]
+    if rows.options.outcome_type is None and rest.size > coded.sum() > 0:
+        apart = coded & (np.abs(values - np.clip(values, rest.min(), rest.max())) > np.ptp(rest))
+        rows.report(
+            apart,
+            "What looks like a code for missing is in {column}: {rows}. Blank those if they mean missing, or say "
+            "that the outcome is continuous (outcome_type).",
+            rows.column("outcome"),
+        )
+
+
+def doubt_denominator(rows: Rows, values: Floats) -> None:
+    """For one value a cell, beside a column that could be its denominator."""
+    used = {*rows.options.named.values(), *map(rows.table.find, rows.options.covariates)}
+    names = [
+        name
+        for name in rows.table.names
+        if name not in used and (suggestion(name, "n") or suggestion(name, "exposure") or "population" in words(name))
+    ]
+    if not names or rows.options.outcome_type is not None:
+        return
+    known, outcome = values[~np.isnan(values)], rows.column("outcome").name
+    if ((known % 1 == 0) & (known >= 0)).all() and not MEAN_WORDS & set(words(outcome)):
+        raise DataError(
+            f"Column '{outcome}' could hold numbers of events out of {quoted(names)}. Make it the events column "
+            "(events), with people or person-time, or say that the outcome is continuous (outcome_type)."
+        )
+    rows.notes.append(f"Column {quoted(names)} was not used, so '{outcome}' was read as a mean with no denominator.")
