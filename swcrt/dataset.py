@@ -93,8 +93,11 @@ class Dataset:
 
     def is_same_trial_as(self, other: "Dataset") -> bool:
         """As when one file is read again for another outcome, which may leave out a cluster or period."""
-        pairs = ((set(self.loaded[name]), set(other.loaded[name])) for name in ("cluster", "period"))
-        return self.name == other.name and all(mine <= theirs or theirs <= mine for mine, theirs in pairs)
+        if self.name != other.name or self.simulated:
+            return self.name == other.name and self.loaded.equals(other.loaded)
+        mine, theirs = (dataset.loaded.set_index(["cluster", "period"])["treated"] for dataset in (self, other))
+        shared = mine.index.intersection(theirs.index)
+        return len(shared) == min(len(mine), len(theirs)) and mine[shared].equals(theirs[shared])
 
     def undone(self, everything: bool = False) -> "Dataset":
         return replace(self, edits=() if everything else self.edits[:-1])

@@ -124,14 +124,14 @@ def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:
     tables = {terms: curve.table for terms, curve in curves.items()}
     rows, domain = _drawable(pd.concat(tables, names=["terms", "time"]), units)
     times = [*dict.fromkeys(rows["time"][rows["time"] != AVERAGE]), AVERAGE]
-    level = format_level(next(iter(curves.values())).settings.level)
+    settings = next(iter(curves.values())).settings
     scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
     base = alt.Chart(rows, height=360).encode(
         x=alt.X(
             "time:O",
             scale=alt.Scale(domain=times, paddingInner=0.6),
             axis=alt.Axis(labelAngle=0),
-            title=f"Periods on treatment, with {level} intervals",
+            title="Periods on treatment" + settings.intervals * f", with {format_level(settings.level)} intervals",
         ),
         xOffset=alt.XOffset("terms:N"),
         color=colours("terms", {"SC": FAMILIES["Synthetic control"], "NPWP": FAMILIES["Within period"]}),

@@ -19,6 +19,7 @@ class Weights:
     by_period: Mapping[str, float] = field(default_factory=dict)
     by_cluster: Mapping[str, float] = field(default_factory=dict)
     by_time: Mapping[int, float] = field(default_factory=dict)  # 1 is the first treated period
+    owner: str = field(default="", compare=False)  # the method's name, for messages
 
     def __hash__(self) -> int:
         return hash(self.scheme)
@@ -29,21 +30,20 @@ class Weights:
             return None
         trial = batch.grid.trial
         periods = np.arange(len(trial.periods))
-        by_time = _factors("time on treatment", self.by_time, tuple((periods + 1).tolist()))
+        by_time = self._factors("time on treatment", self.by_time, tuple((periods + 1).tolist()))
         return (
-            _factors("cluster", self.by_cluster, trial.clusters)[:, None]
-            * _factors("period", self.by_period, trial.periods)
+            self._factors("cluster", self.by_cluster, trial.clusters)[:, None]
+            * self._factors("period", self.by_period, trial.periods)
             * by_time[np.maximum(periods - batch.starts[..., None], 0)]
         )
 
-
-def _factors(kind: str, given: Mapping, labels: tuple) -> Floats:
-    if unknown := [label for label in given if label not in labels]:
-        raise DataError(
-            f"A weight is given for {kind} {quoted(unknown)}, which this trial does not have. "
-            f"Remove it, or use one of {quoted(labels)}."
-        )
-    return np.array([given.get(label, 1.0) for label in labels])
+    def _factors(self, kind: str, given: Mapping, labels: tuple) -> Floats:
+        if unknown := [label for label in given if label not in labels]:
+            raise DataError(
+                f"Method '{self.owner}' has a weight for {kind} {quoted(unknown)}, which this trial does not have. "
+                f"Use one of {quoted(labels)}, or leave out the method and any ensemble that holds it."
+            )
+        return np.array([given.get(label, 1.0) for label in labels])
 
 
 @dataclass(frozen=True)

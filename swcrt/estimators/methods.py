@@ -114,7 +114,7 @@ class Method:
     @property
     def _weights(self) -> Weights:
         scheme = self.weighting or self.entry.scheme
-        return Weights(scheme, self.period_weights, self.cluster_weights, self.time_weights)
+        return Weights(scheme, self.period_weights, self.cluster_weights, self.time_weights, self.name)
 
     # A period without one of the arms divides by zero. Its term is left out, so the warnings are silenced.
 

@@ -111,3 +111,22 @@ def read_numbers(table: Table, column: Column, role: str, decimal: str | None) -
     unreadable |= np.isinf(values)
     values[unreadable] = np.nan
     return Numbers(values[column.codes], unreadable[column.codes], note)
+
+
+def read_typed_number(text: str, role: str) -> float:
+    """One value typed or pasted into a grid, which shows decimal points. NaN if it is blank."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip().replace(" %", "%")
+    if text.lower() in MISSING:
+        return np.nan
+    marks = [mark for mark in ".," if re.fullmatch(_pattern(mark), text)]
+    if re.fullmatch(_EITHER, text) and role in ("events", "n"):
+        marks = ["," if "." in text else "."]  # a count has no decimals
+    elif re.fullmatch(_EITHER, text) and "," in text:
+        raise DataError(
+            f"{text} could be {text.replace(',', '')} or {text.replace(',', '.')}. Write it as one of those."
+        )
+    if marks and (role == "outcome" or "%" not in text):
+        number = float(re.sub(rf"[^\deE+\-{marks[0]}]", "", text).replace(",", ".")) / (100 if "%" in text else 1)
+        if np.isfinite(number):
+            return number
+    raise DataError(f"'{text[:40]}' is not a plain number. Write it as in 12.5, or leave the cell blank.")

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from swcrt.arrays import Floats
+from swcrt.errors import DataError
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.least_squares import precisions, treatment_weights
 from swcrt.estimators.methods import Method
@@ -35,11 +36,13 @@ class Pair:
     between: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, npwp_weighting: str = "harmonic", crossover: str = "CO-2") -> "Pair":
+    def of(cls, scenario: Scenario, npwp_weighting: str = "harmonic", crossover: str = "CO-2", lag: int = 0) -> "Pair":
         trial, variances = _design(scenario)
-        grid = Grid.of(trial, "difference")
+        grid = Grid.of(trial, "difference", lag)
         methods = (Method("NPWP", weighting=npwp_weighting), Method(crossover))
         weights = np.array([method.explain(grid).cell_weights for method in methods])
+        if not weights.any(axis=(1, 2)).all():
+            raise DataError("This design leaves NPWP or CO nothing to compare. Shorten the lag, or add steps.")
         totals = weights.sum(axis=2)
         return cls(np.einsum("aij,bij,ij->ab", weights, weights, variances), totals @ totals.T)
 
@@ -72,11 +75,14 @@ class Pair:
         return (max(low, 0) / self.between[0, 0], high / self.between[0, 0]) if high > max(low, 0) else None
 
 
-def hussey_hughes_power(scenario: Scenario, level: float = 0.95) -> float:
+def hussey_hughes_power(scenario: Scenario, level: float = 0.95, lag: int = 0) -> float:
     """Of a two-sided Wald test with known variances. It ignores differing trends, drift and a varying effect."""
     trial, variances = _design(scenario)
+    batch = Grid.of(trial, "difference", lag).as_randomized()
+    if not batch.has_both_arms.any():
+        return np.nan
     own = np.maximum(variances, 1e-9 * scenario.cluster_sd**2 or 1e-30)
     covariances = scenario.cluster_sd**2 + own[:, :, None] * np.eye(scenario.shape[1])
-    variance = treatment_weights(precisions(covariances, trial.observed), trial.treated)[1]
+    variance = treatment_weights(precisions(covariances, batch.arms[0] >= 0), trial.treated)[1]
     z, critical = abs(scenario.effect) / np.sqrt(variance), ndtri((1 + level) / 2)
     return float(ndtr(z - critical) + ndtr(-z - critical))

@@ -35,9 +35,11 @@ def power_table(studies: Mapping[float, Study], nulls: Mapping[float, Study]) ->
         found = study.details[["rejection_rate", "rejection_rate_low", "rejection_rate_high"]]
         inflated = nulls[value].rejects_too_often if value in nulls else {}
         rows += [(value, *row, bool(inflated.get(row.Index, False))) for row in found.itertuples()]
-        analytic = hussey_hughes_power(study.scenario, study.settings.level)
+        analytic = hussey_hughes_power(study.scenario, study.settings.level, study.settings.lag or 0)
         rows.append((value, ANALYTIC, analytic, np.nan, np.nan, False))
-    return pd.DataFrame(rows, columns=["value", "method", "power", "low", "high", "type_i_error_inflated"])
+    table = pd.DataFrame(rows, columns=["value", "method", "power", "low", "high", "type_i_error_inflated"])
+    designs = [studies[value].scenario for value in table["value"]]
+    return table.assign(periods=[d.shape[1] for d in designs], steps=[np.unique(d.starts).size for d in designs])
 
 
 def smallest_reaching(table: pd.DataFrame, power: float) -> pd.Series:

@@ -70,6 +70,5 @@ def show_editor(workspace: Workspace) -> None:
         cells.set_axis(pd.RangeIndex(1, len(cells) + 1, name="Row")),
         edit,
         disabled=["_index", "cluster", "period"],
-        column_config={name: _TITLES.get(name, name[0].upper() + name[1:]) for name in cells},
-        placeholder="",
+        titles={name: _TITLES.get(name, name[0].upper() + name[1:]) for name in cells},
     )

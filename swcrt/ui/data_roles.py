@@ -209,9 +209,9 @@ def show_roles(workspace: Workspace, upload: Upload) -> None:
     if not upload.is_read:
         with st.spinner("Checking the data"):
             upload.read()
-    if upload.trial is not None and not upload.is_adopted:
-        workspace.load(Dataset.of(upload.trial, upload.name))
-        upload.is_adopted = True
+    if upload.trial is not None and upload.adopted is None:
+        upload.adopted = Dataset.of(upload.trial, upload.name)
+        workspace.load(upload.adopted)
 
     asked = any(
         f"({name})" in " ".join(upload.problems)
@@ -222,6 +222,9 @@ def show_roles(workspace: Workspace, upload: Upload) -> None:
             bullets(upload.problems) + asked * "\n\nThe control for that is in the open section below.",
             title=f"Not loaded yet: {plain(upload.name)}. The data in use are unchanged",
         )
+    elif upload.adopted is not None and upload.adopted.loaded is not workspace.dataset.loaded:
+        st.info(f"Other data are in use now: {plain(workspace.dataset.name)}.")
+        st.button(f"Use {plain(upload.name)} again", on_click=upload.choose)
     else:
         st.success(
             f"{plain(upload.trial.describe())} Periods run {plain(listed(upload.trial.periods, most=14))}.",

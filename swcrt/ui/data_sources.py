@@ -86,7 +86,13 @@ def _from_blank(workspace: Workspace) -> None:
             st.number_input(label, 1, None, value, key=f"blank_{label}", persist_state="session")
             for label, value in (("Clusters", 6), ("Periods", 4), ("Clusters a step", 2))
         ]
-        outcome: Any = st.selectbox("Outcome", OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__)
+        outcome: Any = st.selectbox(
+            "Outcome",
+            OUTCOME_NAMES,
+            format_func=OUTCOME_NAMES.__getitem__,
+            key="blank_outcome",
+            persist_state="session",
+        )
         make = guarded(lambda: workspace.load(Dataset.blank(shape[0], shape[1], shape[2], outcome)))
         st.button("Make the grid", type="primary", on_click=make)
 

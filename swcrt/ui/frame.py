@@ -83,6 +83,10 @@ def show_source(workspace: Workspace) -> None:
 def usable_trial(workspace: Workspace) -> Trial:
     """Say which data are in use, and end the page with the reason if they cannot be analysed."""
     show_source(workspace)
+    previous = workspace.previous
+    if workspace.dataset.simulated and previous is not None and not previous.dataset.simulated:
+        label = f"Back to your own data, {plain(previous.dataset.name)}"
+        st.button(label, type="tertiary", icon=":material/undo:", on_click=workspace.restore, args=(previous,))
     if problems := workspace.dataset.problems:
         link("Data", "Mend the data, or undo the edit")
         raise DataError(*problems)

@@ -8,15 +8,15 @@ import streamlit as st
 
 from swcrt.contrasts import CONTRASTS, why_unsuitable
 from swcrt.design import describe_count
-from swcrt.errors import counted
+from swcrt.errors import DataError, counted
 from swcrt.inference.assignments import count_assignments
 from swcrt.reading.files import EXTENSIONS
 from swcrt.reading.sheets import read_allocations
 from swcrt.reporting.tables import to_csv
 from swcrt.ui.caps import check_permutations
-from swcrt.ui.display import plain
+from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace
-from swcrt.ui.widgets import bound, download, guarded
+from swcrt.ui.widgets import bound, download
 from swcrt.units import Units
 
 _SIDES = {"two-sided": "Two-sided", "greater": "One-sided: an increase", "less": "One-sided: a decrease"}
@@ -123,16 +123,25 @@ def show_restriction(workspace: Workspace) -> None:
     trial, allowed = workspace.dataset.trial, workspace.settings.allocations
 
     def take() -> None:
+        st.session_state["allocations_refused"] = ()
         if (file := st.session_state["allocations_file"]) is not None:
-            settings = replace(workspace.settings, allocations=read_allocations(file))
-            count_assignments(trial, settings.allocations)
-            workspace.settings = settings
+            try:
+                settings = replace(workspace.settings, allocations=read_allocations(file))
+                count_assignments(trial, settings.allocations)
+                workspace.settings = settings
+            except DataError as error:
+                st.session_state["allocations_refused"] = error.problems
 
     st.write(
         "If only some allocations could have been drawn, the test should draw from the same list. Give a column for "
         "each cluster and a row for each allocation, holding first treated periods or “never”."
     )
-    st.file_uploader("Allowed allocations", type=list(EXTENSIONS), key="allocations_file", on_change=guarded(take))
+    file = st.file_uploader("Allowed allocations", type=list(EXTENSIONS), key="allocations_file", on_change=take)
+    if file is not None and (problems := st.session_state.get("allocations_refused")):
+        instead = "no list is in use" if allowed is None else "the earlier list is still in use"
+        st.error(bullets(problems), title=f"This file was refused, and {instead}")
+    elif file is not None and allowed is None:
+        st.info("This file is not in use. Upload it again to use it.")
     with st.container(horizontal=True, vertical_alignment="center"):
         observed = pd.DataFrame([map(trial.start_label, trial.starts)], columns=list(trial.clusters))
         download("Template with this trial's allocation", lambda: to_csv(observed), "allocations.csv")

@@ -37,6 +37,10 @@ def describe(entry: Entry) -> None:
 def include(workspace: Workspace, method: AnyMethod, wanted: bool = True) -> None:
     methods = workspace.settings.methods
     workspace.change(methods=[*methods, method] if wanted else [m for m in methods if m.name != method.name])
+    if wanted:
+        workspace.unticked.pop(method.name, None)
+    elif not is_standard(method):
+        workspace.unticked[method.name] = method
 
 
 def _choose_set(workspace: Workspace, codes: tuple[str, ...]) -> None:
@@ -67,10 +71,11 @@ def show_families(workspace: Workspace) -> None:
             st.caption(f"Compares {compares[0].lower()}{compares[1:]}")
             for code in codes:
                 _checkbox(workspace, as_method(code))
-    if own := [method for method in workspace.settings.methods if not is_standard(method)]:
+    own = [*(method for method in workspace.settings.methods if not is_standard(method)), *workspace.unticked.values()]
+    if own:
         with st.container(border=True):
             st.markdown("**Your own**")
-            for method in own:
+            for method in sorted(own, key=lambda method: method.name):
                 _checkbox(workspace, method)
 
 

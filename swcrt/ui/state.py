@@ -10,7 +10,7 @@ from swcrt.analysis import Analysis
 from swcrt.contrasts import why_unsuitable
 from swcrt.dataset import COVARIATE, Dataset
 from swcrt.errors import listed, require_choice
-from swcrt.estimators.methods import as_methods
+from swcrt.estimators.methods import AnyMethod, as_methods
 from swcrt.examples import EXAMPLES, load_example
 from swcrt.saved import Saved
 from swcrt.settings import Settings
@@ -46,6 +46,7 @@ class Workspace:
     previous: Saved | None = None  # what the last load replaced
     lost: str = ""  # the work that it did not carry over
     run: Run | None = None
+    unticked: dict[str, AnyMethod] = field(default_factory=dict)  # the user's own methods, out of the analysis
 
     @property
     def saved(self) -> Saved:
@@ -53,11 +54,18 @@ class Workspace:
 
     def restore(self, saved: Saved) -> None:
         # An example can be had again, and so can a file that is only being read in another way.
-        if self.dataset.edits or not (self.dataset.simulated or self.dataset.name == saved.dataset.name):
-            self.previous, self.lost = self.saved, ""
-        elif saved is self.previous:
+        if saved is self.previous:
             self.previous, self.lost = None, ""
+        if self.dataset.edits or not (self.dataset.simulated or self.dataset.name == saved.dataset.name):
+            self._keep(self.saved)
+        if not saved.dataset.is_same_trial_as(self.dataset):
+            self.unticked = {}
         self.dataset, self.settings, self.extras = saved.dataset, saved.settings, saved.extras
+
+    def _keep(self, replaced: Saved, lost: str = "") -> None:
+        """Playing with simulated data never pushes out the way back to a real trial."""
+        if self.previous is None or self.previous.dataset.simulated or not replaced.dataset.simulated:
+            self.previous, self.lost = replaced, lost
 
     def load(self, dataset: Dataset, contrast: str | None = None) -> None:
         """Take new data. Settings about the old are kept if it is the same trial, and otherwise dropped aloud."""
@@ -79,7 +87,7 @@ class Workspace:
         before = self.saved
         self.restore(Saved(dataset, settings))
         if lost:
-            self.previous, self.lost = before, listed(lost)
+            self._keep(before, listed(lost))
 
     def load_example(self, key: str) -> None:
         require_choice("The example", key, EXAMPLES)

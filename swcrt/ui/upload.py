@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from swcrt.dataset import Dataset
 from swcrt.errors import DataError
 from swcrt.reading.assemble import assemble, prepare
 from swcrt.reading.options import ReadOptions
@@ -34,7 +35,7 @@ class Upload:
     trial: Trial | None = None
     problems: tuple[str, ...] = ()
     is_read: bool = False
-    is_adopted: bool = False
+    adopted: Dataset | None = None
 
     def __post_init__(self) -> None:
         likely = list(self.tables) if len(self.tables) == 1 else likely_sheets(self.tables, ReadOptions())
@@ -53,7 +54,7 @@ class Upload:
         for name in (dependent for role in choices for dependent in _DEPENDS.get(role, ())):
             self.choices.pop(name, None)
         self.choices |= choices
-        self.is_read = self.is_adopted = False
+        self.is_read, self.adopted = False, None
 
     def choose_sheet(self, sheet: str) -> None:
         self.sheet, self.choices, self.prepared = sheet, {}, None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from swcrt.errors import DataError
 from swcrt.estimators.methods import Method
 from swcrt.estimators.registry import REGISTRY
 from swcrt.simulation.scenario import CONTRASTS_OF, PAPER_EFFECTS, Scenario
@@ -17,9 +19,10 @@ from swcrt.ui.frame import wait_for
 from swcrt.ui.state import Workspace
 from swcrt.ui.whatif_state import WhatIf
 from swcrt.ui.widgets import bound, bound_editor, bound_field, guarded
-from swcrt.units import Units
+from swcrt.units import Units, format_number
 
 _SCENARIOS = ("one trend", "one trend, cell noise", "two trends", "two trends, cell noise")
+_OPEN_ENDED = ("clusters", "per_step", "size")  # at the end of the slider, its range doubles
 PRESETS = {
     f"{scale}, {kind}, {size} effect": Scenario.paper(simulation, number + 1, effect)
     for simulation, scale in ((1, "Difference"), (2, "Odds ratio"))
@@ -56,11 +59,16 @@ class _Controls:
         value = getattr(self.scenario, name) * factor if shown is None else shown
         value = round(value) if isinstance(step, int) else float(f"{value:.4g}")
         store = stored or (lambda new: new if factor == 1 else float(f"{new / factor:.10g}"))
-        change = bound(f"what_{name}", value, lambda new: self.what_if.change_scenario(**{name: store(new)}))
+        while name in _OPEN_ENDED and value >= most:
+            most *= 2
+        least, most = min(least, value), max(most, value)
+        # A slider whose range changes would show its minimum, so it takes a new key.
+        key = f"what_{name} {least} {most} {step}"
+        change = bound(key, value, lambda new: self.what_if.change_scenario(**{name: store(new)}))
         st.slider(
             label,
-            min(least, value),
-            max(most, value),
+            least,
+            most,
             step=step,
             format="%g",
             help=about,
@@ -118,7 +126,7 @@ class _Controls:
                 change = bound_field(
                     f"what_typed_{name}", float(getattr(scenario, name)), what_if.change_scenario, name
                 )
-                st.number_input(label, step=0.1, format="%g", **change)
+                st.number_input(label, step=0.1, format="%.4g", **change)
 
     def effect(self) -> None:
         units = self.units
@@ -151,7 +159,7 @@ class _Controls:
         self.spread("cluster_sd", "Between clusters", "A constant for each cluster.")
         self.spread("cell_sd", "Between cluster-periods", "Fresh noise for each cluster in each period.")
         if self.scenario.size > 1 or self.scenario.outcome == "count":
-            st.caption(f"Together these imply an ICC of about {self.scenario.icc:.3f}.")
+            st.caption(f"Together these imply an ICC of about {format_number(self.scenario.icc, digits=2)}.")
         self.slider("skew", "Skewness of the cluster effects", (-3.0, 3.0, 0.25))
 
     def trends(self) -> None:
@@ -161,7 +169,9 @@ class _Controls:
         def recount(new: int) -> None:
             change(trends=(*scenario.trends, *[(0.0,)] * new)[:new], trend_shares=None)
 
-        st.slider("Number of different trends", 1, max(3, count), **bound("what_trend_count", count, recount))
+        st.slider(
+            "Number of different trends", 1, max(3, count), **bound(f"what_trend_count {max(3, count)}", count, recount)
+        )
         table = pd.DataFrame(
             np.round(scale * scenario.trend_grid.T, 6), columns=[f"Trend {k + 1}" for k in range(count)]
         )
@@ -172,7 +182,7 @@ class _Controls:
             table,
             lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
             disabled=["_index"],
-            column_config={name: st.column_config.NumberColumn(width=190 // max(count, 2)) for name in table},
+            column_width=190 // max(count, 2),
         )
         shares = [round(100 * share) for share in scenario.shares]
 
@@ -196,14 +206,24 @@ def show_presets(what_if: WhatIf, workspace: Workspace) -> None:
     )
     if st.button(
         "Like my trial",
-        help="Takes the design, sizes, trend, effect and variances from the data in use.",
+        help="Takes the design, sizes, trend, effect and variances from the data in use, and the scale and lag (but "
+        "no anticipation) from the Methods page.",
         disabled=bool(workspace.dataset.problems),
     ):
-        trial, contrast = workspace.dataset.trial, workspace.settings.contrast
-        wait_for(Method("CPI"), trial.outcome)
-        contrast = contrast if contrast in CONTRASTS_OF[trial.outcome] else "difference"
-        guarded(lambda: what_if.change(scenario=Scenario.like(trial, contrast)))()
+        wait_for(Method("CPI"), workspace.dataset.outcome)
+        guarded(_copy_trial, what_if, workspace)()
         st.rerun()
+
+
+def _copy_trial(what_if: WhatIf, workspace: Workspace) -> None:
+    trial, settings = workspace.dataset.trial, workspace.settings
+    lag = trial.lag if settings.lag is None else settings.lag
+    contrast = settings.contrast if settings.contrast in CONTRASTS_OF[trial.outcome] else "difference"
+    try:
+        scenario = Scenario.like(replace(trial, lag=lag), contrast)
+    except DataError as error:
+        raise DataError(*error.problems, "Change the scale or lag on the Methods page, then try again.") from None
+    what_if.change(scenario=scenario, settings=replace(what_if.plan.settings, lag=lag))
 
 
 def show_scenario_controls(what_if: WhatIf) -> None:

@@ -68,12 +68,16 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
     main = {label: run.simulations[0].study for label, run in shown.items()}
     null = {label: run.nulls[0].study for label, run in shown.items()}
     inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(runs)
-    analytic = hussey_hughes_power(runs.plan.scenario)
+    analytic = hussey_hughes_power(runs.plan.scenario, lag=runs.plan.settings.lag or 0)
     same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
     panels = [
         (
-            charts.measure(main, "rejection_rate", "Power (%)", 100 * analytic, doubtful=inflated),
-            f"The line is the Hussey-Hughes power, {analytic:.0%}, which assumes one shared trend and a "
+            charts.measure(
+                main, "rejection_rate", "Power (%)", None if np.isnan(analytic) else 100 * analytic, doubtful=inflated
+            ),
+            "With this lag, no period has both arms."
+            if np.isnan(analytic)
+            else f"The line is the Hussey-Hughes power, {analytic:.0%}, which assumes one shared trend and a "
             "constant effect.",
         ),
         (
@@ -197,6 +201,10 @@ def show_curves(what_if: WhatIf) -> None:
         flagged = found.groupby("method")["type_i_error_inflated"].any()[smallest.index]
         smallest = smallest.astype(object).fillna("none") + flagged.map({True: " (not to be trusted)", False: ""})
         show_table(smallest.rename_axis("Method").reset_index(name=heading), answer)
+        if axis == "clusters":
+            answer.markdown(
+                f"Every design keeps **{runs.plan.scenario.shape[1]} periods**: more clusters share each step."
+            )
         inflated = listed(flagged.index[flagged])
         answer.caption(
             "The Hussey-Hughes formula assumes one shared trend, and overstates power when trends differ."
@@ -208,13 +216,13 @@ def show_curves(what_if: WhatIf) -> None:
 
 
 def show_closed_forms(what_if: WhatIf) -> None:
-    scenario, units = what_if.plan.scenario, _units(what_if)
+    scenario, units, lag = what_if.plan.scenario, _units(what_if), what_if.plan.settings.lag or 0
     st.write(
         "The paper's Appendix B, for this design, with no simulation. Differences between clusters hurt NPWP but "
         "cancel in CO. In the shaded range their plain average beats both. It assumes one shared trend, and fixed "
-        "weights by numbers of clusters."
+        f"weights by numbers of clusters{f', with the lag of {lag} set under Study' if lag else ''}."
     )
-    pair, here = Pair.of(scenario), scenario.cluster_sd**2
+    pair, here = Pair.of(scenario, lag=lag), scenario.cluster_sd**2
     winning = pair.winning_range()
     reach = 1.25 * max(here, winning[1] if winning else pair.within[1, 1])
     chart, numbers = st.columns([3, 2])
@@ -236,4 +244,4 @@ def show_closed_forms(what_if: WhatIf) -> None:
         numbers.write(
             f"The even ensemble wins while the SD between clusters is from {low} to {high} ({units.link_unit})."
         )
-    numbers.write(f"Hussey-Hughes power of the mixed model: **{hussey_hughes_power(scenario):.0%}**.")
+    numbers.write(f"Hussey-Hughes power of the mixed model: **{hussey_hughes_power(scenario, lag=lag):.0%}**.")

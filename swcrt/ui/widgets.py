@@ -1,12 +1,13 @@
 """Widgets that show a value kept elsewhere, so that nothing is lost on a page switch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from swcrt.errors import DataError
+from swcrt.reading.numbers import read_typed_number
 
 COMPLAINT = "complaint"
 
@@ -48,32 +49,56 @@ def bound_field(key: str, value: Any, change: Callable[..., Any], name: str) -> 
     return bound(key, value, lambda new: change(**{name: new}))
 
 
-def bound_editor(name: str, frame: pd.DataFrame, change: Callable[[pd.DataFrame], Any], **options: Any) -> None:
+def bound_editor(
+    name: str,
+    frame: pd.DataFrame,
+    change: Callable[[pd.DataFrame], Any],
+    titles: Mapping[str, str] | None = None,
+    column_width: int | None = None,
+    **options: Any,
+) -> None:
     """A data editor that shows `frame`.
 
     Feeding an editor its own output loses every second edit. So it keeps the table that it began with, and
-    begins again under a new key only when `frame` has changed in some other way.
+    begins again under a new key only when `frame` has changed in some other way. Numbers are edited as text,
+    since the editor's own number cells turn a pasted 10,5 into 105.
     """
-    state = st.session_state
+    state, numeric = st.session_state, list(frame.select_dtypes("number"))
 
     def report() -> None:
-        if state[name][0] == number and not edited().equals(frame):
-            change(edited())
+        if state[name][0] == number and not (table := edited()).equals(frame):
+            change(table)
 
     def edited() -> pd.DataFrame:
         number, first = state[name]
         table = first.copy()
         for row, values in state[f"{name}_{number}"]["edited_rows"].items():
             for column, value in values.items():
+                if column in numeric:
+                    value = read_typed_number(value or "", column)
                 blank = False if table[column].dtype == bool else None
                 table.iloc[int(row), table.columns.get_loc(column)] = blank if value is None else value
         return table
 
-    number = state[name][0] if name in state else 0
-    if f"{name}_{number}" not in state or not edited().equals(frame):
-        state[name] = (number + 1, frame)
+    def is_current() -> bool:
+        try:
+            return name in state and f"{name}_{state[name][0]}" in state and edited().equals(frame)
+        except DataError:  # the edit was refused, and the page has said why
+            return False
+
+    if not is_current():
+        state[name] = (state[name][0] + 1 if name in state else 1, frame)
     number, first = state[name]
-    st.data_editor(first, key=f"{name}_{number}", on_change=guarded(report), **options)
+    shown = first.assign(**{c: first[c].map("{:.10g}".format, na_action="ignore").astype("str") for c in numeric})
+    columns = {
+        column: st.column_config.Column(
+            (titles or {}).get(column), width=column_width, alignment="right" if column in numeric else None
+        )
+        for column in frame
+    }
+    st.data_editor(
+        shown, key=f"{name}_{number}", on_change=guarded(report), column_config=columns, placeholder="", **options
+    )
 
 
 def download(label: str, make: Callable[[], str], name: str, **options: Any) -> None:

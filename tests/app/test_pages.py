@@ -182,7 +182,7 @@ def test_what_if_presets_controls_and_address():
     app = (
         labelled(visit("What if").selectbox, "One of the paper's").select("Odds ratio, two trends, strong effect").run()
     )
-    app.slider(key="what_clusters").set_value(9).run()
+    next(slider for slider in app.slider if slider.label == "Clusters").set_value(9).run()
     for outcome in ("count", "continuous", "binary"):
         assert not errors(app.selectbox(key="what_outcome").select(outcome).run())
     plan = app.session_state["what_if"].plan
@@ -192,7 +192,7 @@ def test_what_if_presets_controls_and_address():
 
 def test_what_if_pins_compares_and_draws_curves():
     app = press(visit("What if", trials="10", permutations="19", methods="CO-3,ADAPT", run="1"), "Pin to compare")
-    press(app.slider(key="what_onset").set_value(1).run(), "Run")
+    press(labelled(app.slider, "Periods for the effect").set_value(1).run(), "Run")
     what_if = app.session_state["what_if"]
     assert what_if.study.work.done and what_if.pinned.plan.scenario.onset == 0 and not errors(app)
     app.session_state["what_view"] = "Power curves"
@@ -210,3 +210,45 @@ def test_power_curves_flag_a_wald_test_only_where_trends_differ(scenario, flagge
     table = press(app.run(), "Run").table[0].value
     assert table["Method"][table.iloc[:, 1].str.contains("not to be trusted")].tolist() == flagged
     assert not errors(app)
+
+
+def test_another_pasted_trial_does_not_inherit_the_lag():
+    app = visit("Data")
+    workspace = app.session_state["workspace"]
+    app.session_state["source"] = "A paste"
+    for seed, starts, lag in ((0, (1, 2, 3, 4), None), (1, (1, 2, 3, 4), 1), (1, (3, 2, 1), None)):
+        press(app.run().text_area[0].set_value(random_cells(seed, starts).to_csv(index=False)).run(), "Read these")
+        assert workspace.settings.lag == lag
+        workspace.change(lag=1)
+    assert "transition periods" in app.warning[0].value
+
+
+def test_simulated_data_never_push_out_the_way_back_to_a_real_trial():
+    app = visit("Data")
+    workspace = app.session_state["workspace"]
+    app.session_state["source"] = "A paste"
+    press(app.run().text_area[0].set_value(random_cells(0).to_csv(index=False)).run(), "Read these")
+    own = workspace.dataset
+    for example in ("diverging", "continuous"):
+        workspace.change(lag=1)
+        workspace.load_example(example)
+    assert "Other data are in use" in app.run().info[0].value and not app.success
+    press(visit("Design", app), "Back to your own data")
+    assert workspace.dataset is own and workspace.settings.lag == 1
+
+
+def test_an_own_method_can_be_unticked_and_ticked_again():
+    app = press(visit("Methods"), "Add the ensemble")
+    workspace = app.session_state["workspace"]
+    methods = workspace.settings.methods
+    assert len(labelled(app.checkbox, "**My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 4
+    labelled(app.checkbox, "**My ensemble").check().run()
+    assert workspace.settings.methods == methods
+
+
+def test_like_my_trial_takes_the_lag_and_its_sliders_can_go_further():
+    app = visit("What if", example="tuberculosis", lag="0")
+    app.session_state["workspace"].change(lag=1)
+    assert press(app, "Like my trial").session_state["what_if"].plan.settings.lag == 1
+    size = labelled(labelled(app.slider, "People in a cell").set_value(500).run().slider, "People in a cell")
+    assert (size.value, size.max) == (500, 1000)

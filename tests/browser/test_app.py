@@ -144,9 +144,9 @@ def test_every_edit_holds_across_pages_and_can_be_undone(visit, tmp_path):
     grid.hover(position=first_events)
     visitor.settle()
     grid.click(position=first_events, delay=150)
-    for value in "123":
-        visitor.settle().page.keyboard.press(value)
-        visitor.page.locator(".gdg-input").wait_for()
+    for value in ("1", "2,0", "3"):
+        visitor.settle().page.keyboard.press(value[0])
+        visitor.page.locator(".gdg-input").fill(value)
         visitor.settle().page.keyboard.press("Enter")
     saved = visitor.go("Design").go("Data").download("Save data")
     assert json.loads(saved)["data"]["edits"] == [[[row, "events", row + 1]] for row in range(3)]
@@ -192,3 +192,10 @@ def test_a_scenario_runs_from_a_shared_link(visit):
     ).table
     assert [row[3] for row in student.table()] == [f"{100 * rate:.1f}" for rate in expected["coverage"]]
     assert "type I error of MEM-a is inflated" in student.text()
+
+
+def test_a_slider_keeps_its_value_when_its_range_changes(visit):
+    visitor = visit("What_if?outcome=continuous&effect=-0.22").settle()
+    visitor.page.locator("summary", has_text="Outcome").click()
+    visitor.fill("Variation between people", "5").settle()
+    expect(visitor.page.locator("[data-testid=stSliderThumbValue]").first).to_have_text("-0.22", timeout=PATIENCE)

@@ -12,6 +12,7 @@ import xlwt
 import swcrt
 from swcrt import DataError
 from swcrt.examples import templates
+from swcrt.reading.numbers import read_typed_number
 from tests.trials import ROOT, as_means, assert_same_trial, random_cells, read_text, reference
 
 CELLS = random_cells(0, size=3000).drop(columns="start")
@@ -304,3 +305,26 @@ def test_roles_are_proposed_from_values_when_headers_say_nothing():
 @pytest.mark.parametrize("name", templates())
 def test_templates_load(name):
     assert read_text(templates()[name][1].to_csv(index=False)).values.shape == (4, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "role", "value"),
+    [
+        ("10,5", "outcome", 10.5),
+        ("0,125", "Weight", 0.125),
+        ("1.234", "outcome", 1.234),
+        ("1.200", "n", 1200),
+        ("1,200", "events", 1200),
+        ("1 234,5", "exposure", 1234.5),
+        ("−2e-3", "outcome", -0.002),
+        ("12.5 %", "outcome", 0.125),
+    ],
+)
+def test_numbers_typed_into_a_grid(text, role, value):
+    assert read_typed_number(text, role) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(("text", "role"), [("1,234", "outcome"), ("ten", "n"), ("8%", "Trend 1"), ("1e999", "sd")])
+def test_doubtful_numbers_typed_into_a_grid_are_refused(text, role):
+    with pytest.raises(DataError, match="Write it as"):
+        read_typed_number(text, role)

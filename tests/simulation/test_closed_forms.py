@@ -83,3 +83,13 @@ def test_power_against_hussey_and_hughes_formula():
     variance /= (clusters * u - w) * sigma + (u**2 + clusters * periods * u - periods * w - clusters * v) * tau
     z = 0.3 / np.sqrt(variance)
     assert hussey_hughes_power(scenario) == pytest.approx(stats.norm.cdf([z - 1.959964, -z - 1.959964]).sum())
+
+
+def test_a_lag_is_the_same_as_not_measuring_the_transition():
+    scenario = replace(GAUSSIAN, size=20, effect=0.3)
+    measured = np.arange(scenario.shape[1]) != scenario.starts[:, None]
+    unmeasured = replace(scenario, layout=Layout(tuple(scenario.starts), tuple(map(tuple, 1.0 * measured)), None))
+    assert hussey_hughes_power(scenario, lag=1) == pytest.approx(hussey_hughes_power(unmeasured))
+    assert hussey_hughes_power(scenario, lag=1) < hussey_hughes_power(scenario) - 0.05
+    with pytest.raises(swcrt.DataError, match="Shorten the lag"):
+        Pair.of(scenario, lag=6)
