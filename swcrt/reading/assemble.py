@@ -6,7 +6,7 @@ import numpy as np
 
 from swcrt.arrays import Floats, Mask
 from swcrt.errors import DataError, counted, quoted
-from swcrt.reading.doubts import doubt_period_order, doubt_totals
+from swcrt.reading.doubts import doubt_period_order, doubt_strata, doubt_totals
 from swcrt.reading.headers import suggestion
 from swcrt.reading.levels import answers_of
 from swcrt.reading.options import ReadOptions, as_labels
@@ -61,6 +61,7 @@ def assemble(table: Table, options: ReadOptions) -> Trial:
         codes, names = rows.column("stratum").levels
         found = rows.one_for_each_cluster(rows.column("stratum"), np.where(codes < 0, np.nan, codes))
         strata = [names[int(code)] for code in found[~np.isnan(found)]]
+    doubt_strata(rows)
     for name in options.covariates:
         with rows.collecting():
             covariates |= _read_covariate(rows, name)

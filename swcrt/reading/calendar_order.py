@@ -1,5 +1,6 @@
 """Labels like 1019 or 01/10, which are dates only if reading them so spaces the periods evenly."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -10,7 +11,7 @@ def _forms(fields: str, separators: Sequence[str]) -> list[str]:
     return [mark.join(f"%{field}" for field in form) for form in fields.split() for mark in separators]
 
 
-_FORMS = [*_forms("my ym Ym dmy mdy ymd dmY mdY Ymd", [""]), *_forms("my ym dm md ymd db bd by yb", "./- ")]
+_FORMS = [*_forms("my ym dmy mdy ymd dmY mdY", [""]), *_forms("my ym dm md ymd db bd by yb", "./- ")]
 _USUAL_FORMS = _forms("dmy mdy", "./- ")
 _EVEN = 1.25  # the longest step over the shortest, which lets months differ, or four weeks follow five
 
@@ -34,6 +35,8 @@ def _day_numbers(labels: Sequence[str], form: str) -> list[int] | None:
 
 def even_readings(labels: Sequence[str], day_first: bool | None) -> list[list[int]]:
     """Day numbers, for each order that spaces the labels evenly. None are given for dates in the usual forms."""
+    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d)?", label) for label in labels):
+        return []
     ruled_out = {True: ("md",), False: ("dm",), None: ()}[day_first]
     readings = {}
     for form in (*_USUAL_FORMS, *_FORMS) if len(set(labels)) > 2 else ():

@@ -6,7 +6,7 @@ import numpy as np
 
 from swcrt.arrays import Floats, Mask
 from swcrt.errors import DataError, quoted
-from swcrt.reading.headers import suggestion, words
+from swcrt.reading.headers import counts_people, suggestion, words
 from swcrt.reading.periods import sort_keys
 from swcrt.reading.proportions import MEAN_WORDS
 from swcrt.reading.rows import Rows
@@ -37,9 +37,14 @@ def doubt_period_order(rows: Rows) -> None:
     has_years = all(re.search(r"(?<!\d)(19|20)\d\d(?![\d.])", period) for period in periods)
     newest_first = backwards.all() and not any(-np.inf < key[0] < 0 for key in keys)
     counts_up = len({len(key) for key in keys}) == 1 and len(np.unique(np.diff(keys, axis=0), axis=0)) == 1
-    # One step backwards is what a count that restarts looks like. More, in a plain count, is only disorder.
-    shuffled = counts_up and 1 < backwards.sum() < backwards.size
-    if not (has_years or newest_first or shuffled or (backwards == (names[1:] < names[:-1])).all()):
+    # A plain count can be out of order in the file, but months and quarters may have restarted with the year.
+    is_a_count = counts_up and len(periods) != 12 and not names[0].startswith("q")
+    if not (
+        has_years
+        or newest_first
+        or (is_a_count and not backwards.all())
+        or (backwards == (names[1:] < names[:-1])).all()
+    ):
         raise DataError(
             f"By their labels the periods run {quoted(periods, most=12)}, but the file has them in another order. "
             "Give their order in time (period_order)."
@@ -84,18 +89,24 @@ def doubt_missing_codes(rows: Rows, values: Floats) -> None:
 
 def doubt_denominator(rows: Rows, values: Floats) -> None:
     """For one value a cell, beside a column that could be its denominator."""
-    used = {*rows.options.named.values(), *map(rows.table.find, rows.options.covariates)}
-    names = [
-        name
-        for name in rows.table.names
-        if name not in used and (suggestion(name, "n") or suggestion(name, "exposure") or "population" in words(name))
-    ]
+    names = [n for n in _unused(rows) if counts_people(n) or suggestion(n, "n") or suggestion(n, "exposure")]
     if not names or rows.options.outcome_type is not None:
         return
     known, outcome = values[~np.isnan(values)], rows.column("outcome").name
-    if ((known % 1 == 0) & (known >= 0)).all() and not MEAN_WORDS & set(words(outcome)):
+    likely = [name for name in names if counts_people(name) or suggestion(name, "exposure") > 1]
+    if likely and ((known % 1 == 0) & (known >= 0)).all() and not MEAN_WORDS & set(words(outcome)):
         raise DataError(
-            f"Column '{outcome}' could hold numbers of events out of {quoted(names)}. Make it the events column "
+            f"Column '{outcome}' could hold numbers of events out of {quoted(likely)}. Make it the events column "
             "(events), with people or person-time, or say that the outcome is continuous (outcome_type)."
         )
     rows.notes.append(f"Column {quoted(names)} was not used, so '{outcome}' was read as a mean with no denominator.")
+
+
+def doubt_strata(rows: Rows) -> None:
+    if rows.options.stratum is None and (names := [name for name in _unused(rows) if suggestion(name, "stratum")]):
+        rows.notes.append(f"Column {quoted(names)} was not taken as the stratum, so tests are not stratified.")
+
+
+def _unused(rows: Rows) -> list[str]:
+    used = {*rows.options.named.values(), *map(rows.table.find, rows.options.covariates)}
+    return [name for name in rows.table.names if name not in used]

@@ -24,6 +24,14 @@ _NAMES = {
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
+_PEOPLE, _OF_ALL, _OF_STRATA = map(
+    str.split,
+    (
+        "people persons patients participants individuals population women men children residents obs",
+        "no number num of all in cell sample tested screened enrolled eligible seen observed at risk",
+        "randomisation randomization rand no number label id code name group variable factor level",
+    ),
+)
 _TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
 
 
@@ -37,9 +45,20 @@ def simplified(header: str) -> str:
 
 
 def out_of(header: str) -> int | None:
-    """1000 for 'deaths per 1,000'."""
-    found = re.search(r"per(10+)(?!\d)", simplified(header))
-    return int(found[1]) if found else None
+    """1000 for 'deaths per 1,000' or 'per 1,000 patients', but None for 'per 1,000 bed days'."""
+    found = re.search(r"per(10+)(\D*)$", simplified(header))
+    return int(found[1]) if found and found[2] in {"", *_PEOPLE} else None
+
+
+def counts_people(header: str) -> bool:
+    """As 'n_patients' and 'Number of women screened' do, and 'total cost' and 'patients alive' do not."""
+    found = set(words(header))
+    return bool(found & {*_PEOPLE, "n"}) and found <= {*_PEOPLE, *NAMES["n"], *_OF_ALL}
+
+
+def names_strata(header: str) -> bool:
+    """As 'Randomisation stratum' does, and 'stratum weight' does not."""
+    return suggestion(header, "stratum") > 0 and set(words(header)) <= {*NAMES["stratum"], *_OF_STRATA}
 
 
 def suggestion(header: str, role: str) -> int:
@@ -52,7 +71,7 @@ def suggestion(header: str, role: str) -> int:
     if any(name in names for names in NAMES.values()):
         return 0
     found = set(words(header))
-    if out_of(header):
+    if re.search(r"per10+(?!\d)", name):
         return int(role == "outcome")
     if found & _TIME_UNITS and found & {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}:
         return 2 * (role == "exposure")

@@ -14,6 +14,7 @@ from swcrt.reading.proportions import MEAN_WORDS, PROPORTION_WORDS, events_behin
 from swcrt.reading.rows import Rows
 from swcrt.trial import Outcome
 
+_USUAL_CODES = {-999, -99, -88, -9, -8, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999}
 _MOST_CODES = 4  # for kinds of missing, in one column
 
 
@@ -172,7 +173,8 @@ def _yes_or_no(rows: Rows) -> Floats | None:
         is_slip = pair == {0, 1} and len(found) == 3 and odd_levels(column, "event")
         # A count or a score would go on from the pair without a gap.
         are_codes = len(found - pair) <= _MOST_CODES and not (found - pair) & {0, max(pair) + 1}
-        if pair < found and ((are_codes and all(code % 1 == 0 for code in found)) or is_slip):
+        are_rare = np.isin(numbers.values, list(found - pair)).mean() < 0.15
+        if pair < found and ((are_codes and are_rare) or found - pair <= _USUAL_CODES or is_slip):
             raise DataError(
                 f"Column '{column.name}' holds {listed(sorted(pair))}, but also "
                 f"{rows.name_rows(np.isin(numbers.values, list(found - pair)), column)}. Blank those if they mean "

@@ -25,6 +25,7 @@ _COUNTING = {
 }
 _FIRST = re.compile(r"\b(base ?line|base|bl|pre|pretrial|before|run ?in)\b")
 _LAST = re.compile(r"\b(follow ?up|post|after|endline|final|end)\b")
+_PERIOD_WORDS = r"st|nd|rd|th|(day|wk|mo|yr)s?|phase|follow|up|run|in|intervention|trial|study|survey|assessment"
 _YEAR_WORDS = ("y", "yr", "fy", "year")
 
 
@@ -41,7 +42,7 @@ def end_of_trial(label: str) -> float | None:
 
 
 def is_about_time(word: str) -> bool:
-    plain = word.removesuffix("s") in {*NAMES["period"], "day", "phase", "follow", "up", "run", "in"}
+    plain = word.removesuffix("s") in NAMES["period"] or re.fullmatch(_PERIOD_WORDS, word) is not None
     return plain or word in _MONTHS or word in _COUNTING or end_of_trial(word) is not None
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from swcrt.errors import DataError, listed, quoted
-from swcrt.reading.headers import NAMES, simplified, suggestion, words
+from swcrt.reading.headers import NAMES, counts_people, names_strata, simplified, suggestion, words
 from swcrt.reading.levels import answers_of
 from swcrt.reading.numbers import read_numbers
 from swcrt.reading.options import ROLES, ReadOptions, as_labels
 from swcrt.reading.table import Table
 
+_FREQUENCIES = {"freq", "frequency", "count", "number", "weight", *NAMES["n"]}
 _PART_WORDS = frozenset(
     words("non not without alive survived negative negatives positive failures missing lost events cases deaths died")
 )
@@ -59,7 +60,11 @@ class Proposal:
 def _may_be_a_part(name: str) -> bool:
     """n_survived and 'patients alive' count people, but need not be all of them."""
     found = set(words(name))
-    return suggestion(name, "n") == 1 and (found & NAMES["n"] == {"n"} or bool(found & _PART_WORDS))
+    return (
+        suggestion(name, "n") == 1
+        and not counts_people(name)
+        and (found & NAMES["n"] == {"n"} or bool(found & _PART_WORDS))
+    )
 
 
 class _Proposer:
@@ -101,7 +106,7 @@ class _Proposer:
         if role == "period":
             return self.varies_in_clusters(name) and not (few and suggestion(name, "treated"))
         if role == "stratum":
-            return suggestion(name, role) > 1 or not self.varies_in_clusters(name)
+            return suggestion(name, role) > 1 or (names_strata(name) and not self.varies_in_clusters(name))
         if role in ("events", "n") and suggestion(name, role) == 1 and suggestion(name, "outcome"):
             return False  # as in 'mean_num_contacts'
         if role in ("events", "n", "exposure", "sd"):
@@ -137,7 +142,10 @@ class _Proposer:
         self.by_header("events", least=2 if outcomes else 1)
         if not self.has("events"):
             return
-        if "exposure" not in self.chosen:
+        names = set(map(simplified, self.free))
+        if "exposure" not in self.chosen and not (
+            self.is_open("exposure") and names & {"n", "exposure"} == {"exposure"}
+        ):
             self.by_header("n", least=2 if any(suggestion(name, "exposure") > 1 for name in self.free) else 1)
         if not self.options.n:
             self.by_header("exposure", least=2 if self.has("n") else 1)
@@ -154,7 +162,7 @@ class _Proposer:
     def propose_outcome(self) -> None:
         self.by_header("outcome", least=2)
         # Beside a row for each person, a column of sizes is a covariate.
-        if self.cells is None or len(self.table.frame) < 1.5 * self.cells.ngroups:
+        if self.options.rows != "people" and self.has_a_row_a_cell():
             self.by_header("n", least=2)
             self.by_header("sd", least=1 if self.has("n") else 2)
             self.propose_denominator()
@@ -162,23 +170,33 @@ class _Proposer:
             # With no clear name to go by, any column that is left could be it.
             self.offer("outcome", [name for name in self.free if self.varies_in_clusters(name)])
 
+    def has_a_row_a_cell(self) -> bool:
+        """Or a few, beside a standard n or sd: summaries that are repeated must not pass for people."""
+        if self.cells is None or len(self.table.frame) < 1.5 * self.cells.ngroups:
+            return True
+        is_summary = "outcome" in self.chosen and not self.is_yes_no(self.chosen["outcome"])
+        has_size = "n" in self.chosen or any(simplified(name) in ("n", "sd") for name in self.free)
+        return is_summary and has_size and len(self.table.frame) < 4.5 * self.cells.ngroups
+
     def propose_denominator(self) -> None:
-        """A name like n_patients, beside a proportion or a mean. A size that never changes may be a covariate."""
-        if "outcome" in self.chosen and self.is_open("n") and not self.has("n"):
-            names = [n for n in self.free if suggestion(n, "n") and self.fits(n, "n") and self.varies_in_clusters(n)]
-            if len(names) == 1 and not _may_be_a_part(names[0]) and not self.is_yes_no(self.chosen["outcome"]):
+        """A name like n_patients, beside a proportion or a mean."""
+        outcome = self.chosen.get("outcome")
+        if outcome is not None and self.is_open("n") and not self.has("n") and not self.is_yes_no(outcome):
+            names = [name for name in self.free if counts_people(name) and "population" not in words(name)]
+            if len(names) == 1:
                 self.chosen["n"] = names[0]
 
     def propose_frequency(self) -> None:
-        """In a frequency table, a row stands for all of a cell's people who had one outcome."""
-        cells, outcome = self.cells, self.chosen.get("outcome")
-        if cells is None or outcome is None or not self.is_open("n") or self.options.rows == "people":
+        """A frequency table gives itself away by having as many rows for one outcome as for the other."""
+        outcome = self.chosen.get("outcome")
+        names = [name for name in self.free if counts_people(name) or simplified(name) in _FREQUENCIES]
+        if not names or outcome is None or not self.is_open("n") or self.options.rows == "people":
             return
-        wanted = {"freq", "frequency"}
-        two_rows_a_cell = cells.ngroups < len(self.table.frame) <= 2 * cells.ngroups
-        if two_rows_a_cell and len(self.table.column(outcome).levels[1]) == 2:
-            wanted |= {"count", "weight", *NAMES["n"]} if cells[outcome].nunique().equals(cells.size()) else set()
-        self.offer("n", [name for name in self.free if simplified(name) in wanted])
+        column = self.table.column(outcome)
+        if self.cells is not None and len(column.values) < 30 and len(column.levels[1]) == 2:
+            first, second = (np.bincount(self.cells.ngroup(), column.levels[0] == code) for code in (0, 1))
+            if (np.abs(first - second) <= 1).mean() > 0.9 and (first == second).mean() > 0.25:
+                self.offer("n", names)
 
     def propose(self) -> Proposal:
         for role in ("stratum", "sequence"):

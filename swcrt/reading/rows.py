@@ -36,7 +36,9 @@ class Rows:
         self.cluster, self.clusters = self._place("cluster", MAX_CLUSTERS)
         self.period, self.periods = self._place("period", MAX_PERIODS)
         self.placed = (self.cluster >= 0) & (self.period >= 0)
-        self.report(self.is_total, "Delete the totals in {rows}: they would be counted as data.")
+        self.report(
+            self.is_total, "Delete the totals in {rows}: they would be counted as data. Rename any that is real."
+        )
         self.in_order = False
         with self.collecting():
             self._sort_periods()

@@ -65,7 +65,7 @@ def test_counts_under_outcome_are_not_taken_for_means(name):
 
 def test_a_proportions_denominator_is_used_or_said_to_be_unused():
     assert_same_trial(swcrt.read_trial(as_means(CELLS).assign(n_patients=CELLS["n"])), CLEAN)
-    assert "'n_obs' was not used" in swcrt.read_trial(as_means(CELLS).assign(n_obs=CELLS["n"])).notes[0]
+    assert "'n_scans' was not used" in swcrt.read_trial(as_means(CELLS).assign(n_scans=CELLS["n"])).notes[0]
 
 
 def test_a_rate_per_thousand_is_not_a_count_or_a_percentage():
@@ -79,10 +79,13 @@ def test_a_count_of_only_some_people_is_not_the_denominator(name):
         swcrt.read_trial(CELLS.rename(columns={"n": name}))
 
 
-@pytest.mark.parametrize("name", ["n", "Freq", "count", "_freq"])
+@pytest.mark.parametrize("name", ["n", "Freq", "count", "_freq", "n_patients", "number"])
 def test_a_frequency_table_is_weighted(name):
     table = people().value_counts().reset_index(name=name)
     assert_same_trial(swcrt.read_trial(table), CLEAN)
+    assert_same_trial(swcrt.read_trial(pd.concat([table, table[:1].assign(outcome=np.nan)])), CLEAN)
+    with pytest.raises(DataError, match="repeated"):
+        swcrt.read_trial(pd.concat([table, table[:1]]))
 
 
 def test_a_frequency_table_with_further_groups_is_not_read_as_people():
@@ -162,3 +165,42 @@ def test_cells_merged_over_rows_hold_their_value_for_each():
 def test_a_transition_period_by_that_name():
     arms = np.select([BOTH["period"] == BOTH["start"], BOTH["treated"] == 1], ["Transition period", "yes"], "no")
     assert read_text(CELLS.assign(treated=arms).to_csv(index=False)).lag == 1
+
+
+def test_summaries_that_are_all_repeated_do_not_pass_for_people():
+    means = as_means(CELLS).assign(n=CELLS["n"])
+    with pytest.raises(DataError, match="repeated"):
+        swcrt.read_trial(pd.concat([means, means]))
+
+
+@pytest.mark.parametrize("name", ["total_cost", "bed_size", "frequency", "count", "strat_weight", "cluster_size"])
+@pytest.mark.parametrize("table", [people(), as_means(CELLS).round(2)], ids=["people", "means"])
+def test_an_unrelated_column_changes_nothing(table, name):
+    extra = table["cluster"].str[1].astype(int) + (0 if name[0] in "sc" else np.arange(len(table)) % 3) + 100
+    assert_same_trial(swcrt.read_trial(table.assign(**{name: extra})), swcrt.read_trial(table))
+
+
+def test_a_standard_exposure_wins_over_a_size():
+    assert swcrt.read_trial(CELLS.rename(columns={"n": "exposure"}).assign(size=500)).outcome == "count"
+
+
+def test_a_rate_per_something_other_than_people_stays_a_measurement():
+    cells = CELLS.assign(events=(100 * CELLS["events"] / CELLS["n"]).round(1))
+    name = "DDD per 100 bed days"
+    assert swcrt.read_trial(cells.rename(columns={"events": name}), outcome=name).outcome == "continuous"
+
+
+def test_a_score_with_a_gap_is_a_score():
+    rows = people()
+    assert swcrt.read_trial(rows.assign(outcome=np.resize([0, 1, 5, 10], len(rows)))).outcome == "continuous"
+
+
+@pytest.mark.parametrize(
+    "labels", ["Pre-intervention|T1|T2|T3|T4|T5", "1st|2nd|3rd|4th|5th|6th", "1 wk|2 wks|3 wks|4 wks|5 wks|6 wks"]
+)
+def test_ordinary_period_headers_are_not_doubted(labels):
+    assert swcrt.read_trial(wide(relabelled(labels.split("|")))).periods == tuple(labels.split("|"))
+
+
+def test_a_period_appended_last_is_not_doubted():
+    assert_same_trial(swcrt.read_trial(STARTS.sort_values("period", key=lambda x: x == 1, kind="stable")), CLEAN)
