@@ -37,9 +37,7 @@ def describe(entry: Entry) -> None:
 def include(workspace: Workspace, method: AnyMethod, wanted: bool = True) -> None:
     methods = workspace.settings.methods
     workspace.change(methods=[*methods, method] if wanted else [m for m in methods if m.name != method.name])
-    if wanted:
-        workspace.unticked.pop(method.name, None)
-    elif not is_standard(method):
+    if not wanted and not is_standard(method):
         workspace.unticked[method.name] = method
 
 
@@ -71,12 +69,11 @@ def show_families(workspace: Workspace) -> None:
             st.caption(f"Compares {compares[0].lower()}{compares[1:]}")
             for code in codes:
                 _checkbox(workspace, as_method(code))
-    own = [*(method for method in workspace.settings.methods if not is_standard(method)), *workspace.unticked.values()]
-    if own:
+    if own := workspace.unticked | {m.name: m for m in workspace.settings.methods if not is_standard(m)}:
         with st.container(border=True):
             st.markdown("**Your own**")
-            for method in sorted(own, key=lambda method: method.name):
-                _checkbox(workspace, method)
+            for name in sorted(own):
+                _checkbox(workspace, own[name])
 
 
 def show_primary(workspace: Workspace) -> None:

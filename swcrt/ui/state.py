@@ -46,7 +46,7 @@ class Workspace:
     previous: Saved | None = None  # what the last load replaced
     lost: str = ""  # the work that it did not carry over
     run: Run | None = None
-    unticked: dict[str, AnyMethod] = field(default_factory=dict)  # the user's own methods, out of the analysis
+    unticked: dict[str, AnyMethod] = field(default_factory=dict)  # own methods, kept to be ticked again
 
     @property
     def saved(self) -> Saved:

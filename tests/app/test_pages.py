@@ -252,3 +252,12 @@ def test_like_my_trial_takes_the_lag_and_its_sliders_can_go_further():
     assert press(app, "Like my trial").session_state["what_if"].plan.settings.lag == 1
     size = labelled(labelled(app.slider, "People in a cell").set_value(500).run().slider, "People in a cell")
     assert (size.value, size.max) == (500, 1000)
+
+
+def test_a_restored_file_brings_back_a_method_that_was_unticked():
+    app = press(visit("Methods"), "Add the ensemble")
+    workspace = app.session_state["workspace"]
+    saved = workspace.saved
+    labelled(app.checkbox, "**My ensemble").uncheck().run()
+    workspace.restore(saved)
+    assert not errors(app.run()) and labelled(app.checkbox, "**My ensemble").value
