@@ -52,6 +52,8 @@ class Settings:
         if self.allocations is not None:
             object.__setattr__(self, "allocations", Allocations.of(self.allocations))
 
+    def lag_for(self, trial: Trial) -> int:
+        return trial.lag if self.lag is None else self.lag
+
     def grid(self, trial: Trial) -> Grid:
-        lag = trial.lag if self.lag is None else self.lag
-        return Grid.of(trial, self.contrast, lag, self.anticipation, self.covariates)
+        return Grid.of(trial, self.contrast, self.lag_for(trial), self.anticipation, self.covariates)

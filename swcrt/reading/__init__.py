@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from swcrt.reading.assemble import assemble
+from swcrt.reading.assemble import assemble, prepare
 from swcrt.reading.files import open_tables
 from swcrt.reading.options import ColumnChoice, ReadOptions
 from swcrt.reading.sheets import choose_table
@@ -46,4 +46,4 @@ def read_trial(
     given = dict(locals())
     del given["source"], given["sheet"]
     options = ReadOptions(**given)
-    return assemble(choose_table(open_tables(source), sheet, options), options)
+    return assemble(prepare(choose_table(open_tables(source), sheet, options), options), options)

@@ -33,8 +33,8 @@ def prepare(table: Table, options: ReadOptions) -> tuple[Table, Proposal]:
     return table, propose(table, options)
 
 
-def assemble(table: Table, options: ReadOptions) -> Trial:
-    table, proposal = prepare(table, options)
+def assemble(prepared: tuple[Table, Proposal], options: ReadOptions) -> Trial:
+    table, proposal = prepared
     if problems := proposal.problems:
         raise DataError(*problems, f"The columns are {quoted(table.names, most=30)}.")
     rows = Rows(table, proposal.options)

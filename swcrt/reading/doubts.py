@@ -5,13 +5,17 @@ import re
 import numpy as np
 
 from swcrt.arrays import Floats, Mask
-from swcrt.errors import DataError, quoted
+from swcrt.errors import DataError, listed, quoted
 from swcrt.reading.headers import counts_people, suggestion, words
+from swcrt.reading.levels import odd_levels
 from swcrt.reading.periods import sort_keys
 from swcrt.reading.proportions import MEAN_WORDS
 from swcrt.reading.rows import Rows
 
 _MISSING_CODES = (-9999, -999, -99, -88, -9, 99, 777, 888, 997, 998, 999, 9999, 99999)
+# Beside a yes and a no, small numbers are suspect too.
+_USUAL_CODES = {-999, -99, -88, -9, -8, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999}
+_MOST_CODES = 4  # for kinds of missing, in one column
 
 
 def _steps_backwards(rows: Rows) -> Mask | None:
@@ -73,6 +77,22 @@ def doubt_totals(rows: Rows, values: Floats, sizes: Floats | None) -> None:
         report((np.abs(gaps) < 0.15 * noise) & ~has_start, 4, message)
 
 
+def doubt_codes_beside_two_levels(rows: Rows, values: Floats) -> None:
+    """A yes/no outcome that a few codes for missing would turn into a measurement."""
+    column, found = rows.column("outcome"), set(np.unique(values[~np.isnan(values)]).tolist())
+    for pair in (pair for pair in ({0, 1}, {1, 2}) if pair < found):
+        others = found - pair
+        odd = np.isin(values, list(others))
+        is_slip = pair == {0, 1} and len(found) == 3 and odd_levels(column, "event")
+        # A count or a score would go on from the pair without a gap.
+        are_codes = len(others) <= _MOST_CODES and not others & {0, max(pair) + 1} and odd.mean() < 0.15
+        if are_codes or others <= _USUAL_CODES or is_slip:
+            raise DataError(
+                f"Column '{column.name}' holds {listed(sorted(pair))}, but also {rows.name_rows(odd, column)}. "
+                "Blank those if they mean missing, or say that the outcome is continuous (outcome_type)."
+            )
+
+
 def doubt_missing_codes(rows: Rows, values: Floats) -> None:
     """A code like 999, further from the other measurements than they are from each other."""
     coded = np.isin(values, _MISSING_CODES)
@@ -108,5 +128,4 @@ def doubt_strata(rows: Rows) -> None:
 
 
 def _unused(rows: Rows) -> list[str]:
-    used = {*rows.options.named.values(), *map(rows.table.find, rows.options.covariates)}
-    return [name for name in rows.table.names if name not in used]
+    return rows.table.apart_from(rows.options.in_use)

@@ -24,14 +24,6 @@ _NAMES = {
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
-_PEOPLE, _OF_ALL, _OF_STRATA = map(
-    str.split,
-    (
-        "people persons patients participants individuals population women men children residents obs",
-        "no number num of all in cell sample tested screened enrolled eligible seen observed at risk",
-        "randomisation randomization rand no number label id code name group variable factor level",
-    ),
-)
 _TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
 
 
@@ -42,6 +34,11 @@ def words(header: str) -> list[str]:
 
 def simplified(header: str) -> str:
     return "".join(words(header))
+
+
+_PEOPLE = words("people persons patients participants individuals population women men children residents obs")
+_OF_ALL = words("no number num of all in cell sample tested screened enrolled eligible seen observed at risk")
+_OF_STRATA = words("randomisation randomization rand no number label id code name group variable factor level")
 
 
 def out_of(header: str) -> int | None:

@@ -85,3 +85,8 @@ class ReadOptions:
     def named(self) -> dict[str, str]:
         """The roles that have a column."""
         return {role: column for role in ROLES if isinstance(column := getattr(self, role), str)}
+
+    @property
+    def in_use(self) -> list[str]:
+        """The columns that have a role, or are covariates."""
+        return [*self.named.values(), *self.covariates]

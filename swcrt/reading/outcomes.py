@@ -5,17 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.arrays import Floats, Mask
-from swcrt.errors import DataError, counted, listed, quoted
-from swcrt.reading.doubts import doubt_denominator, doubt_missing_codes
+from swcrt.errors import DataError, counted, quoted
+from swcrt.reading.doubts import doubt_codes_beside_two_levels, doubt_denominator, doubt_missing_codes
 from swcrt.reading.headers import words
 from swcrt.reading.levels import answers_of, odd_levels
 from swcrt.reading.numbers import read_numbers
 from swcrt.reading.proportions import MEAN_WORDS, PROPORTION_WORDS, events_behind
 from swcrt.reading.rows import Rows
 from swcrt.trial import Outcome
-
-_USUAL_CODES = {-999, -99, -88, -9, -8, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999}
-_MOST_CODES = 4  # for kinds of missing, in one column
 
 
 @dataclass(frozen=True)
@@ -168,18 +165,7 @@ def _yes_or_no(rows: Rows) -> Floats | None:
             + ". Say which of these mean that the event happened (event_values)"
             + ("." if in_words else ", give n, or say that the outcome is continuous (outcome_type).")
         )
-    found = set(np.unique(numbers.values[~np.isnan(numbers.values)]).tolist())
-    for pair in ({0, 1}, {1, 2}):
-        is_slip = pair == {0, 1} and len(found) == 3 and odd_levels(column, "event")
-        # A count or a score would go on from the pair without a gap.
-        are_codes = len(found - pair) <= _MOST_CODES and not (found - pair) & {0, max(pair) + 1}
-        are_rare = np.isin(numbers.values, list(found - pair)).mean() < 0.15
-        if pair < found and ((are_codes and are_rare) or found - pair <= _USUAL_CODES or is_slip):
-            raise DataError(
-                f"Column '{column.name}' holds {listed(sorted(pair))}, but also "
-                f"{rows.name_rows(np.isin(numbers.values, list(found - pair)), column)}. Blank those if they mean "
-                "missing, or say that the outcome is continuous (outcome_type)."
-            )
+    doubt_codes_beside_two_levels(rows, numbers.values)
     return None
 
 

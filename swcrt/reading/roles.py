@@ -81,8 +81,7 @@ class _Proposer:
 
     @property
     def free(self) -> list[str]:
-        taken = {*self.chosen.values(), *map(self.table.find, self.options.covariates)}
-        return [name for name in self.table.names if name not in taken]
+        return self.table.apart_from([*self.chosen.values(), *self.options.covariates])
 
     def offer(self, role: str, names: list[str]) -> None:
         unsure = role == "n" and names and _may_be_a_part(names[0])
@@ -172,11 +171,12 @@ class _Proposer:
 
     def has_a_row_a_cell(self) -> bool:
         """Or a few, beside a standard n or sd: summaries that are repeated must not pass for people."""
-        if self.cells is None or len(self.table.frame) < 1.5 * self.cells.ngroups:
+        cells = self.cells
+        if cells is None or len(self.table.frame) < 1.5 * cells.ngroups:
             return True
         is_summary = "outcome" in self.chosen and not self.is_yes_no(self.chosen["outcome"])
         has_size = "n" in self.chosen or any(simplified(name) in ("n", "sd") for name in self.free)
-        return is_summary and has_size and len(self.table.frame) < 4.5 * self.cells.ngroups
+        return is_summary and has_size and len(self.table.frame) < 4.5 * cells.ngroups
 
     def propose_denominator(self) -> None:
         """A name like n_patients, beside a proportion or a mean."""
@@ -192,9 +192,10 @@ class _Proposer:
         names = [name for name in self.free if counts_people(name) or simplified(name) in _FREQUENCIES]
         if not names or outcome is None or not self.is_open("n") or self.options.rows == "people":
             return
-        column = self.table.column(outcome)
-        if self.cells is not None and len(column.values) < 30 and len(column.levels[1]) == 2:
-            first, second = (np.bincount(self.cells.ngroup(), column.levels[0] == code) for code in (0, 1))
+        cells, column = self.cells, self.table.column(outcome)
+        if cells is not None and len(column.values) < 30 and len(column.levels[1]) == 2:
+            cell_of_row = cells.ngroup()
+            first, second = (np.bincount(cell_of_row, column.levels[0] == code) for code in (0, 1))
             if (np.abs(first - second) <= 1).mean() > 0.9 and (first == second).mean() > 0.25:
                 self.offer("n", names)
 
@@ -232,7 +233,7 @@ class _Proposer:
 
 
 def propose(table: Table, options: ReadOptions) -> Proposal:
-    named = [*options.named.values(), *options.covariates, *options.period_columns, *(options.where or ())]
+    named = [*options.in_use, *options.period_columns, *(options.where or ())]
     if unknown := [name for name in named if table.find(str(name)) is None]:
         raise DataError(f"There is no column {quoted(unknown)}. Choose from {quoted(table.names, most=30)}.")
     return _Proposer(table, options).propose()

@@ -1,7 +1,7 @@
 """A table as it was found in a file. Each column is held as its distinct values, so each is parsed once."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -107,6 +107,10 @@ class Table:
             return name
         near = [other for other in self.frame.columns if simplified(other) == simplified(name)]
         return near[0] if len(near) == 1 else None
+
+    def apart_from(self, names: Iterable[str]) -> list[str]:
+        taken = set(map(self.find, names))
+        return [name for name in self.names if name not in taken]
 
     def column(self, name: str) -> Column:
         if (found := self.find(name)) is None:

@@ -109,6 +109,11 @@ def _from_indicator(rows: Rows, has_data: Mask) -> Starts:
     return Starts(earliest, latest, lag)
 
 
+def _note_unlisted_start(rows: Rows, label: str, index: int) -> None:
+    meaning = "never treated" if index == len(rows.periods) else f"the next, {rows.periods[index]}"
+    rows.notes.append(f"The start '{label}' is not one of the periods, and was read as {meaning}.")
+
+
 def _start_index(rows: Rows, label: str) -> float:
     """The first period at or after `label`; NaN if it cannot be placed among them."""
     periods = [folded(period) for period in rows.periods]
@@ -121,7 +126,7 @@ def _start_index(rows: Rows, label: str) -> float:
     if coded.get(label) in periods:
         return periods.index(coded[label])
     if coded and label.isdecimal() and int(label) > max(map(float, coded)):
-        rows.notes.append(f"The start '{label}' is not one of the periods, and was read as never treated.")
+        _note_unlisted_start(rows, label, len(periods))
         return len(periods)
     for labels in (rows.periods, [re.sub(r"^\D+(?=\d+$)", "", period) for period in rows.periods]):
         try:
@@ -136,8 +141,7 @@ def _start_index(rows: Rows, label: str) -> float:
         if keys[-1] >= keys[0] and np.isfinite(keys[-1][0]):
             index = sum(key < keys[-1] for key in keys[:-1])
             if keys[-1] not in keys[:-1]:
-                meaning = "never treated" if index == len(periods) else f"the next, {rows.periods[index]}"
-                rows.notes.append(f"The start '{label}' is not one of the periods, and was read as {meaning}.")
+                _note_unlisted_start(rows, label, index)
             return index
     return np.nan
 

@@ -34,8 +34,7 @@ def find_period_columns(table: Table, options: ReadOptions) -> tuple[str, ...]:
     """The columns that are periods, if each cluster has one row and no column holds the period."""
     if options.period_columns or options.period or len(table.frame) > 2000:
         return tuple(table.column(name).name for name in options.period_columns)
-    taken = {*map(table.find, [*options.named.values(), *options.covariates])}
-    free = [name for name in table.names if name not in taken and not name.startswith("(column ")]
+    free = [name for name in table.apart_from(options.in_use) if not name.startswith("(column ")]
     if any(suggestion(name, "period") >= 2 for name in free):
         return ()
     periods = [name for name in free if re.search(r"\d", name) or _is_period(_split(name)[1])]
@@ -90,8 +89,8 @@ def lengthen(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
             )
     totals = [name for name in table.names if simplified(name) in ("total", "sum", "mean", "average")]
     others = table.frame.drop(columns=[*parts, *totals, *(name for name in frame.columns if name in table.names)])
-    used = {*map(table.find, [*options.named.values(), *options.covariates])}
-    unused = [name for name in others if name not in used and not any(suggestion(name, role) for role in ROLES)]
+    free = table.apart_from(options.in_use)
+    unused = [name for name in others if name in free and not any(suggestion(name, role) for role in ROLES)]
     notes = table.notes
     if unused or totals:
         notes += (f"Column {quoted([*unused, *totals])} was not read as a period, and is not used.",)

@@ -30,10 +30,11 @@ def read_workbook(data: bytes) -> dict[str, Table]:
 
 def _filled_down(rows: pd.DataFrame, merged: list[tuple[tuple[int, int], tuple[int, int]]] | None) -> pd.DataFrame:
     """A cell merged over rows of data, such as a sequence's start, holds its value for each of them."""
-    if not merged:
+    tall = [(first, last) for first, last in merged or () if last[0] > first[0]]
+    if not tall:
         return rows
     first_of_data, cells = Table.of_sheet(rows).frame.index.start - 1, rows.to_numpy(copy=True)
-    for (top, left), (bottom, _) in merged:
+    for (top, left), (bottom, _) in tall:
         if first_of_data <= top < len(cells) and left < cells.shape[1]:
             cells[top : bottom + 1, left] = cells[top, left]
     return pd.DataFrame(cells, dtype=object)

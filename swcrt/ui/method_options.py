@@ -92,7 +92,7 @@ def show_inference(workspace: Workspace) -> None:
 def show_transition(workspace: Workspace) -> None:
     settings, trial = workspace.settings, workspace.dataset.trial
     with st.container(horizontal=True):
-        lag = _setting(workspace, "lag", trial.lag if settings.lag is None else settings.lag)
+        lag = _setting(workspace, "lag", settings.lag_for(trial))
         st.number_input(
             "Lag (periods)",
             step=1,

@@ -65,7 +65,7 @@ class Upload:
         try:
             self.prepared = prepare(self.table, self.options)
             self.problems = tuple(self.prepared[1].problems)
-            self.trial = None if self.problems else assemble(self.table, self.options)
+            self.trial = None if self.problems else assemble(self.prepared, self.options)
         except DataError as error:
             self.problems = error.problems
         self.is_read = True

@@ -217,7 +217,7 @@ def show_presets(what_if: WhatIf, workspace: Workspace) -> None:
 
 def _copy_trial(what_if: WhatIf, workspace: Workspace) -> None:
     trial, settings = workspace.dataset.trial, workspace.settings
-    lag = trial.lag if settings.lag is None else settings.lag
+    lag = settings.lag_for(trial)
     contrast = settings.contrast if settings.contrast in CONTRASTS_OF[trial.outcome] else "difference"
     try:
         scenario = Scenario.like(replace(trial, lag=lag), contrast)
