@@ -11,7 +11,7 @@ from swcrt.charts import style
 from swcrt.dataset import Dataset
 from swcrt.estimators.registry import REGISTRY
 from swcrt.examples import EXAMPLES
-from swcrt.ui import display, results_live
+from swcrt.ui import display, live, results_live
 from swcrt.ui.frame import PAGES
 from swcrt.ui.whatif_controls import PRESETS
 from tests.test_saving import edit, every_feature
@@ -261,3 +261,11 @@ def test_a_restored_file_brings_back_a_method_that_was_unticked():
     labelled(app.checkbox, "**My ensemble").uncheck().run()
     workspace.restore(saved)
     assert not errors(app.run()) and labelled(app.checkbox, "**My ensemble").value
+
+
+def test_the_progress_bar_names_each_stage(monkeypatch):
+    stages, stage = [], results_live._stage
+    monkeypatch.setattr(results_live, "_stage", lambda result: stages.append(stage(result)) or stages[-1])
+    monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.step(500))
+    assert not errors(visit("Results", example="tuberculosis", methods="CO-2", run="1"))
+    assert "Shuffling: 500 of 999." in stages and stages[-1] == "Finding the intervals."

@@ -77,6 +77,12 @@ def test_evenly_spaced_dates_sort_in_any_short_spelling(form):
     assert read(labels).periods == tuple(labels)
 
 
+@pytest.mark.parametrize("form", ["%m%y", "%m/%y", "%m.%y", "%d%m%Y", "%d/%m/%y"])
+def test_quarterly_dates_sort_in_short_spellings(form):
+    labels = pd.date_range("2019-11-01", periods=4, freq="3MS").strftime(form).tolist()
+    assert read(labels).periods == tuple(labels)
+
+
 @pytest.mark.parametrize("form", ["%d-%b", "%d/%m", "%m/%d", "%d.%m."])
 @pytest.mark.parametrize("step", ["MS", "14D"])
 def test_days_without_years_run_over_new_year(form, step):
@@ -104,6 +110,8 @@ def test_day_and_month_order_is_asked_for_when_it_matters():
         ["19-09-01", "19-12-01", "20-01-01", "20-02-01"],
         ["19/09/01", "19/12/01", "20/01/01", "20/02/01"],
         ["110119", "020120", "050120", "080120"],
+        ["19/11/01", "20/02/01", "20/05/01", "20/08/01"],
+        ["19-11-01", "20-02-01", "20-05-01", "20-08-01"],
         ["1.9", "1.10", "1.11", "2.1"],
         ["Year 0.25", "Year 0.5", "Year 0.75", "Year 1.0"],
         ["Step 1", "Step 2", "Step 3", "Post-baseline"],
