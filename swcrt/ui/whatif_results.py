@@ -63,7 +63,16 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
     return redraw()
 
 
+def _has_estimates(runs: Runs) -> bool:
+    return bool(runs.simulations[0].study.estimates.count().any())
+
+
 def _draw_study(runs: Runs, pinned: Runs | None) -> None:
+    if not _has_estimates(runs):
+        st.warning(
+            "No method has an estimate in any of these trials. Shorten the lag, add steps, or enlarge the cells."
+        )
+        return
     shown = {"Current": runs} | ({"Pinned": pinned} if pinned and pinned is not runs else {})
     main = {label: run.simulations[0].study for label, run in shown.items()}
     null = {label: run.nulls[0].study for label, run in shown.items()}
@@ -144,7 +153,7 @@ def show_study(what_if: WhatIf) -> None:
         _show_pin(what_if, runs)
     if runs is None:
         st.caption("Press **Run** to analyse many such trials by each method.")
-    elif _stream(runs, lambda: _draw_study(runs, what_if.pinned)):
+    elif _stream(runs, lambda: _draw_study(runs, what_if.pinned)) and _has_estimates(runs):
         main, null = runs.simulations[0].study, runs.nulls[0].study
         table, heat_map = st.columns([3, 2])
         show_table(study_table(main, null), table)

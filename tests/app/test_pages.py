@@ -269,3 +269,8 @@ def test_the_progress_bar_names_each_stage(monkeypatch):
     monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.step(500))
     assert not errors(visit("Results", example="tuberculosis", methods="CO-2", run="1"))
     assert "Shuffling: 500 of 999." in stages and stages[-1] == "Finding the intervals."
+
+
+def test_a_study_with_no_estimates_says_so_in_place_of_empty_charts():
+    app = visit("What if", lag="6", methods="MEM-a,CO-2", trials="4", run="1")
+    assert "No method has an estimate" in app.warning[0].value and not app.table and not errors(app)
