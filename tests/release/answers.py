@@ -1,0 +1,140 @@
+"""What the public calls, command lines and links answer.
+
+To pin a release, run this file with that release's swcrt first on the path, and keep what it prints.
+"""
+
+import contextlib
+import inspect
+import io
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+import swcrt
+from swcrt.cli import main
+from swcrt.locations import APP_ROOT
+
+REFERENCE = Path(__file__).parents[1] / "reference"
+STRATIFIED, TUBERCULOSIS = (str(APP_ROOT / "data" / f"simulated_{name}.csv") for name in ("stratified", "tuberculosis"))
+
+
+def numbers(table):
+    """Columns of plain numbers, by label."""
+    table = pd.DataFrame(table).select_dtypes(["number", "bool"]).astype(float)
+    return {"index": list(map(str, table.index))} | {str(name): column.tolist() for name, column in table.items()}
+
+
+def signatures():
+    """For each public callable, its parameters in order, with their kinds and defaults."""
+    callables = {name: getattr(swcrt, name) for name in swcrt.__all__ if name != "DataError"}
+    callables |= {f"Scenario.{name}": getattr(swcrt.Scenario, name) for name in ("paper", "like", "draw")}
+    callables |= {f"Analysis.{name}": getattr(swcrt.Analysis, name) for name in ("step", "finish", "add_permutations")}
+    return {
+        name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(function).parameters.values()]
+        for name, function in callables.items()
+    }
+
+
+def calls():
+    trial = swcrt.read_trial(STRATIFIED, covariates=["deprivation"])
+    result = swcrt.analyze(trial, contrast="odds_ratio", permutations=99, covariates=["deprivation"])
+    late = swcrt.Method("SC-1", name="late", time_weights={1: 0})
+    own = [late, swcrt.Ensemble([(late, 2), ("CO-3", 1)], name="Mix"), "ADAPT"]
+    term, checks = result.terms("SC-2").iloc[0], swcrt.check_model(result, "CPI")
+    scenario = replace(swcrt.Scenario.paper(2, 4, -0.4), clusters=8, per_step=2, onset=1, effect_sd=0.1)
+    study = swcrt.simulate(scenario, ["MEM-a", "CO-3", "ENS"], trials=8, permutations=39, seed=3)
+    like = swcrt.Scenario.like(trial, "odds_ratio")
+    tables = {
+        "table": result.table,
+        "tests": result.tests,
+        "permuted": result.permuted.head(3),
+        "terms": result.terms("SC-2"),
+        "cell_weights": result.cell_weights("MEM"),
+        "donors": result.donors("SC-2", term["cluster"], term["period"]),
+        "balance": result.balance("SC-2"),
+        "own": swcrt.analyze(trial, own, permutations=99, lag=1, alternative="less", level=0.9, seed=4).table,
+        "by_time": swcrt.effect_by_time(trial, permutations=39).table,
+        "by_time_npwp": swcrt.effect_by_time(trial, "NPWP", permutations=39).table,
+        "leave_one_out": swcrt.leave_one_out(result).head(2),
+        "cluster_effects": checks.cluster_effects,
+        "normality": checks.normality,
+        "study": study.details,
+        "study_table": study.table,
+        "true_effect": [study.true_effect, scenario.true_effect(1), scenario.icc],
+        "like": [like.effect, like.cluster_sd, like.cell_sd, like.baseline, like.size],
+        "like_draw": like.draw(1, 2).values[:2],
+    }
+    for outcome, contrast in (("count", "ratio"), ("continuous", "difference")):
+        tables[f"draw_{outcome}"] = scenario.on_scale(outcome, contrast).draw(2).values[:2]
+    for name, contrast in (("rates", "ratio"), ("continuous", "difference"), ("irregular", "ratio")):
+        tables[name] = swcrt.analyze(
+            swcrt.read_trial(REFERENCE / f"{name}.csv"), contrast=contrast, permutations=39
+        ).table
+    return {name: numbers(table) for name, table in tables.items()}
+
+
+COMMANDS = {
+    "analyze": ["analyze", TUBERCULOSIS, "--permutations", "39"],
+    "analyze with options": [
+        *("analyze", STRATIFIED, "--contrast", "ratio", "--methods", "ENS,MEM-a", "CO-1", "--permutations", "59"),
+        *("--level", "0.9", "--alternative", "less", "--seed", "2", "--lag", "1", "--anticipation", "0"),
+        *("--cluster", "cluster", "--period", "period", "--treated", "treated", "--events", "events", "--n", "n"),
+        *("--stratum", "", "--covariates", "deprivation", "--where", "stratum=Rural", "stratum=Urban"),
+        *("--treated-values", "1", "--rows", "cells", "--decimal", ".", "--no-day-first", "--no-intervals"),
+    ],
+    "simulate": [
+        *("simulate", "--simulation", "1", "--scenario", "3", "--effect", "-0.1", "--clusters", "8"),
+        *("--per-step", "2", "--trends", "0,0.1/0,0.2", "--trials", "6", "--permutations", "39", "--methods", "CO-3"),
+    ],
+}
+
+
+def _printed(arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        assert main(arguments) == 0
+    return out.getvalue()
+
+
+def commands():
+    return {
+        f"{name}, as {form}": numbers(read(io.StringIO(_printed([*arguments, "--format", form]))).set_index("method"))
+        for name, arguments in COMMANDS.items()
+        for form, read in (("csv", pd.read_csv), ("json", pd.read_json))
+    }
+
+
+def flags():
+    words = {command: _printed([command, "--help"]).split() for command in ("analyze", "simulate")}
+    return {name: sorted({word.strip(",") for word in words[name] if word.startswith("--")}) for name in words}
+
+
+def _visit(page, **query):
+    from streamlit.testing.v1 import AppTest
+
+    app = AppTest.from_file(str(APP_ROOT / "app.py"), default_timeout=120)
+    app.query_params.update(query)
+    return app.switch_page(f"pages/{page}.py").run().session_state
+
+
+def links():
+    tables = {}
+    for example in ("tuberculosis", "well_behaved", "diverging", "continuous", "stratified"):
+        state = _visit("4_Results", example=example, permutations="39", run="1")
+        tables[example] = state["workspace"].run.analysis.result.table.loc[["ENS", "NPWP", "CO-2", "MEM"]]
+        tables[f"{example}, primary"] = state["workspace"].run.analysis.result.table.head(1)
+    query = {"contrast": "ratio", "alternative": "less", "permutations": "59", "seed": "3", "lag": "1", "run": "1"}
+    state = _visit("4_Results", example="diverging", methods="CO-3,MEM-a", **query)
+    tables["options"] = state["workspace"].run.analysis.result.table
+    study = {"trials": "6", "permutations": "39", "run": "1"}
+    for name, query in {
+        "what if": {},
+        "what if, changed": {"simulation": "2", "scenario": "2", "effect": "-0.4", "onset": "1", "methods": "CO-2"},
+    }.items():
+        tables[name] = _visit("5_What_if", **study, **query)["what_if"].study.simulations[0].study.table
+    return {name: numbers(table) for name, table in tables.items()}
+
+
+if __name__ == "__main__":
+    print(json.dumps({kind.__name__: kind() for kind in (signatures, flags, calls, commands, links)}))
