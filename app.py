@@ -3,11 +3,10 @@
 import streamlit as st
 
 from swcrt.charts.design import wedge
-from swcrt.examples import load_example
+from swcrt.examples import DEFAULT_EXAMPLE, load_example
 from swcrt.reporting.prose import CITATION
 from swcrt.ui.display import plain, show_chart
 from swcrt.ui.frame import go_to, link, page
-from swcrt.ui.state import DEFAULT_EXAMPLE
 from swcrt.version import __version__
 
 with page("Analyse a stepped wedge trial", "Robust estimates and permutation tests, in seconds.") as workspace:

@@ -13,9 +13,9 @@ from benchmarks.client import Client
 from benchmarks.common import print_markdown
 from benchmarks.server import Server, serve
 from swcrt.dataset import cells_of
+from swcrt.estimators.registry import SUGGESTED_METHODS
 from swcrt.examples import EXAMPLES
 from swcrt.reporting.tables import readable_table
-from swcrt.ui.state import DEFAULT_METHODS
 
 STUDENTS, ROUNDS = 30, 10
 LONG_SIMULATION = "clusters=24&per_step=4&effect=-0.05&trials=2000&permutations=999&run=1"
@@ -29,7 +29,7 @@ def coursework(student: int) -> tuple[str, list[list[str]]]:
     """A simulated 14 x 8 trial of the student's own, as pasted text, and the table that it should give."""
     cells = cells_of(EXAMPLES["tuberculosis"].scenario.draw(student + 1))
     cells["cluster"] = _tag(student) + cells["cluster"]
-    result = swcrt.analyze(swcrt.read_trial(cells), DEFAULT_METHODS)
+    result = swcrt.analyze(swcrt.read_trial(cells), SUGGESTED_METHODS)
     return cells.to_csv(sep="\t", index=False), readable_table(result).to_numpy().tolist()
 
 

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from swcrt.ui.data_cells import show_actions, show_editor, show_summary
-from swcrt.ui.data_sources import show_sources
+from swcrt.ui.data.cells import show_actions, show_editor, show_summary
+from swcrt.ui.data.sources import show_sources
 from swcrt.ui.frame import page
 
 with page("Data", "Bring the table that you already keep: a row for each person, cell or cluster.") as workspace:

@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from swcrt.ui import method_options as options
-from swcrt.ui import method_picker as picker
 from swcrt.ui.frame import link, page, usable_trial
-from swcrt.ui.method_explorer import show_explorer
+from swcrt.ui.methods import options, picker
+from swcrt.ui.methods.explorer import show_explorer
 
 with page("Methods", "Choose how to estimate the effect, and see what each choice does with your data.") as workspace:
     trial = usable_trial(workspace)

@@ -3,10 +3,10 @@
 import streamlit as st
 
 from swcrt.ui.frame import page, usable_trial
-from swcrt.ui.method_options import show_contrast
-from swcrt.ui.method_picker import show_shortcuts
-from swcrt.ui.results_further import show_downloads, show_further, show_shuffle
-from swcrt.ui.results_live import show_buttons, show_results
+from swcrt.ui.methods.options import show_contrast
+from swcrt.ui.methods.picker import show_shortcuts
+from swcrt.ui.results.further import show_downloads, show_further, show_shuffle
+from swcrt.ui.results.main import show_buttons, show_results
 
 with page("Results", "Each method's estimate, with a test that rests on the randomisation alone.") as workspace:
     usable_trial(workspace)

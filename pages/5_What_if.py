@@ -8,9 +8,9 @@ from swcrt.charts.design import paths, wedge
 from swcrt.dataset import Dataset
 from swcrt.ui.display import plain, show_chart
 from swcrt.ui.frame import go_to, page
-from swcrt.ui.whatif_controls import show_presets, show_scenario_controls, show_study_controls
-from swcrt.ui.whatif_results import show_closed_forms, show_curves, show_study
-from swcrt.ui.whatif_state import current_what_if
+from swcrt.ui.what_if.controls import show_presets, show_scenario_controls, show_study_controls
+from swcrt.ui.what_if.results import show_closed_forms, show_curves, show_study
+from swcrt.ui.what_if.state import current_what_if
 from swcrt.units import Units
 
 VIEWS = {"Study": show_study, "Power curves": show_curves, "Variances by formula": show_closed_forms}

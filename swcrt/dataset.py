@@ -1,6 +1,7 @@
 """A trial's cells as a table that the user can edit, and undo."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -56,11 +57,21 @@ class Dataset:
     notes: tuple[str, ...] = ()
     edits: tuple[tuple[Change, ...], ...] = ()  # a paste of many cells is one edit
     outcome_name: str = ""
+    recipe: Mapping[str, Any] = field(default_factory=dict)
+    receipt: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, trial: Trial, name: str, simulated: bool = False) -> "Dataset":
         return cls(
-            name, cells_of(trial), trial.outcome, simulated, trial.lag, trial.notes, outcome_name=trial.outcome_name
+            name,
+            cells_of(trial),
+            trial.outcome,
+            simulated,
+            trial.lag,
+            trial.notes,
+            outcome_name=trial.outcome_name,
+            recipe=trial.recipe,
+            receipt=trial.receipt,
         )
 
     @classmethod
@@ -134,7 +145,9 @@ class Dataset:
                 f"{counted(changed, 'value')} edited by hand.",
                 *(n for n in trial.notes if "no outcomes" in n),
             ]
-        return replace(trial, notes=tuple(notes), outcome_name=self.outcome_name)
+        return replace(
+            trial, notes=tuple(notes), outcome_name=self.outcome_name, recipe=self.recipe, receipt=self.receipt
+        )
 
     @property
     def problems(self) -> tuple[str, ...]:

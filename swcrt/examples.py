@@ -113,6 +113,7 @@ EXAMPLES = {
         seed=2,
     ),
 }
+DEFAULT_EXAMPLE = "tuberculosis"
 
 
 def path_of(key: str) -> Path:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Trial:
     lag: int = 0  # transition periods that the file itself marks or omits
     notes: tuple[str, ...] = ()
     outcome_name: str = ""  # its column, unless that has a standard header
+    recipe: Mapping[str, Any] = field(default_factory=dict)  # options of `read_trial` that read it with no guess
+    receipt: tuple[str, ...] = ()  # what became of the file's rows and columns
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):

@@ -144,3 +144,5 @@ REGISTRY: dict[str, Entry] = {
 }
 
 PAPER_METHODS = tuple(code for code, entry in REGISTRY.items() if entry.in_paper)
+# Synthetic control is here inside ENS. Its own interval would add a third to the work of a class pressing Run.
+SUGGESTED_METHODS = ("ENS", "NPWP", "CO-2", "MEM")

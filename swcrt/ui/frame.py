@@ -82,6 +82,9 @@ def show_source(workspace: Workspace) -> None:
 
 def usable_trial(workspace: Workspace) -> Trial:
     """Say which data are in use, and end the page with the reason if they cannot be analysed."""
+    if workspace.waiting:
+        st.warning(f"**{plain(workspace.waiting)}** is waiting on the Data page, so this page does not show it yet.")
+        link("Data", "Finish reading the file")
     show_source(workspace)
     previous = workspace.previous
     if workspace.dataset.simulated and previous is not None and not previous.dataset.simulated:

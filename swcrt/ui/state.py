@@ -11,17 +11,14 @@ from swcrt.contrasts import why_unsuitable
 from swcrt.dataset import COVARIATE, Dataset
 from swcrt.errors import listed, require_choice
 from swcrt.estimators.methods import AnyMethod, as_methods
-from swcrt.examples import EXAMPLES, load_example
+from swcrt.estimators.registry import SUGGESTED_METHODS
+from swcrt.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
 from swcrt.saved import Saved
 from swcrt.settings import Settings
 from swcrt.simulation.text import parse_whole
 from swcrt.ui.caps import check_permutations
 from swcrt.ui.live import Switch
 from swcrt.ui.widgets import guarded
-
-# Synthetic control is here inside ENS. Its own interval would add a third to the work of a class pressing Run.
-DEFAULT_METHODS = ("ENS", "NPWP", "CO-2", "MEM")
-DEFAULT_EXAMPLE = "tuberculosis"
 
 
 @dataclass
@@ -45,6 +42,7 @@ class Workspace:
     extras: frozenset[str] = frozenset()
     previous: Saved | None = None  # what the last load replaced
     lost: str = ""  # the work that it did not carry over
+    waiting: str = ""  # names a file that is on the Data page, but not yet in use
     run: Run | None = None
     unticked: dict[str, AnyMethod] = field(default_factory=dict)  # own methods, kept to be ticked again
 
@@ -77,7 +75,7 @@ class Workspace:
         settings = replace(old, contrast=contrast, covariates=tuple(covariates))
         if not dataset.is_same_trial_as(self.dataset):
             general = [method for method in old.methods if not any(leaf.has_own_weights for leaf in method.leaves)]
-            methods = as_methods(general or DEFAULT_METHODS)
+            methods = as_methods(general or SUGGESTED_METHODS)
             settings = replace(settings, methods=methods, lag=None, anticipation=0, covariates=(), allocations=None)
             lost += [f"the method '{method.name}'" for method in old.methods if method not in general]
             lost += ["the transition periods"] * bool(old.lag or old.anticipation)
@@ -129,7 +127,7 @@ def _follow_link(workspace: Workspace, query: Mapping[str, str]) -> None:
 
 def current_workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        workspace = Workspace(load_example(DEFAULT_EXAMPLE), Settings(as_methods(DEFAULT_METHODS)))
+        workspace = Workspace(load_example(DEFAULT_EXAMPLE), Settings(as_methods(SUGGESTED_METHODS)))
         st.session_state["workspace"] = workspace
         if "example" in st.query_params:
             guarded(_follow_link, workspace, st.query_params.to_dict())()

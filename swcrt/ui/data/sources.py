@@ -12,10 +12,10 @@ from swcrt.examples import EXAMPLES, templates
 from swcrt.reading.files import EXTENSIONS, open_tables
 from swcrt.reporting.tables import to_csv
 from swcrt.saved import is_saved_file, restore
-from swcrt.ui.data_roles import show_roles
+from swcrt.ui.data.roles import show_roles
+from swcrt.ui.data.upload import Upload
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace
-from swcrt.ui.upload import Upload
 from swcrt.ui.widgets import download, guarded
 
 OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "continuous": "A measurement"}

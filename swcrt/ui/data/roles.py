@@ -12,9 +12,9 @@ from swcrt.reading.levels import answers_of, transitions_of
 from swcrt.reading.roles import Proposal
 from swcrt.reading.wide import find_period_columns
 from swcrt.trial import MAX_PERIODS
+from swcrt.ui.data.upload import Upload
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace
-from swcrt.ui.upload import Upload
 from swcrt.ui.widgets import bound
 
 _LABELS = {

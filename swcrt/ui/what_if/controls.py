@@ -14,10 +14,10 @@ from swcrt.errors import DataError
 from swcrt.estimators.methods import Method
 from swcrt.estimators.registry import REGISTRY
 from swcrt.simulation.scenario import CONTRASTS_OF, PAPER_EFFECTS, Scenario
-from swcrt.ui.data_sources import OUTCOME_NAMES
+from swcrt.ui.data.sources import OUTCOME_NAMES
 from swcrt.ui.frame import wait_for
 from swcrt.ui.state import Workspace
-from swcrt.ui.whatif_state import WhatIf
+from swcrt.ui.what_if.state import WhatIf
 from swcrt.ui.widgets import bound, bound_editor, bound_field, guarded
 from swcrt.units import Units, format_number
 

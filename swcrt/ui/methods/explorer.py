@@ -17,7 +17,7 @@ from swcrt.estimators.registry import REGISTRY
 from swcrt.reporting.tables import balance_table, terms_table
 from swcrt.ui.display import bullets, plain, show_chart, show_table
 from swcrt.ui.frame import wait_for
-from swcrt.ui.method_picker import describe, include
+from swcrt.ui.methods.picker import describe, include
 from swcrt.ui.state import Workspace
 from swcrt.ui.widgets import bound, bound_editor, guarded
 from swcrt.units import Units, format_number

@@ -16,7 +16,7 @@ from swcrt.ui.caps import simulation_command
 from swcrt.ui.display import bullets, show_chart, show_table
 from swcrt.ui.frame import PREPARING
 from swcrt.ui.live import drive
-from swcrt.ui.whatif_state import Runs, WhatIf
+from swcrt.ui.what_if.state import Runs, WhatIf
 from swcrt.ui.widgets import download, guarded
 from swcrt.units import Units, format_number
 

@@ -5,9 +5,9 @@ from itertools import groupby
 import streamlit as st
 
 from swcrt.estimators.methods import AnyMethod, Ensemble, as_method, is_standard
-from swcrt.estimators.registry import PAPER_METHODS, REGISTRY, Entry
+from swcrt.estimators.registry import PAPER_METHODS, REGISTRY, SUGGESTED_METHODS, Entry
 from swcrt.ui.display import plain
-from swcrt.ui.state import DEFAULT_METHODS, Workspace
+from swcrt.ui.state import Workspace
 from swcrt.ui.widgets import bound, guarded
 
 GUIDE = """
@@ -50,7 +50,7 @@ def _choose_set(workspace: Workspace, codes: tuple[str, ...]) -> None:
 
 def show_shortcuts(workspace: Workspace) -> None:
     st.button("All the paper's methods", on_click=_choose_set, args=(workspace, PAPER_METHODS))
-    st.button("The suggested set", on_click=_choose_set, args=(workspace, DEFAULT_METHODS))
+    st.button("The suggested set", on_click=_choose_set, args=(workspace, SUGGESTED_METHODS))
 
 
 def _checkbox(workspace: Workspace, method: AnyMethod) -> None:

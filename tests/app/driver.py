@@ -1,0 +1,24 @@
+"""Visiting pages without a browser."""
+
+from streamlit.testing.v1 import AppTest
+
+from swcrt.ui.frame import PAGES
+from tests.trials import ROOT
+
+
+def visit(name, app=None, **query):
+    app = app or AppTest.from_file(str(ROOT / "app.py"), default_timeout=120)
+    app.query_params.update(query)
+    return app.switch_page(PAGES[name][0]).run()
+
+
+def errors(app):
+    return [element.value.replace("\\", "") for element in (*app.error, *app.exception)]
+
+
+def labelled(elements, label):
+    return next(element for element in elements if element.label.startswith(label))
+
+
+def press(app, label):
+    return labelled(app.button, label).click().run()
