@@ -15,17 +15,21 @@ from swcrt.errors import DataError
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.least_squares import precisions, treatment_weights
 from swcrt.estimators.methods import Method
+from swcrt.simulation import cohorts
 from swcrt.simulation.scenario import Scenario
 from swcrt.trial import Trial
 
 
 def _design(scenario: Scenario) -> tuple[Trial, Floats]:
-    """A trial with the design and no data, and (I, J) variances of its cells about their cluster's level."""
-    present = scenario.sizes > 0
+    """A trial with the design and no data, and (I, J, J) covariances of its cells about their cluster's level."""
+    sizes = np.where(scenario.sizes > 0, scenario.sizes, np.nan)
     clusters, periods = (tuple(map(str, range(count))) for count in scenario.shape)
-    trial = Trial(clusters, periods, scenario.starts, "continuous", np.where(present, 0.0, np.nan))
+    trial = Trial(clusters, periods, scenario.starts, "continuous", 0 * sizes)
     means = scenario.linked_baseline + scenario.shares @ scenario.trend_grid + scenario.effect * trial.treated
-    return trial, scenario.cell_sd**2 + scenario.person_variance(means) / np.where(present, scenario.sizes, 1)
+    errors = np.nan_to_num(np.sqrt(scenario.person_variance(means) / sizes))
+    kept = errors * np.sqrt(np.nan_to_num(cohorts.lasting_share(sizes, scenario.person_correlation)))
+    fresh = scenario.cell_sd**2 + errors**2 - kept**2
+    return trial, kept[:, :, None] * kept[:, None, :] + fresh[:, :, None] * np.eye(len(periods))
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,14 @@ class Pair:
 
     @classmethod
     def of(cls, scenario: Scenario, npwp_weighting: str = "harmonic", crossover: str = "CO-2", lag: int = 0) -> "Pair":
-        trial, variances = _design(scenario)
-        grid = Grid.of(trial, "difference", lag)
+        trial, covariances = _design(scenario)
+        grid = Grid.of(trial, "difference", max(lag, scenario.lag))
         methods = (Method("NPWP", weighting=npwp_weighting), Method(crossover))
         weights = np.array([method.explain(grid).cell_weights for method in methods])
         if not weights.any(axis=(1, 2)).all():
             raise DataError("This design leaves NPWP or CO nothing to compare. Shorten the lag, or add steps.")
         totals = weights.sum(axis=2)
-        return cls(np.einsum("aij,bij,ij->ab", weights, weights, variances), totals @ totals.T)
+        return cls(np.einsum("aij,bik,ijk->ab", weights, weights, covariances), totals @ totals.T)
 
     def at(self, cluster_variances: Floats) -> pd.DataFrame:
         """The variances and covariance, those of the even ensemble, and the best mix."""
@@ -77,12 +81,12 @@ class Pair:
 
 def hussey_hughes_power(scenario: Scenario, level: float = 0.95, lag: int = 0) -> float:
     """Of a two-sided Wald test with known variances. It ignores differing trends, drift and a varying effect."""
-    trial, variances = _design(scenario)
-    batch = Grid.of(trial, "difference", lag).as_randomized()
+    trial, covariances = _design(scenario)
+    batch = Grid.of(trial, "difference", max(lag, scenario.lag)).as_randomized()
     if not batch.has_both_arms.any():
         return np.nan
-    own = np.maximum(variances, 1e-9 * scenario.cluster_sd**2 or 1e-30)
-    covariances = scenario.cluster_sd**2 + own[:, :, None] * np.eye(scenario.shape[1])
+    ridge = 1e-9 * scenario.cluster_sd**2 or 1e-30  # for cells that do not vary at all
+    covariances = covariances + scenario.cluster_sd**2 + ridge * np.eye(scenario.shape[1])
     variance = treatment_weights(precisions(covariances, batch.arms[0] >= 0), trial.treated)[1]
     z, critical = abs(scenario.effect) / np.sqrt(variance), ndtri((1 + level) / 2)
     return float(ndtr(z - critical) + ndtr(-z - critical))

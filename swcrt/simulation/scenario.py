@@ -1,23 +1,17 @@
-"""A design and a data-generating process."""
+"""`Scenario`: the ways to make one, to change one, and to draw a trial from it."""
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints
 from swcrt.contrasts import CONTRASTS
 from swcrt.errors import DataError, require_choice, require_whole
-from swcrt.simulation.likeness import Layout, fields_like
-from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome, Trial
-
-CONTRASTS_OF = {
-    "binary": ("difference", "ratio", "odds_ratio"),
-    "count": ("difference", "ratio"),
-    "continuous": ("difference",),
-}
+from swcrt.simulation.generate import generate
+from swcrt.simulation.likeness import fields_like
+from swcrt.simulation.process import CONTRASTS_OF, Process, require_number
+from swcrt.trial import Outcome, Trial
 
 # For each of the paper's two simulations: none, moderate and strong.
 PAPER_EFFECTS = {1: (0.0, -0.1, -0.2), 2: (0.0, math.log(0.66), math.log(0.5))}
@@ -28,89 +22,77 @@ _PAPER_TRENDS = {
         tuple(map(math.log, (1, 1.10, 1.15, 1.37, 1.76, 2.24, 3.09, 3.50))),
     ),
 }
-
-
-def _require_number(name: str, value: Any, least: float = -1e9, most: float = 1e9) -> None:
-    if not isinstance(value, Real) or not least <= float(value) <= most:
-        raise DataError(f"{name} must be a number from {least:,g} to {most:,g}, not {value!r}.")
+LOGISTIC_VARIANCE = math.pi**2 / 3
+_LARGEST_ICC = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """Effects, trends and standard deviations are on the contrast's link scale. See docs/simulation.md."""
+class Scenario(Process):
+    """A design, and how its outcomes arise. Change one with `dataclasses.replace`.
 
-    clusters: int = 7
-    per_step: float = 1
-    extra_baseline: int = 0
-    periods: int | None = None  # None ends the trial with the last step
-    size: float = 100
-    size_spread: float = 0.0
-    layout: Layout | None = None
+    Effects, trends and standard deviations are on the contrast's link scale: a difference, a log ratio or a log
+    odds ratio. `with_target` and `with_correlations` set them from a protocol's numbers.
 
-    outcome: Outcome = "binary"
-    contrast: str = "difference"
-    baseline: float = 0.3
-    person_sd: float = 1.0
+    Parameters
+    ----------
+    clusters, per_step, extra_baseline : int, float, int
+        How many clusters there are, how many start at each step, and the periods on control beyond the first.
+    periods : int, optional
+        By default the trial ends with the last step. With fewer, the last clusters are never treated.
+    size, size_spread : float
+        People or person-time in a cell, and its coefficient of variation between clusters.
+    design : list of str, optional
+        A row for each sequence, with a character for each period: '0' control, 't' transition, '1' treated and
+        '.' unmeasured. It replaces `per_step`, `extra_baseline` and `periods`, and the clusters share its rows evenly.
+    layout : optional
+        A real trial's starts, sizes and strata, as `like` sets them.
+    outcome, contrast : str
+        'binary', 'count' or 'continuous'; and 'difference', 'ratio' or 'odds_ratio'.
+    baseline, person_sd : float
+        The risk, rate or mean on control before any trend; the spread between people of a continuous outcome.
+    person_correlation : float
+        Above 0, the same people are measured in every period, and this is the correlation of a person's outcomes
+        given their cluster's level.
+    effect, effect_sd : float
+        The full effect, and its spread between clusters.
+    onset, fade : int, float
+        Periods in which the effect builds up, and the share of it lost in each period after that.
+    cluster_sd, cell_sd : float
+        The spread of the clusters' levels, and of fresh noise in each cell.
+    trends, trend_shares : list of lists of float, list of float
+        Changes from the baseline, each stretched over the periods, and the chance that a cluster follows each.
+    drift_sd, drift_memory : float
+        Each cluster's own autoregressive drift. A memory of 1 is a random walk.
+    skew, tail_df : float
+        The skewness of the clusters' levels; degrees of freedom for t in place of normal draws.
 
-    effect: float = 0.0
-    onset: int = 0
-    fade: float = 0.0
-    effect_sd: float = 0.0
+    Examples
+    --------
+    A staircase that hopes to lower a risk from 30% to 20%:
 
-    cluster_sd: float = 0.06
-    cell_sd: float = 0.0
-    trends: tuple[tuple[float, ...], ...] = ((0.0,),)
-    trend_shares: tuple[float, ...] | None = None
-    drift_sd: float = 0.0
-    drift_memory: float = 1.0
-    skew: float = 0.0
-    tail_df: float | None = None
-
-    def __post_init__(self) -> None:
-        require_whole("The number of clusters", self.clusters, 2, MAX_CLUSTERS)
-        _require_number("The number of clusters a step", self.per_step, 0.1, MAX_CLUSTERS)
-        require_whole("The number of extra baseline periods", self.extra_baseline, 0, MAX_PERIODS)
-        require_whole("The number of periods", self.shape[1], 2, MAX_PERIODS)
-        require_whole("The onset", self.onset, 0, MAX_PERIODS)
-        require_choice("The outcome", self.outcome, CONTRASTS_OF)
-        require_choice(f"The contrast for a {self.outcome} outcome", self.contrast, CONTRASTS_OF[self.outcome])
-        ranges: dict[str, tuple[float, ...]] = {
-            "size": (1e-6 if self.outcome == "count" else 1, 1e7),
-            "size_spread": (0, 3),
-            "baseline": {"binary": (1e-6, 1 - 1e-6), "count": (1e-9, 1e4), "continuous": ()}[self.outcome],
-            "effect": (-20, 20) if self.contrast != "difference" else (),
-            "fade": (0, 1),
-            "drift_memory": (0, 1),
-            "skew": (-5, 5),
-        }
-        spreads = ("person_sd", "effect_sd", "cluster_sd", "cell_sd", "drift_sd")
-        for name, limits in (ranges | dict.fromkeys(spreads, (0,))).items():
-            _require_number(name, getattr(self, name), *limits)
-        if self.tail_df is not None:
-            _require_number("tail_df", self.tail_df, 2.1)
-        self._check_trends()
-        starts = self.starts
-        if starts.min() == starts.max():
-            raise DataError(
-                "No period would have both treated and control clusters. Add periods, or start fewer clusters a step."
-            )
-
-    def _check_trends(self) -> None:
-        try:
-            trends = tuple(tuple(map(float, trend)) for trend in self.trends)
-            shares = tuple(map(float, [1] * len(trends) if self.trend_shares is None else self.trend_shares))
-        except (TypeError, ValueError):
-            trends, shares = (), ()
-        if not trends or not all(trend and np.isfinite(trend).all() for trend in trends):
-            raise DataError("Give at least one time trend, each a list of numbers, as in [[0, 0.1, 0.2]].")
-        if len(shares) != len(trends) or not (min(shares) >= 0 and 0 < sum(shares) < math.inf):
-            raise DataError("Give one share for each time trend. None can be negative, and one must be above 0.")
-        object.__setattr__(self, "trends", trends)
-        object.__setattr__(self, "trend_shares", None if len(set(shares)) == 1 else shares)
+    >>> staircase = Scenario(clusters=12, design=["0011..", ".0011.", "..0011"], size=50, baseline=0.3)
+    >>> staircase.with_target(0.2).with_correlations(icc=0.05, cac=0.8).draw()
+    <Trial: A binary outcome with 12 clusters, 6 periods, 3 sequences, 2,400 people and 24 absent cells.>
+    """
 
     @classmethod
     def paper(cls, simulation: int = 1, scenario: int = 1, effect: float = 0.0) -> "Scenario":
-        """Simulation 1 is on the risk difference scale, and 2 on the log odds ratio scale."""
+        """One of the paper's settings: seven clusters of 100 people, starting one at a time.
+
+        Parameters
+        ----------
+        simulation : int
+            1 is on the risk difference scale, and 2 on the log odds ratio scale.
+        scenario : int
+            1 and 2 have one time trend, and 3 and 4 have two. 2 and 4 add noise in each cell.
+        effect : float
+            On that scale.
+
+        Examples
+        --------
+        >>> Scenario.paper(simulation=1, scenario=3, effect=-0.1).shape
+        (7, 8)
+        """
         require_choice("The simulation", simulation, (1, 2))
         require_choice("The scenario", scenario, (1, 2, 3, 4))
         return cls(
@@ -123,91 +105,99 @@ class Scenario:
 
     @classmethod
     def like(cls, trial: Trial, contrast: str = "difference") -> "Scenario":
-        """The trial's design and sizes, with the trend, effect and variances that CPI finds in it."""
+        """The trial's design and sizes, with the trend, effect and variances that CPI finds in it.
+
+        Parameters
+        ----------
+        trial : Trial
+            From `read_trial`.
+        contrast : str
+            'difference', 'ratio' or 'odds_ratio': the scale of the fit and of the scenario.
+
+        Examples
+        --------
+        >>> Scenario.like(Scenario(clusters=10, per_step=2).draw(), "odds_ratio").shape
+        (10, 6)
+        """
         require_choice(f"The contrast for a {trial.outcome} outcome", contrast, CONTRASTS_OF[trial.outcome])
         return cls(**fields_like(trial, contrast))
 
     def draw(self, seed: int = 0, number: int = 0) -> Trial:
-        """The trial that `simulate` makes as its `number`th, counting from 0, under this seed."""
-        from swcrt.simulation.generate import generate
+        """One simulated trial, ready for `analyze`.
 
+        Parameters
+        ----------
+        seed, number : int
+            It is the trial that `simulate` makes as its `number`th, counting from 0, under this seed.
+
+        Examples
+        --------
+        >>> Scenario(clusters=4).draw(seed=1).values.shape
+        (4, 5)
+        """
         require_whole("The seed", seed, 0)
         require_whole("The trial's number", number, 0)
         return generate(self, seed, number)[0]
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        if self.layout is not None:
-            return self.clusters, len(self.layout.sizes[0])
-        steps = math.ceil(self.clusters / self.per_step - 1e-9)
-        return self.clusters, 1 + self.extra_baseline + steps if self.periods is None else self.periods
+    def with_target(self, target: float) -> "Scenario":
+        """With the effect that takes the baseline to a target.
 
-    @property
-    def layout_rows(self) -> Ints:
-        """Which of the layout's clusters each cluster copies, spread evenly over its starts."""
-        assert self.layout is not None
-        by_start = np.argsort(self.layout.starts, kind="stable")
-        return by_start[((np.arange(self.clusters) + 0.5) * by_start.size / self.clusters).astype(int)]
+        Parameters
+        ----------
+        target : float
+            The risk (as a proportion), rate or mean under the full effect.
 
-    @property
-    def starts(self) -> Ints:
-        """Before they are shuffled. A cluster whose step falls after the last period is never treated."""
-        if self.layout is not None:
-            return np.array(self.layout.starts)[self.layout_rows]
-        steps = (np.arange(self.clusters) / self.per_step + 1e-9).astype(int)
-        return np.minimum(1 + self.extra_baseline + steps, self.shape[1])
+        Examples
+        --------
+        >>> round(Scenario(baseline=0.3).with_target(0.2).effect, 3)
+        -0.1
+        """
+        require_number("target", target, *self.mean_limits)
+        effect = CONTRASTS[self.contrast].link(np.array(float(target))) - self.linked_baseline
+        return replace(self, effect=float(f"{effect:.12g}"))
 
-    @property
-    def sizes(self) -> Floats:
-        """(I, J), before any spread between clusters; 0 where a cell is absent."""
-        relative = np.ones(self.shape) if self.layout is None else np.array(self.layout.sizes)[self.layout_rows]
-        return self.size * relative
+    def with_correlations(self, icc: float, cac: float = 1.0, *, logit: bool = False) -> "Scenario":
+        """With the `cluster_sd` and `cell_sd` that give these correlations at the baseline, so set that first.
 
-    @property
-    def trend_grid(self) -> Floats:
-        """(trends, J): each trend stretched over the periods."""
-        at = np.linspace(0, 1, self.shape[1])
-        return np.array([np.interp(at, np.linspace(0, 1, len(trend)), trend) for trend in self.trends])
+        Parameters
+        ----------
+        icc : float
+            The correlation between two people in one cluster and period, on the outcome's own scale.
+        cac : float
+            The cluster autocorrelation: the share of that which remains between different periods.
+        logit : bool
+            For an odds ratio, take the ICC on the logit scale, as a logistic mixed model reports it.
 
-    @property
-    def shares(self) -> Floats:
-        shares = np.ones(len(self.trends)) if self.trend_shares is None else np.array(self.trend_shares)
-        return shares / shares.sum()
-
-    def effect_profile(self, starts: Ints) -> Floats:
-        """(I, J): the share of the full effect that each cell has."""
-        time = np.arange(self.shape[1]) - starts[:, None] + 1
-        building = np.clip(time / (self.onset + 1), 0, 1)
-        return building * (1 - self.fade) ** np.maximum(time - self.onset - 1, 0)
-
-    def true_effect(self, lag: int = 0) -> float:
-        """What bias and coverage are judged against: the mean effect over treated cells after the lag."""
-        counted = np.arange(self.shape[1]) >= self.starts[:, None] + lag
-        return self.effect * float(self.effect_profile(self.starts)[counted].mean()) if counted.any() else np.nan
-
-    def person_variance(self, linked: Floats) -> Floats:
-        """Of one person, or one unit of person-time, on the link scale, at a mean given on that scale."""
-        if self.outcome == "continuous":
-            return np.full_like(linked, self.person_sd**2)
-        scale = CONTRASTS[self.contrast]
-        means = np.clip(scale.inverse(linked), 1e-9, 1 - 1e-9 if self.outcome == "binary" else np.inf)
-        return means * (1 - means if self.outcome == "binary" else 1) * scale.slope(means) ** 2
-
-    @property
-    def linked_baseline(self) -> Floats:
-        return CONTRASTS[self.contrast].link(np.array(float(self.baseline)))
-
-    @property
-    def icc(self) -> float:
-        """The correlation between two people in one cluster and period, at the baseline."""
-        shared = self.cluster_sd**2 + self.cell_sd**2
-        own = float(self.person_variance(self.linked_baseline))
-        # A yes/no outcome's p(1 - p) already includes the part that is shared.
-        total = max(own, shared) if self.outcome == "binary" else own + shared
-        return shared / total if total else 0.0
+        Examples
+        --------
+        >>> scenario = Scenario(outcome="continuous", person_sd=3).with_correlations(icc=0.1)
+        >>> round(scenario.cluster_sd, 3), scenario.cell_sd
+        (1.0, 0.0)
+        """
+        require_number("icc", icc, 0, _LARGEST_ICC)
+        require_number("cac", cac, 0, 1)
+        if logit and self.contrast != "odds_ratio":
+            raise DataError("Only an odds ratio has an ICC on the logit scale. Give the ICC on the outcome's own.")
+        own = LOGISTIC_VARIANCE if logit else float(self.person_variance(self.linked_baseline))
+        if icc and not own:
+            raise DataError("An ICC needs some variation between people. Set person_sd above 0.")
+        includes_shared = self.outcome == "binary" and not logit
+        shared = own * icc / (1 if includes_shared else 1 - icc)
+        return replace(self, cluster_sd=math.sqrt(shared * cac), cell_sd=math.sqrt(shared * (1 - cac)))
 
     def on_scale(self, outcome: Outcome, contrast: str) -> "Scenario":
-        """On another scale, with the effect, trends and spreads kept in proportion to a person's variation."""
+        """On another scale, with the effect, trends and spreads kept in proportion to a person's variation.
+
+        Parameters
+        ----------
+        outcome, contrast : str
+            As for `Scenario`. Another kind of outcome gets a usual baseline for that kind.
+
+        Examples
+        --------
+        >>> Scenario(effect=-0.1).on_scale("binary", "odds_ratio").effect
+        -0.48
+        """
         baseline = self.baseline if outcome == self.outcome else {"continuous": 10.0}.get(outcome, 0.3)
         other = replace(self, outcome=outcome, contrast=contrast, baseline=baseline, effect=0.0, size=max(self.size, 1))
         factor = math.sqrt(
@@ -219,4 +209,11 @@ class Scenario:
         return replace(other, trends=trends, **scaled)
 
     def without_effect(self) -> "Scenario":
+        """With no effect in any cluster, for measuring the type I error.
+
+        Examples
+        --------
+        >>> Scenario(effect=-0.1, effect_sd=0.05).without_effect() == Scenario()
+        True
+        """
         return replace(self, effect=0.0, effect_sd=0.0)

@@ -1,6 +1,7 @@
 """A scenario as named pieces of text, for a page's address and for the command line."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,6 +11,9 @@ from swcrt.simulation.scenario import Scenario
 # A layout is a user's own design, and stays out of links.
 FIELDS = tuple(field.name for field in fields(Scenario) if field.name != "layout")
 PRESET_FIELDS = ("simulation", "scenario")
+# A protocol's numbers, each with the fields that it sets.
+PROTOCOL_FIELDS = {"target": ("effect",), "icc": ("cluster_sd", "cell_sd"), "cac": ("cluster_sd", "cell_sd")}
+NAMES = (*PRESET_FIELDS, *FIELDS, *PROTOCOL_FIELDS)
 
 _WHOLE = {"clusters", "extra_baseline", "periods", "onset", *PRESET_FIELDS}
 
@@ -22,7 +26,7 @@ def parse_whole(name: str, text: str) -> int:
 
 
 def _parse(name: str, text: str) -> Any:
-    if name in ("outcome", "contrast"):
+    if name in ("outcome", "contrast", "design"):
         return text
     if name in _WHOLE:
         return parse_whole(name, text)
@@ -37,15 +41,34 @@ def _parse(name: str, text: str) -> Any:
 
 def _write(value: Any) -> str:
     if isinstance(value, tuple):
-        return ("/" if isinstance(value[0], tuple) else ",").join(map(_write, value))
-    return str(value).removesuffix(".0")
+        return ("/" if isinstance(value[0], tuple | str) else ",").join(map(_write, value))
+    return value if isinstance(value, str) else str(value).removesuffix(".0")
 
 
 def from_text(pieces: Mapping[str, str]) -> Scenario:
     """The default scenario, or one of the paper's, with the named fields changed. Other names are ignored."""
     preset = {name: _parse(name, pieces[name]) for name in PRESET_FIELDS if name in pieces}
     changes = {name: _parse(name, pieces[name]) for name in FIELDS if name in pieces}
-    return replace(Scenario.paper(**preset) if preset else Scenario(), **changes)
+    scenario = replace(Scenario.paper(**preset) if preset else Scenario(), **changes)
+    protocol = {name: _parse(name, pieces[name]) for name in PROTOCOL_FIELDS if name in pieces}
+    for name in protocol:
+        if both := [field for field in PROTOCOL_FIELDS[name] if field in changes]:
+            raise DataError(f"{name} and {both[0]} set the same thing. Give only one of them.")
+    if "target" in protocol:
+        scenario = scenario.with_target(protocol["target"])
+    if "icc" in protocol or "cac" in protocol:
+        scenario = scenario.with_correlations(protocol.get("icc", scenario.icc), protocol.get("cac", scenario.cac))
+    return scenario
+
+
+def _as_typed(scenario: Scenario, pieces: dict[str, str], names: tuple[str, ...]) -> dict[str, str]:
+    """With these numbers of a protocol in place of the long decimals that they gave, if they give them exactly."""
+    typed = {name: text for name, text in pieces.items() if name not in PROTOCOL_FIELDS[names[0]]}
+    typed |= {name: f"{getattr(scenario, name):.10g}" for name in names}
+    with suppress(DataError):
+        if len(str(typed)) < len(str(pieces)) and from_text(typed) == scenario:
+            return typed
+    return pieces
 
 
 def to_text(scenario: Scenario) -> dict[str, str]:
@@ -59,4 +82,5 @@ def to_text(scenario: Scenario) -> dict[str, str]:
         preset | {name: _write(value) for name in FIELDS if (value := getattr(scenario, name)) != getattr(base, name)}
         for preset, base in bases
     )
-    return min(descriptions, key=lambda pieces: len(str(pieces)))
+    shortest = min(descriptions, key=lambda pieces: len(str(pieces)))
+    return _as_typed(scenario, _as_typed(scenario, shortest, ("target",)), ("icc", "cac"))

@@ -13,7 +13,8 @@ import streamlit as st
 from swcrt.errors import DataError
 from swcrt.estimators.methods import Method
 from swcrt.estimators.registry import REGISTRY
-from swcrt.simulation.scenario import CONTRASTS_OF, PAPER_EFFECTS, Scenario
+from swcrt.simulation.process import CONTRASTS_OF
+from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
 from swcrt.ui.data.sources import OUTCOME_NAMES
 from swcrt.ui.frame import wait_for
 from swcrt.ui.state import Workspace

@@ -14,7 +14,7 @@ from swcrt.settings import Settings
 from swcrt.simulation.curves import scenarios_along
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Simulation
-from swcrt.simulation.text import FIELDS, PRESET_FIELDS, from_text, parse_whole, to_text
+from swcrt.simulation.text import NAMES, from_text, parse_whole, to_text
 from swcrt.ui.caps import check_simulation
 from swcrt.ui.display import bullets
 from swcrt.ui.live import Switch, Together
@@ -53,7 +53,7 @@ class Plan:
     @classmethod
     def from_query(cls, query: Mapping[str, str]) -> "Plan":
         usual, options = cls(), options_in_link(query)
-        described = any(name in query for name in (*FIELDS, *PRESET_FIELDS))
+        described = any(name in query for name in NAMES)
         trials = parse_whole("trials", query.get("trials", str(usual.trials)))
         return cls(from_text(query) if described else usual.scenario, replace(usual.settings, **options), trials)
 
