@@ -82,5 +82,6 @@ class Sequences:
         if mark != UNMEASURED:
             place = _IN_ORDER.index(mark)
             before = before.translate({ord(later): mark for later in _IN_ORDER[place + 1 :]})
-            after = after.translate({ord(earlier): TREATED for earlier in _IN_ORDER[:place]})
+            following = mark if TRANSITION in after else TREATED
+            after = after.translate({ord(earlier): following for earlier in _IN_ORDER[:place]})
         return Sequences((*self.rows[:sequence], before + mark + after, *self.rows[sequence + 1 :]))
