@@ -4,6 +4,7 @@ import datetime
 import math
 import unicodedata
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,3 +30,16 @@ def as_label(value: object) -> str:
 
 def folded(label: str) -> str:
     return label.casefold()
+
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def as_text(value: Any) -> Any:
+    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
+
+
+def unguarded(value: Any) -> Any:
+    """Undoes `as_text`."""
+    return value[1:] if isinstance(value, str) and value and as_text(value[1:]) == value else value

@@ -4,10 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from swcrt.reading.assemble import assemble, prepare
-from swcrt.reading.files import open_tables
+from swcrt.reading.calls import command_line, python_call
+from swcrt.reading.files import EXTENSIONS, open_tables, read_bytes
 from swcrt.reading.options import ColumnChoice, ReadOptions
-from swcrt.reading.sheets import choose_table
+from swcrt.reading.sheets import choose_table, read_allocations
 from swcrt.trial import Trial
+
+__all__ = ["EXTENSIONS", "OPTIONS", "command_line", "python_call", "read_allocations", "read_bytes", "read_trial"]
+
+OPTIONS = tuple(vars(ReadOptions()))
 
 
 def read_trial(

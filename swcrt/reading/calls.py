@@ -1,0 +1,46 @@
+"""A recipe written out as the Python call, and the command, that read a file with no guess."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_WIDTH = 100
+# These flags take one value, as a file's name may follow them. They are repeated for more.
+REPEATED_FLAGS = ("cluster", "period", "sheet", "decimal")
+SWITCHES = ("day_first", "as_randomised", "blank_as_zero", "cumulative", "equal_exposure")
+
+
+def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
+    """Users' text enters it only through `repr`."""
+    lines = [f"    {file_name!r},"]
+    for argument in (f"{name}={value!r}," for name, value in recipe.items()):
+        if len(lines) > 1 and len(lines[-1]) + len(argument) < _WIDTH:
+            lines[-1] += f" {argument}"
+        else:
+            lines.append(f"    {argument}")
+    return "\n".join(["trial = swcrt.read_trial(", *lines, ")"])
+
+
+def command_line(file_name: str, recipe: Mapping[str, Any]) -> str:
+    """Quoted for a POSIX shell."""
+    flags = [word for name, value in recipe.items() for word in _flag(name, value)]
+    return shlex.join(["swcrt", "analyze", f"./{file_name}" if file_name.startswith("-") else file_name, *flags])
+
+
+def _flag(name: str, value: Any) -> Iterator[str]:
+    flag = name.replace("_", "-")
+    if name in SWITCHES:
+        yield f"--{flag}" if value else f"--no-{flag}"
+        return
+    if isinstance(value, Mapping):
+        words = [f"{key}={each}" for key, held in value.items() for each in _several(held)]
+    else:
+        words = _several("" if value is False else value)
+    if name in REPEATED_FLAGS or any(word.startswith("-") for word in words):
+        yield from (f"--{flag}={word}" for word in words)
+    else:
+        yield from (f"--{flag}", *words)
+
+
+def _several(value: Any) -> list[str]:
+    return list(map(str, value if isinstance(value, list | tuple) else [value]))
