@@ -74,7 +74,7 @@ class _Progress:
 
     @property
     def is_permuted(self) -> bool:
-        return not self.method.wald and not (self.assessment is not None and np.isnan(self.estimate))
+        return self.method.inference == "permutation" and not (self.assessment is not None and np.isnan(self.estimate))
 
 
 class Analysis:

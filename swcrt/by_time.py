@@ -7,11 +7,12 @@ import numpy as np
 from swcrt.analysis import Analysis
 from swcrt.errors import DataError, require_choice
 from swcrt.estimators.methods import AnyMethod, Ensemble, Method
+from swcrt.estimators.models.effects import effect_for_each_time, fixed_effects
 from swcrt.result import Result
 from swcrt.settings import Settings
 from swcrt.trial import Trial
 
-BASES = {"SC": ("SC-1", "equal"), "NPWP": ("NPWP", "harmonic")}
+BASES = {"ETI": ("ETI", "equal"), "SC": ("SC-1", "equal"), "NPWP": ("NPWP", "harmonic")}
 AVERAGE = "average"
 
 
@@ -20,12 +21,16 @@ def curve_methods(trial: Trial, settings: Settings, terms: str) -> list[AnyMetho
     require_choice("The terms", terms, BASES)
     code, weighting = BASES[terms]
     batch = settings.grid(trial).as_randomized()
-    time = np.arange(len(trial.periods)) - trial.starts[:, None] + 1
-    times = np.unique(time[batch.treated[0] & batch.has_both_arms[0]]).tolist()
-    if not times:
+    if terms == "ETI":
+        times = np.flatnonzero(fixed_effects(batch, effect_for_each_time(batch)).estimable) + 1
+    else:
+        times = np.unique(batch.time_on_treatment[0][batch.treated[0] & batch.has_both_arms[0]])
+    if not times.size:
         raise DataError("No treated cell has controls in its period. Shorten the lag or the anticipation.")
     nothing = dict.fromkeys(range(1, len(trial.periods) + 1), 0)
-    curve = [Method(code, name=str(k), weighting=weighting, time_weights=nothing | {k: 1}) for k in times]
+    curve = [Method(code, name=str(k), weighting=weighting, time_weights=nothing | {k: 1}) for k in times.tolist()]
+    if terms == "ETI":  # an ensemble would be tested by permutation
+        return [*curve, Method(code, name=AVERAGE, weighting=weighting)]
     return [*curve, Ensemble([(method, 1) for method in curve], name=AVERAGE)]
 
 

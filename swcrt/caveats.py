@@ -1,6 +1,7 @@
 """What a reader should know about the data and design, whichever method is used."""
 
 import numpy as np
+import pandas as pd
 
 from swcrt.contrasts import cells_out_of_range
 from swcrt.errors import counted
@@ -8,6 +9,11 @@ from swcrt.estimators.grid import Grid
 from swcrt.inference.assignments import Assignments
 from swcrt.inference.pvalues import PermutationTest
 from swcrt.settings import Settings
+from swcrt.trial import Trial
+
+_NEARLY_ALL = 0.8
+_FEWEST_CELLS = 3
+_TOO_MANY_FOR_CHANCE = 5  # sequences
 
 
 def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, test: PermutationTest) -> list[str]:
@@ -21,19 +27,35 @@ def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, tes
         )
     if grid.lag or grid.anticipation:
         batch = grid.as_randomized()
-        time = np.arange(len(trial.periods)) - trial.starts[:, None]
-        transition = (time >= -grid.anticipation) & (time < grid.lag) & (trial.starts < len(trial.periods))[:, None]
         left_out = int((trial.observed & ~batch.treated[0] & ~batch.control[0]).sum())
         notes.append(
             f"With a lag of {grid.lag} and anticipation of {grid.anticipation}, {counted(left_out, 'measured cell')} "
             "in transition enter no estimate. The transition moves with the start in each permutation."
         )
-        if (transition & ~trial.observed).sum() > transition.sum() / 2:
-            notes.append(
-                "The transition cells were not measured, so which cells are absent depends on the assignment. "
-                "The permutation test is then no longer exact."
-            )
+    if not any(method.inference == "permutation" for method in settings.methods):
+        return notes
+    if measurement_follows_the_start(trial):
+        notes.append(
+            "Measurement follows each cluster's start, as in a staircase design or with unmeasured transition periods, "
+            "so which cells are absent depends on the assignment. The permutation tests are then no longer exact, and "
+            "can lose nearly all their power. Read the robust methods, ETI, CPI-r or GEE, which do not permute."
+        )
     return notes + too_few_assignments(assignments, test)
+
+
+def measurement_follows_the_start(trial: Trial) -> bool:
+    """Whether cells are absent at set times before or after the start, rather than by chance or by the calendar."""
+    periods = len(trial.periods)
+    telling = (trial.starts < periods)[:, None] & trial.observed.any(axis=0)
+    clusters, period = np.nonzero(telling)
+    starts = trial.starts[clusters]
+    cells = pd.DataFrame({"time": period - starts, "start": starts, "absent": ~trial.observed[telling]})
+    by_time = cells.groupby("time").agg(starts=("start", "nunique"), share=("absent", "mean"), absent=("absent", "sum"))
+    # A time that only one sequence reaches is also one period, so it cannot tell the two apart.
+    by_time = by_time[by_time["starts"] > 1]
+    unmeasured = by_time[by_time["share"] >= _NEARLY_ALL]
+    explains_most = unmeasured["absent"].sum() >= max(by_time["absent"].sum() / 2, _FEWEST_CELLS)
+    return bool(explains_most or (unmeasured["starts"] >= _TOO_MANY_FOR_CHANCE).any())
 
 
 def too_few_assignments(assignments: Assignments, test: PermutationTest) -> list[str]:

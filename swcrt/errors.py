@@ -31,6 +31,11 @@ def counted(number: float, noun: str, plural: str | None = None) -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
+def continuing(sentence: str) -> str:
+    """A sentence as the end of another. A first word such as ETI keeps its capitals."""
+    return sentence if sentence[1:2].isupper() else sentence[:1].lower() + sentence[1:]
+
+
 def require_whole(name: str, value: object, least: int, most: int | None = None) -> None:
     whole = hasattr(value, "__index__") and not isinstance(value, bool)
     if not whole or value < least or (most is not None and value > most):  # type: ignore[operator]

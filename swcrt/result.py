@@ -8,8 +8,10 @@ import pandas as pd
 
 from swcrt.arrays import Floats
 from swcrt.caveats import design_caveats
+from swcrt.checks.assumptions import correlations
+from swcrt.checks.messages import check_table
 from swcrt.contrasts import cells_out_of_range
-from swcrt.errors import DataError, counted, require_choice
+from swcrt.errors import DataError, continuing, counted, listed, require_choice
 from swcrt.estimators import twins
 from swcrt.estimators.base import Assessment
 from swcrt.estimators.grid import Grid
@@ -46,7 +48,7 @@ class Result:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By method: estimate, se (the mixed models' own), ci_low, ci_high and p_value."""
+        """By method: estimate, se (for the models that have one), ci_low, ci_high and p_value."""
         columns = ["estimate", "se", "ci_low", "ci_high", "p_value"]
         rows = [self._row(found) for found in self.methods]
         return pd.DataFrame(rows, index=self._index(self.methods), columns=columns, dtype=float)
@@ -66,14 +68,32 @@ class Result:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Every correction, assumption and failure that a report should mention."""
-        named: dict[str, list[str]] = {}
+        named: dict[str, dict[str, str]] = {}
         for found in self.methods:
             for note in self._notes_on(found):
-                named.setdefault(note, []).append(found.method.name)
-        # An ensemble need not repeat what its parts say for themselves.
-        said = {f"In {name}: {note}" for note, names in named.items() for name in names}
-        by_method = [f"{', '.join(names)}: {note}" for note, names in named.items() if note not in said]
+                named.setdefault(note, {})[found.method.name] = found.method.name
+        # An ensemble's parts speak for it, unless they have spoken for themselves.
+        for found in self.methods:
+            for part, note in found.assessment.notes_on_parts if found.assessment else ():
+                named.setdefault(note, {}).setdefault(part, f"{part} (part of {found.method.name})")
+        by_method = [f"For {listed(names.values(), most=30)}, {continuing(note)}" for note, names in named.items()]
         return (*design_caveats(self.grid, self.settings, self.assignments, self.test), *by_method)
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """By constant_effect, shared_trend and cell_variation: p_value, flagged and message. Found when first read."""
+        return check_table(self.grid, self.settings.methods)
+
+    @property
+    def correlations(self) -> pd.Series:
+        """icc_within, icc_between and cac, from the CPI model."""
+        return self.grid.once(correlations).copy()
+
+    @cached_property
+    def unsettled(self) -> dict[str, int]:
+        """The methods whose verdict another seed could flip, with a number of permutations that should settle it."""
+        tallies = {f.method.name: self._tally(f) for f in self._tested if f.permuted.size == len(self.assignments)}
+        return {name: self.test.enough_to_settle(t) for name, t in tallies.items() if self.test.is_unsettled(t)}
 
     @property
     def corrected_cells(self) -> list[tuple[str, str]]:
@@ -83,11 +103,22 @@ class Result:
         return [(trial.clusters[i], trial.periods[j]) for i, j in cells]
 
     def terms(self, method: str) -> pd.DataFrame:
-        """The terms whose weighted mean is the estimate, with the fit of each synthetic control."""
-        terms = self._method(method).explain(self.grid).terms
+        """The terms whose weighted mean is the estimate: with its fit for SC and COSC, and its interval for ETI."""
+        terms = self.terms_of(self._method(method))
+        if terms is None and np.isnan(self.table.loc[method, "estimate"]):
+            raise DataError(f"{method} has no estimate, and so no terms. The notes say why.")
         if terms is None:
             raise DataError(f"{method} fits all cells at once and has no terms. Look at its cell_weights.")
         return terms
+
+    def terms_of(self, method: AnyMethod) -> pd.DataFrame | None:
+        """For any method, chosen or not."""
+        terms = method.explain(self.grid).terms
+        if terms is None or "se" not in terms:
+            return terms
+        freedom = method.assess(self.grid).freedom
+        tested = [self.test.wald(term.estimate, term.se, freedom) for term in terms.itertuples()]
+        return terms.join(pd.DataFrame(tested, columns=["ci_low", "ci_high", "p_value"]))
 
     def cell_weights(self, method: str) -> pd.DataFrame:
         """Clusters by periods: the signed weight of each cell in the estimate."""
@@ -122,8 +153,8 @@ class Result:
     def _row(self, found: MethodResult) -> tuple[float, ...]:
         se = np.nan if found.assessment is None or np.isnan(found.estimate) else found.assessment.se
         low = high = p_value = np.nan
-        if found.method.wald:
-            low, high, p_value = self.test.wald(found.estimate, se)
+        if found.method.inference != "permutation" and found.assessment is not None:
+            low, high, p_value = self.test.wald(found.estimate, se, found.assessment.freedom)
         elif found.permuted.size:
             p_value = self._tally(found).p_value
         if found.interval is not None:
@@ -144,6 +175,11 @@ class Result:
             notes.append(
                 f"Under {failed:,} of {counted(found.permuted.size, 'assignment')} there was no estimate or the "
                 "fit failed. Those count as extreme, which makes the p-value larger."
+            )
+        if found.method.name in self.unsettled:
+            notes.append(
+                f"The p-value is within three Monte Carlo errors of {self.test.alpha:g}, so another seed could flip "
+                "the verdict. Settle it with more permutations."
             )
         if (interval := found.interval) is None:
             return notes

@@ -11,6 +11,7 @@ from swcrt.arrays import Floats, Ints, Mask
 from swcrt.errors import counted, listed
 
 Outcome = Literal["binary", "count", "continuous"]
+Sampling = Literal["cross-sectional", "closed cohort", "open cohort"]
 
 MAX_CLUSTERS = 1000
 MAX_PERIODS = 120
@@ -35,6 +36,8 @@ class Trial:
     outcome_name: str = ""  # its column, unless that has a standard header
     recipe: Mapping[str, Any] = field(default_factory=dict)  # options of `read_trial` that read it with no guess
     receipt: tuple[str, ...] = ()  # what became of the file's rows and columns
+    persons: int | None = None  # distinct people, where they are known apart from observations
+    sampling: Sampling = "cross-sectional"
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):
@@ -53,6 +56,17 @@ class Trial:
     @property
     def treated(self) -> Mask:
         return np.arange(len(self.periods)) >= self.starts[:, None]
+
+    @property
+    def is_cohort(self) -> bool:
+        return self.sampling != "cross-sectional"
+
+    @property
+    def variances(self) -> Floats:
+        """Between the people in each cell; NaN where unknown."""
+        if self.outcome == "binary" and self.sizes is not None:
+            return self.values * (1 - self.values) * self.sizes / np.where(self.sizes > 1, self.sizes - 1, np.nan)
+        return np.full(self.values.shape, np.nan) if self.sds is None else self.sds**2
 
     @property
     def stratum_codes(self) -> Ints:

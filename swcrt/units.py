@@ -31,6 +31,12 @@ def format_p(p_value: float, alpha: float = 0.05) -> str:
     return f"{p_value:.{decimals}f}"
 
 
+def p_equals(p_value: float, alpha: float = 0.05) -> str:
+    """'p = 0.031' or 'p < 0.0001'."""
+    text = format_p(p_value, alpha)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
 def format_level(level: float) -> str:
     return f"{100 * level:g}%"
 

@@ -18,7 +18,7 @@ LAYERS = [
     "reading",
     "estimators",
     "inference compiling design",
-    "settings caveats result analysis by_time diagnostics",
+    "settings caveats checks result analysis by_time diagnostics disagreement",
     "simulation",
     "dataset saved examples",
     "charts",

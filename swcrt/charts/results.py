@@ -134,7 +134,7 @@ def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:
             title="Periods on treatment" + settings.intervals * f", with {format_level(settings.level)} intervals",
         ),
         xOffset=alt.XOffset("terms:N"),
-        color=colours("terms", {"SC": FAMILIES["Synthetic control"], "NPWP": FAMILIES["Within period"]}),
+        color=colours("terms", {terms: FAMILIES[curve.settings.methods[0].family] for terms, curve in curves.items()}),
         tooltip=_TOOLTIP,
     )
     y = alt.Y("estimate:Q", scale=scale, axis=axis, title=units.title)

@@ -58,7 +58,9 @@ def measure(
 
 
 def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
-    estimates = study.estimates[[m.name for m in study.settings.methods if not m.wald] or study.estimates.columns]
+    estimates = study.estimates[
+        [m.name for m in study.settings.methods if m.inference == "permutation"] or study.estimates.columns
+    ]
     matrix = (estimates * units.link_scale).cov().rename_axis(index="row", columns="column")
     names, cells = list(matrix.index), matrix.stack().dropna().reset_index(name="value")
     base = alt.Chart(cells, height=30 * len(names) + 140).encode(

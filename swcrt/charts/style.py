@@ -19,6 +19,8 @@ FAMILIES = {
     "Crossover": "#5B7BD5",
     "Crossover with synthetic control": "#CC6677",
     "Ensemble": "#DDAA33",
+    "Robust model": "#E8702A",
+    "Difference in differences": "#66B2D6",
     "Adaptive": "#228833",
 }
 

@@ -42,6 +42,11 @@ class _Setup:
         return fit_all(data, np.array(starts, dtype=np.int64, order="C"), strata, table, fill_table)
 
 
+def smooth_trend(periods: int) -> Floats:
+    """(J, J): the correlation of a cluster's own trend."""
+    return np.exp(-0.5 * ((np.arange(periods)[:, None] - np.arange(periods)) / _LENGTH) ** 2)
+
+
 def _set_up(grid: Grid) -> _Setup:
     from swcrt.estimators.kernels.adaptive import Data
 
@@ -50,7 +55,7 @@ def _set_up(grid: Grid) -> _Setup:
     noise = noise / np.nanmedian(noise)
     unequal = np.nanmax(noise) > np.nanmin(noise)
     candidates = np.array(list(product(_LEVELS, _TRENDS, _EVENNESS if unequal else (0,))), dtype=float)
-    smooth = np.exp(-0.5 * ((np.arange(periods)[:, None] - np.arange(periods)) / _LENGTH) ** 2)
+    smooth = smooth_trend(periods)
     shared = np.array([level + trend * smooth for level, trend, _ in candidates])
     states = grid.once(states_by_start)
     arms = coded_arms(states["treated"], states["control"])
@@ -100,7 +105,7 @@ def _assess(grid: Grid, weights: Weights) -> Assessment:
     if table["weight"].isna().any():
         return Assessment()
     note = (
-        "This method is swcrt's own: it is not part of the paper, and has not been peer reviewed. It put "
+        "There is no published source: it is swcrt's own method, and has not been peer reviewed. It put "
         f"{table.loc[table['trend_variance'] == 0, 'weight'].sum():.0%} of its weight on the clusters sharing one "
         "time trend (25% before seeing data), and the rest on each having its own."
     )

@@ -60,6 +60,8 @@ class Assessment:
 
     se: float = np.nan
     notes: tuple[str, ...] = ()
+    freedom: float = np.inf  # of the t distribution that goes with `se`
+    notes_on_parts: tuple[tuple[str, str], ...] = ()  # of an ensemble, each after its part's name
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class Estimator:
     schemes: Mapping[str, str] = field(default_factory=dict)  # weighting options, with their plain names
     own_weights: tuple[str, ...] = ()  # which of "period", "cluster" and "time" the user may weigh by
     kernel: str | None = None  # names the compiled code that it needs, which other estimators may share
+    # (I, J) weights on the cells' true effects, for an estimator that aims at an average of its own.
+    estimand: Callable[[Grid, Weights], Floats] | None = None
 
 
 def concentration(weights: pd.Series) -> int:

@@ -118,6 +118,11 @@ class Batch(_Remembering):
         return self._cells("first_treated")
 
     @cached_property
+    def time_on_treatment(self) -> Ints:
+        """1 in a cluster's first treated period, and 0 in a cell that is not counted as treated."""
+        return (np.arange(len(self.grid.trial.periods)) - self.starts[..., None] + 1) * self.treated
+
+    @cached_property
     def arms(self) -> Ints:
         return coded_arms(self.treated, self.control)
 

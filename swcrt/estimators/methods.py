@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from swcrt.arrays import Floats
 from swcrt.errors import DataError, quoted, require_choice
 from swcrt.estimators.base import Assessment, Estimator, Explanation, Weights
 from swcrt.estimators.grid import Batch, Grid
-from swcrt.estimators.registry import REGISTRY, Entry
+from swcrt.estimators.registry import REGISTRY, Entry, Inference
+from swcrt.estimators.weaknesses import OF_PERMUTATION, Weakness
 
 
 def _checked_weight(owner: str, label: object, weight: Any) -> float:
@@ -75,8 +76,12 @@ class Method:
         return self.entry.family
 
     @property
-    def wald(self) -> bool:
-        return self.entry.wald
+    def inference(self) -> Inference:
+        return self.entry.inference
+
+    @property
+    def weaknesses(self) -> frozenset[Weakness]:
+        return frozenset(self.entry.weaknesses) | (OF_PERMUTATION if self.inference == "permutation" else frozenset())
 
     @property
     def schemes(self) -> Mapping[str, str]:
@@ -130,6 +135,11 @@ class Method:
         with np.errstate(all="ignore"):
             return self._estimator.assess(grid, self._weights)
 
+    def estimand(self, grid: Grid) -> Floats | None:
+        """(I, J) weights on the cells' true effects, if the method aims at an average of its own."""
+        with np.errstate(all="ignore"):
+            return self._estimator.estimand and self._estimator.estimand(grid, self._weights)
+
 
 def _estimates(batch: Batch, kind: str, weights: Weights) -> Floats:
     with np.errstate(all="ignore"):
@@ -145,7 +155,7 @@ class Ensemble:
     _: KW_ONLY
     name: str = "Ensemble"
 
-    wald = False
+    inference: ClassVar[Inference] = "permutation"
     family = "Ensemble"
 
     def __post_init__(self) -> None:
@@ -169,6 +179,12 @@ class Ensemble:
             return REGISTRY[self.name].label
         return " + ".join(f"{share:.0%} {part.name}" for part, share in self.shares)
 
+    @property
+    def weaknesses(self) -> frozenset[Weakness]:
+        # It is tested by permutation, whatever its parts' own inference.
+        wald = {Weakness.TRUSTS_THE_TREND, Weakness.TRUSTS_THE_CELLS}
+        return OF_PERMUTATION.union(*(leaf.weaknesses for leaf in self.leaves)) - wald
+
     def without_cluster(self, cluster: str) -> "Ensemble":
         return replace(self, parts=[(part.without_cluster(cluster), weight) for part, weight in self.parts])
 
@@ -185,8 +201,11 @@ class Ensemble:
         return Explanation(cell_weights, pd.DataFrame(terms, columns=["method", "estimate", "weight"]))
 
     def assess(self, grid: Grid) -> Assessment:
-        notes = (f"In {part.name}: {note}" for part, _ in self.shares for note in part.assess(grid).notes)
-        return Assessment(notes=tuple(notes))
+        notes = ((leaf.name, note) for leaf in self.leaves for note in leaf.assess(grid).notes)
+        return Assessment(notes_on_parts=tuple(notes))
+
+    def estimand(self, grid: Grid) -> None:
+        return None
 
 
 AnyMethod = Method | Ensemble
@@ -195,8 +214,8 @@ AnyMethod = Method | Ensemble
 def as_method(method: "str | AnyMethod") -> AnyMethod:
     if isinstance(method, Method | Ensemble):
         return method
-    code = str(method).strip().upper().replace("-A", "-a")
-    require_choice("A method", code if code in REGISTRY else method, REGISTRY)
+    code = {code.upper(): code for code in REGISTRY}.get(str(method).strip().upper(), method)
+    require_choice("A method", code, REGISTRY)
     return Ensemble(REGISTRY[code].parts, name=code) if REGISTRY[code].parts else Method(code)
 
 

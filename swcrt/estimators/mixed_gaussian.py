@@ -7,6 +7,7 @@ import numpy as np
 from swcrt.arrays import Floats, Ints
 from swcrt.estimators.fitted_model import FittedModel, all_control
 from swcrt.estimators.grid import Batch, Grid
+from swcrt.estimators.models.gaussian import Spread
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,9 @@ class _Statistics:
 def _statistics(grid: Grid) -> _Statistics:
     trial, observed = grid.trial, grid.trial.observed
     means, scale = grid.standardised
-    sizes, squares, freedom = np.ones(observed.shape), np.zeros(observed.shape), np.zeros(observed.shape)
-    # People's spread is known only on the original scale, so a ratio rests on the cell means alone.
-    if trial.sizes is not None and not grid.contrast.is_ratio:
-        sizes = np.nan_to_num(trial.sizes, nan=1.0)
-        if trial.sds is not None and np.any((trial.sds > 0) & (sizes > 1)):
-            freedom = np.where(np.isnan(trial.sds), 0, sizes - 1)
-            squares = freedom * np.nan_to_num(trial.sds / scale) ** 2
+    # In a cohort, the spread within a cell no longer tells how much its mean moves.
+    spread = Spread.of(grid, within_cells=not trial.is_cohort)
+    sizes, squares, freedom = spread.sizes, spread.squares / scale**2, spread.freedom
     floor = min(1 / sizes[observed].mean(), 100 / sizes.max())
     means, sizes, squares, freedom = (np.array(cells, order="C") for cells in (means, sizes, squares, freedom))
     return _Statistics(means, sizes, squares, freedom, np.array([floor / len(trial.periods), floor]), scale)
@@ -66,8 +63,10 @@ def fit(grid: Grid, variances: int) -> FittedModel:
         notes.append("The model could not be fitted: too few cells are left to estimate its variances.")
     elif grid.contrast.is_ratio:
         notes.append("The model is fitted to the transformed cell means alone, so MEM and CPI coincide.")
+    elif grid.trial.is_cohort:
+        notes.append("The model is fitted to the cell means alone, as this is a cohort, so MEM and CPI coincide.")
     elif not statistics.freedom.any():
-        notes.append("With cell means alone, and no spread within cells, MEM and CPI coincide.")
+        notes.append("The cell means are all that is known, with no spread within cells, so MEM and CPI coincide.")
     used = np.where(batch.arms[0] >= 0, 1.0, np.nan)
     sampling_variance = used * between_people / statistics.sizes
     return FittedModel(effect, se, cluster_variance, cell_variance, used * grid.linked, sampling_variance, tuple(notes))

@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
-from swcrt.estimators import adaptive, crossover, mixed, synthetic, within_period
+from swcrt.estimators import adaptive, crossover, differences, mixed, robust, synthetic, within_period
 from swcrt.estimators.base import Estimator
+from swcrt.estimators.weaknesses import Weakness
+
+Inference = Literal["permutation", "wald", "robust"]  # Wald is z on the model's own error; robust is t on CR3
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class Entry:
     estimator: Estimator | None = None
     scheme: str | None = None
     parts: Mapping[str, float] = field(default_factory=dict)  # of an ensemble, which has no estimator
-    wald: bool = False
+    inference: Inference = "permutation"
+    weaknesses: tuple[Weakness, ...] = ()  # beyond those of every permutation interval
     in_paper: bool = True
 
 
@@ -33,6 +38,7 @@ _MEM = Entry(
     "stays valid. An effect that builds up over time can bias it badly.",
     formula=r"h(E[Y_{ij}]) = \theta_j + \beta X_{ij} + \alpha_i, \quad \alpha_i \sim N(0, \tau^2)",
     estimator=mixed.CLUSTER_INTERCEPT,
+    weaknesses=(Weakness.BIASED, Weakness.NEEDS_THE_TREND, Weakness.NEEDS_QUIET_CELLS),
 )
 _CPI = replace(
     _MEM,
@@ -41,6 +47,7 @@ _CPI = replace(
     "each period, both normally distributed.",
     formula=r"h(E[Y_{ij}]) = \theta_j + \beta X_{ij} + \alpha_i + \eta_{ij}, \quad \eta_{ij} \sim N(0, \nu^2)",
     estimator=mixed.CLUSTER_PERIOD_INTERCEPT,
+    weaknesses=(Weakness.BIASED, Weakness.NEEDS_THE_TREND),
 )
 _WALD_MISLEADS = (
     "Its interval is too narrow and its p-value too small when trends differ between clusters, and often "
@@ -67,6 +74,7 @@ _CO = Entry(
     formula=r"\hat\beta = \sum_j w_j \left( \bar D_{j,\text{crossing}} - \bar D_{j,\text{staying}} \right),"
     r"\quad D_{ij} = h(Y_{ij}) - h(Y_{i,j-1})",
     estimator=crossover.AGAINST_CONTROLS,
+    weaknesses=(Weakness.SEES_THE_START,),
     scheme="equal",
 )
 _CO_ALL = replace(
@@ -76,6 +84,7 @@ _CO_ALL = replace(
     estimates="One effect, the same however long a cluster has been treated.",
     misleads="When the effect grows or fades, the treated clusters that it compares with are changing too.",
     estimator=crossover.AGAINST_ALL,
+    weaknesses=(Weakness.BIASED,),
 )
 _COSC = replace(
     _CO,
@@ -87,12 +96,35 @@ _COSC = replace(
     formula=r"\hat\beta = \sum_i w_i \Big( D_{i,s_i} - \sum_m v_{im} D_{m,s_i} \Big)",
     estimator=synthetic.ON_CHANGES,
 )
+_CPI_R = replace(
+    _CPI,
+    family="Robust model",
+    label="Cluster-period model, robust error",
+    assumes="The effect does not change with time. Clusters are independent, and may vary in any way.",
+    misleads="An effect that builds up or fades biases it as it does any constant-effect model.",
+    estimator=robust.CLUSTER_PERIOD,
+    inference="robust",
+    weaknesses=(Weakness.BIASED,),
+    in_paper=False,
+)
 
 REGISTRY: dict[str, Entry] = {
     "MEM": _MEM,
     "CPI": _CPI,
-    "MEM-a": replace(_MEM, label="Mixed model, Wald test", misleads=_WALD_MISLEADS, wald=True),
-    "CPI-a": replace(_CPI, label="Cluster-period model, Wald test", misleads=_WALD_MISLEADS, wald=True),
+    "MEM-a": replace(
+        _MEM,
+        label="Mixed model, Wald test",
+        misleads=_WALD_MISLEADS,
+        inference="wald",
+        weaknesses=(Weakness.BIASED, Weakness.TRUSTS_THE_TREND, Weakness.TRUSTS_THE_CELLS),
+    ),
+    "CPI-a": replace(
+        _CPI,
+        label="Cluster-period model, Wald test",
+        misleads=_WALD_MISLEADS,
+        inference="wald",
+        weaknesses=(Weakness.BIASED, Weakness.TRUSTS_THE_TREND),
+    ),
     "NPWP": Entry(
         family="Within period",
         label="Within-period comparison",
@@ -128,6 +160,42 @@ REGISTRY: dict[str, Entry] = {
         formula=r"\hat\beta = \tfrac12 \hat\beta_{\text{SC-2}} + \tfrac12 \hat\beta_{\text{CO-2}}",
         parts={"SC-2": 0.5, "CO-2": 0.5},
     ),
+    "ETI": replace(
+        _CPI_R,
+        label="Effect by time on treatment, averaged",
+        compares="All cells at once, in a model whose interval holds however clusters vary.",
+        estimates="A separate effect for each time on treatment, then their average over the treated cells.",
+        assumes="The effect depends on time since the start, not on the calendar. Clusters are independent.",
+        misleads="When the effect really is constant it has much less power. Late times rest on few clusters.",
+        formula=r"h(E[Y_{ij}]) = \theta_j + \delta_{j - s_i + 1} X_{ij} + \alpha_i + \eta_{ij}, \quad "
+        r"\hat\beta = \sum_k w_k \hat\delta_k",
+        estimator=robust.EXPOSURE_TIME,
+        scheme="cells",
+        weaknesses=(),
+    ),
+    "CPI-r": _CPI_R,
+    "GEE": replace(
+        _CPI_R,
+        label="Estimating equations, robust error",
+        estimates="One effect on the whole population. As an odds ratio it is nearer 1 than a mixed model's.",
+        formula=r"h(E[Y_{ij}]) = \theta_j + \beta X_{ij}, \quad \text{working correlations } a_0 "
+        r"\text{ within and } a_1 \text{ between periods}",
+        estimator=robust.MARGINAL,
+    ),
+    "GDID": Entry(
+        family="Difference in differences",
+        label="Generalised difference in differences",
+        compares="Changes over time between clusters that start at different times, in the most precise mix.",
+        estimates="A separate effect for each time on treatment, then their plain mean.",
+        assumes="Without the intervention, clusters would on average have moved in parallel.",
+        misleads="Late times rest on few clusters but count fully, so it has little power. Its interval assumes a "
+        "constant effect.",
+        formula=r"h(Y_{ij}) = \alpha_i + \theta_j + \delta_{k(i,j)} X_{ij} + e_{ij}, \quad "
+        r"\hat\beta = \text{mean}_k \, \hat\delta_k",
+        estimator=differences.GENERALISED,
+        scheme="time_on_treatment",
+        in_paper=False,
+    ),
     "ADAPT": Entry(
         family="Adaptive",
         label="Adaptive: swcrt's own, not peer reviewed",
@@ -139,10 +207,11 @@ REGISTRY: dict[str, Entry] = {
         formula=r"h(Y_{ij}) = \theta_j + \beta X_{ij} + e_{ij}, \quad "
         r"\text{Cov}(e_i) \propto I + a\,\mathbf{1}\mathbf{1}' + rK \text{, learnt from the data}",
         estimator=adaptive.ADAPTIVE,
+        weaknesses=(Weakness.BIASED,),
         in_paper=False,
     ),
 }
 
 PAPER_METHODS = tuple(code for code, entry in REGISTRY.items() if entry.in_paper)
 # Synthetic control is here inside ENS. Its own interval would add a third to the work of a class pressing Run.
-SUGGESTED_METHODS = ("ENS", "NPWP", "CO-2", "MEM")
+SUGGESTED_METHODS = ("ENS", "NPWP", "CO-2", "MEM", "ETI")

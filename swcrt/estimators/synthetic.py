@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from swcrt.arrays import Floats
-from swcrt.errors import counted
+from swcrt.errors import counted, listed
 from swcrt.estimators.base import Assessment, Estimator, Explanation, Weights
 from swcrt.estimators.crossover import spread_over_both_periods
 from swcrt.estimators.grid import Batch, Grid
 from swcrt.estimators.matching import match, pose
+
+_POOR_MATCH = 10  # median distances of a cell from its period's median
+_SLIGHT_WEIGHT = 0.01
 
 
 def _effects(batch: Batch, on_changes: bool) -> Floats:
@@ -83,21 +86,39 @@ def _explain(grid: Grid, weights: Weights, on_changes: bool) -> Explanation:
     return Explanation(cell_weights, table)
 
 
+def _poor_matches(grid: Grid, table: pd.DataFrame, on_changes: bool) -> list[str]:
+    matched = grid.once(pose, on_changes).features[:, len(grid.covariates) :]
+    matched = matched[:, ~np.isnan(matched).all(axis=0)]
+    departures = np.abs(matched - np.nanmedian(matched, axis=0))
+    # Medians, so that the outlying cluster does not set its own yardstick.
+    usual = np.median(departures[departures > 0]) if (departures > 0).any() else np.inf
+    poor = table[(table["mspe"] > (_POOR_MATCH * usual) ** 2) & (table["weight"] > 0)]
+    if poor["weight"].sum() < _SLIGHT_WEIGHT:
+        return []
+    names = poor["cluster"].unique()
+    return [
+        f"There is no good match for cluster{'s' * (len(names) > 1)} {listed(names, most=5)}: before the start, the "
+        f"best blend of controls misses by up to {poor['mspe'].max() ** 0.5 / usual:.0f} times the usual distance "
+        f"between a cluster and the rest. That gap is counted as an effect, in terms with {poor['weight'].sum():.0%} "
+        "of the weight. Read CO-2 or ETI, which compare each cluster with itself."
+    ]
+
+
 def _assess(grid: Grid, weights: Weights, on_changes: bool) -> Assessment:
     batch = grid.as_randomized()
     table = _table(batch, weights, on_changes)
-    notes = []
+    notes = _poor_matches(grid, table, on_changes)
     if unmatched := int(table["mspe"].isna().sum()):
         notes.append(
-            f"For {unmatched:,} of {counted(len(table), 'term')} there is no earlier period or no complete "
-            "donor to match on, so the plain mean of the controls stands in."
+            f"There is no earlier period or no complete donor to match on in {unmatched:,} of "
+            f"{counted(len(table), 'term')}, so the plain mean of the controls stands in."
         )
     if weights.scheme == "inverse_mspe":
         cohort = grid.trial.starts[batch.once(match, on_changes).cluster]
         dominant = table[table["exact_fit"] & ~table["exact_fit"].groupby(cohort).transform("all")]
         if len(dominant):
             notes.append(
-                f"In {len(dominant):,} of {counted(len(table), 'term')} the twin matches the earlier periods exactly, "
+                f"The twin matches the earlier periods exactly in {len(dominant):,} of {counted(len(table), 'term')}, "
                 "which is easy when they are few. Such terms crowd out the others with the same start, and carry "
                 f"{dominant['weight'].sum():.0%} of the estimate's weight."
             )

@@ -10,6 +10,9 @@ from swcrt.estimators.grid import Grid
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 TIE_TOLERANCE = 1e-9
+_ERRORS_TO_SETTLE = 3
+_ROUND_NUMBER = 10_000
+_MOST_TO_SETTLE = 49_999
 
 
 @dataclass(frozen=True)
@@ -52,22 +55,34 @@ class PermutationTest:
         as_extreme = int((self.margins(observed, permuted) >= 0).sum())
         return Tally(permuted.size, as_extreme, int(np.isnan(permuted).sum()), exact)
 
+    def is_unsettled(self, tally: Tally) -> bool:
+        """Whether another seed could put the p-value on the other side of alpha."""
+        return not tally.exact and abs(tally.p_value - self.alpha) <= _ERRORS_TO_SETTLE * tally.monte_carlo_error
+
+    def enough_to_settle(self, tally: Tally) -> int:
+        """A round number of assignments that would, if the true p-value is half as far from alpha as it seems."""
+        distance = max(abs(tally.p_value - self.alpha) / 2, 1e-4)
+        needed = max(self.alpha * (1 - self.alpha) * (_ERRORS_TO_SETTLE / distance) ** 2, 2 * tally.assignments)
+        return min(
+            _ROUND_NUMBER * math.ceil(needed / _ROUND_NUMBER) - 1, max(_MOST_TO_SETTLE, 2 * tally.assignments + 1)
+        )
+
     def fewest_to_accept(self, assignments: int, exact: bool) -> int:
         """The least number of extreme assignments that puts p above alpha."""
         added = 0 if exact else 1
         return math.floor(self.alpha * (assignments + added) + 1e-9) + 1 - added
 
-    def wald(self, estimate: float, se: float) -> tuple[float, float, float]:
-        """The limits and p-value of a z test."""
-        from scipy.special import ndtr, ndtri
+    def wald(self, estimate: float, se: float, freedom: float = np.inf) -> tuple[float, float, float]:
+        """The limits and p-value of a t test, which is a z test with infinite degrees of freedom."""
+        from scipy.special import stdtr, stdtrit
 
-        z = estimate / se if se > 0 else np.nan
+        z = estimate / se if se > self.rounding else np.nan
         if self.alternative == "two-sided":
-            half = -ndtri(self.alpha / 2) * se
-            low, high, p_value = estimate - half, estimate + half, 2 * ndtr(-abs(z))
+            half = -stdtrit(freedom, self.alpha / 2) * se
+            low, high, p_value = estimate - half, estimate + half, 2 * stdtr(freedom, -abs(z))
         elif self.alternative == "greater":
-            low, high, p_value = estimate + ndtri(self.alpha) * se, np.inf, ndtr(-z)
+            low, high, p_value = estimate + stdtrit(freedom, self.alpha) * se, np.inf, stdtr(freedom, -z)
         else:
-            low, high, p_value = -np.inf, estimate - ndtri(self.alpha) * se, ndtr(z)
+            low, high, p_value = -np.inf, estimate - stdtrit(freedom, self.alpha) * se, stdtr(freedom, z)
         # Far in the tail the probability underflows, but it is never zero.
         return (np.nan,) * 3 if np.isnan(z) else (low, high, max(p_value, 1e-300))

@@ -40,7 +40,15 @@ def headline(result: Result) -> str:
         )
     if not np.isnan(row.p_value):
         p_value = format_p(row.p_value, result.test.alpha)
-        kind = "Wald" if found.method.wald else "exact" if result.tests["exact"].iloc[0] else "sampled permutation"
+        kind = (
+            "Wald"
+            if found.method.inference == "wald"
+            else "robust"
+            if found.method.inference == "robust"
+            else "exact"
+            if result.tests["exact"].iloc[0]
+            else "sampled permutation"
+        )
         sided = "" if result.settings.alternative == "two-sided" else "one-sided "
         details.append(f"{sided}{kind} p {'' if p_value.startswith('<') else '= '}{p_value}")
     return sentence + (f" ({'; '.join(details)})." if details else ".")
@@ -84,7 +92,7 @@ def _inference(result: Result) -> list[str]:
         )
         if settings.intervals:
             sentences.append(f"The {format_level(settings.level)} confidence intervals inverted those tests.")
-    if wald := [method.name for method in settings.methods if method.wald]:
+    if wald := [method.name for method in settings.methods if method.inference == "wald"]:
         sentences.append(f"{listed(wald)} used Wald z inference.")
     return sentences
 

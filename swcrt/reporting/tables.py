@@ -18,8 +18,10 @@ def inference_of(result: Result, found: MethodResult) -> str:
         return "preparing"
     if np.isnan(found.estimate):
         return "no estimate: see the notes"
-    if found.method.wald:
+    if found.method.inference == "wald":
         return "Wald"
+    if found.method.inference == "robust":
+        return f"robust t, {found.assessment.freedom:,.0f} df"
     if not found.permuted.size:
         return "not run"
     test = result.tests.loc[found.method.name]

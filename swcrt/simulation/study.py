@@ -56,13 +56,14 @@ class Study:
 
     @cached_property
     def details(self) -> pd.DataFrame:
-        """`table`, with the bias, 95% Monte Carlo limits, and counts of failures."""
+        """`table`, with the bias, 95% Monte Carlo limits, counts of failures, and each method's own true effect."""
         from scipy import stats
         from statsmodels.stats.proportion import proportion_confint
 
         estimates = self.estimates
         count, mean, sd = estimates.count(), estimates.mean(), estimates.std()
-        bias, freedom = mean - self.true_effect, (count - 1).where(count > 1)
+        truth = self._by_method(self.outcomes.truths).where(estimates.notna()).mean()
+        bias, freedom = mean - truth, (count - 1).where(count > 1)
         half = stats.t.ppf(0.975, freedom) * sd / np.sqrt(count)
         columns = {"mean": mean, "bias": bias, "bias_low": bias - half, "bias_high": bias + half, "sd": sd}
         for side, tail in (("low", 0.975), ("high", 0.025)):
@@ -78,13 +79,13 @@ class Study:
         columns["trials"], columns["failed_trials"] = count, len(estimates) - count
         columns["permuted_fits"] = self._by_method(self.outcomes.fits).sum().astype(int)
         columns["failed_permuted_fits"] = self._by_method(self.outcomes.failed_fits).sum().astype(int)
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | {"true_effect": truth})
 
     @property
     def notes(self) -> list[str]:
         """Tests that could never reject, and counts of truncated probabilities and failed fits."""
         notes, trials, settings = [], len(self.outcomes.estimates), self.settings
-        if not all(method.wald for method in settings.methods):
+        if any(method.inference == "permutation" for method in settings.methods):
             trial = self.scenario.draw()
             test = PermutationTest.on(settings.grid(trial), settings.alternative, settings.level)
             notes += too_few_assignments(draw_assignments(trial, settings.permutations, 0), test)
@@ -95,6 +96,11 @@ class Study:
                 "valid range."
             )
         for row in self.details.itertuples():
+            if row.trials and not np.isclose(row.true_effect, self.true_effect, rtol=1e-3):
+                notes.append(
+                    f"{row.Index} aims at its own average of the effect, {row.true_effect:.4g} on the link scale, and "
+                    "is judged against that."
+                )
             if row.failed_trials:
                 notes.append(
                     f"{row.Index} had no estimate in {row.failed_trials:,} of {trials:,} trials, which its "

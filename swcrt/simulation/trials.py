@@ -21,6 +21,7 @@ class Outcomes:
     """Arrays are (trials, methods). A decision is 1 or 0, or NaN where there was no test."""
 
     estimates: Floats
+    truths: Floats  # what each estimate is judged against
     rejected: Floats
     covered: Floats
     fits: Floats  # tried under permuted assignments
@@ -41,18 +42,33 @@ def _analyse_trial(scenario: Scenario, settings: Settings, number: int) -> Outco
     grid, methods = settings.grid(trial), settings.methods
     assignments = draw_assignments(trial, settings.permutations, stream(settings.seed, number, "permutations"))
     test = PermutationTest.on(grid, settings.alternative, settings.level)
-    truth = scenario.true_effect(grid.lag)
+    truths = np.array([_truth(scenario, grid, method) for method in methods])
     fits = np.zeros((2, len(methods)))
 
     estimates, rejected = _test(grid, methods, assignments, test, fits)
-    missed = rejected if truth == 0 else _test(grid.without(truth), methods, assignments, test, fits)[1]
-    covered = 1 - missed
-    for k, method in enumerate(methods):
-        if method.wald:
-            low, high, p_value = test.wald(estimates[k], method.assess(grid).se)
-            if not np.isnan(p_value):
-                rejected[k], covered[k] = p_value <= test.alpha, low <= truth <= high
-    return Outcomes(estimates[None], rejected[None], covered[None], fits[:1], fits[1:], np.array([truncated]))
+    covered, permuted = 1 - rejected, np.array([method.inference == "permutation" for method in methods])
+    for truth in set(truths[~np.isnan(rejected)].tolist()) - {0}:
+        aiming, more_fits = np.flatnonzero(permuted & (truths == truth)), np.zeros_like(fits)
+        missed = _test(grid.without(truth), [methods[k] for k in aiming], assignments, test, more_fits)[1]
+        covered[aiming] = 1 - missed
+        fits[:, aiming] += more_fits[:, : aiming.size]
+    for k in np.flatnonzero(~permuted).tolist():
+        assessment = methods[k].assess(grid)
+        low, high, p_value = test.wald(estimates[k], assessment.se, assessment.freedom)
+        if not np.isnan(p_value):
+            rejected[k], covered[k] = p_value <= test.alpha, low <= truths[k] <= high
+    return Outcomes(
+        estimates[None], truths[None], rejected[None], covered[None], fits[:1], fits[1:], np.array([truncated])
+    )
+
+
+def _truth(scenario: Scenario, grid: Grid, method: AnyMethod) -> float:
+    """The method's own average of the expected effects, if it has one."""
+    weights = method.estimand(grid)
+    if weights is None:
+        return scenario.true_effect(grid.lag)
+    # Rounded, so that methods with the same estimand share one test of it.
+    return scenario.effect * round(float((weights * scenario.effect_profile(grid.trial.starts)).sum()), 12)
 
 
 def _test(
@@ -67,9 +83,11 @@ def _test(
     done = min(5 * needed, most, count)
     # The observed assignment rides with the first batch.
     batch = grid.under(np.vstack([grid.trial.starts, assignments.starts[:done]]))
-    first = np.array([method.estimate(batch) for method in methods])
-    observed, extreme = first[:, 0], np.zeros(len(methods))
-    tested: Mask = ~np.isnan(observed) & ~np.array([method.wald for method in methods]) & (count > 0)
+    first = [
+        method.estimate(batch if method.inference == "permutation" else grid.as_randomized()) for method in methods
+    ]
+    observed, extreme = np.array([estimates[0] for estimates in first]), np.zeros(len(methods))
+    tested: Mask = ~np.isnan(observed) & np.array([m.inference == "permutation" for m in methods]) & (count > 0)
 
     def add(k: int, permuted: Floats) -> None:
         tally = test.tally(observed[k], permuted, assignments.exact)
@@ -77,7 +95,7 @@ def _test(
         fits[:, k] += tally.assignments, tally.failed
 
     for k in np.flatnonzero(tested).tolist():
-        add(k, first[k, 1:])
+        add(k, first[k][1:])
     for start in range(done, count, most):
         batch = grid.under(assignments.starts[start : start + most])
         for k in np.flatnonzero(tested & (extreme < needed)).tolist():

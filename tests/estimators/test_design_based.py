@@ -41,7 +41,7 @@ def test_period_without_variance_borrows_the_mean_of_the_others():
     trial = swcrt.read_trial(cells)
     result = swcrt.analyze(trial, ["NPWP"], permutations=0)
     assert result.table["estimate"].iloc[0] == pytest.approx(Literal(trial.values, trial.starts).npwp())
-    assert "Period '3' has no variance" in result.notes[-1]
+    assert "period '3' has no variance" in result.notes[-1]
 
 
 def test_transition_cells_enter_no_estimate():
@@ -172,7 +172,7 @@ def test_only_infinite_cells_are_corrected_and_listed():
 def test_a_method_without_terms_says_so_while_others_go_on():
     result = swcrt.analyze(swcrt.read_trial(random_cells(7, (0, 0, 0, 5, 5, 5))), ["NPWP", "CO-1", "ENS"])
     assert result.table["p_value"].notna().tolist() == [True, False, False]
-    assert any(note.startswith("CO-1") and "no estimate" in note for note in result.notes)
+    assert any(note.startswith("For CO-1") and "no estimate" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

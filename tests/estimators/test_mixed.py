@@ -100,8 +100,8 @@ def test_no_variance_stays_at_zero_while_the_likelihood_rises_from_there():
 def test_an_unfittable_model_says_why_while_others_go_on():
     result = swcrt.analyze(load("trials/mozambique_anaemia.csv"), ["CPI", "CPI-a", "MEM-a", "ENS"], permutations=99)
     assert result.table["estimate"].notna().tolist() == [False, False, True, True]
-    assert any(note.startswith("CPI, CPI-a: The model could not be fitted") for note in result.notes)
-    assert any(note.startswith("MEM-a: The fit presses on the edge") for note in result.notes)
+    assert any(note.startswith("For CPI and CPI-a, the model could not be fitted") for note in result.notes)
+    assert any(note.startswith("For MEM-a, the fit presses on the edge") for note in result.notes)
 
 
 def test_an_arm_without_events_has_no_odds_ratio():

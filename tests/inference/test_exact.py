@@ -13,7 +13,7 @@ from swcrt.inference.assignments import count_assignments, draw_assignments
 from tests.literal import Literal
 from tests.trials import as_means, load, random_cells, reference_rows
 
-PERMUTED = [code for code, entry in REGISTRY.items() if not entry.wald]
+PERMUTED = [code for code, entry in REGISTRY.items() if entry.inference == "permutation"]
 
 
 @reference_rows("exact_tests")

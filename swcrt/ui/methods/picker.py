@@ -88,8 +88,8 @@ def show_primary(workspace: Workspace) -> None:
 
 def show_ensemble_builder(workspace: Workspace) -> None:
     st.write("A fixed weighted mean of methods. It gains most from parts that err in different ways, as SC and CO do.")
-    offered = {code: as_method(code) for code, entry in REGISTRY.items() if not entry.wald}
-    offered |= {method.name: method for method in workspace.settings.methods if not method.wald}
+    offered = {code: as_method(code) for code, entry in REGISTRY.items() if entry.inference == "permutation"}
+    offered |= {method.name: method for method in workspace.settings.methods if method.inference == "permutation"}
     names = st.multiselect(
         "Parts",
         offered,

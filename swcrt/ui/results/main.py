@@ -53,7 +53,7 @@ class _View:
         self.forest, self.notes = forest.empty(), st.empty()
         self.caption = histograms.empty()
         with histograms.container(horizontal=True, gap="medium"):
-            names = [method.name for method in run.settings.methods if run.tested and not method.wald]
+            names = [method.name for method in run.settings.methods if run.tested and method.inference == "permutation"]
             self.histograms = {name: st.container(width=200).empty() for name in names}
 
     def changed(self, part: str, content: object) -> bool:

@@ -114,7 +114,7 @@ class WhatIf:
                 simulations[value] = replace(plan, scenario=scenario).simulation()
         # A permutation test keeps its level, so only Wald tests need their type I error measured.
         nulls = {}
-        if wald := tuple(method for method in plan.settings.methods if method.wald):
+        if wald := tuple(method for method in plan.settings.methods if method.inference != "permutation"):
             settings = replace(plan.settings, methods=wald, permutations=0)
             null_of = cache(lambda scenario: Plan(scenario, settings, plan.trials).simulation())
             nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}

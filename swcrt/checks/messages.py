@@ -1,0 +1,99 @@
+"""The checks in plain words: what each found, which chosen methods it undermines, and what to read beside them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from swcrt.checks.assumptions import Finding, correlations, finding, scale_of_variances
+from swcrt.errors import listed
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.methods import AnyMethod
+from swcrt.estimators.weaknesses import Weakness
+from swcrt.units import format_number, p_equals
+
+FLAG_BELOW = 0.05
+
+
+@dataclass(frozen=True)
+class Wording:
+    question: str
+    found: str
+    sought: str  # completes "there is no clear sign that"
+    advice: str
+
+
+CHECKS = {
+    "constant_effect": Wording(
+        "Does the effect change with time on treatment?",
+        "The effect appears to change with time on treatment",
+        "the effect changes with time on treatment",
+        "Read ETI, which allows for this.",
+    ),
+    "shared_trend": Wording(
+        "Do clusters move together?",
+        "Clusters do not move together: their time trends differ, or their effects do",
+        "clusters differ in their time trends or their effects",
+        "Read ENS for a test that keeps its power, and ETI for an interval that allows for both.",
+    ),
+    "cell_variation": Wording(
+        "Do cells vary more than MEM allows?",
+        "Cells vary from period to period more than MEM allows",
+        "cells vary more than MEM allows",
+        "Read CPI or CPI-r, which allow for this.",
+    ),
+}
+_SCALES = {"odds_ratio": "log odds", "ratio": "log rate"}
+
+
+def _consequences(check: str, methods: Sequence[AnyMethod]) -> str:
+    """Each method is named once, under the worst that it suffers."""
+    sentences, left = [], list(methods)
+    for weakness in (weakness for weakness in Weakness if weakness.check == check):
+        if names := [method.name for method in left if weakness in method.weaknesses]:
+            sentences.append(f"{listed(names, most=30)} {weakness.consequence}.")
+            left = [method for method in left if method.name not in names]
+    return (
+        " ".join([*sentences, CHECKS[check].advice]) if sentences else "None of the chosen methods assumes otherwise."
+    )
+
+
+def _message(check: str, found: Finding, methods: Sequence[AnyMethod]) -> str:
+    wording, p_value = CHECKS[check], p_equals(found.p_value)
+    if found.obstacle:
+        return f"Whether {wording.sought} could not be checked, because {found.obstacle}."
+    if found.p_value < FLAG_BELOW:
+        return f"{wording.found} ({p_value}). {_consequences(check, methods)}"
+    return f"There is no clear sign that {wording.sought} ({p_value}). That is not proof: the check can miss it."
+
+
+def check_table(grid: Grid, methods: Sequence[AnyMethod]) -> pd.DataFrame:
+    findings = {check: grid.once(finding, check) for check in CHECKS}
+    rows = [(f.p_value, f.p_value < FLAG_BELOW, _message(check, f, methods)) for check, f in findings.items()]
+    return pd.DataFrame(rows, index=pd.Index(CHECKS, name="check"), columns=["p_value", "flagged", "message"])
+
+
+def correlations_in_words(grid: Grid) -> str:
+    within, between, cac = grid.once(correlations)
+    outcome = grid.trial.outcome
+    scale = _SCALES.get(scale_of_variances(grid), "risk" if outcome == "binary" else "outcome's own")
+    parts = []
+    if not np.isnan(within):
+        within_text, between_text = (
+            format_number(icc, decimals=3 if within >= 0.01 else 4) for icc in (within, between)
+        )
+        parts.append(
+            f"the intracluster correlation (ICC) is {within_text} within a period and {between_text} between periods"
+        )
+    if not np.isnan(cac):
+        parts.append(f"the cluster autocorrelation (CAC) is {cac:.2f}")
+    if not parts:
+        cause = " They need the number of people in each cell and their spread." * (outcome == "continuous")
+        return f"The intracluster correlation (ICC) and cluster autocorrelation (CAC) could not be estimated.{cause}"
+    sentence = f"On the {scale} scale, {', and '.join(parts)}."
+    if outcome == "count":
+        sentence += " A rate has no ICC, as it would depend on each person's time at risk."
+    if grid.trial.is_cohort:
+        sentence += " These count each observation as a different person, which overstates them in a cohort."
+    return sentence

@@ -1,0 +1,78 @@
+"""Why the methods differ: how much each counts the first, second, ... treated period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from swcrt.errors import listed
+from swcrt.estimators.grid import Grid
+from swcrt.estimators.methods import Method
+from swcrt.result import Result
+from swcrt.units import Units
+
+_WORTH_A_WORD = 0.02  # of the weight
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    curve: pd.DataFrame  # ETI's terms, by time on treatment; empty if it has no fit
+    weights: pd.DataFrame  # times on treatment by methods; each column sums to one
+    sentences: str
+
+
+def weights_by_time(grid: Grid, cell_weights: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    time = grid.as_randomized().time_on_treatment[0]
+    times = pd.Index(np.unique(time[time > 0]), name="time_on_treatment")
+    totals = {name: np.bincount(time.ravel(), weights.ravel())[times] for name, weights in cell_weights.items()}
+    return pd.DataFrame(totals, index=times)
+
+
+def _period(time: int) -> str:
+    return "the first treated period" if time == 1 else f"treated period {time}"
+
+
+def _how_it_weighs(weights: pd.Series) -> str:
+    negative = weights[weights < 0]
+    words = f"puts {weights.iloc[0]:.0%} of its weight on {_period(weights.index[0])}"
+    if negative.sum() < -_WORTH_A_WORD:
+        periods = f"period{'s' * (negative.size > 1)} {listed(negative.index, most=12)}"
+        words += f" and a negative weight, −{-negative.sum():.0%} in all, on {periods}"
+    return words
+
+
+def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame, units: Units) -> str:
+    estimates = result.table["estimate"][weights.columns]
+    if weights.empty:
+        return "No method has an estimate to explain."
+    low, high = estimates.idxmin(), estimates.idxmax()
+    if low == high:
+        return f"{low} {_how_it_weighs(weights[low])}. Choose more methods to compare it with."
+    opening = (
+        f"{low} ({units.format(estimates[low])}) {_how_it_weighs(weights[low])}, while {high} "
+        f"({units.format(estimates[high])}) {_how_it_weighs(weights[high])}."
+    )
+    if curve.size < 2 or not weights.index.isin(curve.index).all():
+        return f"{opening} The effect cannot be estimated at enough times to say how much that matters."
+    implied = curve @ weights.loc[curve.index]
+    explained = (implied[high] - implied[low]) / (estimates[high] - estimates[low])
+    verdict = "about all" if explained > 0.9 else f"{explained:.0%}" if explained > 0.1 else "little or none"
+    rest = "" if explained > 0.9 else " The rest comes from which clusters each compares."
+    caution = "" if result.checks.loc["constant_effect", "flagged"] else " The curve's shape may itself be chance."
+    return (
+        f"{opening} The estimated effect goes from {units.format(curve.iloc[0])} in {_period(curve.index[0])} to "
+        f"{units.with_unit(curve.iloc[-1])} in period {curve.index[-1]}; on that curve their weights would give "
+        f"{units.format(implied[low])} and {units.format(implied[high])}, which is {verdict} of the gap "
+        f"between them.{rest}{caution}"
+    )
+
+
+def disagreement(result: Result) -> Disagreement:
+    grid = result.grid
+    estimated = [found.method for found in result.methods if not np.isnan(found.estimate)]
+    weights = weights_by_time(grid, {method.name: method.explain(grid).cell_weights for method in estimated})
+    terms = result.terms_of(Method("ETI"))
+    curve = pd.DataFrame({"estimate": []}) if terms is None else terms.set_index("time_on_treatment")
+    units = Units(grid.trial.outcome, grid.contrast.name)
+    return Disagreement(curve, weights, _sentences(result, curve["estimate"], weights, units))
