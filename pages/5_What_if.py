@@ -8,8 +8,11 @@ from swcrt.charts.design import paths, wedge
 from swcrt.dataset import Dataset
 from swcrt.ui.display import plain, show_chart
 from swcrt.ui.frame import go_to, page
-from swcrt.ui.what_if.controls import show_presets, show_scenario_controls, show_study_controls
-from swcrt.ui.what_if.results import show_closed_forms, show_curves, show_study
+from swcrt.ui.what_if.controls import show_scenario_controls, show_study_controls
+from swcrt.ui.what_if.design_grid import show_design_grid
+from swcrt.ui.what_if.formulas import show_closed_forms, show_power
+from swcrt.ui.what_if.presets import show_presets
+from swcrt.ui.what_if.results import show_curves, show_study
 from swcrt.ui.what_if.state import current_what_if
 from swcrt.units import Units
 
@@ -26,25 +29,28 @@ with page(
     with st.sidebar:
         st.header("The scenario")
         show_scenario_controls(what_if)
-    scenario, settings = what_if.plan.scenario, what_if.plan.settings
+    scenario, settings, lag = what_if.plan.scenario, what_if.plan.settings, what_if.plan.lag
     units, sample = Units(scenario.outcome, scenario.contrast), scenario.draw(settings.seed, what_if.sample)
 
     outcomes, design = st.columns([3, 2], gap="large")
     show_chart(paths(sample, height=270), "One simulated trial", outcomes)
-    show_chart(wedge(sample, settings.lag or 0, height=170), "Its design", design)
+    show_chart(wedge(sample, lag, height=170), "Its design", design)
     design.markdown(f":orange-badge[Simulated data] {plain(sample.describe())}")
+    show_power(what_if.plan, design)
     with outcomes.container(horizontal=True):
         st.button("Draw another", on_click=setattr, args=(what_if, "sample", what_if.sample + 1))
         if st.button("Analyse this trial"):
             workspace.load(
-                Dataset.of(replace(sample, lag=settings.lag or 0), "A trial from What if", simulated=True),
+                Dataset.of(replace(sample, lag=lag), "A trial from What if", simulated=True),
                 scenario.contrast,
             )
             go_to("Results")
+    with st.container():
+        show_design_grid(what_if)
     varies = scenario.onset or scenario.fade or scenario.effect_sd
     st.caption(
         f"Bias and coverage are judged against a true {units.name.lower()} of "
-        f"**{units.with_unit(scenario.true_effect(settings.lag or 0))}**"
+        f"**{units.with_unit(scenario.true_effect(lag))}**"
         + (": the expected effect averaged over the treated cells, leaving out any lag. " if varies else ". ")
         + (
             "Share this scenario by copying the page's address."

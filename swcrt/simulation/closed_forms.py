@@ -90,3 +90,14 @@ def hussey_hughes_power(scenario: Scenario, level: float = 0.95, lag: int = 0) -
     variance = treatment_weights(precisions(covariances, batch.arms[0] >= 0), trial.treated)[1]
     z, critical = abs(scenario.effect) / np.sqrt(variance), ndtri((1 + level) / 2)
     return float(ndtr(z - critical) + ndtr(-z - critical))
+
+
+def ignored_by_formula(scenario: Scenario) -> list[str]:
+    """What the scenario has that the formulas leave out."""
+    features = {
+        "differing time trends": len(set(scenario.trends)) > 1 or scenario.drift_sd,
+        "an effect that changes with time": scenario.onset or scenario.fade,
+        "an effect that differs by cluster": scenario.effect_sd,
+        "unequal cluster sizes": scenario.size_spread,
+    }
+    return [feature for feature, present in features.items() if present]

@@ -24,6 +24,9 @@ def scenarios_along(scenario: Scenario, axis: str) -> dict[float, Scenario]:
         return {size: replace(scenario, size=size) for size in whole}
     # The steps stay as they are, and more or fewer clusters share each.
     counts = sorted({max(round(scenario.clusters * k), 4) for k in (0.6, 0.8, 1, 1.25, 1.5, 2, 3)})
+    if scenario.design is not None:
+        rows = len(scenario.design)
+        counts = sorted({scenario.clusters, *(max(round(count / rows), 1) * rows for count in counts)})
     each = scenario.per_step / scenario.clusters
     return {n: replace(scenario, clusters=n, per_step=n * each, periods=scenario.shape[1]) for n in counts}
 

@@ -19,6 +19,7 @@ CONTRASTS_OF = {
     "count": ("difference", "ratio"),
     "continuous": ("difference",),
 }
+LOGISTIC_VARIANCE = math.pi**2 / 3
 
 
 def require_number(name: str, value: Any, least: float = -1e9, most: float = 1e9) -> None:
@@ -151,6 +152,11 @@ class Process:
         return Sequences(self.design).measured[self.design_rows]
 
     @property
+    def measurement_follows_start(self) -> bool:
+        """If so, which cells are absent depends on the assignment, and a permutation test is not exact."""
+        return bool((self.measured != self.measured[0]).any())
+
+    @property
     def starts(self) -> Ints:
         """Before they are shuffled. A cluster whose step falls after the last period is never treated."""
         if self.design is not None:
@@ -232,6 +238,12 @@ class Process:
         # A yes/no outcome's p(1 - p) already includes the part that is shared.
         total = max(own, shared) if self.outcome == "binary" else own + shared
         return shared / total if total else 0.0
+
+    @property
+    def logit_icc(self) -> float:
+        """For an odds ratio, the ICC that a logistic mixed model reports."""
+        shared = self.cluster_sd**2 + self.cell_sd**2
+        return shared / (shared + LOGISTIC_VARIANCE)
 
     @property
     def cac(self) -> float:

@@ -10,7 +10,7 @@ from swcrt.contrasts import CONTRASTS
 from swcrt.errors import DataError, require_choice, require_whole
 from swcrt.simulation.generate import generate
 from swcrt.simulation.likeness import fields_like
-from swcrt.simulation.process import CONTRASTS_OF, Process, require_number
+from swcrt.simulation.process import CONTRASTS_OF, LOGISTIC_VARIANCE, Process, require_number
 from swcrt.trial import Outcome, Trial
 
 # For each of the paper's two simulations: none, moderate and strong.
@@ -22,7 +22,6 @@ _PAPER_TRENDS = {
         tuple(map(math.log, (1, 1.10, 1.15, 1.37, 1.76, 2.24, 3.09, 3.50))),
     ),
 }
-LOGISTIC_VARIANCE = math.pi**2 / 3
 _LARGEST_ICC = 0.99
 
 

@@ -50,8 +50,10 @@ class Sequences:
 
     @classmethod
     def of(cls, starts: Ints, periods: int) -> "Sequences":
-        """The complete design with these starts."""
-        return cls(tuple((CONTROL * start).ljust(periods, TREATED) for start in np.unique(starts).tolist()))
+        """The complete design with these starts. Where they are unevenly shared, rows repeat to match."""
+        distinct, counts = np.unique(starts, return_counts=True)
+        repeated = np.repeat(distinct, counts // np.gcd.reduce(counts))
+        return cls(tuple((CONTROL * start).ljust(periods, TREATED) for start in repeated.tolist()))
 
     @classmethod
     def stepped(cls, count: int, before: int, transition: int, after: int, staircase: bool) -> "Sequences":
@@ -85,3 +87,8 @@ class Sequences:
             following = mark if TRANSITION in after else TREATED
             after = after.translate({ord(earlier): following for earlier in _IN_ORDER[:place]})
         return Sequences((*self.rows[:sequence], before + mark + after, *self.rows[sequence + 1 :]))
+
+    def resized(self, count: int, periods: int) -> "Sequences":
+        """Cut short, or lengthened by repeating the last sequence and the last period."""
+        rows = (*self.rows, *[self.rows[-1]] * count)[:count]
+        return Sequences(tuple(row.ljust(periods, row[-1])[:periods] for row in rows))

@@ -15,6 +15,7 @@ PRESET_FIELDS = ("simulation", "scenario")
 PROTOCOL_FIELDS = {"target": ("effect",), "icc": ("cluster_sd", "cell_sd"), "cac": ("cluster_sd", "cell_sd")}
 NAMES = (*PRESET_FIELDS, *FIELDS, *PROTOCOL_FIELDS)
 
+_LONGEST_TYPED = 10  # characters
 _WHOLE = {"clusters", "extra_baseline", "periods", "onset", *PRESET_FIELDS}
 
 
@@ -50,10 +51,18 @@ def from_text(pieces: Mapping[str, str]) -> Scenario:
     preset = {name: _parse(name, pieces[name]) for name in PRESET_FIELDS if name in pieces}
     changes = {name: _parse(name, pieces[name]) for name in FIELDS if name in pieces}
     scenario = replace(Scenario.paper(**preset) if preset else Scenario(), **changes)
-    protocol = {name: _parse(name, pieces[name]) for name in PROTOCOL_FIELDS if name in pieces}
+    protocol = protocol_in(pieces)
     for name in protocol:
         if both := [field for field in PROTOCOL_FIELDS[name] if field in changes]:
             raise DataError(f"{name} and {both[0]} set the same thing. Give only one of them.")
+    return with_protocol(scenario, protocol)
+
+
+def protocol_in(pieces: Mapping[str, str]) -> dict[str, float]:
+    return {name: _parse(name, pieces[name]) for name in PROTOCOL_FIELDS if name in pieces}
+
+
+def with_protocol(scenario: Scenario, protocol: Mapping[str, float]) -> Scenario:
     if "target" in protocol:
         scenario = scenario.with_target(protocol["target"])
     if "icc" in protocol or "cac" in protocol:
@@ -65,8 +74,9 @@ def _as_typed(scenario: Scenario, pieces: dict[str, str], names: tuple[str, ...]
     """With these numbers of a protocol in place of the long decimals that they gave, if they give them exactly."""
     typed = {name: text for name, text in pieces.items() if name not in PROTOCOL_FIELDS[names[0]]}
     typed |= {name: f"{getattr(scenario, name):.10g}" for name in names}
+    is_long = any(len(pieces.get(field, "")) > _LONGEST_TYPED for field in PROTOCOL_FIELDS[names[0]])
     with suppress(DataError):
-        if len(str(typed)) < len(str(pieces)) and from_text(typed) == scenario:
+        if is_long and from_text(typed) == scenario:
             return typed
     return pieces
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,29 +10,24 @@ import pandas as pd
 import streamlit as st
 
 from swcrt.errors import DataError
-from swcrt.estimators.methods import Method
 from swcrt.estimators.registry import REGISTRY
 from swcrt.simulation.process import CONTRASTS_OF
-from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
 from swcrt.ui.data.sources import OUTCOME_NAMES
-from swcrt.ui.frame import wait_for
-from swcrt.ui.state import Workspace
 from swcrt.ui.what_if.state import WhatIf
 from swcrt.ui.widgets import bound, bound_editor, bound_field, guarded
-from swcrt.units import Units, format_number
+from swcrt.units import Units
 
-_SCENARIOS = ("one trend", "one trend, cell noise", "two trends", "two trends, cell noise")
 _OPEN_ENDED = ("clusters", "per_step", "size")  # at the end of the slider, its range doubles
-PRESETS = {
-    f"{scale}, {kind}, {size} effect": Scenario.paper(simulation, number + 1, effect)
-    for simulation, scale in ((1, "Difference"), (2, "Odds ratio"))
-    for number, kind in enumerate(_SCENARIOS)
-    for size, effect in zip(("no", "moderate", "strong"), PAPER_EFFECTS[simulation], strict=True)
-}
 
 
 def _round_step(reach: float) -> float:
     return 10.0 ** math.floor(math.log10(reach / 25))
+
+
+def _log_of_ratio(ratio: float) -> float:
+    if ratio <= 0:
+        raise DataError(f"A ratio must be above 0, not {ratio:g}. No effect is 1.")
+    return math.log(ratio)
 
 
 class _Controls:
@@ -55,11 +49,23 @@ class _Controls:
         stored: Callable[[Any], Any] | None = None,
         **options: Any,
     ) -> None:
-        """`span` is (least, most, step), and is widened to hold a value that came from a link or a trial."""
+        """Or a box to type in. `span` is (least, most, step), and is widened to hold a value from elsewhere."""
         least, most, step = span
         value = getattr(self.scenario, name) * factor if shown is None else shown
-        value = round(value) if isinstance(step, int) else float(f"{value:.4g}")
         store = stored or (lambda new: new if factor == 1 else float(f"{new / factor:.10g}"))
+        if self.what_if.exact:
+            whole = isinstance(step, int) and name != "size"
+            self.box(
+                name,
+                label,
+                round(value) if whole else float(value),
+                lambda new: self.what_if.change_scenario(**{name: store(new)}),
+                step,
+                about,
+                **options,
+            )
+            return
+        value = round(value) if isinstance(step, int) else float(f"{value:.4g}")
         while name in _OPEN_ENDED and value >= most:
             most *= 2
         least, most = min(least, value), max(most, value)
@@ -77,21 +83,34 @@ class _Controls:
             **change,
         )
 
+    def box(
+        self,
+        name: str,
+        label: str,
+        value: float,
+        change: Callable[[Any], None],
+        step: float,
+        about: str | None = None,
+        **options: Any,
+    ) -> None:
+        """The scenario checks what is typed, so that a refusal can say why."""
+        whole = isinstance(value, int)
+        shown = bound(f"what_typed_{name}", value if whole else float(f"{value:.6g}"), change)
+        st.number_input(
+            label, step=step if whole else float(step), format="%d" if whole else "%g", help=about, **options, **shown
+        )
+
     def spread(self, name: str, label: str, about: str) -> None:
         span = (0.0, float(f"{self.reach / 2:.2g}"), _round_step(self.reach / 2))
         self.slider(name, f"{label} (SD, {self.units.link_unit})", span, about, self.units.link_scale)
 
     def design(self) -> None:
-        scenario, fixed = self.scenario, self.scenario.layout is not None
-        if fixed:
-            st.caption("The steps and periods are those of your trial.")
+        scenario, fixed = self.scenario, bool(self.scenario.layout or self.scenario.design)
         self.slider("clusters", "Clusters", (3, 60, 1))
-        self.slider("per_step", "Clusters a step", (1, 12, 1), disabled=fixed)
-        self.slider("extra_baseline", "Extra baseline periods", (0, 10, 1), "Beyond the first.", disabled=fixed)
-        about = "Left alone, the trial ends with the last step. With fewer, the last clusters are never treated."
-        self.slider("periods", "Periods", (2, 30, 1), about, shown=scenario.shape[1], disabled=fixed)
-        if scenario.periods is not None and not fixed:
-            st.button("End with the last step", on_click=guarded(lambda: self.what_if.change_scenario(periods=None)))
+        if fixed:
+            st.caption(f"The steps and periods are those of {'your trial' if scenario.layout else 'the grid'}.")
+        else:
+            self.steps()
         self.slider(
             "size",
             "Person-time in a cell" if scenario.outcome == "count" else "People in a cell",
@@ -99,18 +118,22 @@ class _Controls:
         )
         self.slider("size_spread", "Spread of sizes between clusters (CV)", (0.0, 1.5, 0.05))
 
+    def steps(self) -> None:
+        self.slider("per_step", "Clusters a step", (1, 12, 1))
+        self.slider("extra_baseline", "Extra baseline periods", (0, 10, 1), "Beyond the first.")
+        about = "Left alone, the trial ends with the last step. With fewer, the last clusters are never treated."
+        self.slider("periods", "Periods", (2, 30, 1), about, shown=self.scenario.shape[1])
+        if self.scenario.periods is not None:
+            st.button("End with the last step", on_click=guarded(lambda: self.what_if.change_scenario(periods=None)))
+
     def outcome(self) -> None:
         scenario, units, what_if = self.scenario, self.units, self.what_if
-        kind = bound(
-            "what_outcome",
-            scenario.outcome,
-            lambda new: what_if.change(scenario=scenario.on_scale(new, "difference")),
-        )
+        kind = bound("what_outcome", scenario.outcome, lambda new: what_if.change_scale(new, "difference"))
         st.selectbox("Outcome", OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
         scale = bound(
             f"what_contrast_{scenario.outcome}",
             scenario.contrast,
-            lambda new: what_if.change(scenario=scenario.on_scale(scenario.outcome, new)),
+            lambda new: what_if.change_scale(scenario.outcome, new),
         )
         st.selectbox(
             "Scale",
@@ -118,16 +141,39 @@ class _Controls:
             format_func=lambda name: Units(scenario.outcome, name).name,
             **scale,
         )
-        if scenario.outcome == "binary":
-            self.slider("baseline", "Baseline risk (%)", (1.0, 99.0, 1.0), factor=100)
-        else:
-            numbers = {"baseline": f"Baseline {units.cell_title.lower()}"}
-            numbers |= {"person_sd": "Variation between people (SD)"} if scenario.outcome == "continuous" else {}
-            for name, label in numbers.items():
-                change = bound_field(
-                    f"what_typed_{name}", float(getattr(scenario, name)), what_if.change_scenario, name
-                )
-                st.number_input(label, step=0.1, format="%.4g", **change)
+        title, scale = units.cell_title.lower(), units.cell_scale
+        step = 1.0 if scenario.outcome == "binary" else 0.1
+
+        def mean(typed: float) -> float:
+            if scenario.outcome == "binary" and not 0 < typed < 100:
+                raise DataError(f"A risk must be above 0% and below 100%, not {typed:g}%.")
+            return float(f"{typed / scale:.10g}")
+
+        self.box(
+            "baseline",
+            f"Baseline {title}",
+            float(scale * scenario.baseline),
+            lambda new: what_if.change_scenario(baseline=mean(new)),
+            step,
+            "On control, in the first period.",
+        )
+        self.box(
+            "target",
+            f"Target {title}",
+            scale * scenario.target,
+            lambda new: what_if.type_in(target=mean(new)),
+            step,
+            "What the intervention would make of the baseline. It sets the effect.",
+        )
+        if scenario.outcome == "continuous":
+            self.box(
+                "person_sd",
+                "Variation between people (SD)",
+                float(scenario.person_sd),
+                lambda new: what_if.change_scenario(person_sd=new),
+                0.1,
+                "Within one cluster and period.",
+            )
 
     def effect(self) -> None:
         units = self.units
@@ -137,7 +183,7 @@ class _Controls:
                 f"Effect ({units.name.lower()})",
                 (0.2, 3.0, 0.01),
                 shown=math.exp(self.scenario.effect),
-                stored=math.log,
+                stored=_log_of_ratio,
             )
         else:
             reach = float(f"{self.reach:.2g}")
@@ -156,11 +202,44 @@ class _Controls:
         self.slider("fade", "Share of the effect lost each period (%)", (0.0, 100.0, 5.0), factor=100)
         self.spread("effect_sd", "The effect differs by cluster", "Each cluster keeps its own effect.")
 
+    def correlations(self) -> None:
+        scenario, what_if = self.scenario, self.what_if
+        icc, cac = scenario.icc, what_if.typed.get("cac", scenario.cac)
+        about = "The intracluster correlation: between two people in one cluster and period, at the baseline."
+        about += {
+            "binary": " It is on the scale of proportions.",
+            "count": " A person here is one unit of person-time.",
+        }.get(scenario.outcome, "")
+        self.box("icc", "ICC", icc, lambda new: what_if.type_in(icc=new, cac=cac), 0.01, about)
+
+        def set_on_logit_scale(new: float) -> None:
+            found = scenario.with_correlations(new, cac, logit=True)
+            what_if.change_scenario(cluster_sd=found.cluster_sd, cell_sd=found.cell_sd)
+
+        if scenario.contrast == "odds_ratio":
+            self.box(
+                "logit_icc",
+                "Or the ICC on the logit scale",
+                scenario.logit_icc,
+                set_on_logit_scale,
+                0.01,
+                "As a logistic mixed model reports it, and as Results does for an odds ratio.",
+            )
+        about = "The cluster autocorrelation: the share of the ICC that remains between different periods."
+        self.box("cac", "CAC", cac, lambda new: what_if.type_in(icc=icc, cac=new), 0.05, about)
+
     def variation(self) -> None:
+        if self.scenario.size > 1 or self.scenario.outcome == "count":
+            self.correlations()
+            st.caption("Or set the same two things as standard deviations:")
         self.spread("cluster_sd", "Between clusters", "A constant for each cluster.")
         self.spread("cell_sd", "Between cluster-periods", "Fresh noise for each cluster in each period.")
-        if self.scenario.size > 1 or self.scenario.outcome == "count":
-            st.caption(f"Together these imply an ICC of about {format_number(self.scenario.icc, digits=2)}.")
+        self.slider(
+            "person_correlation",
+            "In a cohort, the correlation of a person's outcomes",
+            (0.0, 0.95, 0.05),
+            "At 0, each period has new people. Above 0, the same people are measured in every period.",
+        )
         self.slider("skew", "Skewness of the cluster effects", (-3.0, 3.0, 0.25))
 
     def trends(self) -> None:
@@ -197,47 +276,14 @@ class _Controls:
         self.spread("drift_sd", "Each cluster drifts, each period", "A random walk of its own, on top of its trend.")
 
 
-def show_presets(what_if: WhatIf, workspace: Workspace) -> None:
-    current = next((name for name, scenario in PRESETS.items() if scenario == what_if.plan.scenario), None)
-    choice = bound(
-        "what_preset", current, lambda name: what_if.change(scenario=PRESETS.get(name, what_if.plan.scenario))
-    )
-    st.selectbox(
-        "One of the paper's settings", PRESETS, index=None, placeholder="Your own scenario", width=440, **choice
-    )
-    if st.button(
-        "Like my trial",
-        help="Takes the design, sizes, trend, effect and variances from the data in use, and the scale and lag (but "
-        "no anticipation) from the Methods page.",
-        disabled=bool(workspace.dataset.problems),
-    ):
-        wait_for(Method("CPI"), workspace.dataset.outcome)
-        guarded(_copy_trial, what_if, workspace)()
-        st.rerun()
-
-
-def _copy_trial(what_if: WhatIf, workspace: Workspace) -> None:
-    trial, settings = workspace.dataset.trial, workspace.settings
-    lag = settings.lag_for(trial)
-    contrast = settings.contrast if settings.contrast in CONTRASTS_OF[trial.outcome] else "difference"
-    try:
-        scenario = Scenario.like(replace(trial, lag=lag), contrast)
-    except DataError as error:
-        raise DataError(*error.problems, "Change the scale or lag on the Methods page, then try again.") from None
-    what_if.change(scenario=scenario, settings=replace(what_if.plan.settings, lag=lag))
-
-
 def show_scenario_controls(what_if: WhatIf) -> None:
+    st.toggle("Type exact numbers", **bound("what_exact", what_if.exact, partial(setattr, what_if, "exact")))
     controls = _Controls(what_if)
-    sections = {
-        "Effect": controls.effect,
-        "Time trends": controls.trends,
-        "Design": controls.design,
-        "Outcome": controls.outcome,
-        "Variation": controls.variation,
-    }
-    for title, show in sections.items():
-        with st.expander(title, expanded=title == "Effect"):
+    to_explore = {"Effect": controls.effect, "Time trends": controls.trends}
+    to_plan = {"Design": controls.design, "Outcome": controls.outcome, "Variation": controls.variation}
+    opened = to_plan if what_if.exact else ("Effect",)
+    for title, show in (to_plan | to_explore if what_if.exact else to_explore | to_plan).items():
+        with st.expander(title, expanded=title in opened, key=f"what_section_{title}_{what_if.exact}"):
             show()
 
 

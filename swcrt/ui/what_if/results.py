@@ -1,4 +1,4 @@
-"""The What if page's three views: a study, power curves, and the closed forms."""
+"""The What if page's simulations: a study, and power curves."""
 
 from collections.abc import Callable
 
@@ -9,21 +9,23 @@ import streamlit as st
 from swcrt import compiling
 from swcrt.charts import simulation as charts
 from swcrt.errors import listed
+from swcrt.reporting.protocol import protocol_paragraph
 from swcrt.reporting.tables import study_table, to_csv
-from swcrt.simulation.closed_forms import Pair, hussey_hughes_power
+from swcrt.simulation.closed_forms import hussey_hughes_power
 from swcrt.simulation.curves import power_table, smallest_reaching
+from swcrt.simulation.study import Study
 from swcrt.ui.caps import simulation_command
 from swcrt.ui.display import bullets, show_chart, show_table
 from swcrt.ui.frame import PREPARING
 from swcrt.ui.live import drive
 from swcrt.ui.what_if.state import Runs, WhatIf
 from swcrt.ui.widgets import download, guarded
-from swcrt.units import Units, format_number
+from swcrt.units import Units
 
 _AXES = {"effect": "The effect", "clusters": "The number of clusters", "size": "The cell size"}
 
 
-def _units(runs: Runs | WhatIf) -> Units:
+def _units(runs: Runs) -> Units:
     return Units(runs.plan.scenario.outcome, runs.plan.scenario.contrast)
 
 
@@ -77,7 +79,7 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
     main = {label: run.simulations[0].study for label, run in shown.items()}
     null = {label: run.nulls[0].study for label, run in shown.items()}
     inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(runs)
-    analytic = hussey_hughes_power(runs.plan.scenario, lag=runs.plan.settings.lag or 0)
+    analytic = hussey_hughes_power(runs.plan.scenario, lag=runs.plan.lag)
     same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
     panels = [
         (
@@ -146,6 +148,16 @@ def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
     st.caption(f"The pinned run is drawn as pale diamonds, and has {luck}. {differs}")
 
 
+def _show_paragraph(main: Study, null: Study) -> None:
+    st.subheader("For your protocol", anchor=False)
+    names = main.details["rejection_rate"].dropna().index
+    if not main.scenario.effect or names.empty:
+        st.caption("There is no power to report. Set an effect, and permutations for the methods that need them.")
+        return
+    name = st.selectbox("Primary method", names, width=240)
+    st.code(protocol_paragraph(main, null, name), None, wrap_lines=True)
+
+
 def show_study(what_if: WhatIf) -> None:
     runs = what_if.study if what_if.study and what_if.study.plan == what_if.plan else None
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -163,6 +175,7 @@ def show_study(what_if: WhatIf) -> None:
         with st.container(horizontal=True):
             download("Summary", lambda: to_csv(both), "simulated_summary.csv")
             download("Every trial's estimates", lambda: to_csv(main.estimates), "simulated_estimates.csv")
+        _show_paragraph(main, null)
         if runs.plan.scenario.layout is None:
             st.code(
                 simulation_command(runs.plan.scenario, runs.plan.settings, runs.plan.trials),
@@ -222,35 +235,3 @@ def show_curves(what_if: WhatIf) -> None:
 
     if _stream(runs, draw):
         download("Power curves", lambda: to_csv(table().rename(columns={"value": axis})), "simulated_power.csv")
-
-
-def show_closed_forms(what_if: WhatIf) -> None:
-    scenario, units, lag = what_if.plan.scenario, _units(what_if), what_if.plan.settings.lag or 0
-    st.write(
-        "The paper's Appendix B, for this design, with no simulation. Differences between clusters hurt NPWP but "
-        "cancel in CO. In the shaded range their plain average beats both. It assumes one shared trend, and fixed "
-        f"weights by numbers of clusters{f', with the lag of {lag} set under Study' if lag else ''}."
-    )
-    pair, here = Pair.of(scenario, lag=lag), scenario.cluster_sd**2
-    winning = pair.winning_range()
-    reach = 1.25 * max(here, winning[1] if winning else pair.within[1, 1])
-    chart, numbers = st.columns([3, 2])
-    show_chart(
-        charts.closed_forms(pair.at(np.linspace(0, reach, 80)), winning, here, units),
-        "Variances against the variance between clusters",
-        chart,
-    )
-    at = pair.at(np.array([here])).iloc[0]
-    best = f"Best mix: {at['best_npwp_share']:.0%} NPWP, {1 - at['best_npwp_share']:.0%} CO"
-    names = {"npwp": "NPWP", "co": "CO-2", "ensemble": "Even ensemble", "best": best}
-    errors = [format_number(units.link_scale * at[column] ** 0.5) for column in names]
-    show_table(
-        pd.DataFrame({"In this scenario (dashed line)": names.values(), f"Standard error ({units.link_unit})": errors}),
-        numbers,
-    )
-    if winning:
-        low, high = (format_number(units.link_scale * variance**0.5, digits=2) for variance in winning)
-        numbers.write(
-            f"The even ensemble wins while the SD between clusters is from {low} to {high} ({units.link_unit})."
-        )
-    numbers.write(f"Hussey-Hughes power of the mixed model: **{hussey_hughes_power(scenario, lag=lag):.0%}**.")

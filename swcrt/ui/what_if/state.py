@@ -14,7 +14,8 @@ from swcrt.settings import Settings
 from swcrt.simulation.curves import scenarios_along
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Simulation
-from swcrt.simulation.text import NAMES, from_text, parse_whole, to_text
+from swcrt.simulation.text import NAMES, PROTOCOL_FIELDS, from_text, parse_whole, protocol_in, to_text, with_protocol
+from swcrt.trial import Outcome
 from swcrt.ui.caps import check_simulation
 from swcrt.ui.display import bullets
 from swcrt.ui.live import Switch, Together
@@ -35,9 +36,13 @@ class Plan:
         require_whole("The number of trials", self.trials, 2)
         check_simulation(self.scenario, self.settings, self.trials)
 
+    @property
+    def lag(self) -> int:
+        return max(self.settings.lag or 0, self.scenario.lag)
+
     def simulation(self) -> Simulation:
-        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
-        return Simulation(self.scenario, self.trials, **options)
+        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed")}
+        return Simulation(self.scenario, self.trials, lag=self.lag, **options)
 
     def to_query(self) -> dict[str, str]:
         settings = self.settings
@@ -91,12 +96,27 @@ class WhatIf:
     study: Runs | None = None
     pinned: Runs | None = None
     curves: dict[str, Runs] = field(default_factory=dict)
+    exact: bool = False  # boxes to type in, in place of sliders
+    typed: Mapping[str, float] = field(default_factory=dict)  # a protocol's numbers, which hold as others change
 
     def change(self, **changes: Any) -> None:
         self.plan = replace(self.plan, **changes)
 
     def change_scenario(self, **changes: Any) -> None:
-        self.change(scenario=replace(self.plan.scenario, **changes))
+        held = {name: value for name, value in self.typed.items() if changes.keys().isdisjoint(PROTOCOL_FIELDS[name])}
+        self.take(replace(self.plan.scenario, **changes), held)
+
+    def change_scale(self, outcome: Outcome, contrast: str) -> None:
+        is_same = outcome == self.plan.scenario.outcome
+        held = {name: value for name, value in self.typed.items() if is_same or name != "target"}
+        self.take(self.plan.scenario.on_scale(outcome, contrast), held)
+
+    def type_in(self, **numbers: float) -> None:
+        self.take(self.plan.scenario, {**self.typed, **numbers})
+
+    def take(self, scenario: Scenario, typed: Mapping[str, float], **settings: Any) -> None:
+        self.change(scenario=with_protocol(scenario, typed), settings=replace(self.plan.settings, **settings))
+        self.typed = typed
 
     def change_settings(self, **changes: Any) -> None:
         self.change(settings=replace(self.plan.settings, **changes))
@@ -123,6 +143,8 @@ class WhatIf:
 
 def _follow_link(what_if: WhatIf, query: Mapping[str, str]) -> None:
     what_if.plan = Plan.from_query(query)
+    what_if.typed = protocol_in(query)
+    what_if.exact = bool(what_if.typed)
     if query.get("run") == "1":
         what_if.start_study()
 
