@@ -1,5 +1,6 @@
 """A visitor with no browser, who speaks Streamlit's websocket protocol."""
 
+import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from streamlit.proto.WidgetStates_pb2 import WidgetState
 from websockets.sync.client import connect
 
 from benchmarks.server import Server
+from swcrt.ui.display import CUT
 
 _PATIENCE = 180  # seconds
 _WIDGETS = ("button", "button_group", "text_area", "radio", "selectbox", "number_input")
@@ -76,6 +78,6 @@ class Client:
             self.charts += 1
         elif kind == "table":
             table = pyarrow.ipc.open_stream(element.table.arrow_data.data).read_pandas()
-            self.table = table.map(lambda cell: cell.replace("\\", "").replace("\u2060", ""))
+            self.table = table.map(lambda cell: re.sub(r"\\(.)", r"\1", cell.replace(CUT, "")))
         elif kind == "exception" or (kind == "alert" and element.alert.format == element.alert.ERROR):
             raise RuntimeError(f"The page showed an error: {element}")

@@ -1,9 +1,13 @@
 """`swcrt simulate`."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in
+from swcrt.errors import DataError
+from swcrt.saved import restore
+from swcrt.simulation.scenario import Scenario, like_analysis
 from swcrt.simulation.study import Simulation
 from swcrt.simulation.text import NAMES, from_text
 
@@ -46,14 +50,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the scenario", "Effects, trends and spreads are on the link scale: a difference, or the log of a ratio."
     )
+    group.add_argument("--like", metavar="FILE", help="start from the trial in a file saved by the app")
     for name in NAMES:
         group.add_argument(flag(name), metavar="X", help=_HELP[name])
 
 
+def _like(given: dict[str, Any]) -> Scenario | None:
+    if "like" not in given:
+        return None
+    try:
+        saved = restore(Path(given["like"]).read_bytes())
+    except OSError as error:
+        raise DataError(f"{given['like']} cannot be opened: {error.strerror}. Check its name and folder.") from None
+    return like_analysis(saved.dataset.trial, saved.settings)
+
+
 def run(given: dict[str, Any]) -> None:
-    options = {"permutations": 499} | settings_in(given)
+    options: dict[str, Any] = {"permutations": 499} | settings_in(given)
     options.pop("contrast", None)
-    simulation = Simulation(from_text(given), given["trials"], **options)
+    simulation = Simulation(from_text(given, _like(given)), given["trials"], **options)
     run_to_the_end(simulation)
     study = simulation.study
     notes = [

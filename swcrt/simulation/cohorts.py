@@ -5,6 +5,8 @@ cluster's cells differ in size, the people of its smallest stay throughout, and 
 Arrays are (I, J), with NaN for an absent cell.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -19,6 +21,13 @@ def staying(sizes: Floats) -> Floats:
 def lasting_share(sizes: Floats, correlation: float) -> Floats:
     """The share of a cell's sampling variance that comes from its people being who they are."""
     return correlation * staying(sizes) / sizes
+
+
+def described(sizes: Floats, outcome: str) -> dict[str, Any]:
+    """The fields of a Trial that tell of its cohort. Person-time does not say how many people gave it."""
+    passing = np.nansum(sizes - staying(sizes))
+    persons = None if outcome == "count" else int(staying(sizes).sum() + passing)
+    return {"sampling": "open cohort" if passing else "closed cohort", "persons": persons}
 
 
 def _running_totals(counts: Ints, order: Ints) -> Ints:

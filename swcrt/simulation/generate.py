@@ -145,5 +145,6 @@ def generate(scenario: Process, seed: int, number: int) -> tuple[Trial, int]:
         _strata(scenario),
         lag=scenario.lag,
         notes=("These data are simulated.",),
+        **(cohorts.described(sizes, scenario.outcome) if scenario.person_correlation else {}),
     )
     return trial, int(((means != wanted) & trial.observed).sum())

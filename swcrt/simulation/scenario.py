@@ -8,6 +8,7 @@ import numpy as np
 
 from swcrt.contrasts import CONTRASTS
 from swcrt.errors import DataError, require_choice, require_whole
+from swcrt.settings import Settings
 from swcrt.simulation.generate import generate
 from swcrt.simulation.likeness import fields_like
 from swcrt.simulation.process import CONTRASTS_OF, LOGISTIC_VARIANCE, Process, require_number
@@ -216,3 +217,9 @@ class Scenario(Process):
         True
         """
         return replace(self, effect=0.0, effect_sd=0.0)
+
+
+def like_analysis(trial: Trial, settings: Settings) -> Scenario:
+    """Like the trial, with the lag of its analysis, and on the same scale if that can be simulated."""
+    contrast = settings.contrast if settings.contrast in CONTRASTS_OF[trial.outcome] else "difference"
+    return Scenario.like(replace(trial, lag=settings.lag_for(trial)), contrast)

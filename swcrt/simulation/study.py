@@ -1,11 +1,11 @@
 """`simulate`, the same study in short steps, and what it found."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,15 @@ from swcrt.caveats import too_few_assignments
 from swcrt.errors import DataError, require_whole
 from swcrt.estimators.methods import AnyMethod
 from swcrt.estimators.registry import PAPER_METHODS
-from swcrt.inference.assignments import draw_assignments
+from swcrt.inference.assignments import count_assignments, draw_assignments
+from swcrt.inference.cost import seconds_to_test
 from swcrt.inference.pvalues import PermutationTest
 from swcrt.settings import Settings
 from swcrt.simulation.scenario import Scenario
+from swcrt.simulation.trials import Outcomes, Pausing, analyse_trial, analyse_trials
 
-if TYPE_CHECKING:
-    from swcrt.simulation.trials import Outcomes
-
-_SECONDS_A_STEP = 0.25
+_SECONDS_A_STEP = 0.2
+_SECONDS_TO_DRAW = 0.002  # a trial, with all that surrounds its tests
 _TRIALS_A_REMOTE_TASK = 25
 
 
@@ -31,7 +31,7 @@ _TRIALS_A_REMOTE_TASK = 25
 class Study:
     scenario: Scenario
     settings: Settings
-    outcomes: "Outcomes"
+    outcomes: Outcomes
 
     def __repr__(self) -> str:
         return self.table.to_string()
@@ -81,6 +81,12 @@ class Study:
         columns["failed_permuted_fits"] = self._by_method(self.outcomes.failed_fits).sum().astype(int)
         return pd.DataFrame(columns | {"true_effect": truth})
 
+    @cached_property
+    def aims_elsewhere(self) -> pd.Series:
+        """By method: whether it is judged against an average of its own, in place of `true_effect`."""
+        own = self.details["true_effect"]
+        return own.notna() & ~np.isclose(own, self.true_effect, rtol=1e-3)
+
     @property
     def notes(self) -> list[str]:
         """Tests that could never reject, and counts of truncated probabilities and failed fits."""
@@ -89,6 +95,11 @@ class Study:
             trial = self.scenario.draw()
             test = PermutationTest.on(settings.grid(trial), settings.alternative, settings.level)
             notes += too_few_assignments(draw_assignments(trial, settings.permutations, 0), test)
+            if self.scenario.measurement_follows_start:
+                notes.append(
+                    "Measurement follows each cluster's start, so the permutation tests are not exact: their type I "
+                    "error can be far from its level, either way. ETI, CPI-r and GEE do not permute."
+                )
         if self.truncated_cells:
             cells = trials * np.count_nonzero(self.scenario.sizes)
             notes.append(
@@ -96,7 +107,7 @@ class Study:
                 "valid range."
             )
         for row in self.details.itertuples():
-            if row.trials and not np.isclose(row.true_effect, self.true_effect, rtol=1e-3):
+            if self.aims_elsewhere[row.Index]:
                 notes.append(
                     f"{row.Index} aims at its own average of the effect, {row.true_effect:.4g} on the link scale, and "
                     "is judged against that."
@@ -129,16 +140,20 @@ class Study:
 class Simulation:
     """A study in progress. Each trial has its own random stream, so no way of dividing the work changes it."""
 
-    def __init__(self, scenario: Scenario, trials: int, **options: Any) -> None:
+    def __init__(self, scenario: Scenario, trials: int, *, coverage: bool = True, **options: Any) -> None:
         if not isinstance(scenario, Scenario):
             raise DataError("Describe the trials with a Scenario, such as Scenario.paper(1, 3, -0.1).")
         require_whole("The number of trials", trials, 1)
-        self.scenario, self.trials, self.trials_done = scenario, trials, 0
-        self.settings = Settings(contrast=scenario.contrast, **options)
+        self.scenario, self.trials, self.trials_done, self._coverage = scenario, trials, 0, coverage
+        settings = Settings(contrast=scenario.contrast, **options)
+        self.settings = replace(settings, lag=max(settings.lag or 0, scenario.lag))
         if np.isnan(scenario.true_effect(self.settings.lag or 0)):
             raise DataError("The lag leaves no treated cells. Shorten it, or add periods.")
         self._parts: list[Outcomes] = []
-        self._seconds_each = np.nan
+        # By number, the trials beyond those that are done: paused, or finished before an earlier one.
+        self._paused: dict[int, Pausing[Outcomes]] = {}
+        self._finished: dict[int, Outcomes] = {}
+        self._seconds_spent = 0.0  # by all threads together
 
     @property
     def done(self) -> bool:
@@ -148,14 +163,23 @@ class Simulation:
     def progress(self) -> float:
         return self.trials_done / self.trials
 
+    @cached_property
+    def expected_seconds(self) -> float:
+        """Of one core, for all the trials, if no test could stop early."""
+        trial, settings = self.scenario.draw(), self.settings
+        tests = 2 if self._coverage and self.scenario.effect else 1
+        assignments = tests * min(settings.permutations, count_assignments(trial))
+        return self.trials * (_SECONDS_TO_DRAW + seconds_to_test(settings.methods, trial.observed, assignments, False))
+
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.done else (self.trials - self.trials_done) * self._seconds_each
+        whole = self._seconds_spent / self.progress if self.trials_done else self.expected_seconds
+        return (1 - self.progress) * whole / workers.threads_at_hand()
 
     @property
     def study(self) -> Study:
         """The trials so far, of which there must be one."""
-        return Study(self.scenario, self.settings, self._parts[0].join(self._parts[:]))
+        return Study(self.scenario, self.settings, Outcomes.join(self._parts[:]))
 
     def step(self) -> None:
         """About a quarter of a second's trials, on the shared threads."""
@@ -163,22 +187,38 @@ class Simulation:
         if waiting:
             compiling.load(waiting[0], self.scenario.outcome, timeout=0.1)
         elif not self.done:
-            each = (
-                1
-                if np.isnan(self._seconds_each)
-                else int(_SECONDS_A_STEP / self._seconds_each / workers.threads_at_hand())
-            )
-            before, began = self.trials_done, time.perf_counter()
-            self.run(workers.share_out, max(each, 1), max(each, 1) * workers.threads_at_hand())
-            self._seconds_each = (time.perf_counter() - began) / (self.trials_done - before)
+            # The first steps are shorter still, so that there is soon something to show.
+            numbers = iter(range(self.trials_done, min(self.trials, 2 + 4 * self.trials_done)))
+            self._seconds_spent += sum(workers.share_out(self._work_a_while, [numbers] * workers.threads_at_hand()))
+            in_order: list[Outcomes] = []
+            while self.trials_done + len(in_order) in self._finished:
+                in_order.append(self._finished.pop(self.trials_done + len(in_order)))
+            self._parts += [Outcomes.join(in_order)] if in_order else []
+            self.trials_done += len(in_order)
 
-    def run(self, share_out: Callable[..., Iterable["Outcomes"]], trials_a_task: int, trials: int) -> None:
-        from swcrt.simulation.trials import analyse_trials
+    def _work_a_while(self, numbers: Iterator[int]) -> float:
+        """On the next of the `numbers`, which all threads draw from. Returns the seconds taken."""
+        began = time.perf_counter()
+        for number in numbers:
+            if number in self._finished:
+                continue
+            work = self._paused.pop(number, None) or analyse_trial(self.scenario, self.settings, number, self._coverage)
+            try:
+                while time.perf_counter() - began < _SECONDS_A_STEP:
+                    next(work)
+            except StopIteration as finished:
+                self._finished[number] = finished.value
+            else:
+                self._paused[number] = work
+                break
+        return time.perf_counter() - began
 
-        end = min(self.trials_done + trials, self.trials)
-        tasks = [range(first, min(first + trials_a_task, end)) for first in range(self.trials_done, end, trials_a_task)]
-        self._parts += list(share_out(partial(analyse_trials, self.scenario, self.settings), tasks))
-        self.trials_done = end
+    def run_on(self, executor: Executor) -> None:
+        """All the trials that are left."""
+        left = range(self.trials_done, self.trials)
+        tasks = [left[first : first + _TRIALS_A_REMOTE_TASK] for first in range(0, len(left), _TRIALS_A_REMOTE_TASK)]
+        self._parts += executor.map(partial(analyse_trials, self.scenario, self.settings), tasks)
+        self.trials_done = self.trials
 
 
 def simulate(
@@ -196,7 +236,36 @@ def simulate(
 ) -> Study:
     """Analyse many trials drawn from a scenario, with the estimators and tests of `analyze`.
 
-    Any `concurrent.futures.Executor` gives the same numbers as the default threads. See docs/simulation.md.
+    Parameters
+    ----------
+    scenario : Scenario
+        The design, and how its outcomes arise.
+    methods : list, optional
+        Codes such as 'ENS' or 'ETI', or `Method` and `Ensemble` objects. By default, all of the paper's.
+    trials, permutations : int
+        How many trials to draw, and how many permutations to test each with.
+    level : float
+        Of the intervals. Tests reject at 1 - level.
+    alternative : str
+        'two-sided', 'greater' or 'less'.
+    seed : int
+        Two scenarios under one seed share their random numbers.
+    lag, anticipation : int
+        First treated and last control periods to leave out. A design's own transition periods always are.
+    executor : concurrent.futures.Executor, optional
+        Gives the same numbers as the default threads.
+
+    Returns
+    -------
+    Study
+        Its `table` has each method's mean, sd, rejection_rate and coverage; `details` adds the bias, Monte Carlo
+        limits and the true effect that each is judged against; `estimates` has every trial's; `notes` are caveats.
+
+    Examples
+    --------
+    >>> study = simulate(Scenario(clusters=14, per_step=2, effect=-0.2), ["CO-2"], trials=20, permutations=99)
+    >>> float(study.table.loc["CO-2", "rejection_rate"])
+    1.0
     """
     simulation = Simulation(
         scenario,
@@ -210,7 +279,7 @@ def simulate(
         anticipation=anticipation,
     )
     if executor is not None:
-        simulation.run(executor.map, _TRIALS_A_REMOTE_TASK, trials)
+        simulation.run_on(executor)
     while not simulation.done:
         simulation.step()
     return simulation.study

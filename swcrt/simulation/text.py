@@ -46,11 +46,13 @@ def _write(value: Any) -> str:
     return value if isinstance(value, str) else str(value).removesuffix(".0")
 
 
-def from_text(pieces: Mapping[str, str]) -> Scenario:
-    """The default scenario, or one of the paper's, with the named fields changed. Other names are ignored."""
+def from_text(pieces: Mapping[str, str], base: Scenario | None = None) -> Scenario:
+    """The `base`, one of the paper's scenarios or the default, with the named fields changed. Others are ignored."""
     preset = {name: _parse(name, pieces[name]) for name in PRESET_FIELDS if name in pieces}
     changes = {name: _parse(name, pieces[name]) for name in FIELDS if name in pieces}
-    scenario = replace(Scenario.paper(**preset) if preset else Scenario(), **changes)
+    if preset and base:
+        raise DataError("Start from a trial or from one of the paper's scenarios, not from both.")
+    scenario = replace(base or (Scenario.paper(**preset) if preset else Scenario()), **changes)
     protocol = protocol_in(pieces)
     for name in protocol:
         if both := [field for field in PROTOCOL_FIELDS[name] if field in changes]:
@@ -82,7 +84,12 @@ def _as_typed(scenario: Scenario, pieces: dict[str, str], names: tuple[str, ...]
 
 
 def to_text(scenario: Scenario) -> dict[str, str]:
-    """The shortest description that `from_text` turns back into the scenario, its layout apart."""
+    """The shortest description that `from_text` turns back into the scenario.
+
+    One with a layout needs the scenario like its trial as the base, and names every field, which overrides the rest.
+    """
+    if scenario.layout is not None:
+        return {name: _write(value) for name in FIELDS if (value := getattr(scenario, name)) is not None}
     bases: list[tuple[dict[str, str], Scenario]] = [({}, Scenario())] + [
         ({"simulation": str(simulation), "scenario": str(number)}, Scenario.paper(simulation, number))
         for simulation in (1, 2)

@@ -1,19 +1,26 @@
-"""Analysing a run of simulated trials. This is the unit of work that an executor is given."""
+"""Analysing simulated trials. One can take seconds, so its analysis is a generator that pauses often."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from swcrt.arrays import Floats, Mask
+from swcrt.arrays import Floats, Ints, Mask
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.methods import AnyMethod
 from swcrt.inference.assignments import Assignments, draw_assignments
+from swcrt.inference.cost import seconds_an_assignment
 from swcrt.inference.pvalues import PermutationTest
 from swcrt.inference.sweep import rows_a_task
 from swcrt.settings import Settings
 from swcrt.simulation.generate import generate, stream
 from swcrt.simulation.scenario import Scenario
+
+T = TypeVar("T")
+Pausing = Generator[None, None, T]
+
+_SECONDS_BETWEEN_PAUSES = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,22 +41,32 @@ class Outcomes:
 
 
 def analyse_trials(scenario: Scenario, settings: Settings, numbers: range) -> Outcomes:
-    return Outcomes.join([_analyse_trial(scenario, settings, number) for number in numbers])
+    """With no pause: the unit of work that an executor is given."""
+    return Outcomes.join([_to_the_end(analyse_trial(scenario, settings, number)) for number in numbers])
 
 
-def _analyse_trial(scenario: Scenario, settings: Settings, number: int) -> Outcomes:
+def _to_the_end(work: Pausing[T]) -> T:
+    try:
+        while True:
+            next(work)
+    except StopIteration as finished:
+        return finished.value
+
+
+def analyse_trial(scenario: Scenario, settings: Settings, number: int, coverage: bool = True) -> Pausing[Outcomes]:
+    """Power alone needs no test of the true effect, so `coverage` can be left out."""
     trial, truncated = generate(scenario, settings.seed, number)
     grid, methods = settings.grid(trial), settings.methods
     assignments = draw_assignments(trial, settings.permutations, stream(settings.seed, number, "permutations"))
     test = PermutationTest.on(grid, settings.alternative, settings.level)
-    truths = np.array([_truth(scenario, grid, method) for method in methods])
     fits = np.zeros((2, len(methods)))
 
-    estimates, rejected = _test(grid, methods, assignments, test, fits)
+    estimates, rejected = yield from _test(grid, methods, assignments, test, fits)
+    truths = _truths(scenario, grid, methods)
     covered, permuted = 1 - rejected, np.array([method.inference == "permutation" for method in methods])
-    for truth in set(truths[~np.isnan(rejected)].tolist()) - {0}:
+    for truth in set(truths[~np.isnan(rejected) & coverage].tolist()) - {0}:
         aiming, more_fits = np.flatnonzero(permuted & (truths == truth)), np.zeros_like(fits)
-        missed = _test(grid.without(truth), [methods[k] for k in aiming], assignments, test, more_fits)[1]
+        _, missed = yield from _test(grid.without(truth), [methods[k] for k in aiming], assignments, test, more_fits)
         covered[aiming] = 1 - missed
         fits[:, aiming] += more_fits[:, : aiming.size]
     for k in np.flatnonzero(~permuted).tolist():
@@ -57,23 +74,26 @@ def _analyse_trial(scenario: Scenario, settings: Settings, number: int) -> Outco
         low, high, p_value = test.wald(estimates[k], assessment.se, assessment.freedom)
         if not np.isnan(p_value):
             rejected[k], covered[k] = p_value <= test.alpha, low <= truths[k] <= high
+    if not coverage:
+        covered[:] = np.nan
     return Outcomes(
         estimates[None], truths[None], rejected[None], covered[None], fits[:1], fits[1:], np.array([truncated])
     )
 
 
-def _truth(scenario: Scenario, grid: Grid, method: AnyMethod) -> float:
-    """The method's own average of the expected effects, if it has one."""
-    weights = method.estimand(grid)
-    if weights is None:
-        return scenario.true_effect(grid.lag)
-    # Rounded, so that methods with the same estimand share one test of it.
-    return scenario.effect * round(float((weights * scenario.effect_profile(grid.trial.starts)).sum()), 12)
+def _truths(scenario: Scenario, grid: Grid, methods: Sequence[AnyMethod]) -> Floats:
+    """Each method's own average of the expected effects, if it has one."""
+    truths, profile = np.full(len(methods), scenario.true_effect(grid.lag)), scenario.effect_profile(grid.trial.starts)
+    for k, method in enumerate(methods):
+        if (weights := method.estimand(grid)) is not None:
+            # Rounded, so that methods with the same estimand share one test of it.
+            truths[k] = scenario.effect * round(float((weights * profile).sum()), 12)
+    return truths
 
 
 def _test(
     grid: Grid, methods: Sequence[AnyMethod], assignments: Assignments, test: PermutationTest, fits: Floats
-) -> tuple[Floats, Floats]:
+) -> Pausing[tuple[Floats, Floats]]:
     """Each method's estimate, and whether it rejects. Adds the fits tried and failed to the two rows of `fits`.
 
     A method stops as soon as enough assignments are extreme: the rest cannot change its decision.
@@ -81,23 +101,43 @@ def _test(
     count, most = len(assignments), rows_a_task(grid)
     needed = test.fewest_to_accept(count, assignments.exact)
     done = min(5 * needed, most, count)
-    # The observed assignment rides with the first batch.
-    batch = grid.under(np.vstack([grid.trial.starts, assignments.starts[:done]]))
-    first = [
-        method.estimate(batch if method.inference == "permutation" else grid.as_randomized()) for method in methods
-    ]
-    observed, extreme = np.array([estimates[0] for estimates in first]), np.zeros(len(methods))
-    tested: Mask = ~np.isnan(observed) & np.array([m.inference == "permutation" for m in methods]) & (count > 0)
+    permuted: Mask = np.array([method.inference == "permutation" for method in methods])
+    observed, extreme = np.full(len(methods), np.nan), np.zeros(len(methods))
+    for k in np.flatnonzero(~permuted).tolist():
+        observed[k] = methods[k].estimate(grid.as_randomized())[0]
+        yield
 
-    def add(k: int, permuted: Floats) -> None:
-        tally = test.tally(observed[k], permuted, assignments.exact)
+    def add(k: int, estimates: Floats) -> None:
+        tally = test.tally(observed[k], estimates, assignments.exact)
         extreme[k] += tally.as_extreme
         fits[:, k] += tally.assignments, tally.failed
 
+    # The observed assignment rides with the first batch.
+    first = yield from _estimates(grid, methods, permuted, np.vstack([grid.trial.starts, assignments.starts[:done]]))
+    for k, estimates in first.items():
+        observed[k] = estimates[0]
+    tested = permuted & ~np.isnan(observed) & (count > 0)
     for k in np.flatnonzero(tested).tolist():
         add(k, first[k][1:])
     for start in range(done, count, most):
-        batch = grid.under(assignments.starts[start : start + most])
-        for k in np.flatnonzero(tested & (extreme < needed)).tolist():
-            add(k, methods[k].estimate(batch))
+        later = yield from _estimates(
+            grid, methods, tested & (extreme < needed), assignments.starts[start : start + most]
+        )
+        for k, estimates in later.items():
+            add(k, estimates)
     return observed, np.where(tested, extreme < needed, np.nan)
+
+
+def _estimates(grid: Grid, methods: Sequence[AnyMethod], wanted: Mask, starts: Ints) -> Pausing[dict[int, Floats]]:
+    """By the place of each wanted method."""
+    parts: dict[int, list[Floats]] = {k: [] for k in np.flatnonzero(wanted).tolist()}
+    if not parts:
+        return {}
+    each = seconds_an_assignment([methods[k] for k in parts], grid.trial.observed)
+    rows = max(int(_SECONDS_BETWEEN_PAUSES / each), 1)
+    for start in range(0, len(starts), rows):
+        batch = grid.under(starts[start : start + rows])
+        for k, found in parts.items():
+            found.append(methods[k].estimate(batch))
+            yield
+    return {k: np.concatenate(found) for k, found in parts.items()}

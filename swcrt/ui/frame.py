@@ -1,30 +1,22 @@
 """What surrounds every page: its links, its title, and plain messages in place of tracebacks."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import streamlit as st
-from starlette.formparsers import MultiPartParser
 from streamlit.errors import StreamlitAPIException
 
 from swcrt import compiling
 from swcrt.errors import DataError
 from swcrt.estimators.methods import AnyMethod
 from swcrt.inference.assignments import count_assignments
-from swcrt.reading.limits import MAX_BYTES
 from swcrt.trial import Outcome, Trial
+from swcrt.ui import server
 from swcrt.ui.caps import check_size
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace, current_workspace
 from swcrt.ui.widgets import COMPLAINT
-
-# Streamlit's web server would pass any upload over 1 MB through a temporary file.
-MultiPartParser.spool_max_size = MAX_BYTES
-
-# A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.
-sys.setswitchinterval(0.001)
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),
@@ -48,6 +40,7 @@ def go_to(name: str) -> None:
 
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
+    server.set_up()
     st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
     st.html("<style>.stMainBlockContainer { padding-top: 4.5rem; max-width: 84rem; }</style>")
     with st.container(horizontal=True, gap="small"):

@@ -16,7 +16,7 @@ from swcrt.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
 from swcrt.saved import Saved
 from swcrt.settings import Settings
 from swcrt.simulation.text import parse_whole
-from swcrt.ui.caps import check_permutations
+from swcrt.ui.caps import check_analysis, check_permutations
 from swcrt.ui.live import Switch
 from swcrt.ui.widgets import guarded
 
@@ -95,7 +95,10 @@ class Workspace:
         self.settings = replace(self.settings, **options)
 
     def start(self, tested: bool = True) -> Run:
-        check_permutations(self.settings.permutations)
+        if tested:
+            check_analysis(self.dataset.trial, self.settings)
+        else:
+            check_permutations(self.settings.permutations)
         options = vars(self.settings) | ({} if tested else {"permutations": 0})
         self.run = Run(self.dataset, self.settings, Analysis(self.dataset.trial, **options), tested)
         return self.run

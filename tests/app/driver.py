@@ -1,7 +1,10 @@
 """Visiting pages without a browser."""
 
+import re
+
 from streamlit.testing.v1 import AppTest
 
+from swcrt.ui.display import CUT
 from swcrt.ui.frame import PAGES
 from tests.trials import ROOT
 
@@ -12,8 +15,13 @@ def visit(name, app=None, **query):
     return app.switch_page(PAGES[name][0]).run()
 
 
+def shown(markdown):
+    """The text that a browser makes of what `plain` wrote."""
+    return re.sub(r"\\(.)", r"\1", markdown.replace(CUT, ""))
+
+
 def errors(app):
-    return [element.value.replace("\\", "") for element in (*app.error, *app.exception)]
+    return [shown(element.value) for element in (*app.error, *app.exception)]
 
 
 def labelled(elements, label):

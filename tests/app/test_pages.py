@@ -79,7 +79,7 @@ def test_a_tiny_design_and_an_excessive_lag_give_notes_not_failures():
     ],
 )
 def test_links_are_checked_and_capped(name, query, advice):
-    assert advice in errors(visit(name, **query))[0].replace("\u2060", "")
+    assert advice in errors(visit(name, **query))[0]
 
 
 def test_a_setting_raises_a_cap(monkeypatch):

@@ -1,13 +1,18 @@
 """The What if page, without a browser."""
 
+import shlex
+
+import pandas as pd
 import pytest
 
-from swcrt.ui.what_if.controls import PRESETS
-from tests.app.driver import errors, labelled, press, visit
+from swcrt.cli import main
+from swcrt.saved import save
+from swcrt.ui.what_if.presets import BUILDS_UP, PRESETS
+from tests.app.driver import errors, labelled, press, shown, visit
 
 
 def test_what_if_presets_controls_and_address():
-    assert len(set(PRESETS.values())) == 24
+    assert len(set(PRESETS.values())) == 25
     app = (
         labelled(visit("What if").selectbox, "One of the paper's").select("Odds ratio, two trends, strong effect").run()
     )
@@ -52,3 +57,82 @@ def test_like_my_trial_takes_the_lag_and_its_sliders_can_go_further():
 def test_a_study_with_no_estimates_says_so_in_place_of_empty_charts():
     app = visit("What if", lag="6", methods="MEM-a,CO-2", trials="4", run="1")
     assert "No method has an estimate" in app.warning[0].value and not app.table and not errors(app)
+
+
+def plan_of(app):
+    return app.session_state["what_if"].plan
+
+
+def type_in(app, label, value):
+    return labelled(app.number_input, label).set_value(value).run()
+
+
+def formula(app):
+    return next(text.value for text in app.markdown if text.value.startswith("Power by formula"))
+
+
+def test_the_preset_that_builds_up_is_the_fourth_exercises_link():
+    link = {"simulation": "1", "scenario": "1", "clusters": "14", "per_step": "2", "effect": "-0.1", "onset": "3"}
+    linked = visit("What if", **link, methods="ETI,MEM,CO-2,ENS")
+    chosen = labelled(visit("What if").selectbox, "One of the paper's").select(BUILDS_UP).run()
+    assert plan_of(chosen) == plan_of(linked) and labelled(linked.selectbox, "One of the paper's").value == BUILDS_UP
+
+
+def test_typed_numbers_hold_as_others_change_and_go_into_the_link():
+    app = press(visit("What if"), "Plan a trial")
+    before = formula(app)
+    for label, value in (("ICC", 0.037), ("CAC", 0.65), ("Target risk", 12.5), ("Baseline risk", 17.5)):
+        type_in(app, label, value)
+    type_in(app.selectbox(key="what_contrast_binary").select("odds_ratio").run(), "People in a cell", 437)
+    scenario = plan_of(app).scenario
+    found = (scenario.icc, scenario.cac, scenario.target, scenario.baseline, scenario.size)
+    assert found == pytest.approx((0.037, 0.65, 0.125, 0.175, 437)) and formula(app) != before
+    query = {name: value if isinstance(value, str) else value[0] for name, value in app.query_params.items()}
+    assert query["icc"] == "0.037" and plan_of(visit("What if", **query)) == plan_of(app)
+    assert plan_of(type_in(app, "Or the ICC on the logit", 0.1)).scenario.logit_icc == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("label", "value", "cause"),
+    [("ICC", 5, "from 0 to 0.99"), ("Target risk", 120, "below 100%"), ("Clusters", 1, "whole number from 2")],
+)
+def test_a_number_out_of_range_is_refused_and_nothing_changes(label, value, cause):
+    app = press(visit("What if"), "Plan a trial")
+    before = plan_of(app)
+    assert cause in errors(type_in(app, label, value))[0] and plan_of(app) == before
+
+
+def test_a_staircase_gives_a_paragraph_and_measures_its_permutation_tests_size():
+    app = visit("What if", icc="0.05", target="0.2", clusters="8", per_step="2", trials="10", permutations="19")
+    app.session_state["what_grid_open"] = True
+    press(labelled(app.run().multiselect, "Methods").set_value(["CO-2", "ETI"]).run(), "Run")
+    app.session_state["what_grid_open"] = True
+    press(app.run(), "A staircase")
+    assert plan_of(app).scenario.design == ("0011...", ".0011..", "..0011.", "...0011")
+    paragraph = press(app, "Run").code[0].value
+    assert "8 clusters to 4 sequences over 7 periods, with 32 of the 56" in paragraph and "not exact" in paragraph
+    assert "30% on control and 20% with" in paragraph and f"was {shown(app.table[0].value.iloc[0, 1])}%" in paragraph
+    what_if = app.session_state["what_if"]
+    what_if.start_curve("clusters")
+    nulls = what_if.curves["clusters"].nulls
+    assert list(nulls) == [4, 8, 12, 16, 24] and nulls[8].settings == what_if.plan.settings
+
+
+def test_the_table_says_what_each_method_is_judged_against_where_that_differs():
+    table = visit("What if", effect="-0.1", onset="3", methods="CO-2,GDID", trials="4", run="1").table[0].value
+    # Over 28 treated cells, and over the seven times on treatment that the design can estimate.
+    cells, times = (7 / 4 + 6 / 2 + 5 * 3 / 4 + 10) / 28, (1 / 4 + 1 / 2 + 3 / 4 + 4) / 7
+    assert table["Judged against"].map(shown).tolist() == [f"−{10 * cells:.2f}", f"−{10 * times:.2f}"]
+
+
+def test_the_command_for_a_scenario_like_ones_trial_repeats_the_study(tmp_path, monkeypatch, capsys):
+    app = visit("What if", example="stratified", methods="CO-3,ETI", trials="6", permutations="19", seed="4")
+    app.session_state["workspace"].change(lag=1)
+    labelled(press(app, "Like my trial").slider, "Effect").set_value(0.8).run()
+    command = press(app, "Run").code[-1].value
+    (tmp_path / "trial.swcrt.json").write_text(save(app.session_state["workspace"].saved), encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    assert main([*shlex.split(command)[1:], "--format", "csv"]) == 0
+    (tmp_path / "out.csv").write_text(capsys.readouterr().out)
+    expected = app.session_state["what_if"].study.simulations[0].study.details
+    pd.testing.assert_frame_equal(pd.read_csv("out.csv", index_col="method"), expected, check_dtype=False)

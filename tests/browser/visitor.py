@@ -51,7 +51,7 @@ class Visitor:
         return self
 
     def text(self):
-        return self.settle().page.locator("[data-testid=stMain]").inner_text().replace("\u2060", "")
+        return self.settle().page.locator("[data-testid=stMain]").inner_text()
 
     def button(self, name):
         return self.page.locator(":is(.stButton, .stDownloadButton) button:visible", has_text=name).first

@@ -93,3 +93,13 @@ def test_a_lag_is_the_same_as_not_measuring_the_transition():
     assert hussey_hughes_power(scenario, lag=1) < hussey_hughes_power(scenario) - 0.05
     with pytest.raises(swcrt.DataError, match="Shorten the lag"):
         Pair.of(scenario, lag=6)
+
+
+@pytest.mark.parametrize(("outcome", "target", "cohort"), [("continuous", 0.55, 0), ("binary", 0.37, 0.5)])
+def test_power_against_simulated_fits_on_an_incomplete_design(outcome, target, cohort):
+    design = ["0t11...", ".0t11..", "..0t11.", "...0t11"]
+    scenario = swcrt.Scenario(clusters=60, design=design, size=12, outcome=outcome, person_correlation=cohort)
+    scenario = scenario.with_target(target).with_correlations(0.05, 0.7)
+    power, study = hussey_hughes_power(scenario), swcrt.simulate(scenario, ["CPI-r"], trials=500, permutations=0)
+    assert 0.25 < power < 0.85 and study.settings.lag == 1
+    assert study.table["rejection_rate"].iloc[0] == pytest.approx(power, abs=3 * np.sqrt(power * (1 - power) / 500))

@@ -43,3 +43,14 @@ def test_spreads_against_drawing_each_person():
     expected, found = people.std(axis=1, ddof=1), pooled(replace(COHORT, outcome="continuous"), "sds")
     assert stats.ks_2samp(found[:, 0], expected[:, 0]).pvalue > 0.01
     np.testing.assert_allclose(np.corrcoef(found.T), np.corrcoef(expected.T), atol=0.035)
+
+
+def test_a_simulated_cohort_counts_its_people_once():
+    closed = replace(COHORT, clusters=4, per_step=2).draw()
+    opened = replace(COHORT, clusters=2, layout=Layout((1, 2), ((1.0, 4.0, 0.0),) * 2, None)).draw()
+    assert (closed.sampling, closed.persons, opened.sampling, opened.persons) == (
+        "closed cohort",
+        48,
+        "open cohort",
+        96,
+    )

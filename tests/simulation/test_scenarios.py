@@ -98,6 +98,18 @@ def test_like_keeps_the_difference_between_strata_out_of_the_clusters():
     ].mean() == pytest.approx(10, abs=0.6)
 
 
+@pytest.mark.parametrize(
+    ("outcome", "contrast", "logit"),
+    [("continuous", "difference", False), ("binary", "difference", False), ("binary", "odds_ratio", True)],
+)
+def test_a_typed_icc_and_cac_come_back_from_fits(outcome, contrast, logit):
+    scenario = Scenario(clusters=600, per_step=200, size=60, outcome=outcome, contrast=contrast)
+    scenario = scenario.with_correlations(0.05, 0.7, logit=logit)
+    fits = [swcrt.analyze(scenario.draw(k), ["NPWP"], contrast=contrast, permutations=0).correlations for k in range(4)]
+    assert np.mean([fit["icc_within"] for fit in fits]) == pytest.approx(0.05, rel=0.08)
+    assert np.mean([fit["cac"] for fit in fits]) == pytest.approx(0.7, abs=0.04)
+
+
 def test_text_round_trip():
     for scenario in (
         Scenario(),

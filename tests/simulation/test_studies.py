@@ -11,6 +11,7 @@ from swcrt import Scenario
 from swcrt.simulation.curves import scenarios_along, smallest_reaching
 from swcrt.simulation.generate import stream
 from swcrt.simulation.scenario import PAPER_EFFECTS
+from swcrt.simulation.study import Simulation
 from tests.trials import ROOT, reference
 
 SMALL = {
@@ -71,6 +72,20 @@ def test_executors_give_identical_results():
             pd.testing.assert_frame_equal(
                 swcrt.simulate(**SMALL, executor=executor).details, expected, check_exact=True
             )
+
+
+def test_pausing_inside_trials_and_leaving_out_coverage_change_no_decision(monkeypatch):
+    few = SMALL | {"trials": 6}
+    expected = swcrt.simulate(**few)
+    monkeypatch.setattr("swcrt.simulation.trials._SECONDS_BETWEEN_PAUSES", 1e-3)
+    monkeypatch.setattr("swcrt.simulation.study._SECONDS_A_STEP", 1e-4)
+    pd.testing.assert_frame_equal(swcrt.simulate(**few).details, expected.details, check_exact=True)
+    power_alone, steps = Simulation(**few, coverage=False), 0
+    while not power_alone.done:
+        power_alone.step()
+        steps += 1
+    assert steps > 6 and power_alone.study.table["coverage"].isna().all()
+    np.testing.assert_array_equal(power_alone.study.outcomes.rejected, expected.outcomes.rejected)
 
 
 def test_a_local_dask_cluster_gives_identical_results():

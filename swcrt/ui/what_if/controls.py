@@ -127,10 +127,10 @@ class _Controls:
             st.button("End with the last step", on_click=guarded(lambda: self.what_if.change_scenario(periods=None)))
 
     def outcome(self) -> None:
-        scenario, units, what_if = self.scenario, self.units, self.what_if
+        scenario, what_if = self.scenario, self.what_if
         kind = bound("what_outcome", scenario.outcome, lambda new: what_if.change_scale(new, "difference"))
         st.selectbox("Outcome", OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
-        scale = bound(
+        contrast = bound(
             f"what_contrast_{scenario.outcome}",
             scenario.contrast,
             lambda new: what_if.change_scale(scenario.outcome, new),
@@ -139,8 +139,12 @@ class _Controls:
             "Scale",
             CONTRASTS_OF[scenario.outcome],
             format_func=lambda name: Units(scenario.outcome, name).name,
-            **scale,
+            **contrast,
         )
+        self.means()
+
+    def means(self) -> None:
+        scenario, units, what_if = self.scenario, self.units, self.what_if
         title, scale = units.cell_title.lower(), units.cell_scale
         step = 1.0 if scenario.outcome == "binary" else 0.1
 

@@ -6,8 +6,7 @@ import streamlit as st
 
 from swcrt.errors import DataError
 from swcrt.estimators.methods import Method
-from swcrt.simulation.process import CONTRASTS_OF
-from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
+from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario, like_analysis
 from swcrt.ui.frame import wait_for
 from swcrt.ui.state import Workspace
 from swcrt.ui.what_if.state import WhatIf
@@ -38,13 +37,11 @@ def _plan_a_trial(what_if: WhatIf) -> None:
 
 def _copy_trial(what_if: WhatIf, workspace: Workspace) -> None:
     trial, settings = workspace.dataset.trial, workspace.settings
-    lag = settings.lag_for(trial)
-    contrast = settings.contrast if settings.contrast in CONTRASTS_OF[trial.outcome] else "difference"
     try:
-        scenario = Scenario.like(replace(trial, lag=lag), contrast)
+        scenario = like_analysis(trial, settings)
     except DataError as error:
         raise DataError(*error.problems, "Change the scale or lag on the Methods page, then try again.") from None
-    what_if.take(scenario, {}, lag=lag)
+    what_if.take(scenario, {}, lag=settings.lag_for(trial))
 
 
 def show_presets(what_if: WhatIf, workspace: Workspace) -> None:

@@ -14,7 +14,7 @@ from swcrt.reporting.tables import study_table, to_csv
 from swcrt.simulation.closed_forms import hussey_hughes_power
 from swcrt.simulation.curves import power_table, smallest_reaching
 from swcrt.simulation.study import Study
-from swcrt.ui.caps import simulation_command
+from swcrt.ui.caps import SAVE_FIRST, simulation_command
 from swcrt.ui.display import bullets, show_chart, show_table
 from swcrt.ui.frame import PREPARING
 from swcrt.ui.live import drive
@@ -101,7 +101,7 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
         ),
         (
             charts.measure(same_scale, "bias", f"Bias ({units.link_unit})", 0, units.link_scale),
-            "The mean estimate less the true effect.",
+            "The mean estimate less the true effect that the method aims at.",
         ),
         (
             charts.measure(same_scale, "sd", f"Spread (SD, {units.link_unit})", None, units.link_scale),
@@ -148,6 +148,13 @@ def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
     st.caption(f"The pinned run is drawn as pale diamonds, and has {luck}. {differs}")
 
 
+def _with_estimands(table: pd.DataFrame, study: Study, units: Units) -> pd.DataFrame:
+    """With a column for what each method is judged against, if that is not the same for all."""
+    if not study.aims_elsewhere.any():
+        return table
+    return table.assign(**{"Judged against": study.details["true_effect"].map(units.format).to_numpy()})
+
+
 def _show_paragraph(main: Study, null: Study) -> None:
     st.subheader("For your protocol", anchor=False)
     names = main.details["rejection_rate"].dropna().index
@@ -168,7 +175,7 @@ def show_study(what_if: WhatIf) -> None:
     elif _stream(runs, lambda: _draw_study(runs, what_if.pinned)) and _has_estimates(runs):
         main, null = runs.simulations[0].study, runs.nulls[0].study
         table, heat_map = st.columns([3, 2])
-        show_table(study_table(main, null), table)
+        show_table(_with_estimands(study_table(main, null), main, _units(runs)), table)
         show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates", heat_map)
         heat_map.caption("Methods with a low covariance err in different ways, and make a good ensemble.")
         both = pd.concat({"scenario": main.details, "no effect": null.details}, names=["simulated"]).reset_index()
@@ -176,7 +183,9 @@ def show_study(what_if: WhatIf) -> None:
             download("Summary", lambda: to_csv(both), "simulated_summary.csv")
             download("Every trial's estimates", lambda: to_csv(main.estimates), "simulated_estimates.csv")
         _show_paragraph(main, null)
-        if runs.plan.scenario.layout is None:
+        with st.expander("The command that repeats this study"):
+            if runs.plan.scenario.layout is not None:
+                st.caption(SAVE_FIRST)
             st.code(
                 simulation_command(runs.plan.scenario, runs.plan.settings, runs.plan.trials),
                 "bash",
@@ -226,6 +235,10 @@ def show_curves(what_if: WhatIf) -> None:
         if axis == "clusters":
             answer.markdown(
                 f"Every design keeps **{runs.plan.scenario.shape[1]} periods**: more clusters share each step."
+            )
+        if runs.plan.scenario.measurement_follows_start:
+            answer.caption(
+                "Measurement follows the start, so permutation tests are not exact, and can lose their power."
             )
         inflated = listed(flagged.index[flagged])
         answer.caption(

@@ -16,7 +16,7 @@ from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Simulation
 from swcrt.simulation.text import NAMES, PROTOCOL_FIELDS, from_text, parse_whole, protocol_in, to_text, with_protocol
 from swcrt.trial import Outcome
-from swcrt.ui.caps import check_simulation
+from swcrt.ui.caps import check_simulation, check_simulations
 from swcrt.ui.display import bullets
 from swcrt.ui.live import Switch, Together
 from swcrt.ui.state import options_in_link
@@ -40,9 +40,9 @@ class Plan:
     def lag(self) -> int:
         return max(self.settings.lag or 0, self.scenario.lag)
 
-    def simulation(self) -> Simulation:
-        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed")}
-        return Simulation(self.scenario, self.trials, lag=self.lag, **options)
+    def simulation(self, coverage: bool = True) -> Simulation:
+        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
+        return Simulation(self.scenario, self.trials, coverage=coverage, **options)
 
     def to_query(self) -> dict[str, str]:
         settings = self.settings
@@ -71,6 +71,9 @@ class Runs:
     simulations: dict[float, Simulation]
     nulls: dict[float, Simulation]  # their twins with no effect, which give the type I error
     switch: Switch = field(default_factory=Switch)
+
+    def __post_init__(self) -> None:
+        check_simulations(self.distinct, self.plan.scenario, self.plan.settings, self.plan.trials)
 
     @property
     def distinct(self) -> list[Simulation]:
@@ -131,31 +134,36 @@ class WhatIf:
         simulations = {}
         for value, scenario in scenarios_along(plan.scenario, axis).items():
             with suppress(DataError):  # beyond a cap: the curve ends sooner
-                simulations[value] = replace(plan, scenario=scenario).simulation()
-        # A permutation test keeps its level, so only Wald tests need their type I error measured.
-        nulls = {}
-        if wald := tuple(method for method in plan.settings.methods if method.inference != "permutation"):
-            settings = replace(plan.settings, methods=wald, permutations=0)
+                simulations[value] = replace(plan, scenario=scenario).simulation(coverage=False)
+        # An exact test keeps its level, so only the others need their type I error measured.
+        nulls, are_exact = {}, not plan.scenario.measurement_follows_start
+        if doubted := tuple(m for m in plan.settings.methods if not (m.inference == "permutation" and are_exact)):
+            settings = replace(
+                plan.settings, methods=doubted, permutations=0 if are_exact else plan.settings.permutations
+            )
             null_of = cache(lambda scenario: Plan(scenario, settings, plan.trials).simulation())
             nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}
         self.curves[axis] = Runs(plan, simulations, nulls)
 
 
 def _follow_link(what_if: WhatIf, query: Mapping[str, str]) -> None:
-    what_if.plan = Plan.from_query(query)
-    what_if.typed = protocol_in(query)
+    try:
+        what_if.plan, what_if.typed = Plan.from_query(query), protocol_in(query)
+    except DataError as error:
+        st.error(bullets(error.problems), title="The link could not be followed, so this is the usual scenario")
+        return
     what_if.exact = bool(what_if.typed)
-    if query.get("run") == "1":
-        what_if.start_study()
+    try:
+        if query.get("run") == "1":
+            what_if.start_study()
+    except DataError as error:
+        st.error(bullets(error.problems), title="The link's scenario was not run")
 
 
 def current_what_if() -> WhatIf:
     if "what_if" not in st.session_state:
         st.session_state["what_if"] = WhatIf()
-        try:
-            _follow_link(st.session_state["what_if"], st.query_params.to_dict())
-        except DataError as error:
-            st.error(bullets(error.problems), title="The link could not be followed, so this is the usual scenario")
+        _follow_link(st.session_state["what_if"], st.query_params.to_dict())
     what_if: WhatIf = st.session_state["what_if"]
     # A scenario taken from the user's trial holds their design, which stays out of the address.
     query = what_if.plan.to_query() if what_if.plan.scenario.layout is None else {}
