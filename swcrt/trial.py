@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from swcrt.arrays import Floats, Ints, Mask
 from swcrt.errors import counted, listed
@@ -37,7 +38,11 @@ class Trial:
     recipe: Mapping[str, Any] = field(default_factory=dict)  # options of `read_trial` that read it with no guess
     receipt: tuple[str, ...] = ()  # what became of the file's rows and columns
     persons: int | None = None  # distinct people, where they are known apart from observations
+    observations: int | None = None  # of those people; where None, the sum of the sizes
     sampling: Sampling = "cross-sectional"
+    adjusted_for: tuple[str, ...] = ()  # covariates of people, for which these cells are standardised
+    unadjusted: "Trial | None" = None  # the cells as they were observed, if these are adjusted
+    baseline: pd.DataFrame | None = None  # those covariates by condition and by sequence
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):
@@ -82,6 +87,24 @@ class Trial:
         names = (f"cluster {self.clusters[i]} in period {self.periods[j]}" for i, j in where[:most])
         return listed(names, most, total=len(where))
 
+    def sample_in_words(self) -> list[str]:
+        """People, observations and person-time, as far as each is known."""
+        total, parts = np.nan if self.sizes is None else np.nansum(self.sizes), []
+        has_people = self.outcome != "count" and self.sizes is not None and np.nanmax(self.sizes) > 1
+        observations = self.observations or (total if has_people else None)
+        kind = (
+            "cross-sectional" if not self.is_cohort else f"{'an' if self.sampling[0] == 'o' else 'a'} {self.sampling}"
+        )
+        if self.persons is not None:
+            recur = observations is not None and observations != self.persons
+            repeats = f", with {observations:,.0f} observations" if recur else ""
+            parts.append(f"{counted(self.persons, 'person', 'people')} ({kind}{repeats})")
+        elif self.is_cohort:
+            parts.append(f"{counted(observations, 'observation')} of {kind}" if observations else kind)
+        elif observations or self.outcome == "binary":
+            parts.append(counted(total, "person", "people"))
+        return parts + [f"{total:,.0f} units of person-time"] * (self.outcome == "count")
+
     def describe(self) -> str:
         """One sentence on the design, for checking that a file was understood."""
         never = int((self.starts == len(self.periods)).sum())
@@ -93,11 +116,9 @@ class Trial:
         ]
         if self.strata is not None:
             parts.append(counted(len(set(self.strata)), "stratum", "strata"))
-        if self.sizes is not None and (self.outcome != "continuous" or np.nanmax(self.sizes) > 1):
-            total = np.nansum(self.sizes)
-            is_count = self.outcome == "count"
-            parts.append(f"{total:,.0f} units of person-time" if is_count else counted(total, "person", "people"))
+        parts += self.sample_in_words()
         absent = int((~self.observed).sum())
         parts.append(counted(absent, "absent cell") if absent else "no absent cells")
         name = f" ({self.outcome_name})" if self.outcome_name else ""
-        return f"A {self.outcome} outcome{name} with {listed(parts)}."
+        adjusted = f" Cells are adjusted for {listed(self.adjusted_for)}." if self.adjusted_for else ""
+        return f"A {self.outcome} outcome{name} with {listed(parts)}.{adjusted}"

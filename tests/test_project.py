@@ -15,6 +15,7 @@ from tests.trials import ROOT
 LAYERS = [
     "version arrays errors labels locations units workers",
     "trial contrasts",
+    "people",
     "reading",
     "estimators",
     "inference compiling design",

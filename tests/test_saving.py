@@ -16,7 +16,7 @@ import swcrt
 from swcrt import DataError, Ensemble, Method
 from swcrt.dataset import Dataset
 from swcrt.examples import EXAMPLES, load_example, path_of
-from swcrt.reading.sheets import read_allocations
+from swcrt.reading import read_allocations
 from swcrt.reporting.html import Further, html_report
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv

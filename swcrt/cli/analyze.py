@@ -12,9 +12,7 @@ from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, s
 from swcrt.cli.reading import add_reading, reading_in
 from swcrt.contrasts import CONTRASTS
 from swcrt.errors import DataError
-from swcrt.reading import read_trial
-from swcrt.reading.files import read_bytes
-from swcrt.reading.sheets import read_allocations
+from swcrt.reading import read_allocations, read_bytes, read_trial
 from swcrt.reporting.tables import readable_table
 from swcrt.saved import is_saved_file, restore
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.diagnostics import ModelChecks
+from swcrt.labels import as_text
 from swcrt.result import MethodResult, Result
 from swcrt.simulation.study import Study
 from swcrt.units import Units, format_level, format_number, format_p
@@ -58,15 +59,10 @@ def full_table(result: Result) -> pd.DataFrame:
     return table.reset_index()
 
 
-def _as_text(value: object) -> object:
-    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-
 def to_csv(table: pd.DataFrame) -> str:
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_text)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map(_as_text)
+        safe[name] = safe[name].map(as_text)
     return safe.to_csv(index=False, lineterminator="\n")
 
 

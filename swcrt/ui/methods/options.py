@@ -10,8 +10,7 @@ from swcrt.contrasts import CONTRASTS, why_unsuitable
 from swcrt.design import describe_count
 from swcrt.errors import DataError, counted
 from swcrt.inference.assignments import count_assignments
-from swcrt.reading.files import EXTENSIONS
-from swcrt.reading.sheets import read_allocations
+from swcrt.reading import EXTENSIONS, read_allocations
 from swcrt.reporting.tables import to_csv
 from swcrt.ui.caps import check_permutations
 from swcrt.ui.display import bullets, plain
