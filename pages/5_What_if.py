@@ -33,10 +33,11 @@ with page(
     units, sample = Units(scenario.outcome, scenario.contrast), scenario.draw(settings.seed, what_if.sample)
 
     outcomes, design = st.columns([3, 2], gap="large")
-    show_chart(paths(sample, height=270), "One simulated trial", outcomes)
+    show_chart(paths(sample, height=250), "One simulated trial", outcomes)
     show_chart(wedge(sample, lag, height=170), "Its design", design)
     design.markdown(f":orange-badge[Simulated data] {plain(sample.describe())}")
-    show_power(what_if.plan, design)
+    with outcomes.container():
+        show_power(what_if.plan)
     with outcomes.container(horizontal=True):
         st.button("Draw another", on_click=setattr, args=(what_if, "sample", what_if.sample + 1))
         if st.button("Analyse this trial"):
@@ -51,7 +52,12 @@ with page(
     st.caption(
         f"Bias and coverage are judged against a true {units.name.lower()} of "
         f"**{units.with_unit(scenario.true_effect(lag))}**"
-        + (": the expected effect averaged over the treated cells, leaving out any lag. " if varies else ". ")
+        + (
+            ": the expected effect averaged over the treated cells, leaving out any lag. A method that aims at "
+            "another average is judged against that. "
+            if varies
+            else ". "
+        )
         + (
             "Share this scenario by copying the page's address."
             if scenario.layout is None

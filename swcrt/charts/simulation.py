@@ -57,10 +57,14 @@ def measure(
     return alt.layer(*layers, *([] if reference is None else [reference_line(x=reference)]))
 
 
+def could_be_mixed(study: Study) -> list[str]:
+    """The methods that an ensemble can take, of those that have estimates."""
+    counts = study.estimates.count()
+    return [m.name for m in study.settings.methods if m.inference == "permutation" and counts[m.name] > 1]
+
+
 def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
-    estimates = study.estimates[
-        [m.name for m in study.settings.methods if m.inference == "permutation"] or study.estimates.columns
-    ]
+    estimates = study.estimates[could_be_mixed(study)]
     matrix = (estimates * units.link_scale).cov().rename_axis(index="row", columns="column")
     names, cells = list(matrix.index), matrix.stack().dropna().reset_index(name="value")
     base = alt.Chart(cells, height=30 * len(names) + 140).encode(

@@ -4,7 +4,7 @@ import numpy as np
 
 from swcrt.errors import counted, listed
 from swcrt.estimators.methods import AnyMethod
-from swcrt.simulation.closed_forms import hussey_hughes_power, ignored_by_formula
+from swcrt.simulation.closed_forms import NOTABLE_SHARE, hussey_hughes_power, ignored_by_formula, truncated_share
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Study
 from swcrt.units import Units, format_number
@@ -112,6 +112,10 @@ def protocol_paragraph(study: Study, null: Study, name: str) -> str:
     ]
     if found["failed_trials"]:
         sentences.append(f"The power leaves out {counted(found['failed_trials'], 'trial')} that gave no estimate.")
+    if (share := truncated_share(scenario)) > NOTABLE_SHARE:
+        sentences.append(
+            f"About {share:.0%} of cells were truncated to the valid range, which shrinks the effect and ICC."
+        )
     if null.rejects_too_often[name]:
         sentences.append("That type I error is inflated, so the power is overstated.")
     if method.inference == "permutation" and scenario.measurement_follows_start:

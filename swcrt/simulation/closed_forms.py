@@ -19,6 +19,8 @@ from swcrt.simulation import cohorts
 from swcrt.simulation.scenario import Scenario
 from swcrt.trial import Trial
 
+NOTABLE_SHARE = 0.02  # of cells truncated
+
 
 def _design(scenario: Scenario) -> tuple[Trial, Floats]:
     """A trial with the design and no data, and (I, J, J) covariances of its cells about their cluster's level."""
@@ -101,3 +103,18 @@ def ignored_by_formula(scenario: Scenario) -> list[str]:
         "unequal cluster sizes": scenario.size_spread,
     }
     return [feature for feature, present in features.items() if present]
+
+
+def truncated_share(scenario: Scenario) -> float:
+    """Of the measured cells, those whose risk or rate would fall outside its valid range, for normal intercepts."""
+    if scenario.outcome == "continuous":
+        return 0.0
+    lowest = 0.0 if scenario.contrast == "difference" else -np.inf
+    highest = (
+        {"difference": 1.0, "ratio": 0.0}.get(scenario.contrast, np.inf) if scenario.outcome == "binary" else np.inf
+    )
+    effects = scenario.effect * scenario.effect_profile(scenario.starts)
+    means = scenario.linked_baseline + scenario.trend_grid[:, None, :] + effects
+    spread = np.hypot(scenario.cluster_sd, scenario.cell_sd) or 1e-12
+    outside = ndtr((lowest - means) / spread) + ndtr((means - highest) / spread)
+    return float(scenario.shares @ outside[:, scenario.sizes > 0].mean(axis=1))

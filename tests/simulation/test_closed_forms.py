@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import swcrt
-from swcrt.simulation.closed_forms import Pair, hussey_hughes_power
+from swcrt.simulation.closed_forms import Pair, hussey_hughes_power, truncated_share
 from swcrt.simulation.likeness import Layout
 
 GAUSSIAN = swcrt.Scenario(outcome="continuous", size=1, person_sd=1.3, cluster_sd=0.8)
@@ -103,3 +103,11 @@ def test_power_against_simulated_fits_on_an_incomplete_design(outcome, target, c
     power, study = hussey_hughes_power(scenario), swcrt.simulate(scenario, ["CPI-r"], trials=500, permutations=0)
     assert 0.25 < power < 0.85 and study.settings.lag == 1
     assert study.table["rejection_rate"].iloc[0] == pytest.approx(power, abs=3 * np.sqrt(power * (1 - power) / 500))
+
+
+@pytest.mark.parametrize(("contrast", "baseline", "target"), [("difference", 0.1, 0.05), ("ratio", 0.7, 0.85)])
+def test_the_share_truncated_against_a_count(contrast, baseline, target):
+    scenario = swcrt.Scenario(clusters=1000, per_step=250, contrast=contrast, baseline=baseline)
+    scenario = scenario.with_target(target).with_correlations(0.05, 0.3)
+    counted = swcrt.simulate(scenario, ["CO-2"], trials=4, permutations=0).truncated_cells / 20_000
+    assert counted > 0.03 and truncated_share(scenario) == pytest.approx(counted, abs=0.01)

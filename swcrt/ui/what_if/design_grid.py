@@ -12,8 +12,8 @@ from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.ui.what_if.state import WhatIf
 from swcrt.ui.widgets import bound, bound_editor, guarded
 
-_SQUARES = {CONTROL: "🟦", TRANSITION: "🟨", TREATED: "🟧", UNMEASURED: "–"}  # as in the chart of the design
-LABELS = {mark: f"{_SQUARES[mark]} {state}" for mark, state in STATES.items()}
+_SIGNS = {CONTROL: "○ ", TRANSITION: "◐ ", TREATED: "● ", UNMEASURED: ""}  # so that the design's shape shows
+LABELS = {mark: _SIGNS[mark] + state for mark, state in STATES.items()}
 _MARKS = {label: mark for mark, label in LABELS.items()}
 
 
@@ -67,7 +67,7 @@ def show_design_grid(what_if: WhatIf) -> None:
         columns=[f"Period {j + 1}" for j in range(periods)],
     ).astype(pd.CategoricalDtype(list(LABELS.values())))
     with section:
-        bound_editor("what_grid", table, partial(_edit, what_if, sequences), disabled=["_index"], column_width=105)
+        bound_editor("what_grid", table, partial(_edit, what_if, sequences), disabled=["_index"], column_width=95)
         st.caption(
             "Double-click a cell to change it, or press Delete to leave it unmeasured. In a transition the "
             "intervention has begun, but the outcomes are not analysed. The clusters share the sequences evenly, so "

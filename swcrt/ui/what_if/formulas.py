@@ -1,7 +1,5 @@
 """What the What if page can say at once, with no simulation."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import streamlit as st
@@ -9,22 +7,28 @@ import streamlit as st
 from swcrt.charts import simulation as charts
 from swcrt.errors import listed
 from swcrt.reporting.protocol import format_power
-from swcrt.simulation.closed_forms import Pair, hussey_hughes_power, ignored_by_formula
+from swcrt.simulation.closed_forms import NOTABLE_SHARE, Pair, hussey_hughes_power, ignored_by_formula, truncated_share
 from swcrt.ui.display import show_chart, show_table
 from swcrt.ui.what_if.state import Plan, WhatIf
 from swcrt.units import Units, format_number
 
 
-def show_power(plan: Plan, place: Any) -> None:
+def show_power(plan: Plan) -> None:
     power, ignored = hussey_hughes_power(plan.scenario, lag=plan.lag), ignored_by_formula(plan.scenario)
     if np.isnan(power):
-        place.markdown("With this lag, no period has both arms.")
+        st.markdown("With this lag, no period has both arms.")
         return
-    place.markdown(
+    st.markdown(
         f"Power by formula: **{format_power(power)}**" + (f", which ignores {listed(ignored)}." if ignored else "."),
         help="Hussey and Hughes's formula, for a mixed model's two-sided test at 5%. It takes the ICC and CAC as "
         "known, so it flatters a trial with few clusters. Run a study to see what each method reaches.",
     )
+    if (share := truncated_share(plan.scenario)) > NOTABLE_SHARE:
+        noun, safer = ("risk", "odds ratio") if plan.scenario.outcome == "binary" else ("rate", "ratio")
+        st.warning(
+            f"Clusters vary so much that about {share:.0%} of cells would have an impossible {noun}. They are "
+            f"truncated, which shrinks the simulated ICC and effect. Under Outcome, the {safer} scale avoids that."
+        )
 
 
 def show_closed_forms(what_if: WhatIf) -> None:

@@ -30,8 +30,13 @@ def _choose(what_if: WhatIf, name: str | None) -> None:
 
 def _plan_a_trial(what_if: WhatIf) -> None:
     """With no time trend, so that the risks that are typed are the risks that are simulated."""
-    protocol = {"target": 0.2, "icc": 0.05, "cac": 0.8}
-    what_if.take(Scenario(clusters=16, per_step=4, size=40), protocol, methods=("CPI-r", "ETI", "CPI", "ENS"), lag=0)
+    protocol = {"target": 0.3, "icc": 0.05, "cac": 0.8}
+    what_if.take(
+        Scenario(clusters=16, per_step=4, size=50, baseline=0.4),
+        protocol,
+        methods=("CPI-r", "ETI", "CPI", "ENS"),
+        lag=0,
+    )
     what_if.exact = True
 
 

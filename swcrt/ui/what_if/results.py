@@ -176,8 +176,9 @@ def show_study(what_if: WhatIf) -> None:
         main, null = runs.simulations[0].study, runs.nulls[0].study
         table, heat_map = st.columns([3, 2])
         show_table(_with_estimands(study_table(main, null), main, _units(runs)), table)
-        show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates", heat_map)
-        heat_map.caption("Methods with a low covariance err in different ways, and make a good ensemble.")
+        if len(charts.could_be_mixed(main)) > 1:
+            show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates", heat_map)
+            heat_map.caption("Methods with a low covariance err in different ways, and make a good ensemble.")
         both = pd.concat({"scenario": main.details, "no effect": null.details}, names=["simulated"]).reset_index()
         with st.container(horizontal=True):
             download("Summary", lambda: to_csv(both), "simulated_summary.csv")
