@@ -42,6 +42,7 @@ def main(folder: Path) -> None:
         "streamlit",
         "run",
         "app.py",
+        "--server.address=127.0.0.1",
     ]
     work = [coursework(student) for student in range(30)]
     with serve(command, clone, {"HOME": str(folder), "XDG_CACHE_HOME": str(folder / "cache")}) as server:

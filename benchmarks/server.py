@@ -13,7 +13,8 @@ from pathlib import Path
 
 from benchmarks.common import ROOT
 
-FROM_CHECKOUT = (sys.executable, "-m", "streamlit", "run", "app.py")
+FROM_CHECKOUT = (sys.executable, "-m", "swcrt", "app")
+SHARED_HOST = {"SWCRT_SHARED": "1"}  # with the caps that loopback would otherwise lift
 
 
 @dataclass(frozen=True)
@@ -21,18 +22,27 @@ class Server:
     address: str  # host and port
     pid: int
 
+    @property
+    def port(self) -> int:
+        return int(self.address.split(":")[1])
+
     def url(self, path: str = "") -> str:
         return f"http://{self.address}/{path}"
 
 
 @contextlib.contextmanager
 def serve(
-    command: Sequence[str] = FROM_CHECKOUT, folder: Path = ROOT, settings: Mapping[str, str] | None = None
+    command: Sequence[str] = FROM_CHECKOUT,
+    folder: Path = ROOT,
+    settings: Mapping[str, str] | None = None,
+    port: int = 0,
 ) -> Iterator[Server]:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    flags = ["--server.address=127.0.0.1", f"--server.port={port}", "--server.headless=true"]
+    """A `command` other than `swcrt app` must itself say to listen on loopback alone."""
+    if not port:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+    flags = [f"--server.port={port}", "--server.headless=true"]
     environment = {**os.environ, **(settings or {})}
     process = subprocess.Popen([*command, *flags], cwd=folder, env=environment, stdout=subprocess.DEVNULL)
     server, direct = (

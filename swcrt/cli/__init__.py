@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -20,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"swcrt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("app", help="open the app; further options go to Streamlit", **quiet)
+    commands.add_parser("app", help="open the app, on this computer alone; further options go to Streamlit", **quiet)
 
     analyze.add_arguments(
         commands.add_parser("analyze", help="analyse a data file, or a file saved by the app", **quiet)
@@ -29,13 +30,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _listening_options(given: Sequence[str]) -> list[str]:
+    """Left to itself, Streamlit lets in anyone on the same network."""
+    is_chosen = "STREAMLIT_SERVER_ADDRESS" in os.environ or any(word.startswith("--server.address") for word in given)
+    return [] if is_chosen else ["--server.address=localhost"]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     known, rest = parser.parse_known_args(arguments)
     if known.command == "app":
         from streamlit.web.cli import main as streamlit
 
-        return streamlit(["run", str(APP_ROOT / "app.py"), *rest], prog_name="swcrt app")
+        return streamlit(["run", str(APP_ROOT / "app.py"), *_listening_options(rest), *rest], prog_name="swcrt app")
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     for stream in (sys.stdout, sys.stderr):

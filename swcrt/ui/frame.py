@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from uuid import uuid4
 
 import streamlit as st
 from streamlit.errors import StreamlitAPIException
@@ -11,12 +12,13 @@ from swcrt import compiling
 from swcrt.errors import DataError
 from swcrt.estimators.methods import AnyMethod
 from swcrt.inference.assignments import count_assignments
+from swcrt.saved import save
 from swcrt.trial import Outcome, Trial
-from swcrt.ui import server
+from swcrt.ui import live, memory, server, tab
 from swcrt.ui.caps import check_size
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace, current_workspace
-from swcrt.ui.widgets import COMPLAINT
+from swcrt.ui.widgets import COMPLAINT, download
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),
@@ -40,31 +42,45 @@ def go_to(name: str) -> None:
 
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
-    server.set_up()
+    server.set_up(memory.bytes_free)
     st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
-    st.html("<style>.stMainBlockContainer { padding-top: 4.5rem; max-width: 84rem; }</style>")
-    with st.container(horizontal=True, gap="small"):
+    st.html(f"<style>.stMainBlockContainer {{ padding-top: 4.5rem; max-width: 84rem; }} {tab.STYLE}</style>")
+    links = st.container(horizontal=True, gap="small", vertical_alignment="center")
+    with links:
         for name in PAGES:
             link(name)
     st.title(title, anchor=False)
     st.write(purpose)
-    # Always there, so that a message does not shift the widgets below it and reset them.
-    complaints = st.container()
+    workspace = current_workspace()
+    with live.drawing_a_page():
+        with _failing_plainly(title, workspace):
+            tab.begin_page(workspace, title)
+        with st.container(key="page"), _failing_plainly(title, workspace):
+            # Always there, so that a message does not shift the widgets below it and reset them.
+            with st.container():
+                tab.current_tab().show_notice(workspace, title)
+                if problems := st.session_state.pop(COMPLAINT, None):
+                    st.error(bullets(problems), title="That was not applied")
+                    st.toast(bullets(problems[:1]), icon=":material/error:", duration="long")
+            yield workspace
+        with _failing_plainly(title, workspace):
+            tab.end_page(workspace)
+    with links:
+        tab.show_forget_button(workspace)
+    compiling.load_all_in_background()
+
+
+@contextmanager
+def _failing_plainly(title: str, workspace: Workspace) -> Iterator[None]:
     try:
-        workspace = current_workspace()
-        if problems := st.session_state.pop(COMPLAINT, None):
-            complaints.error(bullets(problems), title="That was not applied")
-            st.toast(bullets(problems), icon=":material/error:", duration="long")
-        yield workspace
+        yield
     except DataError as error:
         st.error(bullets(error.problems))
     except Exception:
         logging.getLogger(__name__).exception("The %s page failed", title)
-        st.error(
-            "Something went wrong in swcrt itself. Your data are still here: save them on the Data page, and "
-            "report this."
-        )
-    compiling.load_all_in_background()
+        st.error("Something went wrong in swcrt itself. Your data are still here: save them, and report this.")
+        saved = workspace.saved
+        download("Save data and settings", lambda: save(saved), "trial.swcrt.json", key=f"rescue_{uuid4()}")
 
 
 def show_source(workspace: Workspace) -> None:

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -13,7 +14,7 @@ import streamlit as st
 from starlette.formparsers import MultiPartParser
 from streamlit import runtime
 
-from swcrt.reading.limits import MAX_BYTES
+from swcrt.reading.limits import MAX_BYTES, set_memory_budget
 
 SECONDS_BETWEEN_SWEEPS = 5
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -29,9 +30,10 @@ def is_own_computer() -> bool:
     return is_direct and urlsplit(f"//{headers.get('Host', '')}").hostname in _LOOPBACK
 
 
-def release_memory() -> None:
+def release_memory(collect: bool = True) -> None:
     """Free what nothing uses any more, and hand it back to the system, which the C library is slow to do."""
-    gc.collect()
+    if collect:
+        gc.collect()
     if "pyarrow" in sys.modules:
         sys.modules["pyarrow"].default_memory_pool().release_unused()
     if sys.platform == "linux":
@@ -49,7 +51,8 @@ def _sweep(loop: Any, closed_tabs: Any, before: frozenset[str] = frozenset()) ->
 
 
 @cache
-def set_up() -> None:
+def set_up(bytes_free: Callable[[], float]) -> None:
+    set_memory_budget(bytes_free)
     # The web server would pass any upload over 1 MB through a temporary file.
     MultiPartParser.spool_max_size = MAX_BYTES
     # A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.

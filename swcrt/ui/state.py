@@ -1,4 +1,4 @@
-"""One visitor's data, settings and results. It lives in that visitor's session, and nowhere else."""
+"""One visitor's data, settings and results. They live in that visitor's session, and in their own tab."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -60,6 +60,11 @@ class Workspace:
             self.unticked = {}
         self.dataset, self.settings, self.extras = saved.dataset, saved.settings, saved.extras
 
+    def resume(self, current: Saved, previous: Saved | None) -> None:
+        """Carry on from where an earlier session left off."""
+        self.dataset, self.settings, self.extras = current.dataset, current.settings, current.extras
+        self.previous, self.lost, self.run = previous, "", None
+
     def _keep(self, replaced: Saved, lost: str = "") -> None:
         """Playing with simulated data never pushes out the way back to a real trial."""
         if self.previous is None or self.previous.dataset.simulated or not replaced.dataset.simulated:
@@ -103,10 +108,13 @@ class Workspace:
         self.run = Run(self.dataset, self.settings, Analysis(self.dataset.trial, **options), tested)
         return self.run
 
+    def is_current(self, run: Run) -> bool:
+        return run.dataset is self.dataset and run.settings == self.settings
+
     def current_run(self) -> Run:
         """The last run if the data and settings are still its own, and otherwise fresh estimates."""
         old = self.run
-        if old is not None and old.dataset is self.dataset and old.settings == self.settings:
+        if old is not None and self.is_current(old):
             return old
         run = self.start(tested=False)
         run.replaces_results = old is not None and old.tested
@@ -128,9 +136,13 @@ def _follow_link(workspace: Workspace, query: Mapping[str, str]) -> None:
         workspace.start()
 
 
+def usual_settings() -> Settings:
+    return Settings(as_methods(SUGGESTED_METHODS))
+
+
 def current_workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        workspace = Workspace(load_example(DEFAULT_EXAMPLE), Settings(as_methods(SUGGESTED_METHODS)))
+        workspace = Workspace(load_example(DEFAULT_EXAMPLE), usual_settings())
         st.session_state["workspace"] = workspace
         if "example" in st.query_params:
             guarded(_follow_link, workspace, st.query_params.to_dict())()

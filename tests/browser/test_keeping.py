@@ -1,0 +1,132 @@
+"""Work survives a reload, a lost connection and a restart, in its own tab alone."""
+
+import json
+import re
+import sys
+import time
+import urllib.request
+from contextlib import closing
+from dataclasses import replace
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+import swcrt
+from benchmarks.server import FROM_CHECKOUT, SHARED_HOST, serve
+from swcrt.dataset import Dataset
+from swcrt.saved import Saved, save
+from swcrt.settings import Settings
+from swcrt.ui.server import SECONDS_BETWEEN_SWEEPS
+from tests.browser.relay import Relay
+from tests.browser.visitor import PATIENCE
+
+NAME = "Wards of Ostrava"
+KEPT_SECONDS = 1  # by the server, after a tab has gone
+STORED = "sessionStorage.getItem('swcrt.work')"
+
+
+@pytest.fixture(scope="module")
+def server(browser):
+    with serve([*FROM_CHECKOUT, f"--server.disconnectedSessionTTL={KEPT_SECONDS}"], settings=SHARED_HOST) as running:
+        yield running
+
+
+@pytest.fixture
+def work(tmp_path):
+    """A saved file of the visitor's own, with an edit."""
+    dataset = replace(Dataset.of(swcrt.Scenario().draw(), NAME), edits=(((0, "events", 77.0),),))
+    path = tmp_path / "trial.swcrt.json"
+    path.write_text(save(Saved(dataset, Settings(("CO-2", "NPWP"), permutations=99, seed=7))), encoding="utf-8")
+    return path
+
+
+def assert_kept(visitor, work):
+    assert json.loads(visitor.download("Save data")) == json.loads(work.read_text(encoding="utf-8"))
+
+
+def connection(visitor, is_up):
+    state = expect(visitor.page.locator("[data-test-connection-state=CONNECTED]"))
+    state.to_have_count(int(is_up), timeout=PATIENCE)
+
+
+def test_a_reload_keeps_the_work_and_its_results_and_a_link_does_not_destroy_it(visit, server, work):
+    visitor = visit("Data?example=diverging").upload(work).sees(NAME)
+    visitor.settle().page.reload()
+    assert_kept(visitor.sees("Restored from this tab"), work)
+    table = visitor.go("Results").press("Run").sees("(seed 7)").download("Table")
+    visitor.page.reload()
+    assert visitor.sees("Restored from this tab").download("Table") == table
+
+    other_tab = visitor.page.context.new_page()
+    other_tab.goto(server.url("Results"))
+    other_tab.get_by_text("Simulated data").first.wait_for()
+    assert NAME not in other_tab.content() and NAME not in visit("Results").text()
+    other_tab.close()
+
+    visitor.page.goto(server.url("Results?example=continuous"))
+    assert "A continuous outcome" in visitor.sees("is still kept").text()
+    visitor.page.reload()
+    assert_kept(visitor.sees("Restored from this tab").go("Data").press("Back to the previous data").sees(NAME), work)
+
+
+def test_a_dropped_connection_keeps_the_work_without_a_click(visit, server, work):
+    with closing(Relay(server)) as relay:
+        visitor = visit("Data", on=relay.server).upload(work).sees(NAME).settle()
+        relay.cut()
+        connection(visitor, is_up=False)
+        time.sleep(KEPT_SECONDS + 1)
+        assert NAME not in visit("Data").text()
+        relay.is_up = True
+        assert_kept(visitor.sees("Restored from this tab"), work)
+
+
+def test_a_restarted_server_keeps_the_work_and_listens_on_this_computer_alone(visit, work):
+    with serve() as first:
+        visitor = visit("Data", on=first).upload(work).sees(NAME).settle()
+        if sys.platform == "linux":
+            sockets = psutil.Process(first.pid).net_connections()
+            assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} <= {"127.0.0.1", "::1"}
+    connection(visitor, is_up=False)
+    with serve(port=first.port) as second:
+        assert_kept(visitor.sees("Restored from this tab"), work)
+        assert NAME not in visit("Data", on=second).text()
+        assert json.loads(visitor.press("Undo").download("Save data"))["data"]["edits"] == []
+
+
+def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work):
+    def uploaded_bytes():
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(server.url("_stcore/metrics")) as response:
+            return sum(map(int, re.findall(r'"UploadedFileManager".*} (\d+)', response.read().decode())))
+
+    visitor = visit("Data").upload(work).sees(NAME).settle()
+    assert NAME in visitor.page.evaluate(STORED) and uploaded_bytes() > 0
+    visitor.page.get_by_text("Kept in this tab").click()
+    with visitor.page.expect_navigation():
+        visitor.press("Clear my data")
+    assert NAME not in visitor.sees("Simulated data").text() and visitor.page.evaluate(STORED) is None
+    # Nobody else comes or goes, so Streamlit by itself would hold the upload for ever.
+    for _ in range(10 * (KEPT_SECONDS + SECONDS_BETWEEN_SWEEPS)):
+        if not uploaded_bytes():
+            break
+        time.sleep(1)
+    assert uploaded_bytes() == 0
+
+
+def test_work_that_cannot_be_restored_or_kept_is_announced(visit, work):
+    visitor = visit("Data").upload(work).sees(NAME).settle()
+    record = json.loads(visitor.page.evaluate(STORED))
+    record["work"]["current"] = damaged = record["work"]["current"][:500]
+    visitor.page.evaluate("record => sessionStorage.setItem('swcrt.work', JSON.stringify(record))", record)
+    visitor.page.reload()
+    assert visitor.sees("could not be restored").download("Download what was kept") == damaged
+
+    visitor.page.evaluate("""() => {
+        let filler = '';
+        for (let size = 1 << 23; size >= 1; size >>= 1)
+            try { sessionStorage.setItem('filler', filler + 'x'.repeat(size)); filler += 'x'.repeat(size); } catch {}
+        sessionStorage.setItem('filler', filler.slice(500));
+    }""")
+    visitor.upload(work).sees("could not keep your work").page.reload()
+    assert NAME in visitor.sees("too large for the browser").text()
