@@ -4,7 +4,7 @@ import streamlit as st
 
 from swcrt.charts.design import wedge
 from swcrt.examples import DEFAULT_EXAMPLE, load_example
-from swcrt.reporting.prose import CITATION
+from swcrt.reporting.sources import CITATION
 from swcrt.ui.display import plain, show_chart
 from swcrt.ui.frame import go_to, link, page
 from swcrt.version import __version__
@@ -15,8 +15,8 @@ with page("Analyse a stepped wedge trial", "Robust estimates and permutation tes
         st.write(
             "In a stepped wedge trial, clusters cross from control to intervention in random order. The usual "
             "mixed models mislead when clusters follow different time trends. swcrt sets them beside methods that "
-            "do not: synthetic control, crossover, their combination and an ensemble. It shows why they disagree, "
-            "and writes the table and paragraph for your manuscript."
+            "do not: synthetic control, crossover, their combination and an ensemble. It checks what each assumes, "
+            "shows why they disagree, and writes a report for your manuscript."
         )
         with st.container(horizontal=True):
             if st.button("See a finished example", type="primary", icon=":material/play_arrow:"):

@@ -14,10 +14,12 @@ from swcrt.examples import EXAMPLES, path_of
 _REPORT = """
 import swcrt
 from swcrt.examples import load_example
-from swcrt.reporting.html import Further, html_report
+from swcrt.reporting.files import report_bytes
+from swcrt.reporting.further import Further
 assert "site-packages" in swcrt.__file__, swcrt.__file__
 example = load_example("diverging")
-assert "<img" in html_report(example, swcrt.analyze(example.trial, ["NPWP"]), Further())
+further = Further(swcrt.analyze(example.trial, ["NPWP"]))
+assert b"<img" in report_bytes(further, ".html") and report_bytes(further, ".docx").startswith(b"PK")
 """
 
 

@@ -5,33 +5,34 @@ import streamlit as st
 from swcrt.charts import design as charts
 from swcrt.design import describe_count, informative_periods, naive_and_fair, smallest_p_value
 from swcrt.inference.assignments import count_assignments
-from swcrt.ui.display import show_chart, show_table
+from swcrt.ui.display import plain, show_chart, show_table
 from swcrt.ui.frame import link, page, usable_trial
-from swcrt.units import Units, format_p
+from swcrt.units import format_p
 
 with page("Design", "See the trial before you analyse it.") as workspace:
     trial, settings = usable_trial(workspace), workspace.settings
-    grid, units = settings.grid(trial), Units(trial.outcome, "difference")
+    grid, units = settings.grid(trial), workspace.units("difference")
 
     left, right = st.columns(2, gap="large")
     with left:
         st.subheader("The wedge", anchor=False)
-        show_chart(charts.wedge(trial, grid.lag, grid.anticipation), "Which cells are treated")
+        wedge = charts.wedge(trial, grid.lag, grid.anticipation, names=units.names)
+        show_chart(charts.with_fixed_rows(wedge, trial), "Which cells are treated")
         st.caption("Clusters are sorted by start. Any numbers are cell sizes; point at a cell for details.")
     with right:
         st.subheader("The outcomes", anchor=False)
-        show_chart(charts.heat_map(trial), "Each cell's outcome")
+        show_chart(charts.with_fixed_rows(charts.heat_map(trial, units.names), trial), "Each cell's outcome")
         st.caption("A bar marks each start. Stripes across are differences between clusters; stripes down are time.")
 
     left, right = st.columns(2, gap="large")
     with left:
         st.subheader("Each cluster over time", anchor=False)
-        show_chart(charts.paths(trial), "Each cluster's outcome over time")
+        show_chart(charts.paths(trial, units.names), "Each cluster's outcome over time")
         st.caption("A dot marks the first treated period. Mixed models assume that the control paths run in parallel.")
     with right:
         st.subheader("How time confounds", anchor=False)
-        show_chart(charts.arms(trial), "The arms' means by period")
-        naive, fair = map(units.with_unit, naive_and_fair(trial))
+        show_chart(charts.arms(trial, units.names), "The arms' means by period")
+        naive, fair = (plain(units.with_unit(gap)) for gap in naive_and_fair(trial))
         st.caption(
             f"Treated cells come later than control cells. Ignoring time (dashed lines), the arms differ by "
             f"**{naive}**. Within periods they differ by **{fair}** on average."

@@ -2,28 +2,54 @@
 
 import streamlit as st
 
+from swcrt.reporting.prose import doubts
+from swcrt.ui.display import bullets
 from swcrt.ui.frame import page, usable_trial
 from swcrt.ui.methods.options import show_contrast
 from swcrt.ui.methods.picker import show_shortcuts
-from swcrt.ui.results.further import show_downloads, show_further, show_shuffle
-from swcrt.ui.results.main import show_buttons, show_results
+from swcrt.ui.results import buttons, extras, manuscript, shuffles
+from swcrt.ui.results.answer import Answer
 
-with page("Results", "Each method's estimate, with a test that rests on the randomisation alone.") as workspace:
+TABS = ("Permutations", "Why the methods differ", "Who was observed", "Diagnostics", "For your manuscript")
+
+with page("Results", "Each method's estimate, and a check of what it assumes.") as workspace:
     usable_trial(workspace)
-    buttons = st.container(horizontal=True, horizontal_alignment="distribute")
-    actions, choices = (buttons.container(horizontal=True, width="content") for _ in range(2))
-    with choices:
+    row = st.container(horizontal=True, horizontal_alignment="distribute")
+    actions, scales = (row.container(horizontal=True, width="content") for _ in range(2))
+    with scales:
         show_contrast(workspace)
-        show_shortcuts(workspace)
     run = workspace.current_run()
+    further = run.look_further(workspace.names)
     with actions:
-        show_buttons(workspace, run)
+        buttons.show_run_buttons(workspace, run)
+        manuscript.show_report_buttons(workspace, run, further)
     with st.container():
         if run.replaces_results:
             st.info("The data or settings have changed, so the earlier results are gone. Press Run for new ones.")
-    show_results(run)
+        if in_doubt := doubts(further.result):
+            st.warning(bullets(in_doubt), title="Was the file read as you meant?", icon=":material/help:")
 
-    result = run.analysis.result
-    show_shuffle(run, result)
-    if run.tested and result.complete:
-        show_downloads(workspace, result, show_further(workspace, run, result))
+    answer = Answer(run, workspace.names)
+    buttons.show_settle_button(workspace, run, answer)
+    with answer.under_table:
+        show_shortcuts(workspace)
+    if run.analysis.done:
+        answer.draw()
+
+    permutations, over_time, observed, diagnostics, for_manuscript = st.tabs(TABS, key="results_tab", on_change="rerun")
+    if permutations.open:
+        with permutations:
+            shuffles.show_permutations(run, answer)
+    elif over_time.open:
+        with over_time:
+            extras.show_over_time(workspace, run, further)
+    elif observed.open:
+        with observed:
+            manuscript.show_observed(further)
+    elif diagnostics.open:
+        with diagnostics:
+            extras.show_diagnostics(workspace, run, further)
+    else:
+        with for_manuscript:
+            manuscript.show_manuscript(workspace, run, further)
+    answer.finish(tab_waits=bool(over_time.open))

@@ -6,6 +6,7 @@ from swcrt.diagnostics import check_model, leave_one_out
 from swcrt.errors import DataError
 from swcrt.estimators.methods import Ensemble, Method
 from swcrt.reading import read_trial
+from swcrt.reporting.files import report
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import simulate
 from swcrt.version import __version__ as __version__
@@ -21,5 +22,6 @@ __all__ = [
     "effect_by_time",
     "leave_one_out",
     "read_trial",
+    "report",
     "simulate",
 ]

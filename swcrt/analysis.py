@@ -1,5 +1,6 @@
 """`analyze`, and the same analysis in short steps that a caller can show, stop and resume."""
 
+import time
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,6 +21,8 @@ from swcrt.inference.sweep import Sweeper
 from swcrt.result import MethodResult, Result
 from swcrt.settings import Settings
 from swcrt.trial import Trial
+
+_SECONDS_OF_ESTIMATES = 0.2  # in one step
 
 
 def analyze(
@@ -118,9 +121,11 @@ class Analysis:
         outcome = self._grid.trial.outcome
         ready = [p for p in self._methods if compiling.is_ready(p.method, outcome)]
         if fresh := [p for p in ready if p.assessment is None]:
-            batch = self._grid.as_randomized()
+            batch, until = self._grid.as_randomized(), time.perf_counter() + _SECONDS_OF_ESTIMATES
             for p in fresh:
                 p.estimate, p.assessment = float(p.method.estimate(batch)[0]), p.method.assess(self._grid)
+                if time.perf_counter() > until:
+                    break
         elif testing := list(filter(self._needs_test, ready)):
             self._continue_tests(testing, batch_size)
         elif searching := list(filter(self._needs_interval, ready)):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt.errors import DataError, counted, require_whole
+from swcrt.errors import DataError, counted, listed, require_whole
 from swcrt.reading import read_trial
-from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome, Trial
+from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS, SIMULATED, Outcome, Sampling, Trial
 
 COVARIATE = "covariate: "
 OUTCOME_COLUMNS = {
@@ -18,6 +18,8 @@ OUTCOME_COLUMNS = {
     "count": ("events", "exposure"),
     "continuous": ("outcome", "n", "sd"),
 }
+# What the cells alone cannot tell.
+_CARRIED = ("outcome_name", "recipe", "receipt", "persons", "observations", "sampling")
 
 Change = tuple[int, str, Any]  # row, column, new value
 
@@ -59,20 +61,18 @@ class Dataset:
     outcome_name: str = ""
     recipe: Mapping[str, Any] = field(default_factory=dict)
     receipt: tuple[str, ...] = ()
+    persons: int | None = None
+    observations: int | None = None
+    sampling: Sampling = "cross-sectional"
+    adjusted_for: tuple[str, ...] = ()
+    adjusted: pd.DataFrame | None = None  # the outcome columns of `loaded`, which are as observed, once adjusted
+    baseline: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, trial: Trial, name: str, simulated: bool = False) -> "Dataset":
-        return cls(
-            name,
-            cells_of(trial),
-            trial.outcome,
-            simulated,
-            trial.lag,
-            trial.notes,
-            outcome_name=trial.outcome_name,
-            recipe=trial.recipe,
-            receipt=trial.receipt,
-        )
+        kept = {name: getattr(trial, name) for name in (*_CARRIED, "lag", "notes", "adjusted_for", "baseline")}
+        adjusted = trial.unadjusted and cells_of(trial)[list(OUTCOME_COLUMNS[trial.outcome])]
+        return cls(name, cells_of(trial.unadjusted or trial), trial.outcome, simulated, adjusted=adjusted, **kept)
 
     @classmethod
     def blank(cls, clusters: int, periods: int, per_step: int, outcome: Outcome) -> "Dataset":
@@ -145,9 +145,34 @@ class Dataset:
                 f"{counted(changed, 'value')} edited by hand.",
                 *(n for n in trial.notes if "no outcomes" in n),
             ]
-        return replace(
-            trial, notes=tuple(notes), outcome_name=self.outcome_name, recipe=self.recipe, receipt=self.receipt
+        if self.simulated and SIMULATED not in notes:
+            notes.insert(0, SIMULATED)
+        trial = replace(trial, notes=tuple(notes), **{name: getattr(self, name) for name in _CARRIED})
+        if self._has_edited("n"):
+            trial = replace(trial, persons=None, observations=None)
+        return trial if self.adjusted is None else self._with_adjustment(trial, self.adjusted)
+
+    def _has_edited(self, *columns: str) -> bool:
+        return not self.cells.filter(columns).equals(self.loaded.filter(columns))
+
+    def _with_adjustment(self, observed: Trial, adjusted: pd.DataFrame) -> Trial:
+        """The people are gone, so what was made from them cannot follow an edit, and is set aside aloud."""
+        if self._has_edited("cluster", "period", *adjusted):
+            note = (
+                f"Check: these results are not adjusted for {listed(self.adjusted_for)}, because outcomes were edited "
+                "and adjustment needs the people behind them. Undo the edits, or mend the file and read it again."
+            )
+            return replace(observed, notes=(*observed.notes, note))
+        labels = pd.MultiIndex.from_frame(self.loaded[["cluster", "period"]])
+        in_order = adjusted.set_axis(labels).reindex(pd.MultiIndex.from_product([observed.clusters, observed.periods]))
+        first, sizes, *sds = (
+            in_order[name].to_numpy().reshape(observed.values.shape) for name in OUTCOME_COLUMNS[self.outcome]
         )
+        grids: dict[str, Any] = {"values": first, "sds": sds[0]} if sds else {"values": first / sizes, "events": first}
+        trial = replace(observed, sizes=sizes, adjusted_for=self.adjusted_for, unadjusted=observed, **grids)
+        if self._has_edited("treated"):
+            return replace(trial, notes=(*trial.notes, "The baseline table is set aside, since starts were edited."))
+        return replace(trial, baseline=self.baseline)
 
     @property
     def problems(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from swcrt.arrays import Mask
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.matching import targets_and_controls
 from swcrt.estimators.methods import Method
@@ -66,6 +67,11 @@ def cell_table(trial: Trial, lag: int = 0, anticipation: int = 0) -> pd.DataFram
     }
     order = np.lexsort((trial.starts, trial.stratum_codes))
     return pd.DataFrame(columns).iloc[(order[:, None] * periods + np.arange(periods)).ravel()]
+
+
+def sequences_of(trial: Trial) -> dict[str, Mask]:
+    """The clusters that start together, numbered from the earliest."""
+    return {str(k + 1): trial.starts == start for k, start in enumerate(np.unique(trial.starts))}
 
 
 def arm_means(trial: Trial) -> tuple[pd.DataFrame, pd.Series]:

@@ -87,6 +87,7 @@ def _without_cluster(trial: Trial, i: int) -> Trial:
         events=rest(trial.events),
         sizes=rest(trial.sizes),
         sds=rest(trial.sds),
+        unadjusted=None,
         strata=trial.strata and trial.strata[:i] + trial.strata[i + 1 :],
         covariates={name: np.delete(values, i) for name, values in trial.covariates.items()},
     )

@@ -10,14 +10,12 @@ from swcrt.errors import listed
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.methods import Method
 from swcrt.result import Result
-from swcrt.units import Units
 
 _WORTH_A_WORD = 0.02  # of the weight
 
 
 @dataclass(frozen=True)
 class Disagreement:
-    curve: pd.DataFrame  # ETI's terms, by time on treatment; empty if it has no fit
     weights: pd.DataFrame  # times on treatment by methods; each column sums to one
     sentences: str
 
@@ -42,7 +40,8 @@ def _how_it_weighs(weights: pd.Series) -> str:
     return words
 
 
-def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame, units: Units) -> str:
+def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
+    units = result.units
     estimates = result.table["estimate"][weights.columns]
     if weights.empty:
         return "No method has an estimate to explain."
@@ -55,14 +54,15 @@ def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame, units: U
     )
     if curve.size < 2 or not weights.index.isin(curve.index).all():
         return f"{opening} The effect cannot be estimated at enough times to say how much that matters."
+    early, late = sorted([curve.idxmin(), curve.idxmax()])
     implied = curve @ weights.loc[curve.index]
     explained = (implied[high] - implied[low]) / (estimates[high] - estimates[low])
     verdict = "about all" if explained > 0.9 else f"{explained:.0%}" if explained > 0.1 else "little or none"
     rest = "" if explained > 0.9 else " The rest comes from which clusters each compares."
     caution = "" if result.checks.loc["constant_effect", "flagged"] else " The curve's shape may itself be chance."
     return (
-        f"{opening} The estimated effect goes from {units.format(curve.iloc[0])} in {_period(curve.index[0])} to "
-        f"{units.with_unit(curve.iloc[-1])} in period {curve.index[-1]}; on that curve their weights would give "
+        f"{opening} The estimated effect runs from {units.format(curve[early])} in {_period(early)} to "
+        f"{units.format(curve[late])} in {_period(late)}; on that curve their weights would give "
         f"{units.format(implied[low])} and {units.format(implied[high])}, which is {verdict} of the gap "
         f"between them.{rest}{caution}"
     )
@@ -72,7 +72,6 @@ def disagreement(result: Result) -> Disagreement:
     grid = result.grid
     estimated = [found.method for found in result.methods if not np.isnan(found.estimate)]
     weights = weights_by_time(grid, {method.name: method.explain(grid).cell_weights for method in estimated})
-    terms = result.terms_of(Method("ETI"))
-    curve = pd.DataFrame({"estimate": []}) if terms is None else terms.set_index("time_on_treatment")
-    units = Units(grid.trial.outcome, grid.contrast.name)
-    return Disagreement(curve, weights, _sentences(result, curve["estimate"], weights, units))
+    terms = Method("ETI").explain(grid).terms
+    curve = pd.Series() if terms is None else terms.set_index("time_on_treatment")["estimate"]
+    return Disagreement(weights, _sentences(result, curve, weights))

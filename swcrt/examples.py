@@ -13,6 +13,7 @@ from swcrt.locations import APP_ROOT
 from swcrt.reading import read_trial
 from swcrt.simulation.likeness import Layout
 from swcrt.simulation.scenario import Scenario
+from swcrt.trial import SIMULATED
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,13 @@ _STRATIFIED = Layout(
 )
 
 EXAMPLES = {
+    "two_trends": Example(
+        "Fourteen clusters on two time trends",
+        "The true effect is 10 percentage points fewer events, but the risk rises over time, and not alike in all "
+        "clusters. Ignoring time, the intervention looks harmful. The mixed model misses the effect; ENS finds it.",
+        replace(Scenario.paper(1, 3, -0.1), clusters=14, per_step=2),
+        seed=7,
+    ),
     "tuberculosis": Example(
         "In the shape of the tuberculosis study",
         "Fourteen laboratories cross over two at a time, with about 36 patients a month each. The true effect "
@@ -112,8 +120,15 @@ EXAMPLES = {
         ),
         seed=2,
     ),
+    "building": Example(
+        "An effect that builds up",
+        "The effect builds up over three periods to 10 percentage points fewer events, which is 6.6 on average over "
+        "the treated cells. Methods that assume a constant effect see mostly its weak start. ETI follows the curve.",
+        replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=2, onset=3),
+        seed=4,
+    ),
 }
-DEFAULT_EXAMPLE = "tuberculosis"
+DEFAULT_EXAMPLE = "two_trends"
 
 
 def path_of(key: str) -> Path:
@@ -124,7 +139,7 @@ def path_of(key: str) -> Path:
 def load_example(key: str) -> Dataset:
     cells = pd.read_csv(path_of(key))
     trial = read_trial(cells, covariates=[name for name in cells if name == "deprivation"])
-    return Dataset.of(replace(trial, notes=("These data are simulated.",)), EXAMPLES[key].title, simulated=True)
+    return Dataset.of(replace(trial, notes=(SIMULATED,)), EXAMPLES[key].title, simulated=True)
 
 
 @cache

@@ -1,6 +1,6 @@
 """What an analysis found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,17 +10,18 @@ from swcrt.arrays import Floats
 from swcrt.caveats import design_caveats
 from swcrt.checks.assumptions import correlations
 from swcrt.checks.messages import check_table
-from swcrt.contrasts import cells_out_of_range
+from swcrt.contrasts import cells_out_of_range, why_unsuitable
 from swcrt.errors import DataError, continuing, counted, listed, require_choice
 from swcrt.estimators import twins
 from swcrt.estimators.base import Assessment
-from swcrt.estimators.grid import Grid
+from swcrt.estimators.grid import Batch, Grid
 from swcrt.estimators.methods import AnyMethod
 from swcrt.inference.assignments import Assignments
 from swcrt.inference.intervals import Interval
 from swcrt.inference.pvalues import PermutationTest, Tally
 from swcrt.labels import as_label
 from swcrt.settings import Settings
+from swcrt.units import Names, Units
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,13 @@ class MethodResult:
     assessment: Assessment | None  # None while the method waits for its kernel
     permuted: Floats
     interval: Interval | None
+
+
+def _unadjusted_batch(grid: Grid) -> Batch | None:
+    trial, contrast = grid.trial.unadjusted or grid.trial, grid.contrast.name
+    if why_unsuitable(trial, contrast):
+        return None
+    return Grid.of(trial, contrast, grid.lag, grid.anticipation, grid.covariates).as_randomized()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,9 +50,15 @@ class Result:
     test: PermutationTest
     methods: tuple[MethodResult, ...]
     complete: bool
+    names: Names = field(default_factory=Names)
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(), *self.notes])
+
+    @property
+    def units(self) -> Units:
+        trial = self.grid.trial
+        return Units(trial.outcome, self.settings.contrast, self.names.or_outcome(trial.outcome_name))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -89,6 +103,14 @@ class Result:
         """icc_within, icc_between and cac, from the CPI model."""
         return self.grid.once(correlations).copy()
 
+    @property
+    def unadjusted(self) -> pd.Series:
+        """Each method's estimate from the cells as they were observed. NaN where it has none."""
+        batch = self.grid.once(_unadjusted_batch)
+        ready = [found.method for found in self.methods if found.assessment is not None]
+        estimates = {} if batch is None else {method.name: method.estimate(batch)[0] for method in ready}
+        return pd.Series(estimates, self.table.index, float, name="estimate")
+
     @cached_property
     def unsettled(self) -> dict[str, int]:
         """The methods whose verdict another seed could flip, with a number of permutations that should settle it."""
@@ -104,19 +126,15 @@ class Result:
 
     def terms(self, method: str) -> pd.DataFrame:
         """The terms whose weighted mean is the estimate: with its fit for SC and COSC, and its interval for ETI."""
-        terms = self.terms_of(self._method(method))
+        chosen = self._method(method)
+        terms = chosen.explain(self.grid).terms
         if terms is None and np.isnan(self.table.loc[method, "estimate"]):
             raise DataError(f"{method} has no estimate, and so no terms. The notes say why.")
         if terms is None:
             raise DataError(f"{method} fits all cells at once and has no terms. Look at its cell_weights.")
-        return terms
-
-    def terms_of(self, method: AnyMethod) -> pd.DataFrame | None:
-        """For any method, chosen or not."""
-        terms = method.explain(self.grid).terms
-        if terms is None or "se" not in terms:
+        if "se" not in terms:
             return terms
-        freedom = method.assess(self.grid).freedom
+        freedom = chosen.assess(self.grid).freedom
         tested = [self.test.wald(term.estimate, term.se, freedom) for term in terms.itertuples()]
         return terms.join(pd.DataFrame(tested, columns=["ci_low", "ci_high", "p_value"]))
 
@@ -171,6 +189,12 @@ class Result:
                 "left out, has none of the comparisons that this method makes."
             )
             return notes if notes and self.grid.as_randomized().has_both_arms.any() else [no_terms]
+        trial = self.grid.trial
+        if found.method.inference == "wald" and trial.is_cohort and trial.outcome != "continuous":
+            notes.append(
+                "The Wald test takes each observation of this cohort for a different person, so its interval and "
+                "p-value can be wrong in either direction. Read a permutation or robust method."
+            )
         if failed := int(np.isnan(found.permuted).sum()):
             notes.append(
                 f"Under {failed:,} of {counted(found.permuted.size, 'assignment')} there was no estimate or the "

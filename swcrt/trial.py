@@ -14,6 +14,7 @@ from swcrt.errors import counted, listed
 Outcome = Literal["binary", "count", "continuous"]
 Sampling = Literal["cross-sectional", "closed cohort", "open cohort"]
 
+SIMULATED = "These data are simulated."
 MAX_CLUSTERS = 1000
 MAX_PERIODS = 120
 
@@ -105,7 +106,7 @@ class Trial:
             parts.append(counted(total, "person", "people"))
         return parts + [f"{total:,.0f} units of person-time"] * (self.outcome == "count")
 
-    def describe(self) -> str:
+    def describe(self, outcome_name: str = "") -> str:
         """One sentence on the design, for checking that a file was understood."""
         never = int((self.starts == len(self.periods)).sum())
         parts = [
@@ -119,6 +120,6 @@ class Trial:
         parts += self.sample_in_words()
         absent = int((~self.observed).sum())
         parts.append(counted(absent, "absent cell") if absent else "no absent cells")
-        name = f" ({self.outcome_name})" if self.outcome_name else ""
+        name = f" ({outcome_name or self.outcome_name})" if outcome_name or self.outcome_name else ""
         adjusted = f" Cells are adjusted for {listed(self.adjusted_for)}." if self.adjusted_for else ""
         return f"A {self.outcome} outcome{name} with {listed(parts)}.{adjusted}"

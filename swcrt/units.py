@@ -1,7 +1,8 @@
 """Numbers as users read them: percentage points, ratios, and p-values that are never 0."""
 
+import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,42 @@ def format_duration(seconds: float) -> str:
 
 
 @dataclass(frozen=True)
+class Names:
+    """What the user calls things. They change no number."""
+
+    intervention: str = ""
+    outcome: str = ""
+    unit: str = ""  # of a continuous outcome, or of person-time
+
+    def __post_init__(self) -> None:
+        for name, text in vars(self).items():
+            object.__setattr__(self, name, " ".join(str(text).split()))
+
+    def or_outcome(self, column: str) -> "Names":
+        """An outcome that the user has not named goes by its column."""
+        return replace(self, outcome=self.outcome or column)
+
+    @property
+    def treated(self) -> str:
+        """The condition, as a heading."""
+        return _capitalised(self.intervention) or "Intervention"
+
+    @property
+    def legend_labels(self) -> str:
+        """A Vega expression that renames the treated state. As JSON, the name is only ever a string."""
+        return f"datum.label == 'Treated' ? {json.dumps(self.treated)} : datum.label"
+
+
+def _capitalised(name: str) -> str:
+    """A name such as mHealth is left as it is."""
+    return name[:1].upper() + name[1:] if name.split(" ")[0].islower() else name
+
+
+@dataclass(frozen=True)
 class Units:
     outcome: str
     contrast: str
+    names: Names = field(default_factory=Names)
 
     @property
     def is_ratio(self) -> bool:
@@ -62,7 +96,20 @@ class Units:
 
     @property
     def cell_title(self) -> str:
-        return {"binary": "Risk (%)", "count": "Rate", "continuous": "Mean outcome"}[self.outcome]
+        outcome, unit = self.names.outcome, self.names.unit
+        if self.outcome == "continuous":
+            return f"Mean {outcome or 'outcome'}" + f" ({unit})" * bool(unit)
+        of = f" of {outcome}" if outcome else ""
+        return f"Risk{of} (%)" if self.outcome == "binary" else f"Rate{of}" + f" (per {unit})" * bool(unit)
+
+    @property
+    def rate_unit(self) -> str:
+        return f"events per {self.names.unit or 'unit of person-time'}"
+
+    def format_cell(self, shown: float) -> str:
+        return format_number(
+            shown, 1 if self.outcome == "binary" and shown >= 1 else None, 3 + (self.outcome == "continuous")
+        )
 
     @property
     def name(self) -> str:
@@ -76,7 +123,7 @@ class Units:
     def unit(self) -> str:
         if self.is_ratio:
             return ""
-        return {"binary": "percentage points", "count": "events per unit of person-time"}.get(self.outcome, "")
+        return {"binary": "percentage points", "count": self.rate_unit}.get(self.outcome, self.names.unit)
 
     @property
     def title(self) -> str:
@@ -101,7 +148,7 @@ class Units:
 
     def format(self, linked: float) -> str:
         value = float(self.shown(linked))
-        decimals = 2 if self.unit == "percentage points" or (self.is_ratio and value >= 0.1) else None
+        decimals = 2 if (self.outcome == "binary" and not self.is_ratio) or (self.is_ratio and value >= 0.1) else None
         # A limit just short of the null must not print as the null.
         while decimals is not None and decimals < 6 and value != self.null == round(value, decimals):
             decimals += 1

@@ -19,7 +19,7 @@ LAYERS = [
     "reading",
     "estimators",
     "inference compiling design",
-    "settings caveats checks result analysis by_time diagnostics disagreement",
+    "settings caveats advice checks result analysis by_time diagnostics disagreement",
     "simulation",
     "dataset saved examples",
     "charts",

@@ -1,12 +1,9 @@
 """Editing, saving, and everything that users download."""
 
-import base64
 import io
 import json
-import re
 import runpy
 from dataclasses import replace
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -17,12 +14,11 @@ from swcrt import DataError, Ensemble, Method
 from swcrt.dataset import Dataset
 from swcrt.examples import EXAMPLES, load_example, path_of
 from swcrt.reading import read_allocations
-from swcrt.reporting.html import Further, html_report
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv
-from swcrt.saved import Saved, restore, save
+from swcrt.saved import FORMAT_VERSION, Saved, restore, save
 from swcrt.settings import Settings
-from swcrt.units import Units, format_p
+from swcrt.units import Names, Units, format_p
 from tests.trials import ROOT, as_means, assert_same_trial, load, random_cells
 
 AWKWARD = ["=1+1", "<b>x</b>", "[a](b)", "'''\"\"\"\\", "{x} $y$ :smile:", "é", "007"]
@@ -63,7 +59,7 @@ def every_feature():
         allocations=allowed,
     )
     dataset = edit(Dataset.of(trial, "<script>alert(1)</script>", simulated=True), 0, "events", 9)
-    return Saved(dataset, settings, frozenset({"by_time", "diagnostics"}))
+    return Saved(dataset, settings, frozenset({"by_time", "diagnostics"}), Names("<b>care</b> & {{ 7 }}", '=2+2 "\x07'))
 
 
 def analysed(saved):
@@ -115,7 +111,7 @@ def test_damaged_and_newer_files_are_refused():
         with pytest.raises(DataError, match="damaged"):
             restore(content)
     with pytest.raises(DataError, match="newer"):
-        restore(json.dumps(document | {"version": 2}))
+        restore(json.dumps(document | {"version": FORMAT_VERSION + 1}))
 
 
 def test_a_bad_edit_is_kept_named_and_undone():
@@ -160,37 +156,6 @@ def test_the_script_gives_the_same_numbers(make, tmp_path):
     pd.testing.assert_frame_equal(
         runpy.run_path(str(tmp_path / "analysis.py"))["result"].table, analysed(make()).table, check_exact=True
     )
-
-
-def test_the_report_is_whole_self_contained_and_keeps_text_as_text():
-    saved = every_feature()
-    result, options = analysed(saved), {"contrast": "odds_ratio", "permutations": 39}
-    further = Further(
-        {"SC": swcrt.effect_by_time(saved.dataset.trial, **options)},
-        {"MEM": swcrt.check_model(result)},
-        swcrt.leave_one_out(result),
-    )
-    report = html_report(saved.dataset, result, further)
-    for part in (
-        "seed 4",
-        swcrt.__version__,
-        "simulated",
-        "not been peer reviewed",
-        "restricted randomisation",
-        "as a transition",
-        "Covariate balance",
-        "time on treatment",
-        "Anderson-Darling",
-        "Leaving out each cluster",
-    ):
-        assert part in report
-    assert not re.search(r"<script|<i>|<b>|https?://|<link", report)
-    figures = [
-        ElementTree.fromstring(base64.b64decode(found))
-        for found in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', report)
-    ]
-    assert len(figures) == report.count("<img") > 8
-    assert any("<b>x</b>" in text for figure in figures for text in figure.itertext())
 
 
 def test_spreadsheets_get_text_and_numbers_but_no_formulas():

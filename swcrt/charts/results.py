@@ -8,23 +8,24 @@ import pandas as pd
 
 from swcrt.by_time import AVERAGE
 from swcrt.charts.style import (
+    CONTROL,
     FAMILIES,
     NEUTRAL,
     TREATED,
     colours,
     effect_axis,
     effect_scale,
-    method_axis,
-    method_colours,
     reference_line,
 )
 from swcrt.result import Result
-from swcrt.units import Units, format_level, format_p
+from swcrt.units import Units, format_level, p_equals
 
 _BINS = 30
+_AXIS_ROOM = 70
+_MOST_LABELLED = 14
 
 
-def _drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[float]]:
+def drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[float]]:
     """Estimates and limits in the user's units, with unbounded limits cut at the edges of the axis."""
     names = ["estimate", "ci_low", "ci_high"]
     estimates, lows, highs = numbers = np.array([table[name] for name in names])
@@ -41,7 +42,7 @@ def _drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[flo
 _TOOLTIP = [alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")]
 
 
-def _open_ends(base: alt.Chart, rows: pd.DataFrame, along: str) -> list[alt.Chart]:
+def open_ends(base: alt.Chart, rows: pd.DataFrame, along: str) -> list[alt.Chart]:
     """Arrowheads on the unbounded limits, which would otherwise seem to stop at the edge of the axis."""
     channel, arrows = (alt.X, ("left", "right")) if along == "x" else (alt.Y, ("down", "up"))
     return [
@@ -53,28 +54,9 @@ def _open_ends(base: alt.Chart, rows: pd.DataFrame, along: str) -> list[alt.Char
     ]
 
 
-def forest(result: Result, units: Units) -> alt.TopLevelMixin:
-    rows, domain = _drawable(result.table, units)
-    methods = result.settings.methods
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
-
-    def x(field: str) -> alt.X:
-        return alt.X(f"{field}:Q", scale=scale, axis=axis, title=units.title)
-
-    base = alt.Chart(rows, height=34 * len(methods) + 70).encode(
-        y=method_axis(methods), color=method_colours(methods, legend=None), tooltip=_TOOLTIP
-    )
-    layers = [
-        base.mark_circle(size=130, opacity=1).encode(x=x("estimate")),
-        base.transform_filter("isValid(datum.ci_low)")
-        .mark_rule(strokeWidth=3)
-        .encode(x=x("ci_low"), x2=alt.X2("ci_high:Q")),
-        reference_line(x=units.null),
-    ]
-    return alt.layer(*layers, *_open_ends(base, rows, "x"))
-
-
-def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.TopLevelMixin:
+def histogram(
+    result: Result, name: str, units: Units, shuffled: float | None = None, height: int = 220
+) -> alt.TopLevelMixin:
     """The permuted estimates so far, with the tail coloured. `shuffled` marks one more estimate."""
     found = next(found for found in result.methods if found.method.name == name)
     permuted = found.permuted[~np.isnan(found.permuted)]
@@ -105,9 +87,9 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
         side: dict[str, Any] = {"align": "left", "dx": 4} if value < 0 else {"align": "right", "dx": -4}
         text = mark.mark_text(text=label, color=colour, fontSize=12, y=6 if label == "observed" else 22, **side)
         layers += [mark.mark_rule(color=colour, strokeWidth=2), text]
-    test, subtitle = result.tests.loc[name], format_p(result.table.loc[name, "p_value"], result.test.alpha)
+    test, subtitle = result.tests.loc[name], p_equals(result.table.loc[name, "p_value"], result.test.alpha)
     error = "exact" if test["exact"] else f"± {test['monte_carlo_error']:.3f}"
-    subtitle = f"p {'' if subtitle[0] == '<' else '= '}{subtitle} {error}, {test['assignments']:,} shuffles"
+    subtitle = f"{subtitle} {error}, {test['assignments']:,} shuffles"
     title = alt.Title(
         name,
         subtitle=subtitle,
@@ -117,32 +99,80 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
         subtitleColor=NEUTRAL,
         limit=260,
     )
-    return alt.layer(*layers, height=220, title=title)
+    return alt.layer(*layers, height=height, title=title)
 
 
-def by_time(curves: dict[str, Result], units: Units) -> alt.TopLevelMixin:
+def _aligned(axis: alt.Axis) -> alt.Axis:
+    """Of a fixed width, so that charts above one another share their columns."""
+    axis.minExtent = axis.maxExtent = _AXIS_ROOM
+    return axis
+
+
+def _time_axis(times: int, hide: str = "") -> alt.Axis:
+    return alt.Axis(
+        labelAngle=0,
+        ticks=False,
+        labelOverlap=times > _MOST_LABELLED,
+        labelExpr=f"datum.label == '{hide}' ? '' : datum.label",
+    )
+
+
+def by_time(curves: dict[str, Result], units: Units, height: int = 360) -> alt.TopLevelMixin:
     tables = {terms: curve.table for terms, curve in curves.items()}
-    rows, domain = _drawable(pd.concat(tables, names=["terms", "time"]), units)
-    times = [*dict.fromkeys(rows["time"][rows["time"] != AVERAGE]), AVERAGE]
+    rows, domain = drawable(pd.concat(tables, names=["terms", "time"]), units)
+    times = [*sorted(set(rows["time"]) - {AVERAGE}, key=int), AVERAGE]
     settings = next(iter(curves.values())).settings
     scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
-    base = alt.Chart(rows, height=360).encode(
+    title = alt.Title(units.title, anchor="start", fontSize=13, fontWeight="normal")
+    base = alt.Chart(rows, height=height, title=title).encode(
         x=alt.X(
             "time:O",
-            scale=alt.Scale(domain=times, paddingInner=0.6),
-            axis=alt.Axis(labelAngle=0),
+            scale=alt.Scale(domain=times, paddingInner=0.6, paddingOuter=0.3),
+            axis=_time_axis(len(times) - 1),
             title="Periods on treatment" + settings.intervals * f", with {format_level(settings.level)} intervals",
         ),
         xOffset=alt.XOffset("terms:N"),
         color=colours("terms", {terms: FAMILIES[curve.settings.methods[0].family] for terms, curve in curves.items()}),
         tooltip=_TOOLTIP,
     )
-    y = alt.Y("estimate:Q", scale=scale, axis=axis, title=units.title)
+    y = alt.Y("estimate:Q", scale=scale, axis=_aligned(axis), title=None)
     limits = (
         base.transform_filter("isValid(datum.ci_low)")
         .mark_rule(strokeWidth=2)
         .encode(y=alt.Y("ci_low:Q"), y2=alt.Y2("ci_high:Q"))
     )
     line = base.transform_filter(f"datum.time != '{AVERAGE}'").mark_line(opacity=0.5).encode(y=y)
-    points = base.mark_circle(size=90, opacity=1).encode(y=y)
-    return alt.layer(line, points, limits, reference_line(y=units.null), *_open_ends(base, rows, "y"))
+    # Shapes tell the curves apart in greyscale too.
+    shape = alt.Shape("terms:N", scale=alt.Scale(domain=list(curves)), title=None)
+    points = base.mark_point(size=90, filled=True, opacity=1).encode(y=y, shape=shape)
+    return alt.layer(line, points, limits, reference_line(y=units.null), *open_ends(base, rows, "y"))
+
+
+def time_weights(weights: pd.DataFrame) -> alt.TopLevelMixin:
+    """`weights` is times on treatment by methods. Its columns line up with those of `by_time`."""
+    rows = weights.rename(index=str).melt(ignore_index=False, var_name="method", value_name="weight")
+    rows = rows.rename_axis("time").reset_index()
+    rows["sign"] = np.where(rows["weight"] < 0, "Negative weight", "Positive weight")
+    rows["strength"] = 0.8 * np.sqrt(rows["weight"].abs().clip(upper=1))
+    times = alt.Scale(domain=[*map(str, weights.index), AVERAGE])
+    base = alt.Chart(rows, height=26 * weights.shape[1] + 85).encode(
+        x=alt.X(
+            "time:O",
+            scale=times,
+            axis=_time_axis(len(weights), hide=AVERAGE),
+            title="Each method's weight on each treated period",
+        ),
+        y=alt.Y(
+            "method:N",
+            scale=alt.Scale(domain=list(weights)),
+            axis=_aligned(alt.Axis(labelLimit=_AXIS_ROOM - 10)),
+            title=None,
+        ),
+        tooltip=[alt.Tooltip("weight:Q", title="Weight", format=".1%")],
+    )
+    signs = colours("sign", {"Positive weight": TREATED, "Negative weight": CONTROL})
+    layers = [base.mark_rect().encode(color=signs, opacity=alt.Opacity("strength:Q", scale=None, legend=None))]
+    if len(weights) <= _MOST_LABELLED:
+        numbers = base.transform_filter("abs(datum.weight) >= 0.005").mark_text(fontSize=12, color="currentColor")
+        layers.append(numbers.encode(text=alt.Text("weight:Q", format=".0%")))
+    return alt.layer(*layers)

@@ -80,11 +80,13 @@ def effect_scale(units: Units, **options: Any) -> alt.Scale:
     )
 
 
-def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Axis:
-    """Round ratios, since a log axis left to itself crowds its labels or shows none."""
-    if not units.is_ratio:
-        return alt.Axis(tickCount=ticks)
+def effect_ticks(units: Units, domain: Sequence[float], ticks: int) -> list[float]:
+    """About this many round values."""
     low, high = min(domain), max(domain)
+    if not units.is_ratio:
+        power = 10 ** math.floor(math.log10((high - low) / ticks))
+        step = next(digit * power for digit in (1, 2, 5, 10) if (high - low) / (digit * power) <= ticks + 1)
+        return [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
     ladders = (
         [k / 100 for k in range(50, 201, 2)],
         [k / 10 for k in range(1, 31)],
@@ -95,7 +97,16 @@ def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Ax
         values = [value for value in ladder if low <= value <= high]
         if len(values) <= ticks + 2 and ladder[0] <= low and high <= ladder[-1]:
             break
-    return alt.Axis(values=values, labelExpr="format(datum.value, ',.3~r')", labelOverlap=True)
+    return values[:: len(values) // (ticks + 3) + 1]
+
+
+def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Axis:
+    """Round ratios, since a log axis left to itself crowds its labels or shows none."""
+    if not units.is_ratio:
+        return alt.Axis(tickCount=ticks)
+    return alt.Axis(
+        values=effect_ticks(units, domain, ticks), labelExpr="format(datum.value, ',.3~r')", labelOverlap=True
+    )
 
 
 def reference_line(**position: float) -> alt.Chart:

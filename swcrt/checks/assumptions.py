@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from swcrt.arrays import Floats
+from swcrt.contrasts import CONTRASTS
 from swcrt.estimators.adaptive import smooth_trend
 from swcrt.estimators.grid import Grid
 from swcrt.estimators.models.effects import constant_effect, effect_for_each_time, fixed_effects
@@ -106,3 +108,15 @@ def correlations(grid: Grid) -> pd.Series:
         shared = cluster + cell
         found = {"icc_within": shared / (shared + person), "icc_between": cluster / (shared + person)}
         return pd.Series(found | {"cac": cluster / shared}, name="correlation")
+
+
+def time_trend(grid: Grid) -> Floats:
+    """(J,): the risk, rate or mean that CPI fits to a typical cluster on control; NaN where it has none."""
+    with np.errstate(all="ignore"):
+        try:
+            model = grid.once(_variance_components, 2).model
+        except NoFit:
+            return np.full(len(grid.trial.periods), np.nan)
+        used = model.fixed.used
+        untreated = model.fixed.columns @ model.coefficients - model.effects[0] * grid.trial.treated
+        return CONTRASTS[scale_of_variances(grid)].inverse((untreated * used).sum(axis=0) / used.sum(axis=0))

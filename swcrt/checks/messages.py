@@ -74,7 +74,16 @@ def check_table(grid: Grid, methods: Sequence[AnyMethod]) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index(CHECKS, name="check"), columns=["p_value", "flagged", "message"])
 
 
-def correlations_in_words(grid: Grid) -> str:
+def flags_and_the_rest(checks: pd.DataFrame) -> tuple[list[str], str]:
+    """The message of each flagged check, and the others in brief."""
+    unchecked = checks["p_value"].isna()
+    quiet = checks.loc[~checks["flagged"] & ~unchecked, "p_value"]
+    signs = ", or ".join(f"that {CHECKS[check].sought} ({p_equals(p_value)})" for check, p_value in quiet.items())
+    rest = [f"There is no clear sign {signs}. That is not proof: a check can miss it."] * bool(signs)
+    return checks.loc[checks["flagged"], "message"].tolist(), " ".join([*rest, *checks.loc[unchecked, "message"]])
+
+
+def correlations_in_words(grid: Grid, verb: str = "is") -> str:
     within, between, cac = grid.once(correlations)
     outcome = grid.trial.outcome
     scale = _SCALES.get(scale_of_variances(grid), "risk" if outcome == "binary" else "outcome's own")
@@ -84,10 +93,11 @@ def correlations_in_words(grid: Grid) -> str:
             format_number(icc, decimals=3 if within >= 0.01 else 4) for icc in (within, between)
         )
         parts.append(
-            f"the intracluster correlation (ICC) is {within_text} within a period and {between_text} between periods"
+            f"the intracluster correlation (ICC) {verb} {within_text} within a period and "
+            f"{between_text} between periods"
         )
     if not np.isnan(cac):
-        parts.append(f"the cluster autocorrelation (CAC) is {cac:.2f}")
+        parts.append(f"the cluster autocorrelation (CAC) {verb} {cac:.2f}")
     if not parts:
         cause = " They need the number of people in each cell and their spread." * (outcome == "continuous")
         return f"The intracluster correlation (ICC) and cluster autocorrelation (CAC) could not be estimated.{cause}"

@@ -21,11 +21,17 @@ def flag(name: str) -> str:
 
 
 def add_inference(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--methods", nargs="+", action="extend", metavar="METHOD", help="default: all of the paper's")
-    parser.add_argument("--permutations", type=int, help="0 gives estimates alone")
-    parser.add_argument("--level", type=float, help="default: 0.95")
-    parser.add_argument("--alternative", choices=ALTERNATIVES)
-    parser.add_argument("--seed", type=int, help="default: 0")
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        action="extend",
+        metavar="METHOD",
+        help="the first is primary; default: all of the paper's",
+    )
+    parser.add_argument("--permutations", type=int, help="the most assignments to try; 0 gives estimates alone")
+    parser.add_argument("--level", type=float, help="of the confidence intervals; default: 0.95")
+    parser.add_argument("--alternative", choices=ALTERNATIVES, help="the direction of the test; default: two-sided")
+    parser.add_argument("--seed", type=int, help="the same seed gives the same answer; default: 0")
     parser.add_argument("--lag", type=int, help="first treated periods to leave out")
     parser.add_argument("--anticipation", type=int, help="last control periods to leave out")
     parser.add_argument(

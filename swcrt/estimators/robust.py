@@ -133,7 +133,8 @@ def _rests_on_one_cluster(model: LinearModel, shares: Floats) -> str:
     )
     return (
         f"One cluster alone fixes the effect in {_times(alone)}, with {shares[alone].sum():.0%} of the weight. The "
-        "robust error uses a pseudo-inverse there, which leaves out that cluster's own noise."
+        "robust error uses a pseudo-inverse there, which leaves out that cluster's own noise, so that period's own "
+        "interval is too narrow."
     )
 
 

@@ -1,137 +1,142 @@
-"""Sentences for a manuscript. The primary method is the first."""
+"""The result in sentences. The primary method is the first."""
+
+import re
 
 import numpy as np
 
-from swcrt.design import describe_count
-from swcrt.errors import listed
+from swcrt.errors import continuing, listed
 from swcrt.estimators.methods import AnyMethod, Ensemble, is_standard
-from swcrt.inference.assignments import count_assignments
-from swcrt.reporting.tables import units_of
+from swcrt.estimators.registry import REGISTRY
 from swcrt.result import Result
-from swcrt.units import format_level, format_p
-from swcrt.version import __version__
+from swcrt.trial import SIMULATED, Trial
+from swcrt.units import format_level, p_equals
 
-CITATION = (
-    "Kennedy-Shaffer L, De Gruttola V, Lipsitch M. Novel methods for the analysis of stepped wedge cluster "
-    "randomized trials. Statistics in Medicine 2020;39:815–844."
+DOUBT = "Check:"
+_ETI_CURVE = (
+    "ETI's intervals are robust and pointwise. Late times rest on few clusters. The average counts each time equally."
 )
-TIME_NULL = (
-    "Each p-value tests that the intervention has no effect at any time. Each interval holds the values d for "
-    "which “the effect is d in every treated cell” is not rejected, judged by that time's terms alone. Where "
-    "the effect changes with time, coverage is approximate. The intervals are pointwise, and late times rest "
-    "on few clusters."
+_TIME_NULL = (
+    "For SC and NPWP, each p-value tests that the intervention has no effect at any time. Each interval holds the "
+    "values d for which “the effect is d in every treated cell” is not rejected, judged by that time's terms alone. "
+    "Where the effect changes with time, their coverage is approximate."
+)
+TIME_WEIGHTS = (
+    "Each method's estimate is, in expectation, these weights times the effects at each time on treatment. A negative "
+    "weight means that a larger effect then makes the estimate smaller."
 )
 
 
-def headline(result: Result) -> str:
-    found, row, units = result.methods[0], result.table.iloc[0], units_of(result)
-    method = f"the primary method, {found.method.name}"
-    if found.assessment is None:
-        return f"The estimate by {method}, is being prepared."
-    if np.isnan(row.estimate):
-        return f"There is no estimate by {method}. The notes say why."
-    sentence = (
-        f"By {method}, the {units.name.lower()} for intervention against control was {units.with_unit(row.estimate)}"
-    )
-    details = []
-    if not np.isnan(row.ci_low):
-        details.append(
-            f"{format_level(result.settings.level)} interval {units.format_interval(row.ci_low, row.ci_high)}"
-        )
-    if not np.isnan(row.p_value):
-        p_value = format_p(row.p_value, result.test.alpha)
-        kind = (
-            "Wald"
-            if found.method.inference == "wald"
-            else "robust"
-            if found.method.inference == "robust"
-            else "exact"
-            if result.tests["exact"].iloc[0]
-            else "sampled permutation"
-        )
-        sided = "" if result.settings.alternative == "two-sided" else "one-sided "
-        details.append(f"{sided}{kind} p {'' if p_value.startswith('<') else '= '}{p_value}")
-    return sentence + (f" ({'; '.join(details)})." if details else ".")
+def doubts(result: Result) -> list[str]:
+    """About how the file was read."""
+    return [note for note in result.grid.trial.notes if note.startswith(DOUBT)]
 
 
-def _describe(method: AnyMethod) -> str:
+def other_notes(result: Result) -> list[str]:
+    return [note for note in result.notes if not note.startswith(DOUBT) and note != SIMULATED]
+
+
+def in_words(method: AnyMethod) -> str:
+    """As a reader who knows no codes needs it."""
     if is_standard(method):
-        return f"{method.name} ({method.label[0].lower()}{method.label[1:]})"
+        return f"{REGISTRY[method.name].in_words} ({method.name})"
     if isinstance(method, Ensemble):
-        return (
-            f"{method.name} (a mean of {listed(f'{_describe(part)} at {share:.0%}' for part, share in method.shares)})"
-        )
-    weighting = method.schemes.get(method.weighting or str(method.entry.scheme), "its own").lower()
+        parts = listed((f"{in_words(part)} at {share:.0%}" for part, share in method.shares), most=100)
+        return f"a weighted mean of {parts}, here called {method.name}"
+    changes = []
+    if method.weighting not in (None, method.entry.scheme):
+        changes.append(f"its weighting changed to “{continuing(method.schemes[method.weighting])}”")
     factors = [
         f"{weight:g} for {title} {label}"
         for kind, title in (("period", "period"), ("cluster", "cluster"), ("time", "treated period"))
         for label, weight in getattr(method, f"{kind}_weights").items()
     ]
-    multiplied = f", multiplied by {listed(factors, most=12)}" if factors else ""
-    return f"{method.name}, a form of {method.code} (weighting: {weighting}{multiplied})"
+    if factors:
+        changes.append(f"its weights multiplied by {listed(factors, most=12)}")
+    changed = f", with {' and '.join(changes)}" if changes else ""
+    return f"{method.entry.in_words}{changed} ({method.name})"
 
 
-def _inference(result: Result) -> list[str]:
-    settings, trial, assignments = result.settings, result.grid.trial, result.assignments
-    sided = {
-        "two-sided": "Two-sided",
-        "greater": "One-sided (for an increase)",
-        "less": "One-sided (for a decrease)",
-    }
-    sentences = []
-    if len(result.tests):
-        possible = describe_count(count_assignments(trial, settings.allocations))
-        if settings.allocations is not None:
-            pool = f"{possible} allocations that the restricted randomisation allowed"
-        else:
-            pool = f"{possible} assignments of start periods to clusters{' within strata' if trial.strata else ''}"
-        used = "all" if assignments.exact else f"{len(assignments):,} random draws (seed {settings.seed}) from the"
-        sentences.append(
-            f"{sided[settings.alternative]} p-values came from permutation tests over {used} {pool}, with every "
-            "estimate recomputed under each."
-        )
-        if settings.intervals:
-            sentences.append(f"The {format_level(settings.level)} confidence intervals inverted those tests.")
-    if wald := [method.name for method in settings.methods if method.inference == "wald"]:
-        sentences.append(f"{listed(wald)} used Wald z inference.")
-    return sentences
+def figures(result: Result, place: int = 0) -> str:
+    """An estimate with its unit, interval and p-value, as far as they are known."""
+    found, row, units = result.methods[place], result.table.iloc[place], result.units
+    details = []
+    if not np.isnan(row.ci_low):
+        interval = units.format_interval(row.ci_low, row.ci_high)
+        details.append(f"{format_level(result.settings.level)} confidence interval {interval}")
+    if not np.isnan(row.p_value):
+        kind = {"wald": "Wald", "robust": "robust"}.get(found.method.inference)
+        kind = kind or ("exact permutation" if result.tests.loc[found.method.name, "exact"] else "permutation")
+        sided = "" if result.settings.alternative == "two-sided" else "one-sided "
+        details.append(f"{sided}{kind} {p_equals(row.p_value, result.test.alpha)}")
+    return units.with_unit(row.estimate) + (f" ({'; '.join(details)})" if details else "")
 
 
-def methods_paragraph(result: Result) -> str:
-    settings, grid = result.settings, result.grid
-    design = grid.trial.describe()
-    primary, *others = settings.methods
-    leaves = [leaf for method in settings.methods for leaf in method.leaves]
-    sentences = [
-        f"We analysed a stepped wedge trial, which had {design[0].lower()}{design[1:]}",
-        f"We estimated the {units_of(result).name.lower()} by the methods of Kennedy-Shaffer, De Gruttola and Lipsitch "
-        f"(2020), using swcrt {__version__}.",
-        f"The primary method was {_describe(primary)}.",
-    ]
-    if others:
-        sentences.append(f"We also report {listed(map(_describe, others), most=100)}.")
-    if own := sorted({leaf.code for leaf in leaves if not leaf.entry.in_paper}):
-        sentences.append(
-            f"{listed(own)} is swcrt's own method, is not part of that paper, and has not been peer reviewed."
-        )
-    if any(leaf.kernel == "simplex" for leaf in leaves):
-        matched = f" and the standardised covariates {listed(grid.covariates, 30)}" if grid.covariates else ""
-        sentences.append(
-            f"Synthetic controls were matched on earlier periods{matched}; among equally good fits, the weights of "
-            "least norm were taken."
-        )
-    ends = {"last {}control period": grid.anticipation, "first {}treated period": grid.lag}
-    if left_out := [
-        end.format("") if count == 1 else end.format(f"{count} ") + "s" for end, count in ends.items() if count
-    ]:
-        sentences.append(f"We left out each cluster's {listed(left_out)} as a transition.")
-    return " ".join([*sentences, *_inference(result)])
+def _finding(result: Result, place: int) -> str:
+    names, adjusted = result.units.names, "adjusted " * bool(result.grid.trial.adjusted_for)
+    outcome = f" for {names.outcome}" if names.outcome else ""
+    comparison = f"{names.intervention or 'intervention'} against control"
+    return f"the {adjusted}{result.units.name.lower()}{outcome}, {comparison}, was {figures(result, place)}"
+
+
+def headline(result: Result) -> str:
+    primary = result.methods[0]
+    if primary.assessment is None:
+        ready = np.flatnonzero(result.table["estimate"].notna())
+        waiting = f"The primary method, {primary.method.name}, is being prepared."
+        if not ready.size:
+            return waiting
+        return f"{waiting} Meanwhile, by {result.table.index[ready[0]]}, {_finding(result, ready[0])}."
+    if np.isnan(primary.estimate):
+        return f"There is no estimate by the primary method, {primary.method.name}. The notes say why."
+    return f"By the primary method, {primary.method.name}, {_finding(result, 0)}."
+
+
+def primary_result(result: Result) -> str:
+    """The headline, for a reader who has only this sentence."""
+    method = in_words(result.methods[0].method)
+    if np.isnan(result.methods[0].estimate):
+        return f"The primary method, {method}, gave no estimate. The notes say why."
+    return f"In the primary analysis {_finding(result, 0)}, by {method}."
+
+
+def estimand(result: Result) -> str:
+    method, units = result.methods[0].method, result.units
+    if is_standard(method):
+        target = continuing(REGISTRY[method.name].estimates)
+    else:
+        target = "an average of the effects in the treated cells, with the weights that its description gives."
+    sentences = [f"{method.name} estimates {target}"]
+    compared = {"binary": "risk", "count": "rate", "continuous": "mean"}[units.outcome]
+    if units.contrast == "odds_ratio":
+        compared = "odds"
+    relation = "divided by" if units.is_ratio else "less"
+    sentences.append(
+        f"An effect is the {compared} of {units.names.outcome or 'the outcome'} under "
+        f"{units.names.intervention or 'the intervention'}, {relation} what it would have been under control in the "
+        "same period."
+    )
+    return " ".join([*sentences, adjustment(result.grid.trial, units.contrast)]).strip()
+
+
+def adjustment(trial: Trial, contrast: str) -> str:
+    if not trial.adjusted_for:
+        return ""
+    sentence = (
+        f"It is adjusted for {listed(trial.adjusted_for, most=30)}: the effect if every cluster, in every period, had "
+        "the whole trial's mix of people."
+    )
+    standardised = trial.outcome == "binary" and contrast == "odds_ratio"
+    return sentence + " Such an odds ratio is nearer 1 than that of a logistic regression on people." * standardised
+
+
+def about_curves(curves: dict[str, Result]) -> str:
+    return " ".join([_ETI_CURVE] * ("ETI" in curves) + [_TIME_NULL] * (set(curves) != {"ETI"}))
 
 
 def by_time_notes(curves: dict[str, Result], result: Result) -> list[str]:
-    """What the curves have to add to the notes of the main result."""
+    """What the curves, whose methods are named by their times, add to the notes of the main result."""
     return [
-        f"{terms} terms, time {note}"
+        re.sub("^For ", f"On the {terms} curve, at treated period ", note)
         for terms, curve in curves.items()
         for note in curve.notes
         if note not in result.notes

@@ -4,14 +4,12 @@ import numpy as np
 import pandas as pd
 
 from swcrt.diagnostics import ModelChecks
+from swcrt.errors import continuing
 from swcrt.labels import as_text
 from swcrt.result import MethodResult, Result
 from swcrt.simulation.study import Study
 from swcrt.units import Units, format_level, format_number, format_p
-
-
-def units_of(result: Result) -> Units:
-    return Units(result.grid.trial.outcome, result.settings.contrast)
+from swcrt.version import __version__
 
 
 def inference_of(result: Result, found: MethodResult) -> str:
@@ -33,7 +31,7 @@ def inference_of(result: Result, found: MethodResult) -> str:
 
 
 def readable_table(result: Result) -> pd.DataFrame:
-    units, alpha = units_of(result), result.test.alpha
+    units, alpha = result.units, result.test.alpha
     rows = [
         {
             "Method": found.method.name,
@@ -45,17 +43,57 @@ def readable_table(result: Result) -> pd.DataFrame:
         }
         for found, row in zip(result.methods, result.table.itertuples(), strict=True)
     ]
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    if result.grid.trial.adjusted_for:
+        table.insert(5, "Unadjusted", list(map(units.format, result.unadjusted)))
+        table = table.rename(columns={units.title: f"Adjusted {continuing(units.title)}"})
+    return table
+
+
+def both_scales_table(result: Result, other: Result) -> pd.DataFrame:
+    """The primary method of each, with the absolute effect first."""
+    rows = []
+    for found in sorted((result, other), key=lambda found: found.units.is_ratio):
+        units, row = found.units, found.table.iloc[0]
+        interval, p_value = units.format_interval(row.ci_low, row.ci_high), format_p(row.p_value, found.test.alpha)
+        rows.append((units.title, units.format(row.estimate), interval, p_value))
+    return pd.DataFrame(rows, columns=["Measure", "Estimate", f"{format_level(result.settings.level)} interval", "p"])
+
+
+def time_weights_table(weights: pd.DataFrame) -> pd.DataFrame:
+    shown = (100 * weights.T).round().add(0).map(format_number, decimals=0)  # adding 0 makes -0 plain
+    return shown.rename(columns=str).rename_axis(index="Method", columns=None).reset_index()
+
+
+def settings_table(result: Result) -> pd.DataFrame:
+    settings, allowed = result.settings, result.settings.allocations
+    rows = {
+        "Methods": ", ".join(method.name for method in settings.methods),
+        "Contrast": settings.contrast,
+        "Level": format_level(settings.level),
+        "Alternative": settings.alternative,
+        "Permutations asked for": f"{settings.permutations:,}",
+        "Seed": settings.seed,
+        "Lag": result.grid.lag,
+        "Anticipation": settings.anticipation,
+        "Covariates matched on": ", ".join(settings.covariates) or "none",
+        "Covariates adjusted for": ", ".join(result.grid.trial.adjusted_for) or "none",
+        "Allowed allocations": "any" if allowed is None else f"a list of {len(allowed.rows):,}",
+        "Version of swcrt": __version__,
+    }
+    return pd.DataFrame({"Setting": list(rows), "Value": list(map(str, rows.values()))})
 
 
 def full_table(result: Result) -> pd.DataFrame:
     """`result.table` at full precision, then the same in the user's units, and how each was tested."""
-    units, table = units_of(result), result.table.copy()
+    units, table = result.units, result.table.copy()
     table["scale"] = f"log {units.name.lower()}" if units.is_ratio else units.name.lower()
     for column in ("estimate", "ci_low", "ci_high"):
         table[f"reported_{column}"] = units.shown(table[column])
     table["reported_as"] = units.title
     table["test"] = [inference_of(result, found) for found in result.methods]
+    if result.grid.trial.adjusted_for:
+        table["unadjusted_estimate"] = result.unadjusted
     return table.reset_index()
 
 
@@ -70,8 +108,15 @@ def terms_table(terms: pd.DataFrame, units: Units) -> pd.DataFrame:
     shown = terms.drop(columns=["observed", "synthetic"], errors="ignore")
     if "estimate" in shown:
         shown["estimate"] = units.shown(shown["estimate"])
+    if "se" in shown:
+        shown["se"] *= units.link_scale
     shown["weight"] = 100 * shown["weight"]
-    titles = {"estimate": units.name, "weight": "Weight (%)", "mspe": "Misfit (MSPE)"}
+    titles = {
+        "estimate": units.name,
+        "se": f"Robust error ({units.link_unit})",
+        "weight": "Weight (%)",
+        "mspe": "Misfit (MSPE)",
+    }
     return shown.rename(columns=lambda name: titles.get(name, name.replace("_", " ").capitalize()))
 
 
@@ -100,7 +145,7 @@ def normality_table(checks: ModelChecks) -> pd.DataFrame:
 
 def influence_table(result: Result, left_out: pd.DataFrame) -> pd.DataFrame:
     """For each method, the range of its estimates and the cluster that moves it most."""
-    units, rows = units_of(result), []
+    units, rows = result.units, []
     for name, estimates in left_out.dropna(axis=1, how="all").items():
         whole = result.table.loc[name, "estimate"]
         cluster = (estimates - whole).abs().idxmax()

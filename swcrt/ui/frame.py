@@ -86,7 +86,8 @@ def _failing_plainly(title: str, workspace: Workspace) -> Iterator[None]:
 def show_source(workspace: Workspace) -> None:
     dataset = workspace.dataset
     badge = ":orange-badge[Simulated data]" if dataset.simulated else ":blue-badge[Your data]"
-    st.markdown(f"{badge} **{plain(dataset.name)}.** {'' if dataset.problems else plain(dataset.trial.describe())}")
+    about = "" if dataset.problems else dataset.trial.describe(workspace.names.outcome)
+    st.markdown(f"{badge} **{plain(dataset.name)}.** {plain(about)}")
 
 
 def usable_trial(workspace: Workspace) -> Trial:

@@ -13,12 +13,14 @@ from swcrt.errors import listed, require_choice
 from swcrt.estimators.methods import AnyMethod, as_methods
 from swcrt.estimators.registry import SUGGESTED_METHODS
 from swcrt.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
+from swcrt.reporting.further import Further
 from swcrt.saved import Saved
 from swcrt.settings import Settings
 from swcrt.simulation.text import parse_whole
 from swcrt.ui.caps import check_analysis, check_permutations
 from swcrt.ui.live import Switch
 from swcrt.ui.widgets import guarded
+from swcrt.units import Names, Units
 
 
 @dataclass
@@ -32,7 +34,19 @@ class Run:
     switch: Switch = field(default_factory=Switch)
     replaces_results: bool = False
     charts: dict[str, tuple[object, dict[str, Any]]] = field(default_factory=dict)  # with what each shows
-    further: dict[str, Any] = field(default_factory=dict)  # work that builds on it, by name
+    further: Further | None = None
+    shuffles: int = 0  # presses of "Shuffle once"
+
+    @property
+    def finished(self) -> bool:
+        return self.tested and self.analysis.done
+
+    def look_further(self, names: Names) -> Further:
+        """From the result so far, keeping the work already done."""
+        result = replace(self.analysis.result, names=names)
+        self.further = self.further or Further(result)
+        self.further.result = result
+        return self.further
 
 
 @dataclass
@@ -40,6 +54,7 @@ class Workspace:
     dataset: Dataset
     settings: Settings
     extras: frozenset[str] = frozenset()
+    names: Names = field(default_factory=Names)
     previous: Saved | None = None  # what the last load replaced
     lost: str = ""  # the work that it did not carry over
     waiting: str = ""  # names a file that is on the Data page, but not yet in use
@@ -48,7 +63,7 @@ class Workspace:
 
     @property
     def saved(self) -> Saved:
-        return Saved(self.dataset, self.settings, self.extras)
+        return Saved(self.dataset, self.settings, self.extras, self.names)
 
     def restore(self, saved: Saved) -> None:
         # An example can be had again, and so can a file that is only being read in another way.
@@ -59,6 +74,7 @@ class Workspace:
         if not saved.dataset.is_same_trial_as(self.dataset):
             self.unticked = {}
         self.dataset, self.settings, self.extras = saved.dataset, saved.settings, saved.extras
+        self.names = saved.names
 
     def resume(self, current: Saved, previous: Saved | None) -> None:
         """Carry on from where an earlier session left off."""
@@ -88,13 +104,19 @@ class Workspace:
         lost += ["the covariates"] * (settings.covariates != old.covariates)
         lost += ["your edits"] * bool(self.dataset.edits)
         before = self.saved
-        self.restore(Saved(dataset, settings))
+        names = self.names if dataset.is_same_trial_as(self.dataset) else Names()
+        if (dataset.outcome, dataset.outcome_name) != (self.dataset.outcome, self.dataset.outcome_name):
+            names = Names(names.intervention)
+        self.restore(Saved(dataset, settings, names=names))
         if lost:
             self._keep(before, listed(lost))
 
     def load_example(self, key: str) -> None:
         require_choice("The example", key, EXAMPLES)
         self.load(load_example(key), EXAMPLES[key].scenario.contrast)
+
+    def units(self, contrast: str) -> Units:
+        return Units(self.dataset.outcome, contrast, self.names.or_outcome(self.dataset.outcome_name))
 
     def change(self, **options: Any) -> None:
         self.settings = replace(self.settings, **options)

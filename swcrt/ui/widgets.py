@@ -101,10 +101,13 @@ def bound_editor(
     )
 
 
-def download(label: str, make: Callable[[], str], name: str, **options: Any) -> None:
+def download(label: str, make: Callable[[], str | bytes], name: str, **options: Any) -> None:
     """The file is made only when it is asked for."""
     # The byte-order mark tells Excel that a CSV is UTF-8.
     encoding = "utf-8-sig" if name.endswith(".csv") else "utf-8"
-    st.download_button(
-        label, lambda: make().encode(encoding), name, on_click="ignore", icon=":material/download:", **options
-    )
+
+    def content() -> bytes:
+        made = make()
+        return made.encode(encoding) if isinstance(made, str) else made
+
+    st.download_button(label, content, name, on_click="ignore", icon=":material/download:", **options)

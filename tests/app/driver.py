@@ -15,6 +15,11 @@ def visit(name, app=None, **query):
     return app.switch_page(PAGES[name][0]).run()
 
 
+def open_tab(app, name):
+    app.session_state["results_tab"] = name
+    return app.run()
+
+
 def shown(markdown):
     """The text that a browser makes of what `plain` wrote."""
     return re.sub(r"\\(.)", r"\1", markdown.replace(CUT, ""))

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pytest
+
 import swcrt
 from swcrt.estimators.registry import REGISTRY
 from tests.app.driver import errors, labelled, press, visit
@@ -18,12 +20,27 @@ def test_each_method_can_be_looked_at():
 
 
 def test_own_weights_and_ensembles_join_the_analysis():
-    app = labelled(visit("Methods").radio, "Weighting").set_value("equal").run()
-    press(press(app, "Add to the analysis"), "Add the ensemble")
+    app = press(labelled(visit("Methods").selectbox, "Weighting of NPWP").select("equal").run(), "Add the ensemble")
     labelled(app.selectbox, "Primary method").select("My ensemble").run()
     methods = app.session_state["workspace"].settings.methods
     assert methods[0] == swcrt.Ensemble({"SC-2": 1, "CO-3": 1}, name="My ensemble")
-    assert methods[-1] == swcrt.Method("NPWP", weighting="equal")
+    assert methods[2] == swcrt.Method("NPWP", weighting="equal")
+    labelled(app.selectbox, "Weighting of NPWP").select("inverse_variance").run()
+    assert app.session_state["workspace"].settings.methods[2] == swcrt.Method("NPWP")
+
+
+@pytest.mark.parametrize(
+    ("answers", "primary"),
+    [(["Not sure"], "ETI"), (["No", "Yes", "No"], "ENS"), (["No", "No", "Yes"], "CPI-r"), (["No"] * 3, "CPI")],
+)
+def test_the_questions_lead_to_a_primary_method(answers, primary):
+    app = visit("Methods")
+    for radio, answer in zip(app.radio, answers, strict=False):
+        radio.set_value(answer)
+    if primary != "ENS":  # which is in use already
+        press(app.run(), "Use these methods")
+    assert labelled(app.run().button, "These methods are in use").disabled
+    assert app.session_state["workspace"].settings.methods[0].name == primary
 
 
 def test_an_unsuitable_contrast_is_disabled_with_its_reason():
@@ -43,7 +60,7 @@ def test_an_own_method_can_be_unticked_and_ticked_again():
     app = press(visit("Methods"), "Add the ensemble")
     workspace = app.session_state["workspace"]
     methods = workspace.settings.methods
-    assert len(labelled(app.checkbox, "**My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 4
+    assert len(labelled(app.checkbox, "**My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 5
     labelled(app.checkbox, "**My ensemble").check().run()
     assert workspace.settings.methods == methods
 

@@ -11,10 +11,14 @@ from swcrt.estimators.registry import REGISTRY
 from swcrt.examples import EXAMPLES
 from swcrt.ui import display
 from swcrt.ui.frame import PAGES
-from swcrt.ui.results import main as results_main
-from tests.app.driver import errors, labelled, press, visit
+from swcrt.ui.results import answer
+from tests.app.driver import errors, labelled, open_tab, press, visit
 from tests.test_saving import every_feature
 from tests.trials import ROOT, as_means, random_cells
+
+
+def errors_in_any_tab(app):
+    return [error for name in [tab.label for tab in app.tabs][::-1] for error in errors(open_tab(app, name))]
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -27,8 +31,9 @@ def test_each_page_stands_alone(name):
 def test_each_example_goes_through_every_page(example):
     app = visit("Results", example=example, run="1", permutations="49")
     assert app.session_state["workspace"].run.analysis.done
-    for toggle in range(2):
-        app.toggle[toggle].set_value(True).run()
+    for name in ("Why the methods differ", "Diagnostics"):
+        open_tab(app, name).toggle[0].set_value(True).run()
+    assert app.session_state["workspace"].extras == {"by_time", "diagnostics"} and not errors_in_any_tab(app)
     assert not errors(press(app, "Shuffle once"))
     for name in ("Data", "Design", "Methods"):
         assert not errors(visit(name, app))
@@ -46,11 +51,11 @@ def test_every_chart_is_valid_vega_lite(monkeypatch):
             assert isinstance(chart, alt.TopLevelMixin) and chart.to_dict(validate=True)
         return to_spec(chart)
 
-    for module in (display, results_main):
+    for module in (display, answer):
         monkeypatch.setattr(module, "to_spec", validating)
     app = visit("Design")
     app.session_state["workspace"].restore(every_feature())
-    assert not errors(press(press(visit("Results", app), "Run"), "Shuffle once"))
+    assert not errors_in_any_tab(press(press(visit("Results", app), "Run"), "Shuffle once"))
     assert not errors(labelled(visit("Methods", app).selectbox, "Method to look at").select("SC-2").run())
     assert not errors(visit("What if", trials="4", permutations="19", run="1"))
     assert len(checked) > 10
@@ -63,7 +68,7 @@ def test_a_tiny_design_and_an_excessive_lag_give_notes_not_failures():
     for lag in (0, 5):
         workspace.change(methods=list(REGISTRY), lag=lag)
         workspace.extras = frozenset({"by_time", "diagnostics"})
-        assert not errors(press(visit("Results", app), "Run"))
+        assert not errors_in_any_tab(visit("Results", app)) and not errors_in_any_tab(press(app, "Run"))
         assert not errors(visit("Design", app)) and not errors(visit("Methods", app))
 
 

@@ -2,8 +2,8 @@
 
 import swcrt
 from swcrt.ui import live
-from swcrt.ui.results import main as results_main
-from tests.app.driver import errors, labelled, press, visit
+from swcrt.ui.results import answer
+from tests.app.driver import errors, labelled, open_tab, press, shown, visit
 from tests.test_saving import edit
 
 
@@ -26,8 +26,36 @@ def test_more_permutations_continue_the_run():
 
 
 def test_the_progress_bar_names_each_stage(monkeypatch):
-    stages, stage = [], results_main._stage
-    monkeypatch.setattr(results_main, "_stage", lambda result: stages.append(stage(result)) or stages[-1])
+    stages, stage = [], answer._stage
+    monkeypatch.setattr(answer, "_stage", lambda result: stages.append(stage(result)) or stages[-1])
     monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.step(500))
     assert not errors(visit("Results", example="tuberculosis", methods="CO-2", run="1"))
     assert "Shuffling: 500 of 999." in stages and stages[-1] == "Finding the intervals."
+
+
+def test_flags_and_the_curve_come_before_run_is_pressed():
+    app = open_tab(visit("Results", example="building"), "Why the methods differ")
+    assert "appears to change with time on treatment" in shown(app.warning[0].value)
+    assert any("of its weight on the first treated period" in shown(text.value) for text in app.markdown)
+    assert len(app.table[-1].value) == 8 and not app.session_state["workspace"].run.tested
+
+
+def test_one_click_settles_a_verdict_that_the_seed_could_flip():
+    app = visit("Results", example="diverging", methods="ENS", run="1")
+    assert "could flip" in app.warning[0].value
+    result = press(app, "Settle it").session_state["workspace"].run.analysis.result
+    assert result.assignments.exact and not any("could flip" in warning.value for warning in app.warning)
+
+
+def test_names_reach_every_page_and_leave_with_their_trial():
+    app = open_tab(visit("Results", example="continuous", methods="CO-2", run="1"), "For your manuscript")
+    for label, name in {"Intervention": "salt *advice*", "Outcome": "blood pressure", "Unit": "mmHg"}.items():
+        labelled(app.text_input, label).set_value(name).run()
+    assert any("for blood pressure, salt *advice* against" in shown(text.value) for text in app.markdown)
+    assert "Mean difference (mmHg)" in map(shown, app.table[0].value)
+    for page in ("Design", "Methods"):
+        assert any("(blood pressure)" in shown(text.value) for text in visit(page, app).markdown)
+    workspace = app.session_state["workspace"]
+    assert workspace.saved.names.unit == "mmHg"
+    workspace.load_example("diverging")
+    assert workspace.names.unit == ""

@@ -3,7 +3,7 @@ from urllib.parse import parse_qsl
 
 import pytest
 
-from tests.app.test_pages import errors, visit
+from tests.app.driver import errors, visit
 from tests.trials import ROOT
 
 _, *PIECES = re.split(r"\(http://localhost:8501/(\S+?)\)", (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8"))

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 import swcrt
 from benchmarks.server import serve
 from swcrt.dataset import cells_of
+from swcrt.estimators.registry import SUGGESTED_METHODS
 from swcrt.reporting.tables import readable_table
 from tests.browser.visitor import PATIENCE
 from tests.test_saving import AWKWARD
@@ -39,7 +40,8 @@ def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
 
 def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
     visitor = visit("Data").upload(public_path("mozambique_deworming.csv")).sees("Understood:").go("Results")
-    visitor.press("Odds ratio").press("All the paper's methods").press("Run").sees("For your manuscript")
+    visitor.press("Odds ratio").press("All the paper's methods").press("Run").tab("For your manuscript")
+    visitor.sees("Python script")
     shown = visitor.table()
     assert len(shown) == 14 and {row[0]: row[2] for row in shown}["MEM"] == "1.88"
     assert all(" to " in row[3] and row[4] != "–" for row in shown)
@@ -51,8 +53,8 @@ def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
     np.testing.assert_allclose(table[result.table.columns], result.table)
     np.testing.assert_allclose(pd.read_csv(io.StringIO(visitor.download("Permuted estimates"))), result.permuted)
 
-    visitor.page.set_content(visitor.download("Report"))
-    assert "mozambique_deworming.csv" in visitor.page.inner_text("h1") and "1.88" in visitor.page.inner_text("table")
+    visitor.page.set_content(visitor.download("Report in HTML"))
+    assert "mozambique_deworming.csv" in visitor.page.inner_text("h1") and "1.88" in visitor.page.inner_text("body")
     assert visitor.page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 15
 
 
@@ -81,8 +83,9 @@ def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
 
 def test_settings_and_results_are_kept_across_pages(visit):
     visitor = visit("Methods").fill("Seed", "7").fill("Permutations", "199").press("Risk ratio")
+    visitor.settle().page.get_by_text("Choose from all the methods").click()
     visitor.settle().page.get_by_text("CO-3 ·").click()
-    shown = visitor.go("Results").press("Run").sees("(seed 7)").table()
+    shown = visitor.go("Results").press("Run").tab("For your manuscript").sees("(seed 7)").table()
     assert shown[-1][0] == "CO-3" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
     assert visitor.go("Data").go("Methods").page.get_by_role("spinbutton", name="Seed").input_value() == "7"
     assert visitor.go("Results").table() == shown
@@ -130,7 +133,7 @@ def test_each_public_file_loads_through_the_controls(visit, name):
         visitor.pick(label, option)
     trial = load(f"trials/{name}")
     assert f"{name}. {trial.describe()}" in visitor.text()
-    expected = swcrt.analyze(trial, ["ENS", "NPWP", "CO-2", "MEM"], permutations=0)
+    expected = swcrt.analyze(trial, SUGGESTED_METHODS, permutations=0)
     assert visitor.go("Results").table() == readable_table(expected).to_numpy().tolist()
 
 

@@ -65,6 +65,10 @@ class Visitor:
         self.page.get_by_role("heading", name=name, level=1).wait_for()
         return self.settle()
 
+    def tab(self, name):
+        self.settle().page.get_by_role("tab", name=name).click()
+        return self.settle()
+
     def upload(self, path):
         self.settle().page.locator("input[type=file]").set_input_files(path)
         return self.settle()
@@ -92,4 +96,5 @@ class Visitor:
         rows = self.page.locator("[data-testid=stTable]").first.locator("tbody tr")
         rows.first.wait_for()
         self.settle()
-        return [[cell.strip() for cell in row.locator("td").all_inner_texts()] for row in rows.all()]
+        texts = (row.locator("td:not(:has(img))").all_inner_texts() for row in rows.all())
+        return [[cell.strip() for cell in row] for row in texts]

@@ -1,5 +1,7 @@
 """Choosing methods by family, the primary one, and ensembles."""
 
+from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 
 import streamlit as st
@@ -9,17 +11,6 @@ from swcrt.estimators.registry import PAPER_METHODS, REGISTRY, SUGGESTED_METHODS
 from swcrt.ui.display import plain
 from swcrt.ui.state import Workspace
 from swcrt.ui.widgets import bound, guarded
-
-GUIDE = """
-- **Confident that clusters share one time trend?** A mixed model is the most powerful. Test it by permutation
-  (MEM or CPI), which stays valid if you are wrong.
-- **Trends unknown, or likely to differ?** The ensemble (ENS) did best overall in the paper's simulations, with the
-  crossover methods close behind.
-- **An effect that takes time to arrive?** Set a lag. If you do not know how long it takes, avoid the crossover
-  methods and use synthetic control or NPWP.
-- **A few clusters far from the rest, on one side?** Synthetic control can then be biased.
-- **Many periods before the first crossover?** That favours the methods that match: SC and COSC.
-"""
 
 
 def describe(entry: Entry) -> None:
@@ -41,11 +32,19 @@ def include(workspace: Workspace, method: AnyMethod, wanted: bool = True) -> Non
         workspace.unticked[method.name] = method
 
 
+def choose(workspace: Workspace, codes: Sequence[str]) -> None:
+    """These standard methods, and then the user's own."""
+    workspace.change(methods=[*codes, *(method for method in workspace.settings.methods if not is_standard(method))])
+
+
 def _choose_set(workspace: Workspace, codes: tuple[str, ...]) -> None:
-    primary, *others = workspace.settings.methods
-    kept = [primary] if primary.name in codes or not is_standard(primary) else []
-    own = [method for method in others if not is_standard(method)]
-    workspace.change(methods=[*kept, *(code for code in codes if code != primary.name), *own])
+    primary = workspace.settings.methods[0].name
+    choose(workspace, codes)
+    _promote(workspace, primary)
+
+
+def _promote(workspace: Workspace, name: str) -> None:
+    workspace.change(methods=sorted(workspace.settings.methods, key=lambda method: method.name != name))
 
 
 def show_shortcuts(workspace: Workspace) -> None:
@@ -61,9 +60,9 @@ def _checkbox(workspace: Workspace, method: AnyMethod) -> None:
 
 def show_families(workspace: Workspace) -> None:
     columns = st.columns(3)
-    for k, (family, group) in enumerate(groupby(REGISTRY, key=lambda code: REGISTRY[code].family)):
-        codes = list(group)
-        with columns[min(k // 2, 2)].container(border=True):
+    families = {family: list(codes) for family, codes in groupby(REGISTRY, key=lambda code: REGISTRY[code].family)}
+    for k, (family, codes) in enumerate(families.items()):
+        with columns[k * len(columns) // len(families)].container(border=True):
             st.markdown(f"**{family}**")
             compares = REGISTRY[codes[0]].compares
             st.caption(f"Compares {compares[0].lower()}{compares[1:]}")
@@ -78,12 +77,8 @@ def show_families(workspace: Workspace) -> None:
 
 def show_primary(workspace: Workspace) -> None:
     methods = workspace.settings.methods
-
-    def promote(name: str) -> None:
-        workspace.change(methods=sorted(methods, key=lambda method: method.name != name))
-
     names = sorted(method.name for method in methods)
-    st.selectbox("Primary method", names, width=260, **bound("primary", methods[0].name, promote))
+    st.selectbox("Primary method", names, width=260, **bound("primary", methods[0].name, partial(_promote, workspace)))
 
 
 def show_ensemble_builder(workspace: Workspace) -> None:
