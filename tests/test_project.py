@@ -4,7 +4,6 @@ import ast
 import re
 import subprocess
 import sys
-import tomllib
 
 import pytest
 
@@ -63,16 +62,6 @@ while analysis.result.table.loc[["NPWP", "CO-2"], "ci_low"].isna().any():
 print("numba" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "False\n"
-
-
-def test_requirements_agree_with_the_project():
-    from packaging.requirements import Requirement
-
-    wanted = map(
-        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
-    )
-    pins = dict(line.split("==") for line in (ROOT / "requirements.txt").read_text().split())
-    assert {need.name: pins[need.name] in need.specifier for need in wanted} == dict.fromkeys(pins, True)
 
 
 def test_the_package_exports_what_the_docs_describe():

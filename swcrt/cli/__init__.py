@@ -2,14 +2,12 @@
 
 import argparse
 import io
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any
 
-from swcrt.cli import analyze, simulate
+from swcrt.cli import analyze, app, simulate
 from swcrt.errors import DataError
-from swcrt.locations import APP_ROOT
 from swcrt.version import __version__
 
 
@@ -21,8 +19,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"swcrt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("app", help="open the app, on this computer alone; further options go to Streamlit", **quiet)
-
+    app.add_arguments(commands.add_parser("app", help="open the app in a browser", **quiet))
     analyze.add_arguments(
         commands.add_parser("analyze", help="analyse a data file, or a file saved by the app", **quiet)
     )
@@ -30,19 +27,11 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _listening_options(given: Sequence[str]) -> list[str]:
-    """Left to itself, Streamlit lets in anyone on the same network."""
-    is_chosen = "STREAMLIT_SERVER_ADDRESS" in os.environ or any(word.startswith("--server.address") for word in given)
-    return [] if is_chosen else ["--server.address=localhost"]
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     known, rest = parser.parse_known_args(arguments)
     if known.command == "app":
-        from streamlit.web.cli import main as streamlit
-
-        return streamlit(["run", str(APP_ROOT / "app.py"), *_listening_options(rest), *rest], prog_name="swcrt app")
+        return app.run(vars(known), rest)
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     for stream in (sys.stdout, sys.stderr):

@@ -50,11 +50,15 @@ def _sweep(loop: Any, closed_tabs: Any, before: frozenset[str] = frozenset()) ->
         release_memory()
 
 
+def keep_uploads_in_memory() -> None:
+    """The web server would pass any upload over 1 MB through a temporary file."""
+    MultiPartParser.spool_max_size = MAX_BYTES
+
+
 @cache
 def set_up(bytes_free: Callable[[], float]) -> None:
     set_memory_budget(bytes_free)
-    # The web server would pass any upload over 1 MB through a temporary file.
-    MultiPartParser.spool_max_size = MAX_BYTES
+    keep_uploads_in_memory()
     # A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.
     sys.setswitchinterval(0.001)
     # Streamlit's test runner has a stand-in for the server, with no sessions to sweep.
