@@ -208,7 +208,7 @@ class _Controls:
 
     def correlations(self) -> None:
         scenario, what_if = self.scenario, self.what_if
-        icc, cac = scenario.icc, what_if.typed.get("cac", scenario.cac)
+        icc, cac = what_if.typed.get("icc", scenario.icc), what_if.typed.get("cac", scenario.cac)
         about = "The intracluster correlation: between two people in one cluster and period, at the baseline."
         about += {
             "binary": " It is on the scale of proportions.",
