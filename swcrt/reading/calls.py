@@ -4,10 +4,11 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from swcrt.reading.recipe import OPTIONS
+
 _WIDTH = 100
 # These flags take one value, as a file's name may follow them. They are repeated for more.
 REPEATED_FLAGS = ("cluster", "period", "sheet", "decimal")
-SWITCHES = ("day_first", "as_randomised", "blank_as_zero", "cumulative", "equal_exposure")
 
 
 def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
@@ -29,7 +30,7 @@ def command_line(file_name: str, recipe: Mapping[str, Any]) -> str:
 
 def _flag(name: str, value: Any) -> Iterator[str]:
     flag = name.replace("_", "-")
-    if name in SWITCHES:
+    if name in OPTIONS and OPTIONS[name].kind == "switch":
         yield f"--{flag}" if value else f"--no-{flag}"
         return
     if isinstance(value, Mapping):

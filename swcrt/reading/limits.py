@@ -27,9 +27,14 @@ def check_memory(needed: float) -> None:
         )
 
 
-def check_bytes(size: int, unpacked: bool = False) -> None:
-    if size > MAX_BYTES:
-        raise DataError(f"The file is over the limit of 100 MB{' once unpacked' if unpacked else ''}. {_MEND}")
+def check_bytes(size: int, unpacked: bool = False, most: int = MAX_BYTES) -> None:
+    if size > most:
+        limit = f"{most / 2**20:.0f} MB{' once unpacked' if unpacked else ''}"
+        raise DataError(f"The file is over the limit of {limit}. {_MEND}")
+
+
+def out_of_memory() -> DataError:
+    return DataError(f"There is not enough memory to read this file. {_MEND}")
 
 
 def check_shape(rows: int, columns: int = 1, spare_rows: int = 0) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from swcrt.errors import DataError
-from swcrt.reading.numbers import read_typed_number
+from swcrt.reading.values.numbers import read_typed_number
 
 COMPLAINT = "complaint"
 
@@ -55,13 +55,15 @@ def bound_editor(
     change: Callable[[pd.DataFrame], Any],
     titles: Mapping[str, str] | None = None,
     column_width: int | None = None,
+    role: str | None = None,
     **options: Any,
 ) -> None:
     """A data editor that shows `frame`.
 
     Feeding an editor its own output loses every second edit. So it keeps the table that it began with, and
     begins again under a new key only when `frame` has changed in some other way. Numbers are edited as text,
-    since the editor's own number cells turn a pasted 10,5 into 105.
+    since the editor's own number cells turn a pasted 10,5 into 105. They are read as suits their `role`, which is
+    by default their column's name.
     """
     state, numeric = st.session_state, list(frame.select_dtypes("number"))
 
@@ -75,7 +77,7 @@ def bound_editor(
         for row, values in state[f"{name}_{number}"]["edited_rows"].items():
             for column, value in values.items():
                 if column in numeric:
-                    value = read_typed_number(value or "", column)
+                    value = read_typed_number(value or "", role or column)
                 blank = False if table[column].dtype == bool else None
                 table.iloc[int(row), table.columns.get_loc(column)] = blank if value is None else value
         return table

@@ -1,16 +1,21 @@
 """The data in use: what was understood, the editable grid, undo and save."""
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from swcrt.charts.design import wedge
+from swcrt.dataset import OUTCOME_COLUMNS
+from swcrt.reporting.tables import to_csv
 from swcrt.saved import save
 from swcrt.ui.caps import check_size
+from swcrt.ui.data.receipt import show_receipt
 from swcrt.ui.display import bullets, plain, show_chart
 from swcrt.ui.frame import link, show_source
 from swcrt.ui.state import Workspace
 from swcrt.ui.widgets import bound_editor, download
 
+_LIST, _GRID = "A row for each cell", "Clusters × periods"
 _TITLES = {
     "n": "People (n)",
     "exposure": "Person-time",
@@ -32,8 +37,10 @@ def show_summary(workspace: Workspace) -> None:
         with st.container(horizontal=True):
             link("Design", "Look at the design")
             link("Results", "Go to the results")
+    if dataset.receipt and not dataset.simulated:
+        show_receipt(dataset.name, dataset.receipt, dataset.recipe)
     check_size(dataset.trial)
-    show_chart(wedge(dataset.trial, dataset.lag, height=150), "The trial's design", picture)
+    show_chart(wedge(dataset.trial, dataset.lag, height=150, names=workspace.names), "The trial's design", picture)
 
 
 def show_actions(workspace: Workspace) -> None:
@@ -59,16 +66,63 @@ def show_actions(workspace: Workspace) -> None:
             )
 
 
+def show_as_grid() -> None:
+    st.session_state["cells_as"] = _GRID
+
+
+def _title(column: str) -> str:
+    return _TITLES.get(column, column[0].upper() + column[1:])
+
+
 def show_editor(workspace: Workspace) -> None:
+    cells = workspace.dataset.cells
+    st.session_state.setdefault("cells_as", _LIST)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        layout = st.segmented_control(
+            "Layout",
+            (_LIST, _GRID),
+            required=True,
+            key="cells_as",
+            persist_state="session",
+            label_visibility="collapsed",
+        )
+        download("Download the cells", lambda: to_csv(cells), "cells.csv", type="tertiary")
+    st.caption("Double-click a cell to change it, or paste a block. A blank outcome is an absent cell.")
+    if layout == _LIST:
+        _show_list(workspace)
+        return
+    for column in (*OUTCOME_COLUMNS[workspace.dataset.outcome], "treated"):
+        if column in cells:
+            _show_grid(workspace, column)
+
+
+def _show_list(workspace: Workspace) -> None:
     def edit(cells: pd.DataFrame) -> None:
         workspace.dataset = workspace.dataset.edited(cells.reset_index(drop=True))
 
     cells = workspace.dataset.cells
-    st.caption("Double-click a cell to change it, or paste a block. A blank outcome is an absent cell.")
     bound_editor(
         "cells",
         cells.set_axis(pd.RangeIndex(1, len(cells) + 1, name="Row")),
         edit,
         disabled=["_index", "cluster", "period"],
-        titles={name: _TITLES.get(name, name[0].upper() + name[1:]) for name in cells},
+        titles={name: _title(name) for name in cells},
     )
+
+
+def _show_grid(workspace: Workspace, column: str) -> None:
+    """One column of the cells, with a row for each cluster and a column for each period."""
+    cells = workspace.dataset.cells
+    (rows, clusters), (places, periods) = (pd.factorize(cells[name]) for name in ("cluster", "period"))
+    values = np.full((len(clusters), len(periods)), False if column == "treated" else np.nan)
+    values[rows, places] = cells[column]
+
+    def edit(grid: pd.DataFrame) -> None:
+        changed = workspace.dataset.cells.assign(**{column: grid.to_numpy()[rows, places]})
+        workspace.dataset = workspace.dataset.edited(changed)
+
+    # A period's own name could be one that the editor reserves.
+    titles = {f"period {k}": period for k, period in enumerate(periods)}
+    grid = pd.DataFrame(values, pd.Index(clusters, name="Cluster"), list(titles))
+    st.markdown(f"**{_title(column)}**")
+    bound_editor(f"grid_of_{column}", grid, edit, titles, role=column, disabled=["_index"])

@@ -1,92 +1,110 @@
-"""An uploaded file, the user's choices about how to read it, and what those give."""
+"""An uploaded file, what the user has said about how to read it, and what that gives."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+import io
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from swcrt.dataset import Dataset
-from swcrt.errors import DataError
-from swcrt.reading.assemble import assemble, prepare
-from swcrt.reading.options import ReadOptions
-from swcrt.reading.periods import natural_key
-from swcrt.reading.roles import Proposal
-from swcrt.reading.sheets import likely_sheets
-from swcrt.reading.table import Table
-from swcrt.trial import Trial
-from swcrt.ui.widgets import bound_field
+from swcrt.reading.formats import open_sheets
+from swcrt.reading.formats.headers import is_standard
+from swcrt.reading.formats.sheet import Sheet
+from swcrt.reading.formats.table import Table
+from swcrt.reading.propose import propose
+from swcrt.reading.propose.draft import Draft
+from swcrt.reading.recipe import Recipe
+from swcrt.reading.values.periods import natural_key
 
-# What is said about a column's values no longer holds once another column takes its role.
+# What was said about a column's values no longer holds once another column takes its role.
+_OF_THE_OUTCOME = ("event_values", "missing_values", "outcome_type", "per", "blank_as_zero", "cumulative")
 _DEPENDS = {
+    "cluster": ("cluster_names", "rows"),
+    "period": ("period_order", "period_names", "group_dates", "rows"),
+    "period_columns": ("period", "period_order", "period_names"),
+    "period_names": ("period_order",),
+    "group_dates": ("period_order", "period_names"),
     "treated": ("treated_values", "transition_values"),
-    "outcome": ("event_values",),
-    "period": ("period_order",),
+    "start": ("start_values",),
+    "rollout": ("start_values",),
+    "outcome": _OF_THE_OUTCOME,
+    "events": _OF_THE_OUTCOME,
 }
+_EITHER_OR = {"start": "rollout", "rollout": "start", "events": "outcome", "outcome": "events"}
 _MOST_LEVELS = 200
 
 
-@dataclass
+def _recipe(choices: dict[str, Any]) -> Recipe:
+    """A column whose values are yet to be chosen filters nothing."""
+    where = {name: values for name, values in (choices.get("where") or {}).items() if values}
+    return Recipe(**choices | {"where": where})
+
+
+@dataclass(eq=False)
 class Upload:
     name: str
-    tables: dict[str, Table]
-    sheet: str | None = None
-    choices: dict[str, Any] = field(default_factory=dict)
-    # What the present choices give. Reading is done once for each change.
-    prepared: tuple[Table, Proposal] | None = None
-    trial: Trial | None = None
-    problems: tuple[str, ...] = ()
-    is_read: bool = False
-    adopted: Dataset | None = None
+    content: bytes
+    sheets: dict[str, Sheet]
+    steps: list[dict[str, Any]] = field(default_factory=lambda: [{}])  # the choices, after each change
+    is_confirmed: bool = False
+    adopted: Dataset | None = None  # what the present choices gave, once it is put to use
 
-    def __post_init__(self) -> None:
-        likely = list(self.tables) if len(self.tables) == 1 else likely_sheets(self.tables, ReadOptions())
-        self.sheet = likely[0] if len(likely) == 1 else None
+    @classmethod
+    def of(cls, name: str, content: bytes) -> "Upload":
+        return cls(name, content, open_sheets(io.BytesIO(content)))
 
     @property
-    def table(self) -> Table:
-        return self.tables[str(self.sheet)]
+    def choices(self) -> dict[str, Any]:
+        return self.steps[-1]
+
+    @cached_property
+    def draft(self) -> Draft:
+        """Read once for each change."""
+        return propose(self.sheets, _recipe(self.choices))
 
     @property
-    def options(self) -> ReadOptions:
-        where = {name: values for name, values in self.choices.get("where", {}).items() if values}
-        return replace(ReadOptions(**self.choices), where=where)
+    def is_read(self) -> bool:
+        return "draft" in vars(self)
 
-    def choose(self, **choices: Any) -> None:
-        for name in (dependent for role in choices for dependent in _DEPENDS.get(role, ())):
-            self.choices.pop(name, None)
-        self.choices |= choices
-        self.is_read, self.adopted = False, None
+    def choose(self, **options: Any) -> None:
+        """None takes back what was said of an option."""
+        before, said = self.draft.recipe, _recipe(options)
+        changed = [name for name, value in options.items() if value and getattr(said, name) != getattr(before, name)]
+        stale = {other for name in changed for other in (*_DEPENDS.get(name, ()), _EITHER_OR.get(name))}
+        is_another_table = "sheet" in changed and before.sheet is not None
+        kept = {} if is_another_table else {name: value for name, value in self.choices.items() if name not in stale}
+        self._take([*self.steps, {name: value for name, value in (kept | options).items() if value is not None}])
 
-    def choose_sheet(self, sheet: str) -> None:
-        self.sheet, self.choices, self.prepared = sheet, {}, None
-        self.choose()
+    def take_back(self) -> None:
+        self._take(self.steps[:-1])
 
-    def read(self) -> None:
-        self.trial, self.problems = None, ()
-        try:
-            self.prepared = prepare(self.table, self.options)
-            self.problems = tuple(self.prepared[1].problems)
-            self.trial = None if self.problems else assemble(self.prepared, self.options)
-        except DataError as error:
-            self.problems = error.problems
-        self.is_read = True
-
-    def control(self, name: str, shown: Any = None) -> dict[str, Any]:
-        return bound_field(f"read_{name}", self.choices.get(name, shown), self.choose, name)
+    def _take(self, steps: list[dict[str, Any]]) -> None:
+        if (encoding := _recipe(steps[-1]).encoding) != self.choices.get("encoding"):
+            self.sheets = open_sheets(io.BytesIO(self.content), encoding)
+        self.steps, self.adopted = steps, None
+        vars(self).pop("draft", None)
 
     @property
-    def periods(self) -> list[str]:
-        """In the order that was read or, failing that, in the file's own."""
-        if self.trial is not None:
-            return list(self.trial.periods)
-        if self.prepared is None or not isinstance(name := self.prepared[1].options.period, str):
-            return []
-        column = self.prepared[0].column(name)
-        labels = column.levels[1] if len(column.values) <= _MOST_LEVELS else []
-        return sorted(labels, key=lambda label: column.stored_as.get(label, 0))
+    def needs_confirming(self) -> bool:
+        """Unless its headers said everything, or the user has accepted it and nothing is now in doubt."""
+        draft = self.draft
+        is_plain = not self.choices and all(is_standard(name, role) for role, name in draft.recipe.named.items())
+        was_reshaped = draft.recipe.has_rollout or bool(draft.recipe.period_columns)
+        return bool(draft.doubts) or not (self.is_confirmed or (is_plain and not was_reshaped))
 
-    def levels(self, column: Any) -> list[str]:
+    @property
+    def sample(self) -> Table | None:
+        """As the file has it; None until its sheet is chosen."""
+        return self.draft.sheet.sample if hasattr(self.draft, "sheet") else None
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that can have a role, which for a table with a column for each period are not the file's own."""
+        table = getattr(self.draft, "view", self.sample)
+        return [] if table is None else table.names
+
+    def levels(self, name: str | None) -> list[str]:
         """A column's distinct values; none if it has too many to pick from."""
-        with suppress(DataError):
-            if isinstance(column, str) and len(self.table.column(column).values) <= _MOST_LEVELS:
-                return sorted(self.table.column(column).levels[1], key=natural_key)
+        for table in (self.sample, getattr(self.draft, "view", None)):
+            if name and table is not None and table.find(name):
+                return sorted(table[name].few_levels(_MOST_LEVELS), key=natural_key)
         return []

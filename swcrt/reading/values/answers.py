@@ -1,10 +1,11 @@
 """Which of a column's levels mean yes: treated, or an event. Unfamiliar ones are never guessed."""
 
 import re
+from collections.abc import Sequence
 
 from swcrt.labels import folded
-from swcrt.reading.headers import simplified
-from swcrt.reading.table import Column
+from swcrt.reading.formats.headers import simplified
+from swcrt.reading.formats.table import Column, comparable
 
 _YES = {"1", "yes", "y", "true"}
 _NO = {"0", "no", "n", "false"}
@@ -26,10 +27,11 @@ def transitions_of(column: Column) -> list[str]:
     return [level for level in column.levels[1] if re.sub("period$|phase$", "", _word(level)) in _TRANSITION]
 
 
-def answers_of(column: Column, meaning: str, apart_from: tuple[str, ...] = ()) -> list[str] | None:
+def answers_of(column: Column, meaning: str, apart_from: Sequence[str] = ()) -> list[str] | None:
     """The levels that mean 'treated' or 'event'; None unless every level is a familiar word."""
     yes, no = _WORDS[meaning]
-    levels = [level for level in column.levels[1] if folded(level) not in map(folded, apart_from)]
+    skipped = set(map(comparable, apart_from))
+    levels = [level for level in column.levels[1] if not {comparable(level), column.stored_as.get(level)} & skipped]
     if all(_word(level) in yes | no for level in levels):
         return [level for level in levels if _word(level) in yes]
     if {folded(level) for level in levels} == {"t", "f"}:
@@ -40,9 +42,13 @@ def answers_of(column: Column, meaning: str, apart_from: tuple[str, ...] = ()) -
     return None
 
 
+def familiar(column: Column, meaning: str) -> tuple[list[str], list[str], list[str]]:
+    """Its levels that are known to mean yes, those known to mean no, and the rest."""
+    yes, no = ([level for level in column.levels[1] if _word(level) in known] for known in _WORDS[meaning])
+    return yes, no, [level for level in column.levels[1] if level not in (*yes, *no)]
+
+
 def odd_levels(column: Column, meaning: str) -> list[str]:
     """The rare, unfamiliar levels of a column that has a familiar yes and no too: likely slips."""
-    yes, no = _WORDS[meaning]
-    found = {_word(level) for level in column.levels[1]}
-    odd = [level for level in column.levels[1] if _word(level) not in yes | no]
-    return odd if found & yes and found & no and column.matches(odd).mean() < 0.15 else []
+    yes, no, odd = familiar(column, meaning)
+    return odd if yes and no and column.matches(odd).mean() < 0.15 else []

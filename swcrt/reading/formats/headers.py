@@ -2,18 +2,21 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 
 from swcrt.errors import DataError
+from swcrt.labels import as_label
 
 SEARCHED_ROWS = 200
 
 # A header suggests a role if it is one of these names, or else if one of its words is.
 _NAMES = {
     "cluster": "cluster clusters site ward clinic clinics hospital practice village school centre center facility "
-    "lab laboratory community district zip unit city region icu",
+    "lab laboratory community district zip unit city region icu organisationunit orgunit",
     "period": "period periods time month week quarter year date step steps block wave timepoint round visit",
     "treated": "treated treatment trt tx treat intervention interv arm condition exposed phase group",
-    "start": "start startperiod crossover switch rollout firsttreated firsttreatedperiod",
+    "start": "start startperiod crossover switch rollout firsttreat firsttreated firsttreatedperiod",
     "events": "events cases deaths died successes numerator num count infections positives",
     "n": "n size denominator denom total indivs individuals people participants patients samplesize trials",
     "exposure": "exposure persontime personyears persondays personmonths pyears pyrs patientdays timeatrisk",
@@ -24,44 +27,26 @@ _NAMES = {
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
-_TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
+TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
 
 
-def words(header: str) -> list[str]:
+def words(header: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKC", header).replace("%", " percent ")
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
 
 
 def simplified(header: str) -> str:
     return "".join(words(header))
 
 
-_PEOPLE = words("people persons patients participants individuals population women men children residents obs")
-_OF_ALL = words("no number num of all in cell sample tested screened enrolled eligible seen observed at risk")
-_OF_STRATA = words("randomisation randomization rand no number label id code name group variable factor level")
-
-
-def out_of(header: str) -> int | None:
-    """1000 for 'deaths per 1,000' or 'per 1,000 patients', but None for 'per 1,000 bed days'."""
-    found = re.search(r"per(10+)(\D*)$", simplified(header))
-    return int(found[1]) if found and found[2] in {"", *_PEOPLE} else None
-
-
-def counts_people(header: str) -> bool:
-    """As 'n_patients' and 'Number of women screened' do, and 'total cost' and 'patients alive' do not."""
-    found = set(words(header))
-    return bool(found & {*_PEOPLE, "n"}) and found <= {*_PEOPLE, *NAMES["n"], *_OF_ALL}
-
-
-def names_strata(header: str) -> bool:
-    """As 'Randomisation stratum' does, and 'stratum weight' does not."""
-    return suggestion(header, "stratum") > 0 and set(words(header)) <= {*NAMES["stratum"], *_OF_STRATA}
+def is_standard(header: str, role: str) -> bool:
+    return simplified(header) == simplified(role) or (role, simplified(header)) == ("start", "startperiod")
 
 
 def suggestion(header: str, role: str) -> int:
     """3 for the standard name, 2 for another name for the role, 1 for a header that contains one, else 0."""
     name = simplified(header)
-    if name == role or (role, name) == ("start", "startperiod"):
+    if is_standard(header, role):
         return 3
     if name in NAMES[role] or name.removesuffix("id").removesuffix("name") in NAMES[role]:
         return 2
@@ -70,14 +55,14 @@ def suggestion(header: str, role: str) -> int:
     found = set(words(header))
     if re.search(r"per10+(?!\d)", name):
         return int(role == "outcome")
-    if found & _TIME_UNITS and found & {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}:
+    if found & TIME_UNITS and found & {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}:
         return 2 * (role == "exposure")
     if role == "sd" and found & {"error", "err"}:
         return 0
     return int(any(word in NAMES[role] for word in words(header)))
 
 
-def find_header(rows: list[list[str]]) -> int:
+def _header_row(rows: list[list[str]]) -> int:
     """The first row about as wide as the table, unless the real header lies just under a row of groups."""
     filled = [sum(map(bool, row)) for row in rows]
     if max(filled, default=0) < 2:
@@ -92,3 +77,38 @@ def find_header(rows: list[list[str]]) -> int:
         return count if k == first or count >= 3 else 0
 
     return max(range(min(first + 10, len(rows))), key=lambda k: (roles_named(k), k == first))
+
+
+def find_header(rows: list[list[str]]) -> tuple[int, list[str]]:
+    """How many rows come before the data, and each column's title. A header may take two rows."""
+    k = _header_row(rows)
+    header, above, below = rows[k], rows[k - 1] if k else [], rows[k + 1] if k + 1 < len(rows) else []
+    first = next(place for place, title in enumerate(header) if title)
+    gaps = [place for place in range(first, len(header)) if not header[place]]
+    has_numbers = any(re.fullmatch(r"[\d\W]*\d[\d\W]*", cell) for cell in below)
+    if below and not below[first] and not has_numbers and any(below[gap] and below[gap - 1] for gap in gaps):
+        return k + 2, _two_rows(header, below)
+    titles = list(filter(None, header))
+    completes = len(set(titles)) < len(titles) or any(upper and not lower for upper, lower in zip(above, header))  # noqa: B905
+    return k + 1, _two_rows(above, header) if completes and sum(map(bool, above)) > 1 else header
+
+
+def _two_rows(upper: list[str], lower: list[str]) -> list[str]:
+    """A title that is repeated, as N is under each period, takes the name of its group too."""
+    groups = [next(filter(None, upper[k::-1]), "") for k in range(len(upper))]
+    repeats = Counter(lower)
+    return [
+        own if not title else f"{group} {title}".strip() if repeats[title] > 1 else title
+        for own, group, title in zip(upper, groups, lower, strict=True)
+    ]
+
+
+def distinct_names(titles: Sequence[object]) -> list[str]:
+    names = [as_label(title) or f"(column {k + 1})" for k, title in enumerate(titles)]
+    repeats = Counter(names)
+    # Both copies are marked, so that neither is picked for a role unasked.
+    return [f"{name} (column {k + 1})" if repeats[name] > 1 else name for k, name in enumerate(names)]
+
+
+def is_untitled(name: str) -> bool:
+    return name.startswith("(column ")

@@ -1,0 +1,159 @@
+"""Build: from a table and a complete recipe to a Trial, with an account of every row. This step never guesses."""
+
+import numpy as np
+
+from swcrt.arrays import Floats, Mask
+from swcrt.errors import DataError, quoted
+from swcrt.people import with_people
+from swcrt.reading.building.covariates import people_of, read_covariate, read_strata, read_traits
+from swcrt.reading.building.keys import joined
+from swcrt.reading.building.outcomes import Cells, Measured, measure, summarise
+from swcrt.reading.building.receipt import account_for_rows, left_out
+from swcrt.reading.building.rows import Rows
+from swcrt.reading.building.shape import Arranged
+from swcrt.reading.building.starts import Starts, read_starts
+from swcrt.reading.formats.headers import is_standard
+from swcrt.trial import Trial
+
+
+def build(arranged: Arranged, rows: Rows) -> Trial:
+    """Raises every problem at once."""
+    recipe, found, cells, starts = rows.recipe, None, None, None
+    covariates, traits, is_early = dict[str, Floats](), {}, _before_the_first_period(rows)
+    _refuse_totals(rows)
+    with rows.collecting():
+        found = measure(rows)
+        _refuse_unplaced(rows, found.has_data & ~rows.placed & ~rows.is_total & ~is_early)
+        cells = summarise(rows, found)
+        traits = read_traits(rows, found) if recipe.adjust_for or recipe.person else {}
+    with rows.collecting():
+        starts = read_starts(rows, rows.placed if found is None else found.has_data)
+    strata = read_strata(rows) if recipe.stratum else None
+    for name in recipe.covariates or ():
+        with rows.collecting():
+            covariates |= read_covariate(rows, name)
+    if cells is not None and starts is not None and not rows.problems:
+        _check_arms(rows, cells, starts)
+    if rows.problems or found is None or cells is None or starts is None:
+        raise DataError(*dict.fromkeys(rows.problems))
+
+    used = found.has_data & rows.in_cells(~np.isnan(cells.values))
+    has_a_key = ((rows.cluster >= 0) | (rows.period >= 0)) & ~is_early
+    noted = {"for a missing outcome": ~found.has_data & has_a_key, "as before the first period": is_early}
+    others = {
+        "with no cluster, period or outcome": ~has_a_key & ~is_early,
+        "as a running total with no part of its own": found.has_data & rows.placed & ~used,
+    }
+    rows.notes = [*arranged.notes, *rows.notes, *left_out(rows, noted)]
+    clusters, periods = _measured(rows, cells, starts)
+    renumbered = np.append(0, np.cumsum(periods))
+    starts = Starts(renumbered[starts.earliest], renumbered[starts.latest], starts.lag)
+    _note_hidden_starts(rows, starts, clusters, int(periods.sum()))
+
+    def trimmed(grid: Floats | None) -> Floats | None:
+        return None if grid is None else grid[np.ix_(clusters, periods)]
+
+    trial = Trial(
+        clusters=_kept(rows.clusters, clusters),
+        periods=_kept(rows.periods, periods),
+        starts=starts.latest[clusters],
+        outcome=found.outcome,
+        values=cells.values[np.ix_(clusters, periods)],
+        events=trimmed(cells.events),
+        sizes=trimmed(cells.sizes),
+        sds=trimmed(cells.sds),
+        strata=None if strata is None else _kept(strata, clusters),
+        covariates={name: values[clusters] for name, values in covariates.items()},
+        lag=starts.lag,
+        notes=tuple(rows.notes),
+        outcome_name=_outcome_name(rows),
+        receipt=tuple(account_for_rows(arranged, rows, int(used.sum()), noted | others)),
+    )
+    return _with_its_people(trial, rows, found, traits, (clusters, periods))
+
+
+def _with_its_people(trial: Trial, rows: Rows, found: Measured, traits: dict, kept: tuple[Mask, Mask]) -> Trial:
+    if not rows.recipe.person and not traits:
+        return trial
+    cluster, period = (np.cumsum(each) - 1 for each in kept)
+    cells = cluster[rows.cluster] * len(trial.periods) + period[rows.period]
+    return with_people(trial, people_of(rows, found, traits, cells))
+
+
+def _kept(labels: list[str], kept: Mask) -> tuple[str, ...]:
+    return tuple(label for label, is_kept in zip(labels, kept, strict=True) if is_kept)
+
+
+def _outcome_name(rows: Rows) -> str:
+    name = rows.recipe.named.get("events") or rows.recipe.named["outcome"]
+    return "" if is_standard(name, "events") or is_standard(name, "outcome") else name
+
+
+def _before_the_first_period(rows: Rows) -> Mask:
+    if not isinstance(rows.recipe.group_dates, tuple):
+        return np.zeros(len(rows.table), dtype=bool)
+    return rows.keys["period"].blank & ~joined(rows.table, rows.recipe.columns_of("period")).blank
+
+
+def _refuse_totals(rows: Rows) -> None:
+    if not rows.is_total.any():
+        return
+    where = dict(rows.recipe.where or {})
+    for role, places in (("cluster", rows.cluster), ("period", rows.period)):
+        column = rows.keys[role]
+        if rows.table.find(column.name) and not rows.recipe.period_columns and (~column.blank & (places < 0)).any():
+            where[column.name] = rows.table[column.name].take(places >= 0).levels[1]
+    rows.report(
+        rows.is_total,
+        "Delete the totals in {rows}: they would be counted as data. Rename any that is real.",
+        answers={"Leave them out": {"where": where}} if where != (rows.recipe.where or {}) else {},
+    )
+
+
+def _refuse_unplaced(rows: Rows, unplaced: Mask) -> None:
+    if not unplaced.any():
+        return
+    design = (name for role in ("cluster", "period", "treated", "start") for name in rows.recipe.columns_of(role))
+    blank = [name for name in design if rows.table[name].blank[unplaced].all()]
+    rows.report(
+        unplaced,
+        "The cluster or period is blank in {rows}. Fill it in or, if it is a totals row, delete it. If a blank means "
+        "the same as above, as in a person's later visits, say so (fill_down).",
+        answers={f"A blank {quoted(blank)} is as above": {"fill_down": blank}} if blank else {},
+    )
+
+
+def _check_arms(rows: Rows, cells: Cells, starts: Starts) -> None:
+    observed = ~np.isnan(cells.values)
+    treated = np.arange(len(rows.periods)) >= starts.latest[:, None]
+    if not observed.any():
+        rows.problems.append("No row has an outcome yet. Fill in the outcomes, or check the choice of columns.")
+    elif not ((observed & treated).any(axis=0) & (observed & ~treated).any(axis=0)).any():
+        rows.problems.append(
+            "No period has both treated and control clusters, so the effect cannot be told apart from time. "
+            "Check the treatment and which of its values mean treated, or fill in more outcomes."
+        )
+
+
+def _measured(rows: Rows, cells: Cells, starts: Starts) -> tuple[Mask, Mask]:
+    """The clusters and periods to keep. An unmeasured period is kept only to count out a transition."""
+    observed = ~np.isnan(cells.values)
+    clusters, periods = observed.sum(axis=1) > 0, (observed.sum(axis=0) > 0) | (starts.lag > 0)
+    for kind, labels, kept in (("Cluster", rows.clusters, clusters), ("Period", rows.periods, periods)):
+        if not kept.all():
+            rows.notes.append(f"{kind} {quoted(_kept(labels, ~kept))} has no outcomes at all, and was left out.")
+    return clusters, periods
+
+
+def _note_hidden_starts(rows: Rows, starts: Starts, clusters: Mask, periods: int) -> None:
+    if (hidden := clusters & (starts.earliest < starts.latest)).any():
+        rows.notes.append(
+            f"Absent cells hide the true start of cluster {rows.name_clusters(hidden, most=30)}. Each is taken to "
+            "start in its first treated cell, or never. A sequence or start column would settle it."
+        )
+        gaps = (starts.latest - starts.earliest)[clusters & (starts.latest < periods) & (starts.earliest > 0)]
+        if gaps.size > 1 and gaps.min() > 0:
+            rows.notes.append(
+                "Every cluster has a gap just before its start. If that is a transition, say how long it is "
+                "(omitted_transition)."
+            )

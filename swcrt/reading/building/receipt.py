@@ -1,0 +1,49 @@
+"""What became of every row and every column."""
+
+from collections.abc import Sequence
+
+from swcrt.arrays import Mask
+from swcrt.errors import counted, listed, quoted
+from swcrt.reading.building.rows import Rows
+from swcrt.reading.building.shape import Arranged
+from swcrt.reading.recipe import ROLES, Recipe
+
+_MOST_NAMED = 200  # columns
+
+
+def left_out(rows: Rows, reasons: dict[str, Mask]) -> list[str]:
+    """A sentence for each reason that any row has."""
+    nouns = ("entry", "entries") if rows.recipe.period_columns else ("row", "rows")
+    return [
+        f"{counted(marked.sum(), *nouns)} left out {reason}: {rows.name_rows(marked)}."
+        for reason, marked in reasons.items()
+        if marked.any()
+    ]
+
+
+def account_for_rows(arranged: Arranged, rows: Rows, used: int, reasons: dict[str, Mask]) -> list[str]:
+    opening = f"Of {counted(arranged.found, 'row')} below the header,"
+    if rows.recipe.period_columns:
+        entries = counted(len(rows.table), "entry", "entries")
+        opening += f" {arranged.kept:,} gave {entries}, one for each period, and of those"
+    return [f"{opening} {counted(used, 'was', 'were')} used.", *arranged.left_out, *left_out(rows, reasons)]
+
+
+def uses_of_columns(recipe: Recipe) -> dict[str, str]:
+    """For each column that the recipe names, what it is for."""
+    groups = [(recipe.columns_of(role), meaning) for role, meaning in ROLES.items()]
+    groups += [
+        (recipe.columns_of("adjust_for"), "adjusted for"),
+        (recipe.columns_of("covariates"), "cluster covariate"),
+        (recipe.columns_of("period_columns"), "a period"),
+        (tuple(recipe.where or ()), "filter"),
+    ]
+    names = dict.fromkeys(name for columns, _ in groups for name in columns)
+    return {name: listed(use for columns, use in groups if name in columns) for name in names}
+
+
+def account_for_columns(names: Sequence[str], recipe: Recipe) -> list[str]:
+    uses = uses_of_columns(recipe)
+    used = listed((f"'{name}' ({uses[name]})" for name in names if name in uses), _MOST_NAMED)
+    unused = quoted((name for name in names if name not in uses), _MOST_NAMED)
+    return [f"Columns used: {used}.", *[f"Columns not used: {unused}."] * bool(unused)]

@@ -1,0 +1,78 @@
+"""Files from Stata, SPSS and SAS."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from swcrt.labels import as_label
+from swcrt.reading.formats.sheet import Sheet
+from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_shape
+
+# Formats that pyreadstat leaves as numbers, with the span of time that each shows.
+_TIME_FORMATS = {r"MOYR|MONYY|YYMON|YYMM[CDNPS]?|MMYY[CDNPS]?": "M", r"QYR|YYQR?[CDNPS]?": "Q", r"WKYR|WEEK[UVW]": "D"}
+
+
+def labelled(frame: pd.DataFrame, value_labels: Mapping[str, Mapping[Any, str]]) -> Sheet:
+    """Show the value labels, and remember the numbers behind them. Codes that share a label stay apart."""
+    stored_as = {}
+    for name, labels in value_labels.items():
+        uses = Counter(labels.values())
+        labels = {code: text if uses[text] == 1 else f"{text} ({as_label(code)})" for code, text in labels.items()}
+        frame[name] = frame[name].map(labels).astype(object).where(frame[name].isin(list(labels)), frame[name])
+        stored_as[name] = {as_label(label): code for code, label in labels.items() if not isinstance(code, str)}
+    return Sheet.of_frame(frame, stored_as)
+
+
+def read_stata(data: bytes) -> Sheet:
+    check_memory(8 * len(data))
+    with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
+        warnings.simplefilter("ignore", UnicodeWarning)  # it falls back on Latin-1
+        frame, sets = reader.read(convert_categoricals=False), reader.value_labels()
+        # pandas has no public way to ask which set of labels a column uses.
+        used = dict(zip(frame.columns, reader._lbllist, strict=True))
+    labels = {name: {int(code): text for code, text in sets[key].items()} for name, key in used.items() if key in sets}
+    return labelled(frame, labels)
+
+
+def read_with_readstat(data: bytes, kind: str, encoding: str | None) -> Sheet:
+    """'sav' is SPSS; 'sas7bdat' and 'xport' are SAS. pandas loses the headers of SAS files that R has written."""
+    import pyreadstat
+
+    def read(**options: Any) -> Any:
+        return getattr(pyreadstat, f"read_{kind}")(io.BytesIO(data), encoding=encoding, **options)
+
+    try:
+        about = read(metadataonly=True)[1]
+        row_bytes = sum(max(width, 8) for width in about.variable_storage_width.values()) or 8
+        rows = about.number_rows or len(data) // row_bytes
+        check_shape(rows, about.number_columns or 1)
+        if kind == "sav":  # which may be compressed, and need not state its rows
+            check_bytes(rows * row_bytes, unpacked=True)
+        check_memory(rows * (row_bytes + 40 * (about.number_columns or 1)))
+        frame = read(row_limit=MAX_BYTES // row_bytes + 1 if kind == "sav" else 0)[0]
+    except UnicodeDecodeError:
+        if encoding is not None:
+            raise
+        sheet = read_with_readstat(data, kind, "cp1252")
+        sheet.encoding = "cp1252"
+        return sheet
+    if kind == "sav":
+        check_bytes(len(frame) * row_bytes, unpacked=True)
+    for name, shown in about.original_variable_types.items():
+        for formats, unit in _TIME_FORMATS.items():
+            if re.fullmatch(rf"({formats})[\d.]*", shown or "") and pd.api.types.is_numeric_dtype(frame[name]):
+                frame[name] = _as_times(frame[name], kind, unit)
+    return labelled(frame, about.variable_value_labels)
+
+
+def _as_times(numbers: pd.Series, kind: str, unit: str) -> pd.Series:
+    """Months or quarters as the format shows them, unless that would join dates that the file keeps apart."""
+    days = numbers // 86_400 - 141_428 if kind == "sav" else numbers - 3_653  # from 14 October 1582, or from 1960
+    dates = pd.to_datetime(days, unit="D")
+    shown = dates.dt.to_period(unit).astype("str").where(dates.notna())
+    return shown if shown.nunique() == dates.nunique() else dates

@@ -1,0 +1,171 @@
+"""A table as it was found in a file. Each column is held as its distinct values, so each is parsed once."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swcrt.arrays import Ints, Mask
+from swcrt.errors import DataError, quoted
+from swcrt.labels import as_label, folded
+from swcrt.reading.formats.headers import simplified
+
+MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!"})
+SHEET = "sheet"  # the column that stacked sheets gain
+_MANY = 30_000  # distinct values, beyond which they are not tidied one at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    codes: Ints  # for each row, its place in `values`
+    values: pd.Series  # distinct, as the file holds them
+    # The numbers behind a Stata or SPSS file's labels. An ordered factor's are negative, so never taken for 0/1.
+    stored_as: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, name: str, cells: Any, stored_as: Mapping[str, float] | None = None) -> "Column":
+        cells = cells if isinstance(cells, pd.Series) else pd.Series(cells, dtype=object)
+        if isinstance(cells.dtype, pd.DatetimeTZDtype):
+            cells = cells.dt.tz_localize(None)
+        try:
+            codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        except (TypeError, NotImplementedError):  # cells that hold lists or tables
+            codes, distinct = pd.factorize(cells.map(str), use_na_sentinel=False)
+        is_plain = isinstance(cells.dtype, np.dtype | pd.StringDtype)
+        values = pd.Series(distinct if is_plain else distinct.astype(object), dtype=cells.dtype if is_plain else object)
+        return cls(name, codes.astype(np.int32), values, stored_as or {})
+
+    @classmethod
+    def stacked(cls, name: str, parts: Sequence["Column"]) -> "Column":
+        alike = len({part.values.dtype for part in parts}) == 1
+        merged = cls.of(name, pd.concat([part.values if alike else part.values.astype(object) for part in parts]))
+        offsets = np.cumsum([0, *(len(part.values) for part in parts)])
+        codes = np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])
+        return cls(name, merged.codes[codes], merged.values, parts[0].stored_as)
+
+    def take(self, rows: Mask | Ints) -> "Column":
+        codes, kept = pd.factorize(self.codes[rows])
+        return replace(self, codes=codes.astype(np.int32), values=self.values.take(kept).reset_index(drop=True))
+
+    def with_values(self, values: Any) -> "Column":
+        """With another value in place of each distinct one. Those that are then the same become one."""
+        merged = Column.of(self.name, values)
+        return replace(self, codes=merged.codes[self.codes], values=merged.values)
+
+    def label_at(self, row: int | np.integer) -> str:
+        return as_label(self.values.iloc[self.codes[row]])
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """For each distinct value; '' where it is missing."""
+        return ["" if folded(label) in MISSING else label for label in map(as_label, self.values.tolist())]
+
+    @cached_property
+    def blank(self) -> Mask:
+        """For each row."""
+        if len(self.values) < _MANY or self.values.dtype == object:
+            return np.array([not label for label in self.labels], dtype=bool)[self.codes]
+        blank = self.values.isna()
+        if isinstance(self.values.dtype, pd.StringDtype):
+            blank |= self.values.str.strip().str.lower().isin(MISSING)
+        return blank.to_numpy()[self.codes]
+
+    @cached_property
+    def levels(self) -> tuple[Ints, list[str]]:
+        """For each row, its level (-1 if missing), and the levels' names. Case and spaces do not count."""
+        spellings: dict[str, str] = {}
+        for k in np.argsort(-np.bincount(self.codes, minlength=len(self.values)), kind="stable"):
+            spellings.setdefault(folded(self.labels[k]), self.labels[k])
+        keys = [key for key in dict.fromkeys(map(folded, self.labels)) if key]
+        place = {key: k for k, key in enumerate(keys)}
+        lookup = np.array([place.get(folded(label), -1) for label in self.labels], dtype=np.int32)
+        return lookup[self.codes], [spellings[key] for key in keys]
+
+    @cached_property
+    def groups(self) -> Ints:
+        """For each row, a number that like values share (-1 if missing), however many there are."""
+        return self.levels[0] if len(self.values) < _MANY else np.where(self.blank, -1, self.codes)
+
+    def few_levels(self, most: int) -> list[str]:
+        """Its levels; none if there are more than `most`."""
+        levels = self.levels[1] if len(self.values) < 4 * most + 20 else []
+        return levels if len(levels) <= most else []
+
+    def matches(self, wanted: Iterable[str]) -> Mask:
+        """The rows that hold one of `wanted`, written as text or as the same number."""
+        if not (targets := set(map(comparable, wanted))):
+            return np.zeros(len(self.codes), dtype=bool)
+        found = [comparable(label) in targets or self.stored_as.get(label) in targets for label in self.labels]
+        return np.array(found, dtype=bool)[self.codes]
+
+    def require(self, wanted: Sequence[str], option: str) -> Mask:
+        if absent := [value for value in wanted if not self.matches([value]).any()]:
+            raise DataError(
+                f"Column '{self.name}' never holds {quoted(absent)}. Choose from {quoted(self.levels[1])} ({option})."
+            )
+        return self.matches(wanted)
+
+
+def comparable(label: str) -> str | float:
+    try:
+        return float({"true": "1", "false": "0"}.get(folded(label), label))
+    except ValueError:
+        return folded(label)
+
+
+def find_name(name: str, names: Iterable[str]) -> str | None:
+    """Allowing for case, spaces and punctuation, if only one fits."""
+    names = list(names)
+    near = [name] if name in names else [other for other in names if simplified(other) == simplified(name)]
+    return near[0] if len(near) == 1 else None
+
+
+def no_column(unknown: Iterable[str], names: Iterable[str]) -> DataError:
+    return DataError(f"There is no column {quoted(unknown)}. Choose from {quoted(names, most=30)}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: Mapping[str, Column]
+    rows: Ints  # the numbers that the user sees in the file
+    sheets: Column | None = None  # of each row, where several are stacked
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Column:
+        if (found := self.find(name)) is None:
+            raise no_column([name], self.names)
+        return self.columns[found]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    def find(self, name: str) -> str | None:
+        return name if name in self.columns else find_name(name, self.columns)
+
+    def apart_from(self, names: Iterable[str]) -> list[str]:
+        taken = set(map(self.find, names))
+        return [name for name in self.columns if name not in taken]
+
+    def take(self, rows: Mask | Ints) -> "Table":
+        if rows.dtype == bool and rows.all():
+            return self
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
+        return Table(columns, self.rows[rows], None if self.sheets is None else self.sheets.take(rows))
+
+    def with_columns(self, *columns: Column) -> "Table":
+        return replace(self, columns={**self.columns, **{column.name: column for column in columns}})
+
+    def row_name(self, row: int | np.integer) -> str:
+        return f"row {self.rows[row]}" + ("" if self.sheets is None else f" of sheet '{self.sheets.label_at(row)}'")
+
+    def shown(self, most: int | None = None) -> pd.DataFrame:
+        """Its first rows, as text."""
+        cells = {name: map(as_label, column.values.take(column.codes[:most])) for name, column in self.columns.items()}
+        return pd.DataFrame({name: list(labels) for name, labels in cells.items()}, index=self.rows[:most])

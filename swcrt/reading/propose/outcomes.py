@@ -1,0 +1,360 @@
+"""How the outcome's values are written, and what they are: yes or no, proportions, rates, counts or measurements."""
+
+import re
+
+import numpy as np
+
+from swcrt.arrays import Floats
+from swcrt.errors import counted, listed, quoted
+from swcrt.reading.building.outcomes import SUMMED, impossible, rounding_slack
+from swcrt.reading.building.rows import TOTAL, Rows
+from swcrt.reading.formats.headers import suggestion
+from swcrt.reading.formats.table import Column
+from swcrt.reading.propose import words
+from swcrt.reading.propose.draft import Draft
+from swcrt.reading.propose.measures import PEOPLE_A_CELL, SCALES, pairs_of_counts
+from swcrt.reading.propose.roles import cells_of
+from swcrt.reading.propose.structure import commonest_mark, distinct, filled, marked_texts
+from swcrt.reading.recipe import MEASURES, OPTIONS, Answers, ask
+from swcrt.reading.values.answers import answers_of, familiar, odd_levels
+from swcrt.reading.values.numbers import COUNTS, EITHER
+
+CONTINUOUS = {"It is a measurement": {"outcome_type": "continuous"}}
+MISSING_CODES = (-9999, -999, -99, -88, -9, 99, 777, 888, 997, 998, 999, 9999, 99999)
+# Beside a yes and a no, small numbers are suspect too.
+_USUAL_CODES = {-999, -99, -88, -9, -8, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999}
+_MOST_CODES = 4  # for kinds of missing, in one column
+_MOST_LEVELS = 30  # of an outcome in words
+
+
+def settle_decimal(draft: Draft, rows: Rows) -> None:
+    if not draft.is_open("decimal"):
+        return
+    columns = [(role, rows.column(role)) for role in (*MEASURES, "frequency") if role in draft.recipe.named]
+    columns += [
+        ("", rows.table[name]) for role in ("covariates", "adjust_for") for name in draft.recipe.columns_of(role)
+    ]
+    marks = {column.name: mark for role, column in columns if (mark := _decimal_mark(draft, column, role))}
+    if marks:
+        draft.settle(decimal=marks if len(set(marks.values())) > 1 else next(iter(marks.values())))
+
+
+def _decimal_mark(draft: Draft, column: Column, role: str) -> str | None:
+    doubtful = list(filter(EITHER.fullmatch, marked_texts(column)))
+    if (mark := commonest_mark(column)) or not doubtful:
+        return mark
+    mark = _mark_in_either(draft, column, doubtful, role)
+    if mark != "." or draft.sheet.separator == ";" or "," in doubtful[0]:
+        meaning = "a decimal point" if mark in doubtful[0] else "separating thousands"
+        draft.notes.append(f"In column '{column.name}', the mark in {doubtful[0]} was read as {meaning}.")
+    return mark
+
+
+def _mark_in_either(draft: Draft, column: Column, doubtful: list[str], role: str) -> str:
+    """The decimal mark of a column whose only marks are of the kind in 1,234."""
+    separator, example = draft.sheet.separator, doubtful[0]
+    mark, other = (".", ",") if "." in example else (",", ".")
+    texts = (value.strip() for value in column.values.head(20_000) if isinstance(value, str))
+    plain = [float(text) for text in texts if re.fullmatch("[0-9]+", text)]
+    if example.endswith("%") or max(plain, default=0) >= 1000:
+        return mark
+    if role in COUNTS:
+        is_padded = not plain and all(text.endswith(".000") for text in doubtful) and separator != ";"
+        return mark if is_padded else other
+    elsewhere = {commonest_mark(draft.view[name]) for name in draft.view.names[:50]} - {None}
+    if len(elsewhere) == 1 and separator is not None:
+        return str(elsewhere.pop())
+    # 891 beside 1.272 is a smaller number without its separator, not a value hundreds of times the rest.
+    if plain and np.median(plain) > 30 * np.median([abs(float(text.rstrip("%")[:-4])) for text in doubtful]):
+        return other
+    if separator == "," or (mark == "." and (separator, role) != (";", "exposure")):
+        return "."
+    if (mark, separator) == (",", ";"):
+        return ","
+    raise ask(
+        f"In column '{column.name}', {example} could be a whole number in the thousands or have three decimals. "
+        "Say which mark is the decimal point (decimal).",
+        {label: {"decimal": mark} for mark, label in OPTIONS["decimal"].choices.items()},
+    )
+
+
+def settle_outcome(draft: Draft, rows: Rows) -> None:
+    named = draft.recipe.named
+    if "events" in named:
+        return draft.settle(per=None)
+    if "non_events" in named or draft.recipe.equal_exposure:
+        return _as_events(draft)
+    if "exposure" in named:
+        return _beside_exposure(draft, rows)
+    if "n" in named and "sd" not in named:
+        _beside_n(draft, rows)
+    elif draft.recipe.per:
+        raise ask("A proportion or a rate needs its people (n) or its person-time (exposure). Choose that column.")
+    elif "sd" in named:
+        draft.settle(outcome_type="continuous")
+    else:
+        _of_one_person(draft, rows)
+    if draft.recipe.outcome_type == "continuous" and draft.given.outcome_type is None:
+        _ask_about_codes(draft, rows)
+    if draft.recipe.outcome_type == "continuous" and draft.recipe.cumulative:
+        raise ask("Only events and their denominators can be running totals (cumulative). Choose them (events).")
+
+
+def _as_events(draft: Draft) -> None:
+    draft.settle(events=draft.recipe.outcome, outcome=False, outcome_type=None, event_values=None)
+
+
+def _are_counts(values: Floats) -> bool:
+    return not ((values % 1 > 0) | (values < 0)).any()
+
+
+def _beside_exposure(draft: Draft, rows: Rows) -> None:
+    column, values, time = rows.column("outcome"), rows.read("outcome").values, rows.read("exposure").values
+    stated = draft.recipe.per or words.per_what(column.name)[0]
+    if stated is None and _are_counts(values) and not words.mentions(column.name, ("rate", "incidence")):
+        return _as_events(draft)
+    fitting = [per for per in ([stated] if stated else SCALES) if not impossible(values, time, per, False).any()]
+    if draft.was_guessed("exposure") and not fitting:  # as doses per 100 bed days are not
+        draft.settle(exposure=False, outcome_type="continuous")
+    elif stated:
+        draft.settle(per=stated, outcome_type=None)
+    else:
+        raise ask(
+            f"Column '{column.name}' could be a rate in '{draft.recipe.exposure}'. Say what it is per (per), or choose "
+            "the events instead (events).",
+            {f"Per {per:,}": {"per": per} for per in reversed(fitting)},
+        )
+
+
+def _beside_n(draft: Draft, rows: Rows) -> None:
+    """A proportion, a percentage, a count of events or a mean."""
+    column, kind, found = rows.column("outcome"), draft.recipe.outcome_type, rows.read("outcome")
+    known = rows.placed & ~np.isnan(found.values + rows.read("n").values)
+    values, people = found.values[known], rows.read("n").values[known]
+    if draft.recipe.per:
+        return draft.settle(outcome_type="binary")
+    if kind == "continuous" or (kind is None and words.mentions(column.name, words.MEANS)) or not known.any():
+        return draft.settle(outcome_type="continuous")
+    stated, of_people = words.per_what(column.name)
+    if stated and not of_people and kind is None:  # as doses per 100 bed days are
+        return draft.settle(outcome_type="continuous")
+    stated = stated if of_people else None
+    says_so = words.mentions(column.name, words.PROPORTIONS) or found.has_percent_signs or stated is not None
+    if not says_so and (values > 1).any() and _are_counts(values):
+        if kind == "binary":
+            return _as_events(draft)
+        if (values <= people).mean() > 0.9 or (
+            draft.was_guessed("outcome") and (values >= people).all() and suggestion(column.name, "n")
+        ):
+            raise ask(
+                f"Column '{column.name}' could hold numbers of events or means, or be what '{draft.recipe.n}' is "
+                "out of. Choose the events (events) and the people (n), or say that the outcome is continuous "
+                "(outcome_type).",
+                {**pairs_of_counts(draft), **CONTINUOUS},
+            )
+    per = stated or (1 if found.has_percent_signs else _per(column, values, people, says_so or kind == "binary"))
+    # A few slips among proportions are reported. Many mean that these are not proportions.
+    if kind is None and not says_so and impossible(values, people, per).mean() > 0.1:
+        draft.notes.append(f"Column '{column.name}' was read as the mean of n people.")
+        return draft.settle(outcome_type="continuous")
+    draft.settle(outcome_type="binary", per=per)
+
+
+def _per(column: Column, values: Floats, people: Floats, is_a_share: bool) -> int:
+    fitting = [per for per in (1, 100) if not impossible(values, people, per).any()]
+    says_percent, above_one = words.mentions(column.name, words.PERCENTAGES), values > 1
+    if says_percent and not above_one.any():
+        # A spreadsheet stores 40% as 0.4, but a rare event's 0.4 may be 0.4%.
+        if len(fitting) == 2:
+            raise ask(
+                f"In column '{column.name}', {values.max():g} could mean {values.max():g}% or {values.max():.0%}. "
+                "Say whether it is per 100 or per 1 (per), or give the events.",
+                {f"{values.max():g}%": {"per": 100}, f"{values.max():.0%}": {"per": 1}},
+            )
+        return (*fitting, 1)[0]
+    if is_a_share:
+        return 100 if says_percent or above_one.mean() > 0.5 else 1
+    # Under any name, means would not all come out as whole numbers of events by chance.
+    chance = np.prod(np.clip(2 * rounding_slack(values, people, 100), 1e-3, 1)[(values * people / 100) % 1 > 1e-9])
+    return 100 if fitting == [100] and chance < 1e-4 else 1
+
+
+def _of_one_person(draft: Draft, rows: Rows) -> None:
+    column, recipe = rows.column("outcome"), draft.recipe
+    if recipe.outcome_type == "continuous" and not recipe.event_values:
+        return
+    if len(column.values) > _MOST_LEVELS and recipe.outcome_type is None and not recipe.event_values:
+        return draft.settle(outcome_type="continuous")
+    column = column.take(~column.matches(recipe.missing_values or ()))
+    levels, yes = column.levels[1], recipe.event_values or answers_of(column, "event")
+    if len(levels) == 1 and column.blank.any() and recipe.blank_as_zero is None and yes != []:
+        raise ask(
+            f"Column '{column.name}' holds only {quoted(levels)} and blanks. Say whether a blank means no event "
+            "(blank_as_zero).",
+            {"A blank is no event": {"blank_as_zero": True}},
+        )
+    if yes is None and len(levels) == 1 and recipe.blank_as_zero:
+        yes = levels
+    if yes is None:
+        _ask_which_is_the_event(draft, rows, column)
+        return draft.settle(outcome_type="continuous")
+    draft.settle(outcome_type="binary", event_values=yes)
+    if column.stored_as and not recipe.event_values:
+        draft.notes.append(f"In column '{column.name}', an event is {quoted(yes)}.")
+    if len(rest := column.take(~column.matches(yes)).levels[1]) > 1 and recipe.event_values:
+        draft.doubt(
+            f"in column '{column.name}', {quoted(rest)} all count as no event. If one means missing, say so "
+            "(missing_values).",
+            {words: options for level in rest[:4] for words, options in rows.as_missing([level]).items()},
+            missing_values=[],
+        )
+
+
+def _ask_which_is_the_event(draft: Draft, rows: Rows, column: Column) -> None:
+    """Unless it is a measurement. `column` is the outcome without its codes for missing."""
+    levels, numbers, whole = column.levels[1], rows.read("outcome"), rows.column("outcome")
+    in_words = numbers.unreadable.sum() > (~column.blank).sum() / 2
+    if in_words or len(levels) == 2 or draft.recipe.outcome_type == "binary":
+        odd, (yes, no, rest) = odd_levels(column, "event"), familiar(column, "event")
+        each = {f"'{level}' is the event": {"event_values": [level]} for level in (*yes, *rest)[:4]}
+        raise ask(
+            f"Column '{column.name}' holds {quoted(levels)}"
+            + (f", with {rows.name_rows(whole.matches(odd), whole)} unlike the rest" if odd else "")
+            + ". Say which of these mean that the event happened (event_values)"
+            + (", and which mean missing (missing_values)" if len(levels) > 2 else "")
+            + ("." if in_words else ", give n, or say that the outcome is continuous (outcome_type)."),
+            {**rows.as_missing(rest if yes and no else []), **each, **({} if in_words else CONTINUOUS)},
+        )
+    found = set(np.unique(numbers.values[~np.isnan(numbers.values)]).tolist())
+    for pair in (pair for pair in ({0, 1}, {1, 2}) if pair < found):
+        others = found - pair
+        coded = np.isin(numbers.values, list(others))
+        is_slip = pair == {0, 1} and len(found) == 3 and odd_levels(column, "event")
+        # A count or a score would go on from the pair without a gap.
+        are_codes = len(others) <= _MOST_CODES and not others & {0, max(pair) + 1} and coded.mean() < 0.15
+        if are_codes or others <= _USUAL_CODES or is_slip:
+            raise ask(
+                f"Column '{column.name}' holds {listed(sorted(pair))}, but also {rows.name_rows(coded, whole)}. Blank "
+                "those if they mean missing, or list them (missing_values), or say that the outcome is continuous "
+                "(outcome_type).",
+                {**rows.as_missing(whole.take(coded).levels[1]), **CONTINUOUS},
+            )
+
+
+def _ask_about_codes(draft: Draft, rows: Rows) -> None:
+    """A code like 999, further from the other measurements than they are from each other."""
+    column, values = rows.column("outcome"), rows.read("outcome").values
+    coded = np.isin(values, MISSING_CODES)
+    rest = values[~coded & ~np.isnan(values)]
+    if rest.size > coded.sum() > 0:
+        apart = coded & (np.abs(values - np.clip(values, rest.min(), rest.max())) > np.ptp(rest))
+        if apart.any():
+            raise ask(
+                f"What looks like a code for missing is in column '{column.name}': {rows.name_rows(apart, column)}. "
+                "Say that it is one (missing_values), or that the outcome is continuous as it stands (outcome_type).",
+                {**rows.as_missing(column.take(apart).levels[1]), **CONTINUOUS},
+            )
+
+
+def settle_rows(draft: Draft, rows: Rows) -> None:
+    """Whether several rows in a cell are its people, its parts, or a slip."""
+    named, splitter = draft.recipe.named, _splitter(draft)
+    name = named.get("events") or named["outcome"]
+    has_data = rows.placed & ~rows.column("events" if "events" in named else "outcome").blank
+    sizes = rows.cell_sums(has_data, has_data)
+    single, cells = (sizes == 1).sum(), max((sizes > 0).sum(), 1)
+    is_summary = draft.has("events", "n", "sd", "exposure")
+    is_a_mean = words.mentions(name, words.MEANS | words.PROPORTIONS - {"risk"})
+    if splitter is not None and not draft.has("frequency"):
+        _ask_about_parts(draft, splitter, is_summary)
+    if not draft.is_open("rows"):
+        return
+    if draft.has("frequency") or (draft.recipe.outcome_type == "binary" and not is_summary):
+        kind = "people"
+    elif is_summary and draft.recipe.group_dates:
+        kind = "parts"
+    elif is_summary:
+        kind = "people" if not draft.has("n", "sd", "non_events") and sizes.sum() > PEOPLE_A_CELL * cells else "cells"
+    else:
+        # A few repeats among single rows are a slip in a table of means, not a trial of one person a cell.
+        kind = "cells" if single > (0 if is_a_mean else 0.7 * cells) and not draft.recipe.group_dates else "people"
+    draft.settle(rows=kind)
+    if kind != "cells" and single < cells and (is_summary or is_a_mean) and not draft.has("frequency"):
+        draft.notes.append(
+            f"Each of the {counted(has_data.sum(), 'row')} was read as {OPTIONS['rows'].choices[kind].lower()}."
+        )
+    if (
+        single == cells
+        and draft.recipe.outcome_type == "continuous"
+        and not is_summary
+        and draft.given.outcome_type is None
+    ):
+        _ask_about_a_denominator(draft, rows)
+
+
+def _splitter(draft: Draft) -> Column | None:
+    """An unused column of a few levels that tells apart the rows of each cell."""
+    cells = cells_of(draft)
+    if cells is None or distinct(cells) > 0.75 * filled(cells) or draft.sheet.fetch is not None:
+        return None
+    columns = (draft.view[name] for name in draft.unused)
+    splitters = (c for c in columns if distinct(cells, c.groups) == filled(cells) >= 2 * distinct(c.groups))
+    return min(splitters, key=lambda column: distinct(column.groups), default=None)
+
+
+def _ask_about_parts(draft: Draft, column: Column, is_summary: bool) -> None:
+    levels, recipe = column.levels[1], draft.recipe
+    totals = [level for level in levels if TOTAL.fullmatch(level.casefold()) or level.casefold() in ("both", "any")]
+    are_kinds = len(levels) <= 8 and not any(char.isdigit() for level in levels for char in level)
+    is_of_people = recipe.outcome_type == "binary" and not is_summary
+    if not totals and (recipe.rows in ("people", "parts") or is_of_people or not (is_summary or are_kinds)):
+        return
+    if not totals and draft.has("exposure") and len(levels) > 8 and recipe.rows is None:
+        return  # they number the people
+
+    def keeping(kept: list[str]) -> Answers:
+        return {f"Keep only '{level}'": {"where": {**(recipe.where or {}), column.name: [level]}} for level in kept}
+
+    joins = {
+        f"Each is a {role} of its own": {
+            role: [*recipe.columns_of(role), column.name][:: 1 if role == "cluster" else -1]
+        }
+        for role in ("cluster", "period")
+    }
+    summed = SUMMED if is_summary else {"Each row is one person": {"rows": "people"}}
+    if totals:
+        advice = f"As {quoted(totals)} would be counted twice, keep only that or only the others (where)."
+    else:
+        advice = "Say that they are parts to add up, or people (rows), keep one kind (where), or join it to the "
+        advice += "cluster (cluster)."
+        advice += " If they are different measures, such as events and people, give each a column." * (not is_summary)
+    raise ask(
+        f"A cluster and period is repeated, once for each of {quoted(levels, most=4)} in column '{column.name}'. "
+        + advice,
+        keeping(totals)
+        if totals
+        else {**(summed if is_summary else {}), **keeping(levels * (len(levels) <= 3)), **summed, **joins},
+    )
+
+
+def _ask_about_a_denominator(draft: Draft, rows: Rows) -> None:
+    """For one value a cell, beside a column that could be its denominator."""
+    names = [n for n in draft.unused if words.counts_people(n) or suggestion(n, "n") or suggestion(n, "exposure")]
+    likely = [name for name in names if words.counts_people(name) or suggestion(name, "exposure") > 1]
+    outcome = draft.recipe.named["outcome"]
+    answers = {
+        f"Out of '{name}'": {"exposure" if suggestion(name, "exposure") else "n": name} for name in likely or names
+    }
+    if likely and _are_counts(rows.read("outcome").values) and not words.mentions(outcome, words.MEANS):
+        raise ask(
+            f"Column '{outcome}' could hold numbers of events out of {quoted(likely)}. Make it the events column "
+            "(events), with people or person-time, or say that the outcome is continuous (outcome_type).",
+            {said: {"events": outcome, "outcome": False, **options} for said, options in answers.items()} | CONTINUOUS,
+        )
+    if names:
+        draft.doubt(
+            f"column {quoted(names)} was not used, so '{outcome}' was read as a mean with no denominator. If it has "
+            "one, choose it (n) (exposure).",
+            answers,
+            n=False,
+        )

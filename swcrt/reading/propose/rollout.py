@@ -1,0 +1,145 @@
+"""A roll-out table, as each cluster's start in the table's own words."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from swcrt.errors import DataError, quoted
+from swcrt.labels import as_label, folded
+from swcrt.reading.building.keys import joined
+from swcrt.reading.building.shape import arrange
+from swcrt.reading.formats import open_sheets
+from swcrt.reading.formats.headers import is_untitled, suggestion
+from swcrt.reading.formats.sheet import Sheet
+from swcrt.reading.formats.table import Column, Table, comparable
+from swcrt.reading.propose.draft import Draft
+from swcrt.reading.propose.layout import is_a_rollout
+from swcrt.reading.propose.words import names_strata
+from swcrt.reading.recipe import NEVER, Recipe, ask
+from swcrt.reading.values.answers import answers_of
+from swcrt.reading.values.dates import dated
+
+
+def rollout_sheets(draft: Draft) -> list[str]:
+    """The other sheets that could be one."""
+    own = draft.recipe.columns_of("sheet")
+    others = {as_label(name): sheet for name, sheet in draft.sheets.items() if sheet is not draft.sheet}
+    return [
+        name for name, sheet in others.items() if name not in own and not sheet.hidden and is_a_rollout(sheet.sample)
+    ]
+
+
+def _open(draft: Draft, source: Any) -> Sheet:
+    sheets = {as_label(name): sheet for name, sheet in draft.sheets.items()}
+    if isinstance(source, str) and as_label(source) in sheets:
+        return sheets[as_label(source)]
+    if isinstance(source, str) and "" not in sheets and not os.path.exists(os.path.expanduser(source)):
+        raise ask(f"There is no sheet or file '{source}' for the roll-out. Choose from {quoted(sheets)} (rollout).")
+    found = list(open_sheets(source).values())
+    found = [sheet for sheet in found if is_a_rollout(sheet.sample)] or found
+    if len(found) > 1:
+        raise ask("The roll-out's file has several sheets. Save its sheet as a file of its own (rollout).")
+    return found[0]
+
+
+def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], periods: list[str]) -> dict[str, str]:
+    """For each of `clusters` that it has. `periods` may be empty, while they are yet to be made from the starts."""
+    if isinstance(source, Mapping):
+        return _for_clusters(draft, list(source.items()), clusters)
+    sheet = _open(draft, source)
+    table = arrange(sheet.load(sheet.names), Recipe(), is_sample=True).table
+    keys = draft.recipe.columns_of("cluster")
+    key = joined(table, keys) if all(map(table.find, keys)) else _best_match(table, clusters)
+    sequence = draft.recipe.named.get("sequence")
+    by_sequence = _best_match(table, data[sequence].levels[1]) if key is None and sequence else None
+    if (key := key or by_sequence) is None:
+        raise ask(
+            f"No column of the roll-out names the clusters, {quoted(clusters, most=3)}. Name them alike (rollout)."
+        )
+    others = [name for name in table.apart_from([key.name, *keys]) if not is_untitled(name)]
+    if (strata := [name for name in others if names_strata(name)]) and not draft.has("stratum"):
+        draft.doubt(
+            f"the roll-out has a column {quoted(strata)}, but strata are read from the data, so tests are not "
+            "stratified. Add that column to the data, and choose it (stratum).",
+            stratum=False,
+        )
+    starts = _from_grid(table, others, periods) or _from_column(table, others)
+    pairs = [(key.label_at(row), start) for row, start in enumerate(starts) if not key.blank[row]]
+    if by_sequence is not None:
+        cluster, group, meant = joined(data, keys), data[str(sequence)], {comparable(k): start for k, start in pairs}
+        firsts = np.flatnonzero(~group.blank)[np.unique(cluster.codes[~group.blank], return_index=True)[1]]
+        found = ((cluster.label_at(row), comparable(group.label_at(row))) for row in firsts)
+        pairs = [(name, meant[label]) for name, label in found if label in meant]
+    return _for_clusters(draft, pairs, clusters)
+
+
+def _best_match(table: Table, names: list[str]) -> Column | None:
+    wanted = set(map(comparable, names))
+    shared = {name: len(wanted & set(map(comparable, table[name].levels[1]))) for name in table.names}
+    best = max(shared, key=lambda name: (shared[name], suggestion(name, "cluster")))
+    return table[best] if shared[best] > len(wanted) / 2 else None
+
+
+def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str]) -> dict[str, str]:
+    """By the data's own spelling of each name, in which 01 may be 1."""
+    renamed = {folded(old): new for old, new in (draft.recipe.cluster_names or {}).items()}
+    loose, exact = {comparable(name): name for name in clusters}, {folded(name): name for name in clusters}
+    starts, strangers = dict[str, str](), []
+    for name, start in pairs:
+        name = renamed.get(folded(name), name)
+        if (cluster := exact.get(folded(name)) or loose.get(comparable(name))) is None:
+            strangers.append(name)
+        elif starts.setdefault(cluster, start) != start:
+            raise ask(f"The roll-out gives cluster '{cluster}' more than one start. Keep one (rollout).")
+    if absent := [name for name in clusters if name not in starts]:
+        unknown = f" It has {quoted(strangers)}, which the data do not." * bool(strangers)
+        raise ask(
+            f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout)."
+        )
+    if strangers:
+        draft.notes.append(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data.")
+    return {name: starts[name] for name in clusters}
+
+
+def _from_grid(table: Table, names: list[str], periods: list[str]) -> list[str]:
+    """From a column for each period that marks the treated cells; none if it is not laid out so."""
+    marks = {name: _marks(table[name]) for name in names}
+    names = [name for name in names if marks[name] is not None and not names_strata(name)]
+    if len(names) < 2 or any(suggestion(name, "start") > 1 for name in table.names):
+        return []
+    treated = np.array([table[name].matches(marks[name] or ()) for name in names])
+    control = np.array([~table[name].blank for name in names]) & ~treated
+    if (back := (np.cumsum(treated, axis=0) > 0) & control).any():
+        raise ask(
+            f"The roll-out returns to control in {table.row_name(back.any(axis=0).argmax())}. Correct it (rollout)."
+        )
+    is_named = {folded(name) for name in names} <= set(map(folded, periods)) or all(dated(name, True) for name in names)
+    labels = names if is_named or len(names) != len(periods) else periods
+    return [labels[column.argmax()] if column.any() else NEVER for column in treated.T]
+
+
+def _marks(column: Column) -> list[str] | None:
+    levels = column.levels[1]
+    return levels if [folded(level) for level in levels] == ["x"] else answers_of(column, "treated")
+
+
+def _from_column(table: Table, names: list[str]) -> list[str]:
+    def holds_dates(name: str) -> bool:
+        return any(dated(label, True) or dated(label, False) for label in table[name].levels[1])
+
+    for is_likely in (
+        lambda name: suggestion(name, "start"),
+        holds_dates,
+        lambda name: suggestion(name, "start") == 3,
+        lambda name: any(suggestion(name, role) for role in ("period", "sequence")),
+    ):
+        names = list(filter(is_likely, names)) or names
+    if len(names) != 1:
+        raise DataError(
+            f"The starts in the roll-out could be column {quoted(names) or 'none'}. Call the one that was randomised "
+            "'start', or type the starts in (rollout)."
+        )
+    column = table[names[0]]
+    return [column.labels[code] for code in column.codes]

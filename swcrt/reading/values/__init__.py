@@ -1,0 +1,1 @@
+"""Values: text to numbers, dates and ordered periods. The conventions are arguments."""
