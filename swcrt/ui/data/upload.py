@@ -36,7 +36,7 @@ _MOST_LEVELS = 200
 def _recipe(choices: dict[str, Any]) -> Recipe:
     """A column whose values are yet to be chosen filters nothing."""
     where = {name: values for name, values in (choices.get("where") or {}).items() if values}
-    return Recipe(**choices | {"where": where})
+    return Recipe().with_options(**choices | {"where": where})
 
 
 @dataclass(eq=False)
