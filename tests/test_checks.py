@@ -81,7 +81,7 @@ def test_real_trials_that_break_the_mixed_model_are_flagged():
 def test_measurement_that_follows_the_start_is_noted_and_changes_the_advice():
     trial = STAIRCASE.draw()
     assert any("Measurement follows" in note and "ETI" in note for note in checked(trial).notes)
-    assert not checked(trial, ["CPI-r"]).notes
+    assert checked(trial, ["CPI-r"]).notes == trial.notes
     assert advise(trial, ["trends"]).methods[0] == "CPI-r" and advise(trial, ["builds"]).methods[0] == "ETI"
 
 

@@ -14,6 +14,7 @@ from swcrt.estimators.models.effects import constant_effect, effect_for_each_tim
 from swcrt.estimators.models.gaussian import MixedFit, Spread, fit_gaussian
 from swcrt.estimators.models.mixed import estimable_effects, fit_mixed, intercepts
 from swcrt.estimators.models.search import NoFit
+from swcrt.estimators.models.threads import one_thread
 
 _FEWEST_PERIODS_FOR_A_TREND = 3
 _NO_GAIN = 1e-4  # in deviance: what the search leaves over
@@ -91,7 +92,7 @@ TESTS: dict[str, Callable[[Grid], float]] = {
 
 def finding(grid: Grid, check: str) -> Finding:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread():
             return Finding(float(TESTS[check](grid)))
     except NoFit as error:
         return Finding(obstacle=str(error))
@@ -99,7 +100,7 @@ def finding(grid: Grid, check: str) -> Finding:
 
 def correlations(grid: Grid) -> pd.Series:
     """NaN where one is not defined: counts have no ICC, and there is no CAC if clusters do not vary at all."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread():
         try:
             fit = grid.once(_variance_components, 2)
             (cluster, cell), person = fit.variances, fit.residual_variance
@@ -112,7 +113,7 @@ def correlations(grid: Grid) -> pd.Series:
 
 def time_trend(grid: Grid) -> Floats:
     """(J,): the risk, rate or mean that CPI fits to a typical cluster on control; NaN where it has none."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread():
         try:
             model = grid.once(_variance_components, 2).model
         except NoFit:

@@ -15,6 +15,7 @@ from swcrt.estimators.models.marginal import fit_marginal
 from swcrt.estimators.models.mixed import estimable_effects, fit_mixed
 from swcrt.estimators.models.sandwich import LinearModel
 from swcrt.estimators.models.search import NoFit
+from swcrt.estimators.models.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class _Robust:
     treatment: Callable[[Batch], Floats]
     solve: Callable[[Grid, FixedEffects], tuple[LinearModel, str]]
 
+    @one_thread()
     def _fit(self, batch: Batch) -> _Fitted:
         treatment = self.treatment(batch)
         try:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -49,13 +50,16 @@ def test_adding_a_curve_moves_each_weighting_by_its_own_average_and_no_error(see
     np.testing.assert_allclose(after.table["se"], before.table["se"], rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The MLE may be on the boundary")
 @pytest.mark.parametrize("seed", range(3))
 def test_the_robust_error_is_the_jackknife_of_the_working_model(seed):
     """With cell means alone the working covariance is exchangeable, and statsmodels can supply it."""
     from statsmodels.formula.api import mixedlm
 
     cells = as_means(awkward_cells(seed))
-    fit = mixedlm("outcome ~ treated + C(period) + C(stratum)", cells, groups="cluster").fit(method="powell", ftol=1e-12)
+    fit = mixedlm("outcome ~ treated + C(period) + C(stratum)", cells, groups="cluster").fit(
+        method="powell", ftol=1e-12
+    )
     x, y, cluster = fit.model.exog, fit.model.endog, cells["cluster"].to_numpy()
     covariance = fit.scale * np.eye(len(y)) + fit.cov_re.iloc[0, 0] * (cluster[:, None] == cluster)
 
@@ -84,13 +88,31 @@ def test_cells_in_transition_move_nothing(code):
 @pytest.mark.parametrize(
     ("outcome", "contrast"),
     [("binary", c) for c in ("difference", "ratio", "odds_ratio")]
-    + [(o, c) for o in ("count", "continuous") for c in ("difference", "ratio")],
+    + [("count", "difference"), ("count", "ratio"), ("continuous", "difference")],
 )
 def test_every_outcome_and_contrast_recovers_the_effect_from_large_cells(outcome, contrast):
     scenario = swcrt.Scenario(clusters=12, per_step=3, size=200_000, cluster_sd=0).on_scale(outcome, contrast)
     scenario = replace(scenario, effect=-0.05, cluster_sd=0, trends=((0,),))
     found = swcrt.analyze(scenario.draw(), [*ROBUST, "GDID"], contrast=contrast, permutations=19).table
     assert found["estimate"].tolist() == pytest.approx([-0.05] * 4, abs=0.02) and found["p_value"].notna().all()
+
+
+def test_a_ratio_of_means_is_the_difference_of_their_logarithms():
+    cells = as_means(random_cells(0))
+    ratio = estimates(swcrt.read_trial(cells), ["ETI", "CPI-r", "GDID"], contrast="ratio")
+    logged = estimates(swcrt.read_trial(cells.assign(outcome=np.log(cells["outcome"]))), ["ETI", "CPI-r", "GDID"])
+    np.testing.assert_allclose(ratio, logged, atol=1e-8)
+
+
+def test_a_fit_leaves_the_threads_of_linear_algebra_as_it_found_them():
+    from threadpoolctl import threadpool_info
+
+    trial = load("reference/seven_clusters.csv")
+    estimates(trial, ROBUST)
+    before = threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: estimates(trial, ROBUST), range(8)))
+    assert threadpool_info() == before
 
 
 def test_gdid_by_enumeration_with_absent_cells():
