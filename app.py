@@ -31,8 +31,9 @@ with page("Analyse a stepped wedge trial", "Robust estimates and permutation tes
     show_chart(wedge(load_example("well_behaved").trial, height=210), "A stepped wedge of seven clusters", picture)
 
     st.info(
-        "Uploaded data stay in the memory of the computer that runs this app, for your visit only. On your own "
-        "computer they never leave it. On a hosted copy they travel to that host (Streamlit Community Cloud is in "
+        "Uploaded files stay in the memory of the computer that runs this app, until about two minutes after you "
+        "close the tab. Your cells and settings are also kept in this tab, so a reload loses nothing. On your own "
+        "computer nothing leaves it. On a hosted copy files travel to that host (Streamlit Community Cloud is in "
         "the United States), so upload cell summaries there, not records of people.",
         icon=":material/lock:",
     )

@@ -8,8 +8,10 @@ import sys
 import tempfile
 import time
 import timeit
+import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import cache, partial
 
 import cvxpy as cp
 import numpy as np
@@ -25,6 +27,7 @@ from swcrt.estimators.methods import as_methods
 from swcrt.estimators.registry import PAPER_METHODS
 from swcrt.examples import load_example
 from swcrt.inference.assignments import draw_assignments
+from swcrt.people import People, with_people
 from swcrt.trial import Trial
 from swcrt.units import format_number
 
@@ -33,8 +36,9 @@ Row = tuple[str, str, str, str]  # work, target, measured, baseline
 
 _LME4 = """
 suppressMessages(library(lme4)); d <- read.csv(file("stdin"))
-for (extra in c("", "+ (1 | cluster:period)")) {
-  f <- as.formula(paste("cbind(events, n - events) ~ treated + factor(period) + (1 | cluster)", extra))
+d$time <- ave(d$treated, d$cluster, FUN = cumsum)
+for (extra in c("treated", "treated + (1 | cluster:period)", "factor(time) + (1 | cluster:period)")) {
+  f <- as.formula(paste("cbind(events, n - events) ~ factor(period) + (1 | cluster) +", extra))
   fit <- function() suppressMessages(glmer(f, d, binomial, glmerControl(optimizer = "bobyqa")))
   cat(min(replicate(5, system.time(fit())[["elapsed"]])), "")
 }
@@ -79,12 +83,14 @@ def cvxpy_path(trial: Trial) -> None:
         cp.Problem(cp.Minimize(cp.sum_squares(gaps)), [cp.sum(v) == 1]).solve(cp.CLARABEL)
 
 
+@cache
 def lme4_seconds(trial: Trial) -> list[float]:
+    """For MEM, CPI and ETI."""
     if shutil.which("Rscript") is None:
-        return [np.nan, np.nan]
+        return [np.nan] * 3
     cells = cells_of(trial).astype({"treated": int}).to_csv(index=False)
     done = subprocess.run(["Rscript", "-e", _LME4], input=cells, capture_output=True, text=True, check=False)
-    return [float(word) for word in done.stdout.split()] or [np.nan, np.nan]
+    return [float(word) for word in done.stdout.split()] or [np.nan] * 3
 
 
 def against(name: str, baseline: float, seconds: float) -> str:
@@ -123,7 +129,7 @@ def estimators(trial: Trial) -> Iterator[Row]:
         "All methods, 999 permutations, p-values",
         "1 s",
         f"{p_values:.2f} s",
-        against("999 × (cvxpy + lme4)", 999 * (slow + sum(lme4)), p_values),
+        against("999 × (cvxpy + lme4)", 999 * (slow + sum(lme4[:2])), p_values),
     )
     yield "The same with all intervals", "8 s", f"{intervals:.1f} s", f"{intervals / p_values:.0f} × the p-values"
 
@@ -137,6 +143,45 @@ def estimators(trial: Trial) -> Iterator[Row]:
             f"{seconds:.1f} s, {megabytes:.0f} MB",
             compared,
         )
+
+
+def robust(trial: Trial) -> Iterator[Row]:
+    analyse = partial(swcrt.analyze, contrast="odds_ratio", permutations=0)
+    _, cpi, eti = lme4_seconds(trial)
+    for work, target, job, name, baseline in (
+        ("ETI with its interval", "25 ms, 20 ×", lambda: analyse(trial, ["ETI"]).table, "lme4, ETI", eti),
+        ("GEE with its interval", "25 ms", lambda: analyse(trial, ["GEE"]).table, "lme4, CPI", cpi),
+        ("The three checks", "0.1 s", lambda: analyse(trial, ["NPWP"]).checks, "lme4, CPI", cpi),
+    ):
+        seconds = best(job, 9)
+        yield work, target, f"{1e3 * seconds:.0f} ms", against(name, baseline, seconds)
+    if (path := SHARED / "trials" / "heart_health_now.xlsx").exists():
+        large = swcrt.read_trial(path, treated_values=[1, 2])
+        for code in ("ETI", "GEE"):
+            seconds = best(partial(analyse, large, [code]), 3)
+            yield f"Heart Health Now, {code}", "2 s", f"{seconds:.2f} s", against("lme4, ETI at 14 × 8", eti, seconds)
+    scenario = swcrt.Scenario(clusters=14, per_step=2).on_scale("binary", "odds_ratio")
+    seconds = best(lambda: swcrt.simulate(scenario, ["ETI"]), 1)
+    yield "1,000 simulated trials of ETI", "60 s", f"{seconds:.1f} s", against("1,000 × lme4", 1000 * eti, seconds)
+
+
+def adjusting() -> Iterator[Row]:
+    """Beyond reading: binary outcomes, which are the slowest, with 10 covariates and 110 cells."""
+    rng = np.random.default_rng(0)
+    trial = swcrt.Scenario(clusters=10).draw()
+    for rows, target in ((200_000, "3 s"), (2_000_000, "in proportion")):
+        x = rng.normal(size=(10, rows))
+        outcomes = 1.0 * (0.3 * x.sum(axis=0) > rng.logistic(size=rows))
+        people = People(
+            rng.integers(0, trial.values.size, rows), outcomes, covariates=dict(zip("abcdefghij", x, strict=True))
+        )
+        seconds, plain = best(partial(with_people, trial, people), 2), best(partial(np.linalg.lstsq, x.T, outcomes), 3)
+        tracemalloc.start()
+        with_people(trial, people)
+        megabytes = tracemalloc.get_traced_memory()[1] >> 20
+        tracemalloc.stop()
+        compared = f"{seconds / plain:.0f} × least squares on the covariates"
+        yield f"Adjust for {rows:,} people", target, f"{seconds:.1f} s, {megabytes} MB", compared
 
 
 def _filled(trial: Trial) -> Trial:
@@ -192,10 +237,8 @@ def pages() -> Iterator[Row]:
         time.sleep(8)  # for the last kernel to load
         home, design = (min(client.open(page) for _ in range(3)) for page in ("", "Design"))
         client.open("Methods")
-        client.set("Method to look at", string_value="SC-2 · Synthetic control, weighted by match")
-        methods = max(
-            client.set("Weighting", string_value=name) for name in ("Equal for each term", "By quality of match") * 3
-        )
+        twins = ("SC-1 · Synthetic control, equal weights", "SC-2 · Synthetic control, weighted by match")
+        methods = max(client.set("Method to look at", string_value=name) for name in twins * 3)
         client.open("What_if")
         first = client.press("Run", until=lambda client: client.charts > 2)
         with closing(Client(server)) as other:
@@ -213,5 +256,13 @@ def pages() -> Iterator[Row]:
 if __name__ == "__main__":
     public = SHARED / "trials" / "xpert_synthetic.csv"
     benchmark = swcrt.read_trial(public) if public.exists() else load_example("tuberculosis").trial
-    found = [*estimators(benchmark), *start_up(), *reading(), *simulations(), *pages()]
+    found = [
+        *estimators(benchmark),
+        *robust(benchmark),
+        *adjusting(),
+        *start_up(),
+        *reading(),
+        *simulations(),
+        *pages(),
+    ]
     print_markdown("Speed", pd.DataFrame(found, columns=["Work", "Target", "Measured", "Baseline"]))

@@ -1,4 +1,8 @@
-"""Robust analysis of stepped wedge cluster randomized trials. See docs/python.md."""
+"""Robust analysis of stepped wedge cluster randomized trials.
+
+`read_trial` reads a file, `analyze` estimates the effect, and `report` writes it up. `Scenario` and `simulate` study
+the methods on simulated trials. The help of each has its parameters and an example.
+"""
 
 from swcrt.analysis import Analysis, analyze
 from swcrt.by_time import effect_by_time

@@ -42,8 +42,43 @@ def analyze(
 ) -> Result:
     """Estimate the effect by each method (all of the paper's by default), with tests and intervals.
 
-    If the design has no more distinct assignments than `permutations`, all are used and the test is exact.
-    `permutations=0` gives estimates alone, with Wald inference for MEM-a and CPI-a. See docs/python.md.
+    Parameters
+    ----------
+    trial : Trial
+        What `read_trial` or `Scenario.draw` returned.
+    methods : list of str, Method or Ensemble
+        The first is primary. The paper's are MEM, CPI, MEM-a, CPI-a, NPWP, SC-1, SC-2, CO-1 to CO-4, COSC-1, COSC-2
+        and ENS. There are also ETI, CPI-r, GEE, GDID and ADAPT. Only ETI's interval allows the effect to change.
+    contrast : {"difference", "ratio", "odds_ratio"}
+    permutations : int
+        If the design has no more distinct assignments than this, all are used and the test is exact. 0 gives
+        estimates alone, apart from the methods with Wald or robust inference.
+    intervals : bool
+        Whether to find confidence intervals, which take several times as long as p-values.
+    level : float
+        Of the intervals.
+    alternative : {"two-sided", "greater", "less"}
+    seed : int
+        The same seed gives the same answer.
+    lag, anticipation : int
+        Each cluster's first treated periods, and last control periods, to leave out. The lag is by default the trial's.
+    covariates : list of str
+        Those of `trial.covariates` that SC and COSC match on. To adjust for people, see `read_trial`.
+    allocations : DataFrame
+        Those that a restricted randomisation allowed: a row for each, and a column of start periods for each cluster.
+
+    Returns
+    -------
+    Result
+        Read its `table`, `notes` and `checks`. Estimates are on the link scale: a difference, log ratio or log odds
+        ratio.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> result = swcrt.analyze(swcrt.Scenario(effect=-0.1).draw(), ["CO-2", "ETI"], contrast="odds_ratio")
+    >>> list(result.table)
+    ['estimate', 'se', 'ci_low', 'ci_high', 'p_value']
     """
     return Analysis(
         trial,
@@ -81,7 +116,25 @@ class _Progress:
 
 
 class Analysis:
-    """An analysis in progress. It takes the options of `analyze`; no way of stepping changes its answer."""
+    """An analysis in progress. No way of stepping changes its answer.
+
+    Parameters
+    ----------
+    trial : Trial
+        What `read_trial` returned.
+    **options
+        Those of `analyze`, by keyword.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> analysis = swcrt.Analysis(swcrt.Scenario().draw(), methods=["CO-2"], permutations=499)
+    >>> while analysis.progress < 0.5:
+    ...     analysis.step()
+    >>> analysis.add_permutations(500)
+    >>> len(analysis.finish().permuted)
+    999
+    """
 
     def __init__(self, trial: Trial, **options: Any) -> None:
         if not isinstance(trial, Trial):
@@ -136,6 +189,7 @@ class Analysis:
                 compiling.load(p.method, outcome, timeout=0.02)
 
     def finish(self) -> Result:
+        """Do all that is left."""
         while not self.done:
             self.step()
         return self.result

@@ -35,8 +35,28 @@ def curve_methods(trial: Trial, settings: Settings, terms: str) -> list[AnyMetho
 
 
 def effect_by_time(trial: Trial, terms: str = "SC", **options: Any) -> Result:
-    """The effect after 1, 2, ... periods of treatment, and its average, from the 'SC' or 'NPWP' terms.
+    """The effect after 1, 2, ... periods of treatment, and the plain mean of those.
 
-    It takes the options of `analyze`, apart from the methods. docs/methods.md gives each interval's null.
+    Parameters
+    ----------
+    trial : Trial
+        What `read_trial` returned.
+    terms : {"SC", "NPWP", "ETI"}
+        ETI's intervals are robust. The others invert a permutation test of one constant effect, so their coverage is
+        approximate where the effect changes.
+    **options
+        Those of `analyze`, apart from the methods.
+
+    Returns
+    -------
+    Result
+        Its table has a row for each time on treatment, and one named "average".
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> trial = swcrt.Scenario(clusters=6, per_step=2, effect=-0.1, onset=2).draw()
+    >>> swcrt.effect_by_time(trial, "ETI").table.index.tolist()
+    ['1', '2', '3', 'average']
     """
     return Analysis(trial, methods=curve_methods(trial, Settings(**options), terms), **options).finish()

@@ -23,7 +23,7 @@ def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, tes
         rule = "(events + 0.5) / (n + 1)" if trial.outcome == "binary" else "0.5 / exposure"
         notes.append(
             f"{counted(corrected, 'cell')} would be infinite on this scale, and became {rule} in all but the mixed "
-            f"models: {trial.name_cells(cells, most=6)}."
+            f"models and GEE: {trial.name_cells(cells, most=6)}."
         )
     if grid.lag or grid.anticipation:
         batch = grid.as_randomized()

@@ -31,7 +31,26 @@ class ModelChecks:
 
 
 def check_model(result: Result, model: str = "MEM") -> ModelChecks:
-    """Cluster effects, residuals and normality tests for 'MEM' or 'CPI', on the result's trial and scale."""
+    """Cluster effects, residuals and normality tests of a mixed model.
+
+    Parameters
+    ----------
+    result : Result
+        It gives the trial and the scale.
+    model : {"MEM", "CPI"}
+
+    Returns
+    -------
+    ModelChecks
+        With `cluster_sd`, `cell_sd`, `cluster_effects`, `residuals` and `normality`, the p-values of four tests.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> result = swcrt.analyze(swcrt.Scenario().draw(), ["MEM-a"])
+    >>> list(swcrt.check_model(result).residuals)
+    ['cluster', 'period', 'residual']
+    """
     from scipy.special import ndtri
 
     require_choice("The model", model, ("MEM", "CPI"))
@@ -105,5 +124,18 @@ def estimates_without_each(result: Result) -> Iterator[pd.Series]:
 
 
 def leave_one_out(result: Result) -> pd.DataFrame:
-    """Every estimate again, with a row for each cluster that is left out."""
+    """Every estimate again, with a row for each cluster that is left out.
+
+    Parameters
+    ----------
+    result : Result
+        It gives the trial, the methods and the settings. No test is repeated.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> result = swcrt.analyze(swcrt.Scenario(clusters=7).draw(), ["NPWP", "CO-2"], permutations=0)
+    >>> swcrt.leave_one_out(result).shape
+    (7, 2)
+    """
     return pd.DataFrame(list(estimates_without_each(result))).rename_axis("left_out")

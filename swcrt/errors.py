@@ -4,7 +4,22 @@ from collections.abc import Iterable
 
 
 class DataError(ValueError):
-    """Input that cannot be used. Each problem names its cause and the mend."""
+    """Input that cannot be used.
+
+    Parameters
+    ----------
+    *problems : str
+        Each names its cause and the mend. They are kept as `problems`.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> try:
+    ...     swcrt.analyze(swcrt.Scenario().draw(), [])
+    ... except swcrt.DataError as error:
+    ...     print(*error.problems)
+    No method is chosen. Choose at least one.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import swcrt
-from swcrt.cli import main
+from swcrt.cli import _parser, main
 from swcrt.saved import save
 from tests.test_saving import analysed, every_feature
 from tests.trials import REFERENCE, load, public_path, random_cells
@@ -91,3 +91,8 @@ def test_progress_shows_only_on_a_terminal(capsys, monkeypatch, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     main(["analyze", SEVEN, "--methods", "CO-1"])
     assert ("\r" in capsys.readouterr().err) == terminal
+
+
+def test_every_flag_has_a_line_of_help():
+    commands = _parser()._subparsers._group_actions[0].choices.values()
+    assert [action.dest for command in commands for action in command._actions if not action.help] == []

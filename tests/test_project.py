@@ -1,6 +1,7 @@
 """The repository keeps its own rules."""
 
 import ast
+import doctest
 import re
 import subprocess
 import sys
@@ -83,3 +84,12 @@ def test_links_in_the_docs_lead_somewhere_and_their_examples_run(page, monkeypat
         assert (page.parent / target).exists(), target
     monkeypatch.chdir(ROOT)
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "docs"})
+
+
+@pytest.mark.parametrize("name", swcrt.__all__)
+def test_each_public_name_has_its_parameters_and_an_example_that_runs(name):
+    public = getattr(swcrt, name)
+    assert "Parameters\n" in public.__doc__ and "docs/" not in public.__doc__
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {"swcrt": swcrt}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

@@ -2,7 +2,11 @@
 
 import io
 import json
+import os
 import runpy
+import subprocess
+import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -85,7 +89,8 @@ def test_a_trial_survives_the_grid_and_the_saved_file(name):
 def test_saving_restores_settings_edits_and_results():
     saved = every_feature()
     restored = restore(save(saved))
-    assert (restored.settings, restored.extras, restored.dataset.edits) == (
+    assert (restored.names, restored.settings, restored.extras, restored.dataset.edits) == (
+        saved.names,
         saved.settings,
         saved.extras,
         saved.dataset.edits,
@@ -112,6 +117,63 @@ def test_damaged_and_newer_files_are_refused():
             restore(content)
     with pytest.raises(DataError, match="newer"):
         restore(json.dumps(document | {"version": FORMAT_VERSION + 1}))
+
+
+ODDITIES = [
+    None,
+    True,
+    -1,
+    0,
+    10**400,
+    1e308,
+    0.5,
+    float("inf"),
+    float("nan"),
+    "",
+    "x",
+    "\ud800",
+    [],
+    [[]],
+    {},
+    {"a": 1},
+]
+
+
+def altered(document, rng):
+    """With one value, anywhere in it, removed, repeated or replaced."""
+    document = holder = json.loads(json.dumps(document))
+    while True:
+        keys = list(holder) if isinstance(holder, dict) else range(len(holder))
+        key = keys[rng.integers(len(keys))]
+        if not (isinstance(holder[key], dict | list) and holder[key] and rng.random() < 0.9):
+            break
+        holder = holder[key]
+    choice = rng.integers(len(ODDITIES) + 3)
+    if choice < len(ODDITIES):
+        holder[key] = ODDITIES[choice]
+    elif isinstance(holder, list) and choice % 2:
+        holder.append(holder[key])
+    else:
+        del holder[key]
+    return json.dumps(document)
+
+
+@pytest.mark.parametrize(
+    "sample", sorted((ROOT / "tests" / "samples").glob("*.swcrt.json")), ids=lambda path: path.name
+)
+def test_any_altered_file_opens_whole_or_is_refused(sample):
+    document, rng, opened = json.loads(sample.read_text(encoding="utf-8")), np.random.default_rng(0), 0
+    for _ in range(200):
+        try:
+            saved = restore(altered(document, rng))
+        except DataError:
+            continue
+        opened += 1
+        assert save(restore(save(saved).encode())) == save(saved)
+        with suppress(DataError):
+            repr(swcrt.analyze(saved.dataset.trial, **vars(saved.settings) | {"permutations": 0}))
+            compile(python_script(saved), "script", "exec")
+    assert 0 < opened < 200
 
 
 def test_a_bad_edit_is_kept_named_and_undone():
@@ -156,6 +218,16 @@ def test_the_script_gives_the_same_numbers(make, tmp_path):
     pd.testing.assert_frame_equal(
         runpy.run_path(str(tmp_path / "analysis.py"))["result"].table, analysed(make()).table, check_exact=True
     )
+
+
+def test_the_script_runs_on_a_console_that_lacks_its_letters(tmp_path):
+    cells = random_cells(0, absent=0.1).drop(columns="start")
+    trial = swcrt.read_trial(cells.assign(cluster="Клиника " + cells["cluster"]))
+    settings = Settings([Method("CO-2", name="Переход")], permutations=19)
+    (tmp_path / "a.py").write_text(python_script(Saved(Dataset.of(trial, "данные"), settings)), encoding="utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, tmp_path / "a.py"], env=environment, capture_output=True, check=True)
+    assert f"{analysed(Saved(Dataset.of(trial, ''), settings)).table.iloc[0, 0]:.5f}"[:-1].encode() in done.stdout
 
 
 def test_spreadsheets_get_text_and_numbers_but_no_formulas():

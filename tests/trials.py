@@ -72,6 +72,31 @@ def random_cells(seed, starts=(1, 1, 2, 2, 3, 3, 4), periods=5, absent=0.0, size
     return pd.DataFrame(rows, columns=["cluster", "period", "treated", "start", "events", "n"])
 
 
+def random_people(seed, outcome, size=40, missing=0.0):
+    """A simulated row for each person, with an age and a severity whose mix differs between cells."""
+    rng = np.random.default_rng(seed)
+    cluster, period = (np.repeat(index.ravel(), size) for index in np.indices((6, 4)))
+    mix = np.repeat(rng.normal(0, 0.5, 24), size)
+    age, severity = mix + rng.normal(size=mix.size), np.digitize(mix + rng.normal(size=mix.size), [-0.5, 0.7])
+    people = pd.DataFrame({"cluster": cluster + 1, "period": period + 1, "treated": 1 * (period > cluster // 2)})
+    linked = 0.5 * age + 0.4 * severity - 0.3 * people["treated"] - 0.3
+    if outcome == "count":
+        people["exposure"] = rng.uniform(0.5, 2, mix.size).round(2)
+        people["events"] = rng.poisson(people["exposure"] * np.exp(linked))
+    else:
+        noisy = linked + rng.logistic(size=mix.size)
+        people["outcome"] = 1 * (noisy > 0) if outcome == "binary" else 20 + noisy
+    people["age"] = pd.Series(60 + 10 * age).round().mask(rng.random(mix.size) < missing)
+    people["severity"] = pd.Series(np.take(["mild", "moderate", "severe"], severity)).mask(
+        rng.random(mix.size) < missing
+    )
+    return people
+
+
+def read_people(people, adjust_for=("age", "severity"), **options):
+    return swcrt.read_trial(people, **options, **({"adjust_for": list(adjust_for)} if adjust_for else {}))
+
+
 def as_means(cells):
     return cells.assign(outcome=cells["events"] / cells["n"]).drop(columns=["events", "n"])
 

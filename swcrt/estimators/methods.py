@@ -28,8 +28,24 @@ def _checked_weight(owner: str, label: object, weight: Any) -> float:
 class Method:
     """One of the named estimators, with other weights than its usual ones.
 
-    The user's weights multiply those of `weighting`; a period, cluster or time that is not named keeps 1.
-    Time on treatment counts from 1, the first treated period.
+    Parameters
+    ----------
+    code : str
+        Such as "SC-1" or "ETI".
+    name : str
+        For the results. Changed weights are never shown under the plain code.
+    weighting : str
+        One of the method's `schemes`, such as "equal".
+    period_weights, cluster_weights, time_weights : dict
+        They multiply those of `weighting`; a period, cluster or time that is not named keeps 1. Time on treatment
+        counts from 1, the first treated period.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> later = swcrt.Method("ETI", name="Later", weighting="equal", time_weights={1: 0, 2: 0})
+    >>> swcrt.analyze(swcrt.Scenario().draw(), ["ETI", later]).table.index.tolist()
+    ['ETI', 'Later']
     """
 
     code: str
@@ -149,7 +165,21 @@ def _estimates(batch: Batch, kind: str, weights: Weights) -> Floats:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """A fixed weighted mean of methods, given as (method, weight) pairs or a mapping from codes to weights."""
+    """A fixed weighted mean of methods, tested by permutation.
+
+    Parameters
+    ----------
+    parts : dict or list
+        Codes with their weights, or (method, weight) pairs. The weights are rescaled to sum to one.
+    name : str
+        For the results.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> swcrt.Ensemble({"SC-2": 1, "CO-3": 3}, name="Mix").label
+    '25% SC-2 + 75% CO-3'
+    """
 
     parts: Any
     _: KW_ONLY

@@ -47,6 +47,8 @@ def _first_page(further: Further, source: str) -> Iterator[Block]:
     yield Paragraph(trial.describe(result.units.names.outcome))
     yield Heading("Primary result")
     yield Paragraph(prose.primary_result(result), "lead")
+    if result.methods[0].method.name in result.unsettled:
+        yield Paragraph(f"{prose.UNSETTLED} More permutations would settle it.")
     if more := " ".join(filter(None, [manuscript.without_adjustment(further), manuscript.on_both_scales(further)])):
         yield Paragraph(more)
     yield Paragraph(prose.estimand(result))

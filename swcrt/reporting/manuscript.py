@@ -1,5 +1,7 @@
 """A methods paragraph and a results paragraph."""
 
+import re
+
 import numpy as np
 
 from swcrt.checks.messages import CHECKS, correlations_in_words
@@ -126,6 +128,8 @@ def results_paragraph(further: Further) -> str:
     sample = observed.sample_in_words() or [
         counted(observed.observed.sum(), "cluster-period summary", "cluster-period summaries")
     ]
+    if observed.persons is None:  # cell counts cannot show whether the same people recur
+        sample = [re.sub(" people$", " observations", part) for part in sample]
     absent = int((~trial.observed).sum())
     sentences = [
         f"The data held {listed(sample)} from {counted(len(trial.clusters), 'cluster')}"

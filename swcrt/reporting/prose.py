@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from swcrt.by_time import AVERAGE
 from swcrt.errors import continuing, listed
 from swcrt.estimators.methods import AnyMethod, Ensemble, is_standard
 from swcrt.estimators.registry import REGISTRY
@@ -24,6 +25,7 @@ TIME_WEIGHTS = (
     "Each method's estimate is, in expectation, these weights times the effects at each time on treatment. A negative "
     "weight means that a larger effect then makes the estimate smaller."
 )
+UNSETTLED = "The p-value is so near the line that another seed could flip the verdict."
 
 
 def doubts(result: Result) -> list[str]:
@@ -135,9 +137,15 @@ def about_curves(curves: dict[str, Result]) -> str:
 
 def by_time_notes(curves: dict[str, Result], result: Result) -> list[str]:
     """What the curves, whose methods are named by their times, add to the notes of the main result."""
-    return [
-        re.sub("^For ", f"On the {terms} curve, at treated period ", note)
-        for terms, curve in curves.items()
-        for note in curve.notes
-        if note not in result.notes
-    ]
+    notes = []
+    for terms, curve in curves.items():
+        own = [note for note in curve.notes if note not in result.notes]
+        if terms == "ETI":  # it is one fit, whose average speaks for every time
+            own = [note for note in own if f"{AVERAGE}, " in note]
+            notes += [f"On the ETI curve, {note.partition(f'{AVERAGE}, ')[2]}" for note in own]
+        else:
+            notes += [
+                f"On the {terms} curve, {continuing(re.sub(r'^For (?=[0-9])', 'For treated period ', note))}"
+                for note in own
+            ]
+    return notes

@@ -16,6 +16,8 @@ from swcrt.reporting.blocks import Block, Figure, Heading, Paragraph, Table
 
 _PAGE, _MARGIN = (210, 297), 20  # millimetres: A4, which leaves the figures' width
 _STYLES = {"plain": "Normal", "lead": "Lead", "small": "Small", "bullet": "List Bullet", "code": "Code"}
+_LETTER, _PADDING = 2.0, 4.5  # millimetres, in a table
+_LONGEST_LINE = 30  # letters
 _SHORT_TABLE = 22  # rows that are kept on one page
 
 
@@ -49,11 +51,13 @@ def _blank_document(title: str) -> Any:
 
 def _column_widths(texts: list[list[str]]) -> list[int]:
     """Room for each column's longest word, and the rest by the length of its entries."""
-    columns = list(zip(*texts, strict=True))
+    columns, room = list(zip(*texts, strict=True)), _PAGE[0] - 2 * _MARGIN
     words = np.array([max(len(word) for text in column for word in [*text.split(), ""]) for column in columns])
-    entries = np.array([min(max(map(len, column[1:]), default=0), 30) for column in columns])
-    wanted = np.maximum(np.minimum(words, 30), entries) + 3
-    return [Mm(share * (_PAGE[0] - 2 * _MARGIN)) for share in wanted / wanted.sum()]
+    entries = np.array([max(map(len, column[1:]), default=0) for column in columns])
+    least = _LETTER * np.minimum(words, _LONGEST_LINE) + _PADDING
+    wanted = np.clip(entries - words, 0, _LONGEST_LINE) + 1
+    widths = least + max(room - least.sum(), 0) * wanted / wanted.sum()
+    return [Mm(width) for width in room * widths / widths.sum()]
 
 
 def _add_table(document: Any, block: Table) -> None:

@@ -79,6 +79,7 @@ class Workspace:
     def resume(self, current: Saved, previous: Saved | None) -> None:
         """Carry on from where an earlier session left off."""
         self.dataset, self.settings, self.extras = current.dataset, current.settings, current.extras
+        self.names = current.names
         self.previous, self.lost, self.run = previous, "", None
 
     def _keep(self, replaced: Saved, lost: str = "") -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from swcrt.reporting.prose import UNSETTLED
 from swcrt.ui.caps import check_analysis
 from swcrt.ui.results.answer import Answer
 from swcrt.ui.state import Run, Workspace
@@ -45,5 +46,5 @@ def show_settle_button(workspace: Workspace, run: Run, answer: Answer) -> None:
     total, place = max(result.unsettled.values()), answer.under_table
     if result.methods[0].method.name in result.unsettled:
         place = answer.under_headline
-        place.warning("The p-value is so near the line that another seed could flip the verdict.")
+        place.warning(UNSETTLED)
     place.button(f"Settle it with {total:,} permutations", on_click=guarded(_carry_on, workspace, run, total))
