@@ -22,8 +22,11 @@ class Example:
     lesson: str
     scenario: Scenario
     seed: int
+    adjust_for: tuple[str, ...] = ()  # it then has a row for each person
 
     def table(self) -> pd.DataFrame:
+        if self.adjust_for:
+            return _people_whose_mix_drifts(self.scenario, self.seed)
         trial = self.scenario.draw(self.seed)
         cells = cells_of(trial).astype({"treated": int}).round(2)
         if trial.strata is not None:
@@ -32,6 +35,21 @@ class Example:
             noise = np.random.default_rng(self.seed).normal(0, 2, level.size)
             cells["deprivation"] = np.repeat(np.round(100 * level + noise), len(trial.periods))
         return cells
+
+
+def _people_whose_mix_drifts(scenario: Scenario, seed: int) -> pd.DataFrame:
+    """In the scenario's design, with its effect on a continuous outcome. Each cluster's mix drifts its own way."""
+    rng, cells = np.random.default_rng(seed), cells_of(scenario.draw(seed)).astype({"treated": int})
+    clusters, periods = scenario.shape
+    mix = np.cumsum(rng.normal(0.1, 0.4, (clusters, periods)), axis=1).ravel()
+    cell = np.repeat(cells.index, scenario.size)
+    people = cells.loc[cell, ["cluster", "period", "treated"]].reset_index(drop=True)
+    age = np.round(58 + 9 * (mix[cell] + rng.normal(size=cell.size)))
+    severity = np.digitize(mix[cell] + rng.normal(size=cell.size), [0, 1.2])
+    level = scenario.baseline + rng.normal(0, scenario.cluster_sd, clusters)[cell // periods]
+    mean = level + 0.6 * (age - 58) + 5 * severity + scenario.effect * people["treated"]
+    outcome = np.round(mean + rng.normal(0, scenario.person_sd, cell.size))
+    return people.assign(outcome=outcome, age=age, severity=np.take(["mild", "moderate", "severe"], severity))
 
 
 _STRATIFIED = Layout(
@@ -127,6 +145,16 @@ EXAMPLES = {
         replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=2, onset=3),
         seed=4,
     ),
+    "people": Example(
+        "A row for each person, with a drifting case mix",
+        "Systolic blood pressure in twelve clinics, whose patients grow older and sicker at different rates. The true "
+        "effect is 4 mmHg lower. The results are adjusted for age and severity; compare the unadjusted ones.",
+        Scenario(
+            clusters=12, per_step=3, size=30, outcome="continuous", baseline=135, person_sd=10, effect=-4, cluster_sd=3
+        ),
+        seed=2,
+        adjust_for=("age", "severity"),
+    ),
 }
 DEFAULT_EXAMPLE = "two_trends"
 
@@ -138,7 +166,8 @@ def path_of(key: str) -> Path:
 @cache
 def load_example(key: str) -> Dataset:
     cells = pd.read_csv(path_of(key))
-    trial = read_trial(cells, covariates=[name for name in cells if name == "deprivation"])
+    covariates = [name for name in cells if name == "deprivation"]
+    trial = read_trial(cells, covariates=covariates, adjust_for=list(EXAMPLES[key].adjust_for))
     return Dataset.of(replace(trial, notes=(SIMULATED,)), EXAMPLES[key].title, simulated=True)
 
 

@@ -108,6 +108,17 @@ def test_a_version_1_file_still_opens_whole():
     pd.testing.assert_frame_equal(analysed(restored).table, expected, atol=1e-3)
 
 
+def test_a_version_2_file_still_opens_whole():
+    restored = restore((ROOT / "tests" / "samples" / "simulated_version_2.swcrt.json").read_bytes())
+    expected = pd.read_csv(ROOT / "tests" / "samples" / "simulated_version_2_results.csv", index_col="method")
+    trial = restored.dataset.trial
+    assert (trial.adjusted_for, trial.persons, trial.sampling) == (("age", "severity"), 240, "closed cohort")
+    assert trial.recipe["person"] == "id" and "960" in trial.receipt[0] and len(trial.baseline) == 30
+    assert restored.names == Names("rapid testing", "death")
+    result = analysed(restored)
+    pd.testing.assert_frame_equal(result.table.assign(unadjusted=result.unadjusted), expected, atol=1e-3)
+
+
 def test_damaged_and_newer_files_are_refused():
     text = save(every_feature())
     document = json.loads(text)
@@ -210,6 +221,8 @@ def test_examples_are_what_the_package_simulates(key):
     "make",
     [
         every_feature,
+        lambda: restore((ROOT / "tests" / "samples" / "simulated_version_2.swcrt.json").read_bytes()),
+        lambda: Saved(load_example("people"), Settings(["MEM-a", "ETI", "GEE"])),
         lambda: Saved(Dataset.of(swcrt.read_trial(as_means(random_cells(1))), "means"), Settings(permutations=19)),
     ],
 )

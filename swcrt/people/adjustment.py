@@ -44,7 +44,7 @@ def _separation(regression: CellRegression, slopes: Slopes, columns: list[Column
     """A category with no events has a finite limit, in which its people have none in any cell."""
     if not slopes.infinite.any():
         return []
-    named = listed(column for column, infinite in zip(columns, slopes.infinite, strict=True) if infinite)
+    named = quoted(dict.fromkeys(columns[k].covariate for k in np.flatnonzero(slopes.infinite)))
     weights, outcomes = regression.weights, regression.people.outcomes
     rarer = (outcomes > 0) == (regression.outcome == "count" or weights @ outcomes < weights.sum() / 2)
     certain = np.abs(slopes.fitted - outcomes) < _CERTAIN

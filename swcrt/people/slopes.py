@@ -15,7 +15,7 @@ _COLLINEAR = 1e-9  # the share of a column's variation that is left
 _CONVERGED = 1e-11  # the log likelihood that a step would still gain
 _MOST_STEPS = 100
 _MOST_HALVINGS = 30
-_RUNNING_OFF = 0.02  # a last step this long, which gains nothing, is on its way to infinity
+_RUNNING_OFF, _FLAT = 0.02, 1e-7  # a step this long, which gains this little, is on its way to infinity
 _LARGEST_LINK = 300.0
 
 
@@ -101,7 +101,7 @@ class CellRegression:
         effects = (
             means if self.outcome == "continuous" else np.log(means / (1 - means if self.outcome == "binary" else 1))
         )
-        scores, step = np.zeros(cells.size), np.zeros(len(columns))
+        scores, infinite = np.zeros(cells.size), np.zeros(len(columns), dtype=bool)
         fitted, variances, loglik = self._at(effects[cells])
         for _ in range(_MOST_STEPS):
             weights, residuals = self.weights * variances, self.weights * (self.people.outcomes - fitted)
@@ -120,6 +120,8 @@ class CellRegression:
                 if reached >= loglik - 1e-12 * abs(loglik):
                     break
             effects, scores, loglik = effects + fraction * cell_steps, scores + fraction * moves, reached
-            if self.outcome == "continuous" or step @ gradient + own_steps @ pulls < _CONVERGED:
+            gain = step @ gradient + own_steps @ pulls
+            infinite |= (np.abs(step) > _RUNNING_OFF) & (gain < _FLAT)
+            if self.outcome == "continuous" or gain < _CONVERGED:
                 break
-        return Slopes(scores, effects, fitted, (np.abs(step) > _RUNNING_OFF) & (self.outcome != "continuous"))
+        return Slopes(scores, effects, fitted, infinite & (self.outcome != "continuous"))
