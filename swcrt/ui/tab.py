@@ -53,7 +53,7 @@ class Tab:
         """What the tab should hold now."""
         with self._lock:
             run = workspace.run
-            finished = run is not None and run.tested and workspace.is_current(run) and run.analysis.done
+            finished = run is not None and run.finished and workspace.is_current(run)
             if self._packed != (state := (workspace.saved, workspace.previous, workspace.waiting, finished)):
                 self.work = self._pack(workspace, finished)
                 self._packed, self.version = state, self.version + 1
