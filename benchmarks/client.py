@@ -50,13 +50,20 @@ class Client:
         self._values[label] = WidgetState(id=self._widgets[label], **value)
         return self._run([], None)
 
+    def choose(self, label: str, option: str) -> float:
+        return self.set(label, string_array_value={"data": [option]})
+
     def _run(self, triggers: list[WidgetState], until: Callable[["Client"], bool] | None) -> float:
-        """Seconds until the page has finished, or `until` holds."""
         request = BackMsg()
         request.rerun_script.page_name, request.rerun_script.query_string = self._page, self._query
         request.rerun_script.widget_states.widgets.extend([*self._values.values(), *triggers])
-        began, self.charts = time.perf_counter(), 0
+        self.charts = 0
         self._socket.send(request.SerializeToString())
+        return self.wait(until)
+
+    def wait(self, until: Callable[["Client"], bool] | None = None) -> float:
+        """Seconds until the page has finished, or `until` holds."""
+        began = time.perf_counter()
         while time.perf_counter() - began < _PATIENCE:
             data = self._socket.recv(_PATIENCE, decode=False)
             self.received += data
@@ -78,6 +85,7 @@ class Client:
             self.charts += 1
         elif kind == "table":
             table = pyarrow.ipc.open_stream(element.table.arrow_data.data).read_pandas()
+            table = table.loc[:, ~table.columns.str.startswith("![")]  # the forest plot
             self.table = table.map(lambda cell: re.sub(r"\\(.)", r"\1", cell.replace(CUT, "")))
         elif kind == "exception" or (kind == "alert" and element.alert.format == element.alert.ERROR):
             raise RuntimeError(f"The page showed an error: {element}")

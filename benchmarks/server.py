@@ -11,6 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
+
 from benchmarks.common import ROOT
 
 FROM_CHECKOUT = (sys.executable, "-m", "swcrt", "app")
@@ -28,6 +30,17 @@ class Server:
 
     def url(self, path: str = "") -> str:
         return f"http://{self.address}/{path}"
+
+    def busy_share(self) -> float:
+        """Of one core, in percent, over the next two seconds."""
+        return psutil.Process(self.pid).cpu_percent(interval=2)
+
+    def wait_until_idle(self) -> None:
+        """After its first page, a server loads the kernels."""
+        for _ in range(200):
+            if self.busy_share() < 5 and not psutil.Process(self.pid).children():
+                return
+        raise TimeoutError("The server is still busy.")
 
 
 @contextlib.contextmanager

@@ -140,11 +140,11 @@ class Study:
 class Simulation:
     """A study in progress. Each trial has its own random stream, so no way of dividing the work changes it."""
 
-    def __init__(self, scenario: Scenario, trials: int, *, coverage: bool = True, **options: Any) -> None:
+    def __init__(self, scenario: Scenario, trials: int, *, power_only: bool = False, **options: Any) -> None:
         if not isinstance(scenario, Scenario):
             raise DataError("Describe the trials with a Scenario, such as Scenario.paper(1, 3, -0.1).")
         require_whole("The number of trials", trials, 1)
-        self.scenario, self.trials, self.trials_done, self._coverage = scenario, trials, 0, coverage
+        self.scenario, self.trials, self.trials_done, self._power_only = scenario, trials, 0, power_only
         settings = Settings(contrast=scenario.contrast, **options)
         self.settings = replace(settings, lag=max(settings.lag or 0, scenario.lag))
         if np.isnan(scenario.true_effect(self.settings.lag or 0)):
@@ -167,7 +167,7 @@ class Simulation:
     def expected_seconds(self) -> float:
         """Of one core, for all the trials, if no test could stop early."""
         trial, settings = self.scenario.draw(), self.settings
-        tests = 2 if self._coverage and self.scenario.effect else 1
+        tests = 1 if self._power_only or not self.scenario.effect else 2
         assignments = tests * min(settings.permutations, count_assignments(trial))
         return self.trials * (_SECONDS_TO_DRAW + seconds_to_test(settings.methods, trial.observed, assignments, False))
 
@@ -202,7 +202,9 @@ class Simulation:
         for number in numbers:
             if number in self._finished:
                 continue
-            work = self._paused.pop(number, None) or analyse_trial(self.scenario, self.settings, number, self._coverage)
+            work = self._paused.pop(number, None) or analyse_trial(
+                self.scenario, self.settings, number, self._power_only
+            )
             try:
                 while time.perf_counter() - began < _SECONDS_A_STEP:
                     next(work)

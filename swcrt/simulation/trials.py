@@ -15,6 +15,7 @@ from swcrt.inference.pvalues import PermutationTest
 from swcrt.inference.sweep import rows_a_task
 from swcrt.settings import Settings
 from swcrt.simulation.generate import generate, stream
+from swcrt.simulation.looks import exact_looks, hasty_looks
 from swcrt.simulation.scenario import Scenario
 
 T = TypeVar("T")
@@ -53,18 +54,21 @@ def _to_the_end(work: Pausing[T]) -> T:
         return finished.value
 
 
-def analyse_trial(scenario: Scenario, settings: Settings, number: int, coverage: bool = True) -> Pausing[Outcomes]:
-    """Power alone needs no test of the true effect, so `coverage` can be left out."""
+def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_only: bool = False) -> Pausing[Outcomes]:
+    """With `power_only` there is no test of the true effect, and a test that is all but sure to reject stops."""
     trial, truncated = generate(scenario, settings.seed, number)
     grid, methods = settings.grid(trial), settings.methods
-    assignments = draw_assignments(trial, settings.permutations, stream(settings.seed, number, "permutations"))
+    permuted = np.array([method.inference == "permutation" for method in methods])
+    assignments = Assignments(np.empty((0, len(trial.clusters)), dtype=int), exact=False)
+    if permuted.any():
+        assignments = draw_assignments(trial, settings.permutations, stream(settings.seed, number, "permutations"))
     test = PermutationTest.on(grid, settings.alternative, settings.level)
     fits = np.zeros((2, len(methods)))
 
-    estimates, rejected = yield from _test(grid, methods, assignments, test, fits)
-    truths = _truths(scenario, grid, methods)
-    covered, permuted = 1 - rejected, np.array([method.inference == "permutation" for method in methods])
-    for truth in set(truths[~np.isnan(rejected) & coverage].tolist()) - {0}:
+    estimates, rejected = yield from _test(grid, methods, assignments, test, fits, power_only)
+    truths = np.full(len(methods), np.nan) if power_only else _truths(scenario, grid, methods)
+    covered = 1 - rejected
+    for truth in set(truths[~np.isnan(rejected + truths)].tolist()) - {0}:
         aiming, more_fits = np.flatnonzero(permuted & (truths == truth)), np.zeros_like(fits)
         _, missed = yield from _test(grid.without(truth), [methods[k] for k in aiming], assignments, test, more_fits)
         covered[aiming] = 1 - missed
@@ -74,7 +78,7 @@ def analyse_trial(scenario: Scenario, settings: Settings, number: int, coverage:
         low, high, p_value = test.wald(estimates[k], assessment.se, assessment.freedom)
         if not np.isnan(p_value):
             rejected[k], covered[k] = p_value <= test.alpha, low <= truths[k] <= high
-    if not coverage:
+    if power_only:
         covered[:] = np.nan
     return Outcomes(
         estimates[None], truths[None], rejected[None], covered[None], fits[:1], fits[1:], np.array([truncated])
@@ -92,47 +96,41 @@ def _truths(scenario: Scenario, grid: Grid, methods: Sequence[AnyMethod]) -> Flo
 
 
 def _test(
-    grid: Grid, methods: Sequence[AnyMethod], assignments: Assignments, test: PermutationTest, fits: Floats
+    grid: Grid,
+    methods: Sequence[AnyMethod],
+    assignments: Assignments,
+    test: PermutationTest,
+    fits: Floats,
+    hasty: bool = False,
 ) -> Pausing[tuple[Floats, Floats]]:
-    """Each method's estimate, and whether it rejects. Adds the fits tried and failed to the two rows of `fits`.
-
-    A method stops as soon as enough assignments are extreme: the rest cannot change its decision.
-    """
-    count, most = len(assignments), rows_a_task(grid)
-    needed = test.fewest_to_accept(count, assignments.exact)
-    done = min(5 * needed, most, count)
+    """Each method's estimate, and whether it rejects. Adds the fits tried and failed to the two rows of `fits`."""
+    needed = test.fewest_to_accept(len(assignments), assignments.exact)
     permuted: Mask = np.array([method.inference == "permutation" for method in methods])
     observed, extreme = np.full(len(methods), np.nan), np.zeros(len(methods))
     for k in np.flatnonzero(~permuted).tolist():
         observed[k] = methods[k].estimate(grid.as_randomized())[0]
         yield
-
-    def add(k: int, estimates: Floats) -> None:
-        tally = test.tally(observed[k], estimates, assignments.exact)
-        extreme[k] += tally.as_extreme
-        fits[:, k] += tally.assignments, tally.failed
-
     # The observed assignment rides with the first batch.
-    first = yield from _estimates(grid, methods, permuted, np.vstack([grid.trial.starts, assignments.starts[:done]]))
-    for k, estimates in first.items():
-        observed[k] = estimates[0]
-    tested = permuted & ~np.isnan(observed) & (count > 0)
-    for k in np.flatnonzero(tested).tolist():
-        add(k, first[k][1:])
-    for start in range(done, count, most):
-        later = yield from _estimates(
-            grid, methods, tested & (extreme < needed), assignments.starts[start : start + most]
-        )
-        for k, estimates in later.items():
-            add(k, estimates)
+    starts, undecided, done = np.vstack([grid.trial.starts, assignments.starts]), permuted, 0
+    for look in (hasty_looks if hasty else exact_looks)(len(assignments), needed):
+        while done <= look.after and undecided.any():
+            batch = starts[done : min(look.after + 1, done + rows_a_task(grid))]
+            for k, estimates in (yield from _estimates(grid, methods, undecided, batch)).items():
+                if not done:
+                    observed[k], estimates = estimates[0], estimates[1:]
+                if not np.isnan(observed[k]):
+                    tally = test.tally(observed[k], estimates, assignments.exact)
+                    extreme[k] += tally.as_extreme
+                    fits[:, k] += tally.assignments, tally.failed
+            undecided, done = undecided & ~np.isnan(observed) & (extreme < needed), done + len(batch)
+        undecided = undecided & (extreme >= look.rejects_below)
+    tested = permuted & ~np.isnan(observed) & (len(assignments) > 0)
     return observed, np.where(tested, extreme < needed, np.nan)
 
 
 def _estimates(grid: Grid, methods: Sequence[AnyMethod], wanted: Mask, starts: Ints) -> Pausing[dict[int, Floats]]:
     """By the place of each wanted method."""
     parts: dict[int, list[Floats]] = {k: [] for k in np.flatnonzero(wanted).tolist()}
-    if not parts:
-        return {}
     each = seconds_an_assignment([methods[k] for k in parts], grid.trial.observed)
     rows = max(int(_SECONDS_BETWEEN_PAUSES / each), 1)
     for start in range(0, len(starts), rows):

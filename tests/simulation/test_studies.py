@@ -1,5 +1,6 @@
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
+from math import comb
 from multiprocessing import get_context
 
 import numpy as np
@@ -10,6 +11,7 @@ import swcrt
 from swcrt import Scenario
 from swcrt.simulation.curves import scenarios_along, smallest_reaching
 from swcrt.simulation.generate import stream
+from swcrt.simulation.looks import RISK, hasty_looks
 from swcrt.simulation.scenario import PAPER_EFFECTS
 from swcrt.simulation.study import Simulation
 from tests.trials import ROOT, reference
@@ -74,18 +76,39 @@ def test_executors_give_identical_results():
             )
 
 
-def test_pausing_inside_trials_and_leaving_out_coverage_change_no_decision(monkeypatch):
+def test_pausing_inside_trials_changes_nothing(monkeypatch):
     few = SMALL | {"trials": 6}
     expected = swcrt.simulate(**few)
     monkeypatch.setattr("swcrt.simulation.trials._SECONDS_BETWEEN_PAUSES", 1e-3)
     monkeypatch.setattr("swcrt.simulation.study._SECONDS_A_STEP", 1e-4)
-    pd.testing.assert_frame_equal(swcrt.simulate(**few).details, expected.details, check_exact=True)
-    power_alone, steps = Simulation(**few, coverage=False), 0
-    while not power_alone.done:
-        power_alone.step()
+    paused, steps = Simulation(**few), 0
+    while not paused.done:
+        paused.step()
         steps += 1
-    assert steps > 6 and power_alone.study.table["coverage"].isna().all()
-    np.testing.assert_array_equal(power_alone.study.outcomes.rejected, expected.outcomes.rejected)
+    assert steps > 6
+    pd.testing.assert_frame_equal(paused.study.details, expected.details, check_exact=True)
+
+
+def test_a_power_curves_tests_stop_sooner_and_decide_nearly_as_a_studys_do():
+    options = SMALL | {"methods": ["CO-2", "NPWP"], "trials": 150}
+    whole, hasty = swcrt.simulate(**options).outcomes, Simulation(**options, power_only=True)
+    while not hasty.done:
+        hasty.step()
+    found = hasty.study.outcomes
+    assert (found.rejected >= whole.rejected).all() and (found.rejected - whole.rejected).mean() <= RISK
+    assert np.isnan(found.covered).all() and found.fits[found.rejected == 1].mean() < 150
+
+
+@pytest.mark.parametrize(("assignments", "needed"), [(19, 1), (199, 10), (999, 50), (24, 2)])
+def test_each_hasty_look_goes_as_far_as_its_risk_allows_by_counting(assignments, needed):
+    def chance_below(count, after):
+        ways = sum(comb(after, seen) * comb(assignments - after, needed - seen) for seen in range(count))
+        return ways / comb(assignments, needed)
+
+    *early, last = hasty_looks(assignments, needed)
+    assert last == (assignments, 0) and bool(early) == (needed > 1)
+    for after, count in early:
+        assert 0 < chance_below(count, after) <= RISK < chance_below(count + 1, after)
 
 
 def test_a_local_dask_cluster_gives_identical_results():

@@ -58,7 +58,7 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
         return started
 
     if runs.switch.on and not runs.work.done:
-        drive(runs.work, runs.switch, status, label, redraw, pause=1.0)
+        drive(runs.work, runs.switch, status, label, redraw, pause=2.0)
         st.rerun()  # the buttons change
     if not runs.work.done:
         status.warning(f"Stopped after {label()}")

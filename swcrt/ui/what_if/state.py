@@ -40,9 +40,9 @@ class Plan:
     def lag(self) -> int:
         return max(self.settings.lag or 0, self.scenario.lag)
 
-    def simulation(self, coverage: bool = True) -> Simulation:
+    def simulation(self, power_only: bool = False) -> Simulation:
         options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
-        return Simulation(self.scenario, self.trials, coverage=coverage, **options)
+        return Simulation(self.scenario, self.trials, power_only=power_only, **options)
 
     def to_query(self) -> dict[str, str]:
         settings = self.settings
@@ -134,14 +134,14 @@ class WhatIf:
         simulations = {}
         for value, scenario in scenarios_along(plan.scenario, axis).items():
             with suppress(DataError):  # beyond a cap: the curve ends sooner
-                simulations[value] = replace(plan, scenario=scenario).simulation(coverage=False)
+                simulations[value] = replace(plan, scenario=scenario).simulation(power_only=True)
         # An exact test keeps its level, so only the others need their type I error measured.
         nulls, are_exact = {}, not plan.scenario.measurement_follows_start
         if doubted := tuple(m for m in plan.settings.methods if not (m.inference == "permutation" and are_exact)):
             settings = replace(
                 plan.settings, methods=doubted, permutations=0 if are_exact else plan.settings.permutations
             )
-            null_of = cache(lambda scenario: Plan(scenario, settings, plan.trials).simulation())
+            null_of = cache(lambda scenario: Plan(scenario, settings, plan.trials).simulation(power_only=True))
             nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}
         self.curves[axis] = Runs(plan, simulations, nulls)
 
