@@ -42,7 +42,7 @@ def _people_whose_mix_drifts(scenario: Scenario, seed: int) -> pd.DataFrame:
     rng, cells = np.random.default_rng(seed), cells_of(scenario.draw(seed)).astype({"treated": int})
     clusters, periods = scenario.shape
     mix = np.cumsum(rng.normal(0.1, 0.4, (clusters, periods)), axis=1).ravel()
-    cell = np.repeat(cells.index, scenario.size)
+    cell = np.repeat(cells.index, int(scenario.size))
     people = cells.loc[cell, ["cluster", "period", "treated"]].reset_index(drop=True)
     age = np.round(58 + 9 * (mix[cell] + rng.normal(size=cell.size)))
     severity = np.digitize(mix[cell] + rng.normal(size=cell.size), [0, 1.2])

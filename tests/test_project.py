@@ -90,6 +90,6 @@ def test_links_in_the_docs_lead_somewhere_and_their_examples_run(page, monkeypat
 def test_each_public_name_has_its_parameters_and_an_example_that_runs(name):
     public = getattr(swcrt, name)
     assert "Parameters\n" in public.__doc__ and "docs/" not in public.__doc__
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {"swcrt": swcrt}, name, None, 0)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, dict(vars(swcrt)), name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed

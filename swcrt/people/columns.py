@@ -80,9 +80,12 @@ def columns_of(people: People) -> tuple[list[Column], list[str]]:
         else:
             found, remarks = _of_numbers(name, values, people.weights), []
         if missing:
+            how = (
+                "as a category of their own" if isinstance(values, pd.Categorical) else "with its mean and an indicator"
+            )
             remarks.append(
                 f"'{name}' is missing in {missing:,.0f} of {counted(people.weights.sum(), 'observation')}. They are "
-                "kept, with its mean and an indicator of being missing."
+                f"kept, {how}."
             )
         columns += found
         notes += remarks

@@ -49,7 +49,7 @@ def _first_page(further: Further, source: str) -> Iterator[Block]:
     yield Paragraph(prose.primary_result(result), "lead")
     if result.methods[0].method.name in result.unsettled:
         yield Paragraph(f"{prose.UNSETTLED} More permutations would settle it.")
-    if more := " ".join(filter(None, [manuscript.without_adjustment(further), manuscript.on_both_scales(further)])):
+    if more := " ".join(filter(None, [manuscript.on_both_scales(further), manuscript.without_adjustment(further)])):
         yield Paragraph(more)
     yield Paragraph(prose.estimand(result))
     if doubts := prose.doubts(result):

@@ -109,10 +109,11 @@ def on_both_scales(further: Further) -> str:
     other = further.other_scale
     if other is None or np.isnan(further.result.methods[0].estimate):
         return ""
+    article = "an adjusted" if other.grid.trial.adjusted_for else "a"
     scale = "relative" if other.units.is_ratio else "absolute"
     if np.isnan(other.methods[0].estimate):
         return f"The same method gave no estimate of the {other.units.name.lower()}."
-    return f"On the {scale} scale, the same method gave a {other.units.name.lower()} of {figures(other)}."
+    return f"On the {scale} scale, the same method gave {article} {other.units.name.lower()} of {figures(other)}."
 
 
 def without_adjustment(further: Further) -> str:
@@ -136,8 +137,8 @@ def results_paragraph(further: Further) -> str:
         + (f"; {absent:,} of {trial.observed.size:,} cluster-periods had no data." if absent else "."),
         crude_in_words(result),
         primary_result(result),
-        without_adjustment(further),
         on_both_scales(further),
+        without_adjustment(further),
     ]
     others = result.table["estimate"].iloc[1:].dropna()
     if len(others) > 1:

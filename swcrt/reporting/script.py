@@ -34,9 +34,7 @@ def _from_people(trial: Trial) -> str:
         for name in ("values", "events", "sizes", "sds"):
             if (cells := getattr(trial, name)) is not None:
                 rows = [[None if np.isnan(x) else x for x in row] for row in cells.tolist()]
-                found += (
-                    f"    {name}=pd.DataFrame(\n{pformat(rows, compact=True, width=110)}, dtype=float).to_numpy(),\n"
-                )
+                found += f"    {name}=np.array(\n{pformat(rows, compact=True, width=110)}, dtype=float),\n"
     return found and f"# What the rows of people showed.\ntrial = replace(\n    trial,\n{found})\n"
 
 
@@ -50,6 +48,7 @@ def python_script(saved: Saved) -> str:
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 import swcrt
