@@ -101,7 +101,8 @@ def correlations_in_words(grid: Grid, verb: str = "is") -> str:
     if not parts:
         cause = " They need the number of people in each cell and their spread." * (outcome == "continuous")
         return f"The intracluster correlation (ICC) and cluster autocorrelation (CAC) could not be estimated.{cause}"
-    sentence = f"On the {scale} scale, {', and '.join(parts)}."
+    adjusted = " and after adjustment" if grid.trial.adjusted_for else ""
+    sentence = f"On the {scale} scale{adjusted}, {', and '.join(parts)}."
     if outcome == "count":
         sentence += " A rate has no ICC, as it would depend on each person's time at risk."
     if grid.trial.is_cohort:

@@ -7,7 +7,7 @@ from typing import Any
 
 from swcrt.dataset import Dataset
 from swcrt.errors import DataError
-from swcrt.reading.limits import check_bytes
+from swcrt.reading.limits import check_bytes, check_memory
 from swcrt.saved.data import data_from_json, data_to_json
 from swcrt.saved.settings import settings_from_json, settings_to_json
 from swcrt.saved.shapes import of_type, texts
@@ -16,6 +16,7 @@ from swcrt.units import Names
 from swcrt.version import __version__
 
 FORMAT_VERSION = 2
+_BYTES_WHEN_PARSED = 25  # for each byte of the file, at worst
 EXTRAS = ("by_time", "diagnostics")
 
 
@@ -63,6 +64,7 @@ def _finite(text: str) -> float:
 
 def restore(content: bytes | str) -> Saved:
     check_bytes(len(content))
+    check_memory(_BYTES_WHEN_PARSED * len(content))
     try:
         document = json.loads(content, parse_float=_finite, parse_constant=_finite)
         if document["format"] != "swcrt":

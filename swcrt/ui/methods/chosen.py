@@ -34,21 +34,27 @@ def _alter(workspace: Workspace, place: int, **changes: Any) -> None:
 def _show_own_weights(trial: Trial, method: Method, place: int, alter: Callable[..., None]) -> None:
     kinds = {kind: _KINDS[kind] for kind in method.own_weights}
     key = f"{place}_{method.code}"
-    kind = st.segmented_control("Weigh by", kinds, format_func=kinds.__getitem__, key=f"own_kind_{key}")
+    kind = st.segmented_control(
+        "Weigh by",
+        kinds,
+        default=next(iter(kinds)),
+        required=True,
+        format_func=kinds.__getitem__,
+        key=f"own_kind_{key}",
+    )
     if "time" not in kinds:
         st.caption("Not by time on treatment: this method uses only the first treated period.")
-    if kind:
-        labels: Any = {"period": trial.periods, "cluster": trial.clusters}.get(kind, range(1, len(trial.periods) + 1))
-        given = getattr(method, f"{kind}_weights")
+    labels: Any = {"period": trial.periods, "cluster": trial.clusters}.get(kind, range(1, len(trial.periods) + 1))
+    given = getattr(method, f"{kind}_weights")
 
-        def take(table: pd.DataFrame) -> None:
-            pairs = zip(labels, table["Weight"].fillna(1.0), strict=True)
-            alter(**{f"{kind}_weights": {label: weight for label, weight in pairs if weight != 1}})
+    def take(table: pd.DataFrame) -> None:
+        pairs = zip(labels, table["Weight"].fillna(1.0), strict=True)
+        alter(**{f"{kind}_weights": {label: weight for label, weight in pairs if weight != 1}})
 
-        table = pd.DataFrame({kinds[kind]: map(str, labels), "Weight": [given.get(label, 1.0) for label in labels]})
-        height = min(35 * len(table) + 38, 320)
-        bound_editor(f"own_weights_{place}", table, take, hide_index=True, disabled=[kinds[kind]], height=height)
-        st.caption("Your weights multiply the weighting. A weight of 0 leaves those treated cells out.")
+    table = pd.DataFrame({kinds[kind]: map(str, labels), "Weight": [given.get(label, 1.0) for label in labels]})
+    height = min(35 * len(table) + 38, 320)
+    bound_editor(f"own_weights_{place}", table, take, hide_index=True, disabled=[kinds[kind]], height=height)
+    st.caption("Your weights multiply the weighting. A weight of 0 leaves those treated cells out.")
     if method.name != method.code:
         st.text_input("Name for these weights", max_chars=40, **bound_field(f"name_{key}", method.name, alter, "name"))
 
@@ -75,5 +81,7 @@ def show_chosen(workspace: Workspace) -> None:
                     ),
                 )
             if method.own_weights:
-                with st.popover("Your own weights", type="tertiary", key=f"own_{place}"):
-                    _show_own_weights(workspace.dataset.trial, method, place, alter)
+                own = st.popover("Your own weights", type="tertiary", key=f"own_{place}", on_change="rerun")
+                if own.open:
+                    with own:
+                        _show_own_weights(workspace.dataset.trial, method, place, alter)

@@ -24,6 +24,7 @@ from swcrt.units import Names
 _TABLE_STYLE = """<style>
 .st-key-estimates :is(td, th) { vertical-align: middle !important; }
 .st-key-estimates :is(td, th):last-child { width: 300px; padding: 0 !important; }
+.st-key-estimates th:nth-child(3) { width: 10.5rem; }
 .st-key-estimates th:last-child { vertical-align: bottom !important; }
 .st-key-estimates img { display: block; width: 100% !important; height: 32px; object-fit: fill !important;
   max-height: none !important; }
