@@ -2,11 +2,14 @@
 
 import re
 import time
+import uuid
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any
 
 import pandas as pd
 import pyarrow
+import requests
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 from streamlit.proto.WidgetStates_pb2 import WidgetState
@@ -16,28 +19,42 @@ from benchmarks.server import Server
 from swcrt.ui.display import CUT
 
 _PATIENCE = 180  # seconds
-_WIDGETS = ("button", "button_group", "text_area", "radio", "selectbox", "number_input")
+_WIDGETS = ("button", "button_group", "text_area", "file_uploader")
+
+
+def _unescaped(markdown: str) -> str:
+    return re.sub(r"\\(.)", r"\1", markdown.replace(CUT, ""))
+
+
+class Refused(Exception):
+    """With what the visitor was told."""
 
 
 class Client:
     def __init__(self, server: Server) -> None:
+        self._server, self._session = server, ""
+        self._web = requests.Session()
+        self._web.trust_env = False
+        self._downloads: dict[str, str] = {}
         self._socket = connect(
             f"ws://{server.address}/_stcore/stream",
             max_size=None,
             proxy=None,
             open_timeout=_PATIENCE,
             ping_interval=None,
+            max_queue=None,  # a visitor who has stopped reading must not hold the server up
         ).__enter__()
         self._page = self._query = ""
         self._widgets: dict[str, str] = {}
         self._values: dict[str, WidgetState] = {}
         self.received = bytearray()  # everything that the server has sent
         self.table = pd.DataFrame()  # the last one
-        self.charts = 0
+        self.charts, self.is_working = 0, False  # since the last request
         self.gathers_usage = False
 
     def close(self) -> None:
         self._socket.close()
+        self._web.close()
 
     def open(self, page: str, query: str = "", until: Callable[["Client"], bool] | None = None) -> float:
         self._page, self._query, self._values = page, query, {}
@@ -46,18 +63,49 @@ class Client:
     def press(self, label: str, until: Callable[["Client"], bool] | None = None) -> float:
         return self._run([WidgetState(id=self._widgets[label], trigger_value=True)], until)
 
-    def set(self, label: str, **value: Any) -> float:
+    def set(self, label: str, until: Callable[["Client"], bool] | None = None, **value: Any) -> float:
         self._values[label] = WidgetState(id=self._widgets[label], **value)
-        return self._run([], None)
+        return self._run([], until)
 
     def choose(self, label: str, option: str) -> float:
         return self.set(label, string_array_value={"data": [option]})
+
+    def upload(self, label: str, name: str, content: bytes) -> float:
+        """To the uploader whose label begins so."""
+        self._web.get(self._server.url("_stcore/health"))  # which sets the cookie
+        token, file_id = {"X-Xsrftoken": str(self._web.cookies["_streamlit_xsrf"])}, str(uuid.uuid4())
+        address = self._server.url(f"_stcore/upload_file/{self._session}/{file_id}")
+        response = self._web.put(address, files={"file": (name, content)}, headers=token, timeout=_PATIENCE)
+        if response.status_code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+            raise Refused(response.text)
+        response.raise_for_status()
+        file = {"file_id": file_id, "name": name, "size": len(content)}
+        label = next(known for known in self._widgets if known.startswith(label))
+        return self.set(label, file_uploader_state_value={"uploaded_file_info": [file]})
+
+    def download(self, label: str) -> bytes:
+        request = BackMsg()
+        asked = request.backend_operation_request
+        asked.request_id, asked.session_id = str(uuid.uuid4()), self._session
+        asked.deferred_file.file_id = self._downloads[label]
+        self._socket.send(request.SerializeToString())
+        while not (message := self._receive()).HasField("backend_operation_response"):
+            pass
+        if problem := message.backend_operation_response.error_msg:
+            raise RuntimeError(f"The download failed: {problem}")
+        address = self._server.url(message.backend_operation_response.deferred_file.url.lstrip("/"))
+        return self._web.get(address, timeout=_PATIENCE).content
+
+    def _receive(self) -> Any:
+        data = self._socket.recv(_PATIENCE, decode=False)
+        self.received += data
+        return ForwardMsg.FromString(data)
 
     def _run(self, triggers: list[WidgetState], until: Callable[["Client"], bool] | None) -> float:
         request = BackMsg()
         request.rerun_script.page_name, request.rerun_script.query_string = self._page, self._query
         request.rerun_script.widget_states.widgets.extend([*self._values.values(), *triggers])
-        self.charts = 0
+        self.charts, self.is_working = 0, False
         self._socket.send(request.SerializeToString())
         return self.wait(until)
 
@@ -65,11 +113,12 @@ class Client:
         """Seconds until the page has finished, or `until` holds."""
         began = time.perf_counter()
         while time.perf_counter() - began < _PATIENCE:
-            data = self._socket.recv(_PATIENCE, decode=False)
-            self.received += data
-            message = ForwardMsg.FromString(data)
+            message = self._receive()
+            self._session = message.new_session.initialize.session_id or self._session
             self.gathers_usage |= message.new_session.config.gather_usage_stats
             self._notice(message.delta.new_element)
+            if tabs := message.delta.add_block.tab_container.id:
+                self._widgets["Tabs"] = tabs
             finished = (
                 message.HasField("script_finished") and message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY
             )
@@ -81,11 +130,17 @@ class Client:
         kind = element.WhichOneof("type")
         if kind in _WIDGETS:
             self._widgets[getattr(element, kind).label] = getattr(element, kind).id
+        elif kind == "download_button":
+            self._downloads[element.download_button.label] = element.download_button.deferred_file_id
+        elif kind == "progress":
+            self.is_working = True
         elif kind == "vega_lite_chart":
             self.charts += 1
         elif kind == "table":
             table = pyarrow.ipc.open_stream(element.table.arrow_data.data).read_pandas()
             table = table.loc[:, ~table.columns.str.startswith("![")]  # the forest plot
-            self.table = table.map(lambda cell: re.sub(r"\\(.)", r"\1", cell.replace(CUT, "")))
-        elif kind == "exception" or (kind == "alert" and element.alert.format == element.alert.ERROR):
-            raise RuntimeError(f"The page showed an error: {element}")
+            self.table = table.map(_unescaped)
+        elif kind == "alert" and element.alert.format == element.alert.ERROR:
+            raise Refused(_unescaped(element.alert.body))
+        elif kind == "exception":
+            raise RuntimeError(f"The page failed: {element}")

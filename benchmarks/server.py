@@ -35,6 +35,11 @@ class Server:
         """Of one core, in percent, over the next two seconds."""
         return psutil.Process(self.pid).cpu_percent(interval=2)
 
+    def peak_bytes(self) -> int:
+        """The most that it has held in memory, by Linux's own record."""
+        status = Path(f"/proc/{self.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
+
     def wait_until_idle(self) -> None:
         """After its first page, a server loads the kernels."""
         for _ in range(200):

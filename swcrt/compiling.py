@@ -42,6 +42,10 @@ def is_ready(method: AnyMethod, outcome: Outcome) -> bool:
     return all(key in _loading and _loading[key].done() for key in _kernels_of(method, outcome))
 
 
+def is_all_loaded() -> bool:
+    return all(future.done() for future in _loading.copy().values())
+
+
 def load(method: AnyMethod, outcome: Outcome, timeout: float | None = None) -> None:
     """Compile or load the method's kernels in the background, and wait for that at most `timeout` seconds."""
     for key in _kernels_of(method, outcome):

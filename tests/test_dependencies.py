@@ -3,6 +3,7 @@
 import asyncio
 import sys
 import tomllib
+from contextlib import nullcontext
 from importlib.metadata import packages_distributions
 
 import numpy as np
@@ -10,6 +11,9 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
+from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartParser
+from starlette.requests import Request
 
 from swcrt.cli import main
 from swcrt.ui import server
@@ -45,18 +49,25 @@ def test_whatever_is_imported_is_declared():
     assert {canonicalize_name(providers[name][0]) for name in imported} <= {Requirement(d).name for d in DECLARED}
 
 
-def test_starlette_keeps_a_large_upload_off_the_disk():
-    from starlette.datastructures import Headers
-    from starlette.formparsers import MultiPartParser
+def test_starlette_keeps_a_large_upload_off_the_disk_and_asks_for_room_first(monkeypatch):
+    def upload(size):
+        body = b'--x\r\nContent-Disposition: form-data; name="a"; filename="a.csv"\r\n\r\n%b\r\n--x--' % (b"1" * size)
+        headers = [(b"content-type", b"multipart/form-data; boundary=x"), (b"content-length", b"%d" % len(body))]
 
-    async def body():
-        yield b'--x\r\nContent-Disposition: form-data; name="a"; filename="a.csv"\r\n\r\n'
-        yield b"1" * 3_000_000 + b"\r\n--x--\r\n"
+        async def receive():
+            return {"type": "http.request", "body": body}
 
-    server.keep_uploads_in_memory()
-    form = asyncio.run(MultiPartParser(Headers({"Content-Type": "multipart/form-data; boundary=x"}), body()).parse())
-    with form["a"].file as file:
-        assert form["a"].size == 3_000_000 and file.name is None  # a file on disk has a name or a number
+        async def read():
+            return (await Request({"type": "http", "headers": headers}, receive).form())["a"]
+
+        return asyncio.run(read())
+
+    monkeypatch.setattr(MultiPartParser, "parse", MultiPartParser.parse)  # so that it is put back
+    server.receive_uploads(lambda size, headers: nullcontext(size < 4_000_000))
+    with (received := upload(3_000_000)).file as file:
+        assert received.size == 3_000_000 and file.name is None  # a file on disk has a name or a number
+    with pytest.raises(HTTPException, match="413: The app has too little memory"):
+        upload(5_000_000)
 
 
 def test_numba_compiles_helpers_without_counting_references():

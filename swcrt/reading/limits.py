@@ -10,17 +10,17 @@ MAX_ROWS = 2_000_000
 MAX_CELLS = 110_000_000  # more than 100 MB can fill, so only a sparse sheet meets it
 
 _MEND = "Keep only the columns that the analysis needs, or summarise to a row for each cluster and period."
-_bytes_free: Callable[[], float] = lambda: math.inf  # noqa: E731
+_bytes_free: Callable[[float], float] = lambda needed: math.inf  # noqa: E731
 
 
-def set_memory_budget(bytes_free: Callable[[], float]) -> None:
+def set_memory_budget(bytes_free: Callable[[float], float]) -> None:
     """For a host. Before each costly step the reader asks how much it may take, and refuses what would not fit."""
     global _bytes_free
     _bytes_free = bytes_free
 
 
 def check_memory(needed: float) -> None:
-    if needed > (free := _bytes_free()):
+    if needed > (free := _bytes_free(needed)):
         raise DataError(
             f"Reading this file needs about {needed / 2**20:,.0f} MB of memory, and this app has "
             f"{max(free, 0) / 2**20:,.0f} MB to spare. {_MEND} Or run swcrt on your own computer."

@@ -13,7 +13,7 @@ from swcrt.simulation.study import Simulation
 from swcrt.simulation.text import to_text
 from swcrt.trial import Trial
 from swcrt.ui.display import Command
-from swcrt.ui.server import is_own_computer
+from swcrt.ui.server import is_local_visitor, is_own_computer
 from swcrt.workers import whole_number_setting
 
 CAPS = {
@@ -37,6 +37,9 @@ def _check(setting: str, asked: float, smaller: str, *elsewhere: str) -> None:
     refusal = f"This app allows up to {cap:,} {what}, and this asks for {asked:,.0f}. {smaller}"
     if is_own:
         raise DataError(f"{refusal} Or start the app again without the setting {setting}.")
+    if is_local_visitor():
+        others = "The caps are there because others on your network can reach the app."
+        raise DataError(f"{refusal} {others} To have it to yourself, start it again with:", Command("swcrt app"))
     raise DataError(f"{refusal} Whoever runs the app can raise {setting}. {elsewhere[0]}", *elsewhere[1:])
 
 

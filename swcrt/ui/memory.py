@@ -1,54 +1,126 @@
-"""How much memory a shared server has left, so that a file that would not fit is refused before it is read."""
+"""How much memory a shared server has left, so that a file that would not fit is refused before it can do harm."""
 
 import math
 import mmap
 import os
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from streamlit import runtime
 
+from swcrt import compiling
+from swcrt.errors import DataError
 from swcrt.reading.limits import MAX_BYTES
-from swcrt.ui.server import is_own_computer, release_memory
+from swcrt.ui.server import is_local_visitor, release_memory
 from swcrt.workers import whole_number_setting
 
 SETTING = "SWCRT_MEMORY_MB"
 GUARANTEED_MEGABYTES = 690  # by Streamlit Community Cloud
 
 _MEGABYTE = 2**20
-_FOR_OTHER_VISITORS = 80 * _MEGABYTE
-_FOR_A_TABLE_OF_CELLS = 16 * _MEGABYTE  # always granted, since every page reads one
-_LARGEST_SHARE_FOR_AN_UPLOAD = 1 / 34  # it is held twice as it arrives, and several may arrive together
+_FOR_OTHER_VISITORS = 60 * _MEGABYTE
+_FOR_COMPILING = 280 * _MEGABYTE
+_FOR_THE_FIRST_REPORT = 150 * _MEGABYTE  # its drawing library then stays loaded
+_ALWAYS_READ = 8 * _MEGABYTE  # enough for any table of cells
+_ALWAYS_RECEIVED = _MEGABYTE // 2
+_LARGEST_SHARE_FOR_AN_UPLOAD = 1 / 34
+_COPIES_ON_ARRIVAL = 2
+_LONGEST_WAIT = 60  # seconds, for another visitor's file to be read
 _USAGE = Path("/proc/self/statm")
+_GROUPS = Path("/proc/self/cgroup")
+_LIMIT_FILES = {"": "/sys/fs/cgroup{}/memory.max", "memory": "/sys/fs/cgroup/memory{}/memory.limit_in_bytes"}
+
+_arriving: dict[object, int] = {}  # the bytes set aside for each upload that is on its way
+_turn = threading.Lock()
+_reader: threading.Thread | None = None  # the script run that last asked for much memory
 
 
-def _limit() -> float:
-    """In bytes."""
-    if not runtime.exists() or (is_own_computer() and SETTING not in os.environ):
+@cache
+def _machine_limit() -> float:
+    """Linux's: the least of its memory and the limits of the control groups that hold this process."""
+    limits = [math.inf]
+    with suppress(OSError):
+        groups = [line.split(":", 2) for line in _GROUPS.read_text().splitlines()]
+        limits.append(os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE)
+        for _, controllers, group in groups:
+            for folder in (Path(group), *Path(group).parents) if controllers in _LIMIT_FILES else ():
+                with suppress(OSError, ValueError):  # it is out of sight, or says "max"
+                    limits.append(int(Path(_LIMIT_FILES[controllers].format(folder)).read_text()))
+    return min(limits)
+
+
+def _limit(headers: Mapping[str, str] | None = None) -> float:
+    """In bytes. A host may allow less than its machine shows, so there the default is cautious."""
+    if not runtime.exists():
         return math.inf
-    return _MEGABYTE * whole_number_setting(SETTING, GUARANTEED_MEGABYTES)
+    if SETTING not in os.environ and is_local_visitor(headers):
+        return _machine_limit()
+    return min(_MEGABYTE * whole_number_setting(SETTING, GUARANTEED_MEGABYTES), _machine_limit())
 
 
-def bytes_free() -> float:
+def _spare(limit: float) -> float:
     """Only Linux says what a process holds, so elsewhere the size of an upload is the only bound."""
-    limit = _limit()
     if math.isinf(limit) or not _USAGE.exists():
         return math.inf
-    release_memory(collect=False)
     held = int(_USAGE.read_text().split()[1]) * mmap.PAGESIZE
-    return max(limit - held - _FOR_OTHER_VISITORS, _FOR_A_TABLE_OF_CELLS)
+    promised = sum(_arriving.copy().values()) + _FOR_COMPILING * (not compiling.is_all_loaded())
+    return limit - held - promised - _FOR_OTHER_VISITORS
+
+
+def _take_turn() -> bool:
+    """Two large reads would count on the same free memory, so each waits for the last one's page to be finished."""
+    global _reader
+    if _reader is threading.current_thread():
+        return True
+    with _turn:
+        if _reader is not None:
+            _reader.join(_LONGEST_WAIT)
+            if _reader.is_alive():
+                return False
+        _reader = threading.current_thread()
+        return True
+
+
+def bytes_free(needed: float) -> float:
+    """For the reader, which is about to take `needed` if it may."""
+    if needed <= _ALWAYS_READ or math.isinf(limit := _limit()):
+        return math.inf
+    if not _take_turn():
+        raise DataError("This app is busy reading another visitor's large file. Load yours again in a minute.")
+    release_memory()
+    return _spare(limit)
+
+
+@contextmanager
+def room_for_upload(size: int, headers: Mapping[str, str]) -> Iterator[bool]:
+    """Whether there is any. It is then set aside while the upload arrives."""
+    needed = _COPIES_ON_ARRIVAL * size
+    # Reading is soon over, but an upload stays, so it must leave room for what the server has yet to load.
+    to_load = _FOR_THE_FIRST_REPORT * ("vl_convert" not in sys.modules and compiling.is_all_loaded())
+    has_room = size <= _ALWAYS_RECEIVED or needed + to_load <= _spare(_limit(headers))
+    _arriving[key := object()] = needed * has_room
+    try:
+        yield has_room
+    finally:
+        del _arriving[key]
 
 
 def largest_upload() -> int:
-    """In megabytes."""
+    """In megabytes. It must not vary, or the uploader would forget its file."""
     return max(int(min(_limit() * _LARGEST_SHARE_FOR_AN_UPLOAD, MAX_BYTES) / _MEGABYTE), 1)
 
 
 def about_uploads() -> str:
-    """Beside an uploader, whose own refusal of a large file gives no reason."""
+    """Beside an uploader, whose own refusal of a file gives no reason."""
     if largest_upload() * _MEGABYTE >= MAX_BYTES:
         return ""
     return (
-        f"This copy of swcrt has {_limit() / _MEGABYTE:,.0f} MB of memory for all its visitors, so it takes files of "
-        f"up to {largest_upload()} MB. For a larger one, keep only the columns that you need"
-        + (f", or raise {SETTING}." if is_own_computer() else ", or install swcrt on your own computer.")
+        f"This copy of swcrt has {_limit() / _MEGABYTE:,.0f} MB of memory for all its visitors. It takes files of up "
+        f"to {largest_upload()} MB, and turns a file away with error 413 while that memory is in use. Then try again "
+        "in a few minutes, keep only the columns that you need, or "
+        + ("give it more memory." if is_local_visitor() else "install swcrt on your own computer.")
     )

@@ -4,13 +4,14 @@ import ctypes
 import gc
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 
 import streamlit as st
+from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartParser
 from streamlit import runtime
 
@@ -19,21 +20,28 @@ from swcrt.reading.limits import MAX_BYTES, set_memory_budget
 SECONDS_BETWEEN_SWEEPS = 5
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _FROM_A_PROXY = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-Ip")
+_PARSE = MultiPartParser.parse
+
+RoomForUpload = Callable[[int, Mapping[str, str]], AbstractContextManager[bool]]
+
+
+def is_local_visitor(headers: Mapping[str, str] | None = None) -> bool:
+    """Whether this visitor says that they are at the computer that runs the app, and came by no proxy."""
+    headers = st.context.headers if headers is None else headers
+    if os.environ.get("SWCRT_SHARED") == "1" or any(name in headers for name in _FROM_A_PROXY):
+        return False
+    host = f"//{headers.get('Host', '')}"
+    return all(urlsplit(address).hostname in _LOOPBACK for address in (host, headers.get("Origin", host)))
 
 
 def is_own_computer() -> bool:
-    """Whether the app listens on this computer alone, and this visitor came by no proxy."""
-    if os.environ.get("SWCRT_SHARED") == "1" or st.get_option("server.address") not in _LOOPBACK:
-        return False
-    headers = st.context.headers
-    is_direct = not any(name in headers for name in _FROM_A_PROXY)
-    return is_direct and urlsplit(f"//{headers.get('Host', '')}").hostname in _LOOPBACK
+    """Whether nobody else can reach the app."""
+    return st.get_option("server.address") in _LOOPBACK and is_local_visitor()
 
 
-def release_memory(collect: bool = True) -> None:
+def release_memory() -> None:
     """Free what nothing uses any more, and hand it back to the system, which the C library is slow to do."""
-    if collect:
-        gc.collect()
+    gc.collect()
     if "pyarrow" in sys.modules:
         sys.modules["pyarrow"].default_memory_pool().release_unused()
     if sys.platform == "linux":
@@ -50,15 +58,25 @@ def _sweep(loop: Any, closed_tabs: Any, before: frozenset[str] = frozenset()) ->
         release_memory()
 
 
-def keep_uploads_in_memory() -> None:
-    """The web server would pass any upload over 1 MB through a temporary file."""
+def receive_uploads(room_for: RoomForUpload) -> None:
+    """In memory, where the web server would pass any over 1 MB through a temporary file, and only if they fit."""
+
+    async def parse(parser: MultiPartParser) -> Any:
+        with room_for(int(parser.headers.get("Content-Length", MAX_BYTES)), parser.headers) as has_room:
+            if has_room:
+                return await _PARSE(parser)
+        async for _ in parser.stream:  # or the browser would report a broken connection
+            pass
+        raise HTTPException(413, "The app has too little memory free for this file.")
+
     MultiPartParser.spool_max_size = MAX_BYTES
+    MultiPartParser.parse = parse  # type: ignore[method-assign, assignment]
 
 
 @cache
-def set_up(bytes_free: Callable[[], float]) -> None:
+def set_up(bytes_free: Callable[[float], float], room_for: RoomForUpload) -> None:
     set_memory_budget(bytes_free)
-    keep_uploads_in_memory()
+    receive_uploads(room_for)
     # A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.
     sys.setswitchinterval(0.001)
     # Streamlit's test runner has a stand-in for the server, with no sessions to sweep.
