@@ -1,30 +1,136 @@
-"""A local rehearsal of Community Cloud, on Linux: requirements.txt alone, a read-only clone, one core, cold caches."""
+"""A local rehearsal of Community Cloud, on Linux.
 
+It has requirements.txt alone, a read-only clone, one core and cold caches, and is killed if it outgrows its memory.
+"""
+
+import io
 import os
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import closing, suppress
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 
-from benchmarks.client import Client
+from benchmarks.client import Client, Refused
 from benchmarks.common import ROOT
-from benchmarks.load import coursework, lesson
-from benchmarks.server import serve
+from benchmarks.heaviest import HEAVIEST, UPLOADER
+from benchmarks.load import STUDENTS, coursework, lesson
+from benchmarks.server import SHARED_HOST, Server, serve
+from swcrt.ui.memory import GUARANTEED_MEGABYTES
+
+_SECONDS_BETWEEN_LOOKS = 0.02
+_NO_COMPILING = ["NPWP", "CO-2", "ETI"]
+_UPLOADING_TOGETHER = 12
 
 
-def _watch_memory(process: psutil.Process, peak: list[int], stop: threading.Event) -> None:
-    """Of the server and the process that compiles for it, together."""
-    while not stop.wait(0.2):
-        with suppress(psutil.Error):
-            peak[0] = max(peak[0], sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+@contextmanager
+def _within_its_memory(server: Server) -> Iterator[None]:
+    """The server's own high-water mark misses no spike. While another process compiles, the two are added."""
+    main, stop, peak = psutil.Process(server.pid), threading.Event(), 0
+
+    def watch() -> None:
+        nonlocal peak
+        while peak <= GUARANTEED_MEGABYTES << 20:
+            if stop.wait(_SECONDS_BETWEEN_LOOKS):
+                return
+            with suppress(psutil.Error):
+                others = sum(child.memory_full_info().uss for child in main.children(recursive=True))
+                peak = max(peak, server.peak_bytes(), main.memory_info().rss + others)
+        for process in (*main.children(recursive=True), main):
+            process.kill()
+
+    (watcher := threading.Thread(target=watch)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        watcher.join()
+        print(f"Peak memory: {peak >> 20} MB, of {GUARANTEED_MEGABYTES} MB.")
+    if peak > GUARANTEED_MEGABYTES << 20:
+        sys.exit("The server was killed for taking too much memory.")
 
 
-def main(folder: Path) -> None:
+def _people(rows: int) -> pd.DataFrame:
+    """Simulated, with a distinct measurement for each."""
+    rng = np.random.default_rng(0)
+    cluster, period = rng.integers(14, size=rows), rng.integers(8, size=rows)
+    treated = (period > cluster // 2).astype(int)
+    return pd.DataFrame({"cluster": cluster, "period": period, "treated": treated, "outcome": rng.normal(size=rows)})
+
+
+def _files() -> dict[str, bytes]:
+    files = {f"{rows:,} rows.csv": _people(rows).to_csv(index=False).encode() for rows in (100_000, 300_000, 750_000)}
+    _people(60_000).to_excel(workbook := io.BytesIO(), index=False)
+    _people(900_000).to_stata(stata := io.BytesIO(), write_index=False)
+    return files | {"60,000 rows.xlsx": workbook.getvalue(), "900,000 rows.dta": stata.getvalue()}
+
+
+def _upload(client: Client, name: str, content: bytes) -> str:
+    client.open("Data")
+    try:
+        client.upload(UPLOADER, name, content)
+    except Refused as refusal:
+        if "memory" not in str(refusal):
+            raise
+        return f"refused. {str(refusal).split('. ')[0]}"
+    if f"{name.split()[0]} people".replace(",", "\\,").encode() not in client.received:
+        raise RuntimeError(f"{name} was neither read nor refused.")
+    return "read"
+
+
+def _uploads(server: Server, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        with closing(Client(server)) as client:
+            print(f"{name}, {len(content) / 2**20:.1f} MB: {_upload(client, name, content)}", flush=True)
+
+
+def _crowd_uploading(server: Server, files: dict[str, bytes], visitors: ExitStack) -> None:
+    """The visitors stay, and so do their files."""
+    clients = [visitors.enter_context(closing(Client(server))) for _ in range(_UPLOADING_TOGETHER)]
+    names = (list(files) * len(clients))[: len(clients)]
+    with ThreadPoolExecutor(len(clients)) as pool:
+        answers = Counter(answer.split(".")[0] for answer in pool.map(_upload, clients, names, map(files.get, names)))
+    print(f"{len(clients)} uploads together: {dict(answers)}", flush=True)
+
+
+def _has_first_results(client: Client) -> bool:
+    table = client.table
+    return len(table) > 0 and table.set_index("Method").loc[_NO_COMPILING, "95% interval"].str.contains(" to ").all()
+
+
+def _cold_start(server: Server) -> None:
+    with closing(Client(server)) as client:
+        print(f"The first page: {client.open(''):.1f} s")
+        first = client.press("See a finished example", _has_first_results)
+        print(f"The example, by {', '.join(_NO_COMPILING)}: {first:.1f} s. By all: {first + client.wait():.0f} s")
+
+
+def _every_page(server: Server) -> None:
+    for page in ("Data", "Design", "Methods", "What_if"):
+        with closing(Client(server)) as client:
+            print(f"{page}: {client.open(page, 'run=1'):.1f} s", flush=True)
+
+
+def _report(server: Server) -> None:
+    with closing(Client(server)) as client:
+        client.open("Results", "example=tuberculosis&run=1")
+        began, report = time.perf_counter(), client.download("Report in Word")
+    if not report.startswith(b"PK"):
+        raise RuntimeError("The report is not a Word file.")
+    print(f"A report in Word: {time.perf_counter() - began:.1f} s", flush=True)
+
+
+def _hosted(folder: Path) -> list[str]:
+    """Set up a clone and an environment in the folder, and return the command that serves it."""
     clone, python = folder / "clone", str(folder / "env" / "bin" / "python")
     subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
     subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
@@ -32,40 +138,28 @@ def main(folder: Path) -> None:
     subprocess.run(["chmod", "-R", "a-w", clone], check=True)
     # Root ignores permissions unless it gives that power up.
     confined = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
-    command = [
-        *confined,
-        "taskset",
-        "-c",
-        str(min(os.sched_getaffinity(0))),
-        python,
-        "-m",
-        "streamlit",
-        "run",
-        "app.py",
-        "--server.address=127.0.0.1",
-    ]
-    work = [coursework(student) for student in range(30)]
-    with serve(command, clone, {"HOME": str(folder), "XDG_CACHE_HOME": str(folder / "cache")}) as server:
-        peak, stop = [0], threading.Event()
-        threading.Thread(target=_watch_memory, args=(psutil.Process(server.pid), peak, stop), daemon=True).start()
-        began = time.perf_counter()
-        with closing(Client(server)) as client:
-            print(f"First page: {client.open(''):.1f} s")
-        with closing(Client(server)) as client:
-            print(
-                "NPWP and CO-2, complete: "
-                f"{client.open('Results', 'example=tuberculosis&methods=NPWP,CO-2&run=1'):.1f} s"
-            )
-        lesson(server, work[:1])
-        print(f"First default analysis, compiling included: {time.perf_counter() - began:.0f} s after the first visit")
-        for page in ("Data", "Design", "Methods", "What_if"):
-            with closing(Client(server)) as client:
-                print(f"{page}: {client.open(page, 'run=1'):.1f} s")
+    one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+    return [*confined, *one_core, python, "-m", "streamlit", "run", "app.py", "--server.address=127.0.0.1"]
+
+
+def main(folder: Path) -> None:
+    command, files, work = _hosted(folder), _files(), [coursework(student) for student in range(STUDENTS)]
+    settings = SHARED_HOST | {"HOME": str(folder), "XDG_CACHE_HOME": str(folder / "cache")}
+    with serve(command, folder / "clone", settings) as server, _within_its_memory(server), ExitStack() as visitors:
+        _cold_start(server)
+        server.wait_until_idle()
+        _uploads(server, files)
+        _crowd_uploading(server, files, visitors)
+        _every_page(server)
+        _report(server)
+        _crowd_uploading(server, files, visitors)
         print(f"One default analysis: {lesson(server, work[:1]):.1f} s. Thirty together: {lesson(server, work):.0f} s")
-        stop.set()
-    untouched = not list(clone.rglob("__pycache__"))
-    print(f"Peak memory: {peak[0] >> 20} MB. The clone was {'not ' if untouched else ''}written to.")
-    subprocess.run(["chmod", "-R", "u+w", clone], check=True)
+        for name, start in HEAVIEST.items():
+            with closing(Client(server)) as client:
+                start(client)
+                print(f"One beside '{name}': {lesson(server, work[:1]):.1f} s", flush=True)
+    untouched = not list((folder / "clone").rglob("__pycache__"))
+    print(f"The clone was {'not ' if untouched else ''}written to.")
 
 
 if __name__ == "__main__":
