@@ -2,11 +2,16 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 from swcrt.errors import DataError
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def whole_number_setting(name: str, default: int) -> int:
@@ -54,3 +59,21 @@ def threads_at_hand() -> int:
 
 def share_out(work: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
     return list(map(work, parts) if hasattr(_THREAD, "in_pool") else POOL.executor.map(work, parts))
+
+
+def between_parts(give_way: Callable[[float], None] | None) -> None:
+    """On this thread, call it after each `part_of_a_fit`, with the processor seconds that the part took."""
+    _THREAD.give_way = give_way
+
+
+def part_of_a_fit(iteration: Callable[P, T]) -> Callable[P, T]:
+    """One fit to a large trial can take seconds. Between its iterations, a server may attend to other work."""
+
+    @wraps(iteration)
+    def part(*arguments: P.args, **options: P.kwargs) -> T:
+        began, found = time.thread_time(), iteration(*arguments, **options)
+        if give_way := getattr(_THREAD, "give_way", None):
+            give_way(time.thread_time() - began)
+        return found
+
+    return part

@@ -14,7 +14,7 @@ from swcrt.estimators.methods import AnyMethod
 from swcrt.inference.assignments import count_assignments
 from swcrt.saved import save
 from swcrt.trial import Outcome, Trial
-from swcrt.ui import live, memory, server, tab
+from swcrt.ui import memory, server, tab, turns
 from swcrt.ui.caps import check_size
 from swcrt.ui.display import bullets, plain
 from swcrt.ui.state import Workspace, current_workspace
@@ -52,7 +52,7 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     st.title(title, anchor=False)
     st.write(purpose)
     workspace = current_workspace()
-    with live.drawing_a_page():
+    with turns.script_run():
         with _failing_plainly(title, workspace):
             tab.begin_page(workspace, title)
         with st.container(key="page"), _failing_plainly(title, workspace):

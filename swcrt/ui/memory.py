@@ -15,6 +15,7 @@ from streamlit import runtime
 from swcrt import compiling
 from swcrt.errors import DataError
 from swcrt.reading.limits import MAX_BYTES
+from swcrt.trial import Trial
 from swcrt.ui.server import is_local_visitor, release_memory
 from swcrt.workers import whole_number_setting
 
@@ -25,10 +26,11 @@ _MEGABYTE = 2**20
 _FOR_OTHER_VISITORS = 60 * _MEGABYTE
 _FOR_COMPILING = 280 * _MEGABYTE
 _FOR_THE_FIRST_REPORT = 150 * _MEGABYTE  # its drawing library then stays loaded
-_ALWAYS_READ = 8 * _MEGABYTE  # enough for any table of cells
+_ALWAYS_GRANTED = 8 * _MEGABYTE  # enough for any table of cells
 _ALWAYS_RECEIVED = _MEGABYTE // 2
 _LARGEST_SHARE_FOR_AN_UPLOAD = 1 / 34
 _COPIES_ON_ARRIVAL = 2
+_BYTES_A_CELL_AND_PERIOD = 230  # the models have a column for each period and each time on treatment
 _LONGEST_WAIT = 60  # seconds, for another visitor's file to be read
 _USAGE = Path("/proc/self/statm")
 _GROUPS = Path("/proc/self/cgroup")
@@ -87,12 +89,24 @@ def _take_turn() -> bool:
 
 def bytes_free(needed: float) -> float:
     """For the reader, which is about to take `needed` if it may."""
-    if needed <= _ALWAYS_READ or math.isinf(limit := _limit()):
+    if needed <= _ALWAYS_GRANTED or math.isinf(limit := _limit()):
         return math.inf
     if not _take_turn():
         raise DataError("This app is busy reading another visitor's large file. Load yours again in a minute.")
     release_memory()
     return _spare(limit)
+
+
+def check_room_to_analyse(trial: Trial) -> None:
+    needed = _BYTES_A_CELL_AND_PERIOD * trial.values.size * len(trial.periods)
+    if needed > _ALWAYS_GRANTED and needed > _spare(limit := _limit()):
+        release_memory()
+        if needed > (free := _spare(limit)):
+            raise DataError(
+                f"Analysing a trial of this size needs about {needed / _MEGABYTE:,.0f} MB of memory, and this app has "
+                f"{max(free, 0) / _MEGABYTE:,.0f} MB to spare. Use longer periods, or save the data and settings and "
+                "open them in swcrt on a computer with more memory."
+            )
 
 
 @contextmanager

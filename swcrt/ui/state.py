@@ -19,6 +19,7 @@ from swcrt.settings import Settings
 from swcrt.simulation.text import parse_whole
 from swcrt.ui.caps import check_analysis, check_permutations
 from swcrt.ui.live import Switch
+from swcrt.ui.memory import check_room_to_analyse
 from swcrt.ui.widgets import guarded
 from swcrt.units import Names, Units
 
@@ -127,6 +128,7 @@ class Workspace:
             check_analysis(self.dataset.trial, self.settings)
         else:
             check_permutations(self.settings.permutations)
+        check_room_to_analyse(self.dataset.trial)
         options = vars(self.settings) | ({} if tested else {"permutations": 0})
         self.run = Run(self.dataset, self.settings, Analysis(self.dataset.trial, **options), tested)
         return self.run

@@ -10,6 +10,7 @@ from swcrt.estimators.least_squares import precisions
 from swcrt.estimators.models.effects import FixedEffects
 from swcrt.estimators.models.sandwich import LinearModel, cross
 from swcrt.estimators.models.search import NoFit
+from swcrt.workers import part_of_a_fit
 
 _TOLERANCE = 1e-10  # a looser one can stop far from the solution, which is approached slowly
 _MOST_STEPS = 2000
@@ -46,6 +47,7 @@ class _Equations:
         variances = self.variances(self.means(coefficients))
         return bool(np.isfinite(variances).all() and variances.min() > _EDGE * variances[self.fixed.used].max())
 
+    @part_of_a_fit
     def linearised(self, coefficients: Floats, within: float, between: float) -> LinearModel:
         means, used = self.means(coefficients), self.fixed.used
         slopes = self.grid.contrast.slope(means)

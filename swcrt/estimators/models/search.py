@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from swcrt.arrays import Floats
+from swcrt.workers import part_of_a_fit
 
 _HIGHEST = 20.0  # data with no noise would send a variance to infinity
 _FLAT_ENOUGH = 1e-2  # in standard errors, where rounding ends the search early
@@ -31,6 +32,7 @@ def minimise(
     def variances_at(point: Floats) -> Floats:
         return floors * np.expm1(point[count:] / scales)
 
+    @part_of_a_fit
     def halved(point: Floats) -> tuple[float, Floats]:
         at = variances_at(point)
         value, by_free, by_variance = deviance(point[:count], at)
