@@ -202,8 +202,7 @@ def _checked(name: str, option: Option, value: Any) -> Any:
         labels = () if value is False else as_labels(value)
         if len(labels) > 1 and option.kind == "column":
             raise DataError(f"The {ROLES[name]} is one column, not {len(labels)}. Choose one ({name}).")
-        is_list = len(labels) > 1 or (name == "sheet" and isinstance(value, list | tuple))
-        return False if not labels else labels if is_list else labels[0]
+        return labels if len(labels) > 1 else labels[0] if labels else False
     if option.kind in ("columns", "values"):
         return (() if value is False else as_labels(value)) or (None if name in _NEVER_EMPTY else ())
     if option.kind == "mapping":

@@ -116,11 +116,17 @@ def _lines_from_all_through(data: bytes, newline: bytes, text: _Text) -> bytes:
     return b"\n".join(rows) if len(rows) > 0.4 * len(lines) else b""
 
 
+def _has_two_columns(head: str) -> bool:
+    lines = head.splitlines()[:SEARCHED_ROWS]
+    in_header = (separator for separator in ",;\t" if separator in lines[0])
+    return any(sum(separator in line for line in lines) > 0.8 * len(lines) for separator in in_header)
+
+
 def _layout(head: str) -> tuple[str, int]:
     """The separator under which most rows have one width, and the widest row's width."""
     best = (0, 0, ",", 1)
     for separator in "\t;|, ":
-        if separator == " " and best[0] > 1:
+        if separator == " " and (best[0] > 1 or _has_two_columns(head)):
             break
         reader = csv.reader(io.StringIO(head, newline=None), delimiter=separator, skipinitialspace=True)
         try:

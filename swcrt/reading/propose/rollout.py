@@ -9,7 +9,6 @@ import numpy as np
 from swcrt.errors import DataError, quoted
 from swcrt.labels import as_label, folded
 from swcrt.reading.building.keys import joined
-from swcrt.reading.building.shape import arrange
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_untitled, suggestion
 from swcrt.reading.formats.sheet import Sheet
@@ -17,7 +16,7 @@ from swcrt.reading.formats.table import Column, Table, comparable
 from swcrt.reading.propose.draft import Draft
 from swcrt.reading.propose.layout import is_a_rollout
 from swcrt.reading.propose.words import names_strata
-from swcrt.reading.recipe import NEVER, Recipe, ask
+from swcrt.reading.recipe import NEVER, ask
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.dates import dated
 
@@ -49,7 +48,7 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
     if isinstance(source, Mapping):
         return _for_clusters(draft, list(source.items()), clusters)
     sheet = _open(draft, source)
-    table = arrange(sheet.load(sheet.names), Recipe(), is_sample=True).table
+    table = sheet.load(sheet.names)
     keys = draft.recipe.columns_of("cluster")
     key = joined(table, keys) if all(map(table.find, keys)) else _best_match(table, clusters)
     sequence = draft.recipe.named.get("sequence")

@@ -15,7 +15,7 @@ from swcrt.ui.data.upload import Upload
 from swcrt.ui.display import plain
 from swcrt.ui.widgets import bound, bound_editor
 
-WIDTH = 270
+WIDTH = 265
 _OF_THE_FILE = ("period_columns", "fill_down")  # these name columns before the table is made long
 _GROUPINGS = {**{unit: unit.capitalize() for unit in CALENDAR_UNITS}, "steps": "Cut at each start date"}
 _WITHIN = {

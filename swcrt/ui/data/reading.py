@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -18,6 +19,7 @@ from swcrt.ui.data.receipt import show_receipt
 from swcrt.ui.data.rollout import show_rollout
 from swcrt.ui.data.upload import Upload
 from swcrt.ui.display import bullets, plain, show_chart
+from swcrt.ui.frame import link
 from swcrt.ui.state import Workspace
 from swcrt.ui.widgets import guarded
 
@@ -99,11 +101,16 @@ def _show_first_rows(upload: Upload) -> None:
     rows = rows[[*used, *(name for name in rows if name not in uses)][:_COLUMNS_SHOWN]] if rows.shape[1] > 8 else rows
     st.dataframe(
         rows.rename_axis("Row").style.map(lambda _: _TINT, subset=[name for name in used if name in rows]),
-        column_config={name: st.column_config.Column(f"{name}  ▸ {uses[name].upper()}") for name in used},
-        height=28 * min(len(rows), _ROWS_IN_VIEW) + 50,
+        column_config={name: _titled(f"{name} ▸ {uses[name].upper()}") for name in used},
+        height=28 * min(len(rows), _ROWS_IN_VIEW) + 38,
         row_height=28,
         alt="The first rows of the file, with each column's role",
     )
+
+
+def _titled(title: str) -> Any:
+    """A grid does not widen a column when its title changes."""
+    return st.column_config.Column(title, width=24 + 8 * len(title))
 
 
 def _show_answers(upload: Upload, question: str) -> list[str]:
@@ -145,6 +152,8 @@ def _show_understood(workspace: Workspace, upload: Upload, trial: Trial) -> list
         if notes := [note for note in trial.notes if note not in doubts]:
             st.caption(bullets(notes))
         st.button("Use these data", type="primary", on_click=guarded(_use, workspace, upload))
+    else:
+        link("Results", "These data are in use. See the estimates")
     return shown
 
 

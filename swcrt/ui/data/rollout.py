@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import streamlit as st
 
 from swcrt.reading import EXTENSIONS
+from swcrt.reading.recipe import options_named
 from swcrt.ui.data.controls import pairs_editor
 from swcrt.ui.data.upload import Upload
 from swcrt.ui.widgets import bound, guarded
@@ -26,7 +27,9 @@ def show_rollout(upload: Upload) -> None:
         if file := st.session_state.get("rollout_file"):
             upload.choose(rollout=io.BytesIO(file.getvalue()))
 
-    if not upload.draft.clusters:
+    draft = upload.draft
+    is_asked_for = any("rollout" in options_named(problem) for problem in draft.problems[:1])
+    if not draft.clusters or not (draft.trial or is_asked_for or isinstance(draft.recipe.rollout, Mapping)):
         return
     st.caption("Roll-out", help="Type or paste each cluster's first treated period, its start date, or 'never'.")
     pairs_editor("read_rollout", _starts(upload), ("Cluster", "Starts"), lambda new: upload.choose(rollout=new or None))
