@@ -1,4 +1,4 @@
-"""The one reader. Its steps are formats, values, build and propose, and each imports only from those before it."""
+"""The one reader. Its steps are formats, values, building and proposing; each imports only from those before it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -6,7 +6,7 @@ from typing import Any, Literal
 from swcrt.errors import DataError, quoted
 from swcrt.reading.calls import command_line, python_call
 from swcrt.reading.formats import EXTENSIONS, open_sheets, read_allocations, read_bytes
-from swcrt.reading.propose import propose
+from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import OPTIONS, ColumnChoice, Recipe
 from swcrt.trial import Trial
 

@@ -11,7 +11,7 @@ import swcrt
 from swcrt import DataError
 from swcrt.cli import main
 from swcrt.reading.formats import open_sheets
-from swcrt.reading.propose import propose
+from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import Recipe, options_named
 from tests.trials import assert_same_trial, estimates
 
@@ -140,7 +140,10 @@ def test_one_early_person_is_counted_and_kept():
 
 def test_a_start_before_the_first_period():
     trial = more("start_before_window.csv")
-    assert trial.starts[6] == 0 and "'2005' is not one of the periods, and was read as treated throughout" in trial.notes[0]
+    assert (
+        trial.starts[6] == 0
+        and "'2005' is not one of the periods, and was read as treated throughout" in trial.notes[0]
+    )
 
 
 def test_a_start_inside_a_period_suggests_a_lag():

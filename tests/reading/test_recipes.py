@@ -55,7 +55,9 @@ def test_the_printed_call_and_command_give_the_same_trial(seed, tmp_path):
 def test_awkward_names_survive_the_call_and_the_command(tmp_path):
     cells = random_cells(0)
     cells["cluster"] = np.take([*AWKWARD[:5], "-x=1", "it's"], cells["cluster"].str[1:].astype(int) - 1)
-    cells.drop(columns=["start", "treated"]).rename(columns={"events": "--e 'v'"}).to_csv(tmp_path / "a b.csv", index=False)
+    cells.drop(columns=["start", "treated"]).rename(columns={"events": "--e 'v'"}).to_csv(
+        tmp_path / "a b.csv", index=False
+    )
     trial = swcrt.read_trial(tmp_path / "a b.csv", events="--e 'v'", rollout=cells.groupby("cluster")["start"].first())
     for read in (by_python, by_command):
         assert_same_trial(read(tmp_path / "a b.csv", trial.recipe), trial)
@@ -65,7 +67,9 @@ def test_the_receipt_accounts_for_every_row_and_column():
     cells = random_cells(0).drop(columns="start").assign(study="a", remark="")
     cells.loc[4, "events"], cells.loc[30:, "study"] = np.nan, "b"
     header, *lines = cells.to_csv(index=False).splitlines()
-    text = "\n".join([header, ",month,0/1,count,count,,", *lines[:9], "", header, *lines[9:], "Source: 1, 2, and others"])
+    text = "\n".join(
+        [header, ",month,0/1,count,count,,", *lines[:9], "", header, *lines[9:], "Source: 1, 2, and others"]
+    )
     receipt = read_text(text, where={"study": "a"}).receipt
     assert receipt == (
         "Of 39 rows below the header, 29 were used.",
@@ -91,7 +95,9 @@ def test_the_receipts_rows_add_up(seed, tmp_path):
 def test_the_recipe_holds_no_people():
     cells = random_cells(0).drop(columns="start")
     people = cells.loc[cells.index.repeat(6), ["cluster", "period", "treated"]].reset_index(drop=True)
-    people = people.assign(name=[f"Person{k}" for k in people.index], age=people.index % 7, outcome=people.index % 5 < 2)
+    people = people.assign(
+        name=[f"Person{k}" for k in people.index], age=people.index % 7, outcome=people.index % 5 < 2
+    )
     trial = swcrt.read_trial(people, person="name", adjust_for="age")
     assert trial.adjusted_for == ("age",) and "Person" not in json.dumps([trial.recipe, trial.receipt, trial.notes])
     assert_same_trial(swcrt.read_trial(pd.DataFrame(people), **trial.recipe), trial)

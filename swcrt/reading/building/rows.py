@@ -13,7 +13,7 @@ from swcrt.labels import folded
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.recipe import Answers, Question, Recipe, ask
-from swcrt.reading.values.numbers import FRACTION, MEAN_AND_SD, Numbers, part_of, read_numbers
+from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD, Numbers, part_of, read_numbers
 from swcrt.reading.values.periods import natural_key
 from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS
 
@@ -25,6 +25,7 @@ _PERHAPS_TOTAL = re.compile(
 # Roles that may share a column, whose cells then hold two numbers.
 _PAIRS = (("events", "n", FRACTION), ("events", "exposure", FRACTION), ("outcome", "sd", MEAN_AND_SD))
 _NAMED = 6
+_MANY = 30_000  # distinct values, which are not from a table made for reading
 
 
 class Rows:
@@ -67,6 +68,8 @@ class Rows:
         key = (column.name, pair and (pair, role), decimal, missing)
         if key not in self._numbers:
             cells = column if pair is None else part_of(column, pair[2], pair.index(role))
+            if role == "events" and pair is None and column.values.dtype.kind == "O" and len(column.values) < _MANY:
+                cells = part_of(column, COUNT_AND_SHARE, 0)
             self._numbers[key] = read_numbers(cells, decimal, missing)
         return self._numbers[key]
 

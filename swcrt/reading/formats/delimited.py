@@ -5,16 +5,19 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 import pandas as pd
+import pyarrow
 
 from swcrt.errors import DataError
 from swcrt.reading.formats.encodings import NOT_A_TABLE, as_utf8
 from swcrt.reading.formats.headers import SEARCHED_ROWS, is_untitled
 from swcrt.reading.formats.sheet import WHOLE_ROWS, Sheet, spread
+from swcrt.reading.formats.table import Column
 from swcrt.reading.limits import check_memory, check_shape
 
 _HEAD_BYTES = 500_000
@@ -37,13 +40,12 @@ def read_text(data: bytes, encoding: str | None) -> Sheet:
     check_shape(lines, spare_rows=SEARCHED_ROWS)
     text = _Text(memoryview(data)[start:end], *_layout(head))
     check_shape(lines, text.width, spare_rows=SEARCHED_ROWS)
-    every = list(range(text.width))
     if lines > WHOLE_ROWS and (others := _lines_from_all_through(data, newline, text)):
-        sample = [text.read(every, SEARCHED_ROWS), replace(text, content=memoryview(others)).read(every)]
-        sheet = Sheet.of_cells(pd.concat(sample, ignore_index=True), lines, lambda wanted: dict(text.read(wanted)))
+        sample = [text.read(SEARCHED_ROWS), replace(text, content=memoryview(others)).read()]
+        sheet = Sheet.of_cells(pd.concat(sample, ignore_index=True), lines, text.columns)
     else:
         check_memory(3 * len(data) + 20 * lines * text.width)
-        sheet = Sheet.of_cells(text.read(every))
+        sheet = Sheet.of_cells(text.read())
     sheet.separator, sheet.encoding = text.separator, guessed
     _check_untitled_numbers(sheet)
     return sheet
@@ -71,9 +73,24 @@ class _Text:
     separator: str
     width: int
 
-    def read(self, places: list[int], rows: int | None = None) -> pd.DataFrame:
+    def read(self, rows: int | None = None) -> pd.DataFrame:
+        return pd.concat(self._chunks(list(range(self.width)), rows))
+
+    def columns(self, places: list[int], skipped: int) -> dict[int, Column]:
+        """Each chunk is boiled down to its distinct values, so that the text of every cell is never held at once."""
+        parts: dict[int, list[Column]] = {place: [] for place in places}
+        for chunk in self._chunks(places):
+            for place, cells in chunk.loc[skipped:].items():
+                parts[place].append(Column.of("", cells))
+        columns = {}
+        for place in places:
+            columns[place] = Column.stacked("", parts.pop(place))
+            pyarrow.default_memory_pool().release_unused()
+        return columns
+
+    def _chunks(self, places: list[int], rows: int | None = None) -> Iterator[pd.DataFrame]:
         """These columns, as text. pandas drops cells beyond its header, so one column more is there to catch them."""
-        header = self.separator.join(map(str, range(self.width + 1))) + "\n"
+        header, spilled, count = self.separator.join(map(str, range(self.width + 1))) + "\n", list[tuple[int, str]](), 0
         try:
             with pd.read_csv(
                 io.BufferedReader(_Stream(header.encode(), self.content)),
@@ -87,17 +104,18 @@ class _Text:
                 nrows=rows,
                 chunksize=_CHUNK_CELLS // self.width + 1,
             ) as chunks:
-                cells = pd.concat(chunks).rename(columns=int)
+                for chunk in chunks:
+                    beyond = chunk.pop(str(self.width))
+                    spilled += islice(beyond[beyond != ""].items(), _FOOT_ROWS + 1)
+                    count += len(chunk)
+                    yield chunk.rename(columns=int)
         except pd.errors.ParserError as error:
             if found := re.search(r"EOF inside string starting at row (\d+)", str(error)):
                 raise DataError(f"A quotation mark in row {found[1]} is never closed. Close it or remove it.") from None
             raise DataError(NOT_A_TABLE) from None
-        spilled = cells.pop(self.width)
-        spilled = spilled[spilled != ""]
-        for row, cell in spilled.items():
-            if row < len(cells) - _FOOT_ROWS or not re.search("[A-Za-z]", cell):
+        for row, cell in spilled:
+            if row < count - _FOOT_ROWS or not re.search("[A-Za-z]", cell):
                 raise DataError(_OVERFLOW.format(row=row + 1))
-        return cells
 
 
 def _lines_from_all_through(data: bytes, newline: bytes, text: _Text) -> bytes:

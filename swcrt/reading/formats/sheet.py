@@ -18,6 +18,8 @@ SAMPLED_ROWS = 10_000
 WHOLE_ROWS = 30_000  # a table of no more is its own sample
 _BYTES_A_ROW, _BYTES_A_VALUE = 90, 20  # to load columns and build a trial from them
 
+ColumnReader = Callable[[list[int], int], Mapping[int, Column]]  # from their places, and the rows to skip
+
 
 @dataclass(eq=False)
 class Sheet:
@@ -52,25 +54,24 @@ class Sheet:
         return cls(fetch(names, spread(len(frame))), len(frame), fetch)
 
     @classmethod
-    def of_cells(
-        cls, cells: pd.DataFrame, length: int = 0, read: Callable[[list[int]], Mapping[int, Any]] | None = None
-    ) -> "Sheet":
+    def of_cells(cls, cells: pd.DataFrame, length: int = 0, read: ColumnReader | None = None) -> "Sheet":
         """From cells that may have titles above the header. With `read`, which gives whole columns, from a sample."""
         skipped, titles = find_header([list(map(as_label, row)) for row in cells.head(SEARCHED_ROWS).to_numpy()])
         names = distinct_names(titles)
-
-        def table_of(columns: Mapping[int, Any], numbers: Ints | None = None) -> Table:
-            found = {names[k]: Column.of(names[k], column.iloc[skipped:]) for k, column in columns.items()}
-            count = len(next(iter(found.values())).codes)
-            check_shape(count)
-            return Table(found, np.arange(count) + skipped + 1 if numbers is None else numbers)
-
-        sample = table_of(dict(cells.items()), cells.index.to_numpy()[skipped:] + 1)
-        filled = {name: c for name, c in sample.columns.items() if not (is_untitled(name) and c.blank.all())}
-        sample = replace(sample, columns=filled)
+        columns = (Column.of(names[k], column) for k, column in cells.iloc[skipped:].items())
+        filled = {column.name: column for column in columns if not (is_untitled(column.name) and column.blank.all())}
+        sample = Table(filled, cells.index.to_numpy()[skipped:] + 1)
         if read is None:
+            check_shape(len(sample))
             return cls(sample, len(sample))
-        return cls(sample, length - skipped, lambda wanted: table_of(read(sorted(map(names.index, wanted)))))
+
+        def fetch(wanted: list[str]) -> Table:
+            found = read(sorted(map(names.index, wanted)), skipped)
+            check_shape(count := len(next(iter(found.values())).codes))
+            columns = {names[k]: replace(column, name=names[k]) for k, column in found.items()}
+            return Table(columns, np.arange(skipped + 1, skipped + 1 + count, dtype=np.int32))
+
+        return cls(sample, length - skipped, fetch)
 
     @classmethod
     def stacked(cls, sheets: Mapping[str, "Sheet"]) -> "Sheet":

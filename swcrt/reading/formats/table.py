@@ -44,8 +44,8 @@ class Column:
         alike = len({part.values.dtype for part in parts}) == 1
         merged = cls.of(name, pd.concat([part.values if alike else part.values.astype(object) for part in parts]))
         offsets = np.cumsum([0, *(len(part.values) for part in parts)])
-        codes = np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])
-        return cls(name, merged.codes[codes], merged.values, parts[0].stored_as)
+        codes = np.concatenate([merged.codes[at:][part.codes] for part, at in zip(parts, offsets, strict=False)])
+        return cls(name, codes, merged.values, parts[0].stored_as)
 
     def take(self, rows: Mask | Ints) -> "Column":
         codes, kept = pd.factorize(self.codes[rows])

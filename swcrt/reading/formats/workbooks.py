@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO, Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from swcrt.errors import DataError
 from swcrt.labels import as_label
 from swcrt.reading.formats.headers import SEARCHED_ROWS, find_header
 from swcrt.reading.formats.sheet import WHOLE_ROWS, Sheet, spread
+from swcrt.reading.formats.table import Column
 from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_shape
 
 _PACKING = 20  # an ordinary workbook unpacks to no more than this many times its size
@@ -44,9 +46,9 @@ def _sheet(cells: CalamineSheet) -> Sheet:
     if length <= WHOLE_ROWS:
         return Sheet.of_cells(pd.DataFrame(_rows(cells), dtype=object))
 
-    def read(places: list[int]) -> dict[int, Any]:
-        frame = pd.DataFrame(([row[k] for k in places] for row in _rows(cells)), columns=places, dtype=object)
-        return dict(frame.items())
+    def read(places: list[int], skipped: int) -> dict[int, Column]:
+        rows = ([row[k] for k in places] for row in islice(_rows(cells), skipped, None))
+        return {k: Column.of("", column) for k, column in pd.DataFrame(rows, columns=places, dtype=object).items()}
 
     wanted = set(spread(length).tolist())
     sample = {number: row for number, row in enumerate(_rows(cells)) if number in wanted}

@@ -18,6 +18,7 @@ from swcrt.reading.formats.table import MISSING, Column, comparable
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")
 FRACTION = re.compile(r"([^/]*\d)\s*(?:/|of|out of)\s*(\d[^/(]*?)\s*(?:\(.*\))?")  # 12/40, or 12 of 40 (30%)
 MEAN_AND_SD = re.compile(r"(.*\d)\s*(?:\(|±|\+/-)\s*([\d.,]+)\s*\)?")  # 12.5 (3.1), or 12.5 ± 3.1
+COUNT_AND_SHARE = re.compile(r"(.*\d)\s*\(\s*([\d.,]+\s*%)\s*\)")  # 12 (30%)
 COUNTS = ("events", "n", "non_events", "frequency")
 _CHUNK = 100_000
 

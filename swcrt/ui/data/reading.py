@@ -151,6 +151,9 @@ def _show_understood(workspace: Workspace, upload: Upload, trial: Trial) -> list
     if upload.adopted is None:
         if notes := [note for note in trial.notes if note not in doubts]:
             st.caption(bullets(notes))
+            named = [name for name in options_named(" ".join(notes)) if name not in shown]
+            show_controls(upload, named)
+            shown = [*shown, *named]
         st.button("Use these data", type="primary", on_click=guarded(_use, workspace, upload))
     else:
         link("Results", "These data are in use. See the estimates")

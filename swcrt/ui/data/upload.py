@@ -10,8 +10,8 @@ from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
-from swcrt.reading.propose import propose
-from swcrt.reading.propose.draft import Draft
+from swcrt.reading.proposing import propose
+from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.periods import natural_key
 

@@ -11,8 +11,8 @@ from swcrt.errors import DataError, listed, quoted
 from swcrt.labels import as_label, folded
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import comparable
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.words import mentions
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.words import mentions
 from swcrt.reading.recipe import JOINER, NEVER, Answers, ask
 from swcrt.reading.values.dates import MONTHS, Span, dated, months_from, parts_of
 from swcrt.reading.values.periods import DAY_ORDERS, end_of_trial, natural_key, sort_keys

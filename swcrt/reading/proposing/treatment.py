@@ -8,10 +8,10 @@ from swcrt.errors import listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.starts import arms_of, departures, misfits, planned_starts
 from swcrt.reading.formats.headers import suggestion
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.rollout import read_rollout
-from swcrt.reading.propose.starts import as_steps, place_starts
-from swcrt.reading.propose.structure import arms_in
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.rollout import read_rollout
+from swcrt.reading.proposing.starts import as_steps, place_starts
+from swcrt.reading.proposing.structure import arms_in, misfit
 from swcrt.reading.recipe import NEVER, Answers, ask
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels, transitions_of
 
@@ -50,6 +50,8 @@ def settle_arms(draft: Draft, rows: Rows) -> None:
             ),
             _likely_arms(rows),
         )
+    if not recipe.treated_values and not has_starts:
+        _ask_about_the_reverse(rows, list(treated))
     draft.settle(treated_values=treated, transition_values=between or recipe.transition_values)
     rest = column.take(rows.placed & ~column.matches([*treated, *between])).levels[1]
     if len(rest) > 1 and recipe.treated_values:
@@ -59,6 +61,22 @@ def settle_arms(draft: Draft, rows: Rows) -> None:
             "(transition_values).",
             {f"{quoted(later)} is a transition": {"transition_values": [*between, *later]}},
             transition_values=between,
+        )
+
+
+def _ask_about_the_reverse(rows: Rows, treated: list[str]) -> None:
+    column = rows.column("treated")
+    arms = np.where(column.blank, -1, column.matches(treated))
+    if len(column.levels[1]) == 2 and misfit(rows.cluster, rows.period, np.where(arms < 0, -1, 1 - arms), 0.5) == 0:
+        other = [level for level in column.levels[1] if level not in treated]
+        raise ask(
+            f"Treatment returns to control in every cluster that changes: in column '{column.name}', {quoted(treated)} "
+            f"always comes before {quoted(other)}. Say which means treated (treated_values), or check the order of "
+            f"periods (period_order): {listed(rows.periods, most=12)}.",
+            {
+                f"{quoted(other)} is treated": {"treated_values": other},
+                "The periods run the other way": {"period_order": rows.periods[::-1]},
+            },
         )
 
 
@@ -141,10 +159,10 @@ def _settle_sequences(draft: Draft, rows: Rows) -> None:
     column, arms = rows.column("sequence"), arms_in(rows.column("treated"), rows.period, draft.recipe)
     arms = np.where(rows.column("treated").matches(draft.recipe.transition_values or ()), 1, arms)
     control, treated = (rows.cell_sums(arms == arm, rows.placed) for arm in (0, 1))
-    misfit = misfits(control > treated, treated > control)
+    off_wedge = misfits(control > treated, treated > control)
     sequences, meanings, late = rows.one_for_each_cluster(column, optional=True), {}, 0
     for code in np.unique(sequences[~np.isnan(sequences)]):
-        members = misfit[sequences == code]
+        members = off_wedge[sequences == code]
         start = members.sum(axis=0).argmin()
         meanings[column.levels[1][int(code)]] = [*rows.periods, NEVER][start]
         late += (members[:, start] > members.min(axis=1)).sum()

@@ -12,8 +12,8 @@ from swcrt.reading.building.keys import joined
 from swcrt.reading.building.shape import arrange
 from swcrt.reading.formats.headers import suggestion
 from swcrt.reading.formats.table import Column, comparable
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.structure import (
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.structure import (
     MOST_DATES,
     NO_WEDGE,
     are_years,
@@ -23,13 +23,15 @@ from swcrt.reading.propose.structure import (
     counts_in,
     crosses,
     determines,
+    disagreement,
     distinct,
     filled,
+    holds_dates,
     in_time,
     is_yes_no,
     misfit,
 )
-from swcrt.reading.propose.words import names_strata
+from swcrt.reading.proposing.words import names_strata
 from swcrt.reading.recipe import ROLES, Labels, Question, ask
 from swcrt.reading.values.answers import familiar
 from swcrt.reading.values.dates import span_of
@@ -62,6 +64,8 @@ def hinted(draft: Draft, role: str, least: int = 1) -> list[str]:
     scores = {name: suggestion(name, role) for name in draft.unused} if draft.is_open(role) else {}
     if role == "period":
         scores = {name: score for name, score in scores.items() if not _names_the_arms(draft.view[name])}
+        hints = [name for name, score in scores.items() if score]
+        scores = {name: scores[name] for name in hints if not _is_before_and_after(draft, name, hints)}
     return [name for name, score in scores.items() if score >= (3 if 3 in scores.values() else least)]
 
 
@@ -101,6 +105,17 @@ def _names_the_arms(column: Column) -> bool:
     """As a 'period' of Control, Buffer and Intervention does."""
     yes, no, _ = familiar(column, "treated") if column.few_levels(_MOST_ARMS) else ([], [], [])
     return any(len(level) > 3 for level in yes) and any(len(level) > 3 for level in no)
+
+
+def _is_before_and_after(draft: Draft, name: str, periods: list[str]) -> bool:
+    """A 'period' of two levels that makes a wedge over another, in a file that has nothing else to make one."""
+    has_design = draft.recipe.has_rollout or any(
+        draft.has(role) or hinted(draft, role) for role in ("treated", "start")
+    )
+    if has_design or len(draft.view[name].few_levels(2)) != 2:
+        return False
+    others = [(other,) for other in periods if other != name]
+    return any(share <= _FITS for share, _ in _misfits(draft, {"treated": [(name,)], "period": others}, _CROSSING))
 
 
 def _by_header(draft: Draft, role: str, least: int) -> None:
@@ -150,7 +165,9 @@ def _could_be_arms(draft: Draft, column: Column) -> bool:
     cells, is_a_mark = cells_of(draft), len(column.few_levels(1)) == 1 and column.blank.any()
     if not (_has_few_levels(column) or is_a_mark) or not varies_in_clusters(draft, column.name):
         return False
-    return cells is None or distinct(cells, column.groups) < 1.3 * distinct(cells)
+    if cells is None or distinct(cells, column.groups) < 1.3 * distinct(cells):
+        return True
+    return disagreement(cells, column.groups) < _NO_FIT
 
 
 def goes_with_the_period(draft: Draft, name: str) -> bool:
@@ -260,14 +277,17 @@ def _ask_about_a_better_wedge(draft: Draft) -> None:
     for role in ("treated", "cluster", "period"):
         chosen = recipe.columns_of(role)
         others: list[Labels] = [(name,) for name in _candidates(draft, role) if draft.was_guessed(role)]
-        others += [(name, *chosen) for name in splitters[:_MOST_TRIED] if role != "treated" and own < NO_WEDGE]
+        is_slowest = role == "period" and are_years(draft.view[chosen[0]])
+        others += [
+            (*chosen, name) if is_slowest else (name, *chosen)
+            for name in splitters[:_MOST_TRIED]
+            if role != "treated" and own < NO_WEDGE
+        ]
         fits = sorted(
             (len(design[role]), share, design[role]) for share, design in _misfits(draft, {role: others}, _CROSSING)
         )
         if better := [names for _, share, names in fits if share <= min(_FITS, own / 4)]:
-            fault = (
-                "the treatment makes no wedge" if own < NO_WEDGE else "no cluster crosses over beside one that does not"
-            )
+            fault = "there is no wedge" if own < NO_WEDGE else "no cluster crosses over beside one that does not"
             raise ask(
                 f"With {quoted(chosen)} as the {ROLES[role]}, {fault}. With {quoted(better[0])} it is a stepped wedge. "
                 f"Choose the column, or the columns to join ({role}).",
@@ -287,7 +307,9 @@ def which_of(draft: Draft, role: str) -> Question:
     if role in ("cluster", "period") and len(names) == 2:
         first, second = sorted((draft.view[name] for name in names), key=lambda column: distinct(column.groups))
         is_complete = distinct(first.groups, second.groups) > 0.6 * distinct(first.groups) * distinct(second.groups)
-        if not determines(second.groups, first.groups) and (is_complete or role == "cluster" or are_years(first)):
+        is_nested = determines(second.groups, first.groups)
+        has_its_year = role == "period" and are_years(first) and not holds_dates(second)
+        if has_its_year or (not is_nested and (is_complete or role == "cluster")):
             choices.insert(0, (first.name, second.name))
             advice = "Choose one, or both to join them"
     if role in DESIGN:
@@ -307,15 +329,23 @@ def missing_key(draft: Draft, role: str) -> Question:
     return Question(text, _as_answers(role, [(name,) for name in names]))
 
 
+def starts_on_offer(draft: Draft) -> dict[str, dict[str, object]]:
+    """Columns with one value for each cluster: dates are its start, and anything else may be its sequence."""
+    names = cluster_columns(draft)
+    roles = {name: "start" for name in names if holds_dates(draft.view[name])}
+    roles |= {name: "sequence" for name in names if name not in roles and not _has_own_value(draft, name)}
+    return {f"'{name}' gives the starts": {role: name} for name, role in roles.items()}
+
+
 def missing_treatment(draft: Draft) -> Question:
-    starts = {f"'{name}' gives the starts": {"sequence": name} for name in cluster_columns(draft)}
+    starts = starts_on_offer(draft)
+    steps = [options["sequence"] for options in starts.values() if "sequence" in options]
     arms = {f"'{name}' is the treatment": {"treated": name} for name in _candidates(draft, "treated")}
-    steps = [name for name in cluster_columns(draft) if not _has_own_value(draft, name)]
-    hint = f" If {quoted(steps)} numbers the steps, make it the sequence, and say when each starts." * bool(steps)
+    hint = f" If {quoted(steps)} numbers the steps, make it the sequence (sequence), and say when each starts."
     return Question(
         "Nothing says when each cluster starts. Give a table of the starts (rollout), or choose the column that holds "
-        f"the treatment (treated), or each cluster's start period (start).{hint}",
-        arms | {words: options for words, options in starts.items() if options["sequence"] in steps},
+        f"the treatment (treated), or each cluster's start period (start).{hint * bool(steps)}",
+        {**arms, **starts},
     )
 
 

@@ -10,11 +10,11 @@ from swcrt.reading.building.outcomes import SUMMED, impossible, rounding_slack
 from swcrt.reading.building.rows import TOTAL, Rows
 from swcrt.reading.formats.headers import suggestion
 from swcrt.reading.formats.table import Column
-from swcrt.reading.propose import words
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.measures import PEOPLE_A_CELL, SCALES, pairs_of_counts
-from swcrt.reading.propose.roles import cells_of
-from swcrt.reading.propose.structure import commonest_mark, distinct, filled, marked_texts
+from swcrt.reading.proposing import words
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.measures import PEOPLE_A_CELL, SCALES, pairs_of_counts
+from swcrt.reading.proposing.roles import cells_of
+from swcrt.reading.proposing.structure import commonest_mark, distinct, filled, marked_texts, numbers_in
 from swcrt.reading.recipe import MEASURES, OPTIONS, Answers, ask
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels
 from swcrt.reading.values.numbers import COUNTS, EITHER
@@ -174,9 +174,14 @@ def _per(column: Column, values: Floats, people: Floats, is_a_share: bool) -> in
         return (*fitting, 1)[0]
     if is_a_share:
         return 100 if says_percent or above_one.mean() > 0.5 else 1
-    # Under any name, means would not all come out as whole numbers of events by chance.
-    chance = np.prod(np.clip(2 * rounding_slack(values, people, 100), 1e-3, 1)[(values * people / 100) % 1 > 1e-9])
-    return 100 if fitting == [100] and chance < 1e-4 else 1
+    return 100 if fitting == [100] and _come_out_whole(values, people, 100) else 1
+
+
+def _come_out_whole(values: Floats, sizes: Floats, per: int, is_a_share: bool = True) -> bool:
+    """Whether these are whole numbers of events out of those sizes, as means would not all be by chance."""
+    telling = np.abs((events := values * sizes / per) - np.round(events)) > 1e-9
+    chance = np.prod(np.clip(2 * rounding_slack(values, sizes, per), 1e-3, 1)[telling])
+    return bool(chance < 1e-4) and not impossible(values, sizes, per, is_a_share).any()
 
 
 def _of_one_person(draft: Draft, rows: Rows) -> None:
@@ -305,8 +310,17 @@ def _splitter(draft: Draft) -> Column | None:
 def _ask_about_parts(draft: Draft, column: Column, is_summary: bool) -> None:
     levels, recipe = column.levels[1], draft.recipe
     totals = [level for level in levels if TOTAL.fullmatch(level.casefold()) or level.casefold() in ("both", "any")]
-    are_kinds = len(levels) <= 8 and not any(char.isdigit() for level in levels for char in level)
+    totals = totals or _sum_of_the_others(draft, column)
+    is_numbered = any(char.isdigit() for level in levels for char in level)
+    are_kinds = len(levels) <= 8 and not is_numbered
     is_of_people = recipe.outcome_type == "binary" and not is_summary
+    if not totals and is_numbered and len(levels) == 2 and not is_summary and not is_of_people:
+        return draft.doubt(
+            f"each cell has a row for {quoted(levels)} in column '{column.name}', which were read as two people. If "
+            "they are different measures, such as events and people, give each a column, or keep one (where). If they "
+            "are people, say so (rows).",
+            rows="people",
+        )
     if not totals and (recipe.rows in ("people", "parts") or is_of_people or not (is_summary or are_kinds)):
         return
     if not totals and draft.has("exposure") and len(levels) > 8 and recipe.rows is None:
@@ -337,12 +351,22 @@ def _ask_about_parts(draft: Draft, column: Column, is_summary: bool) -> None:
     )
 
 
+def _sum_of_the_others(draft: Draft, column: Column) -> list[str]:
+    """A level that is the total under any name."""
+    name = next(filter(None, map(draft.recipe.named.get, ("n", "exposure", "events"))), None)
+    codes, levels = column.levels
+    if name is None or len(levels) < 3 or (sizes := numbers_in(draft.view[name])) is None:
+        return []
+    sums = np.bincount(codes + 1, np.nan_to_num(sizes))[1:]
+    return [levels[k] for k in np.flatnonzero(np.isclose(2 * sums, sums.sum(), rtol=1e-6))][:1]
+
+
 def _ask_about_a_denominator(draft: Draft, rows: Rows) -> None:
     """For one value a cell, beside a column that could be its denominator."""
     names = [n for n in draft.unused if words.counts_people(n) or suggestion(n, "n") or suggestion(n, "exposure")]
     likely = [name for name in names if words.counts_people(name) or suggestion(name, "exposure") > 1]
     outcome = draft.recipe.named["outcome"]
-    answers = {
+    answers: dict[str, dict[str, object]] = {
         f"Out of '{name}'": {"exposure" if suggestion(name, "exposure") else "n": name} for name in likely or names
     }
     if likely and _are_counts(rows.read("outcome").values) and not words.mentions(outcome, words.MEANS):
@@ -351,6 +375,15 @@ def _ask_about_a_denominator(draft: Draft, rows: Rows) -> None:
             "(events), with people or person-time, or say that the outcome is continuous (outcome_type).",
             {said: {"events": outcome, "outcome": False, **options} for said, options in answers.items()} | CONTINUOUS,
         )
+    values = rows.read("outcome").values
+    for name in draft.unused[:_MOST_LEVELS] if draft.sheet.fetch is None else ():
+        if (sizes := numbers_in(draft.view[name])) is not None and np.nanmin(sizes) > 0:
+            for per in (per for per in SCALES if _come_out_whole(values, sizes, per, False)):
+                role = "exposure" if words.names_time_at_risk(name) or per > 100 else "n"
+                scale = (
+                    {"per": per} if per > 1 or role == "exposure" else {}
+                )  # a mean of whole scores comes out whole too
+                names, answers = [name], {**answers, f"Out of '{name}'": {role: name, **scale}}
     if names:
         draft.doubt(
             f"column {quoted(names)} was not used, so '{outcome}' was read as a mean with no denominator. If it has "

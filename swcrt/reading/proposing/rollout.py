@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from swcrt.errors import DataError, quoted
+from swcrt.errors import quoted
 from swcrt.labels import as_label, folded
 from swcrt.reading.building.keys import joined
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_untitled, suggestion
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column, Table, comparable
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.layout import is_a_rollout
-from swcrt.reading.propose.words import names_strata
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout
+from swcrt.reading.proposing.structure import holds_dates
+from swcrt.reading.proposing.words import names_strata
 from swcrt.reading.recipe import NEVER, ask
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.dates import dated
@@ -25,9 +26,12 @@ def rollout_sheets(draft: Draft) -> list[str]:
     """The other sheets that could be one."""
     own = draft.recipe.columns_of("sheet")
     others = {as_label(name): sheet for name, sheet in draft.sheets.items() if sheet is not draft.sheet}
-    return [
-        name for name, sheet in others.items() if name not in own and not sheet.hidden and is_a_rollout(sheet.sample)
-    ]
+
+    def could_be(table: Table) -> bool:
+        has_dates = any(holds_dates(table[name]) for name in table.names)
+        return is_a_rollout(table) or (has_dates and describes_the_clusters_of(draft.sheet.sample, table))
+
+    return [name for name, sheet in others.items() if name not in own and not sheet.hidden and could_be(sheet.sample)]
 
 
 def _open(draft: Draft, source: Any) -> Sheet:
@@ -64,14 +68,34 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
             "stratified. Add that column to the data, and choose it (stratum).",
             stratum=False,
         )
-    starts = _from_grid(table, others, periods) or _from_column(table, others)
-    pairs = [(key.label_at(row), start) for row, start in enumerate(starts) if not key.blank[row]]
-    if by_sequence is not None:
-        cluster, group, meant = joined(data, keys), data[str(sequence)], {comparable(k): start for k, start in pairs}
-        firsts = np.flatnonzero(~group.blank)[np.unique(cluster.codes[~group.blank], return_index=True)[1]]
-        found = ((cluster.label_at(row), comparable(group.label_at(row))) for row in firsts)
-        pairs = [(name, meant[label]) for name, label in found if label in meant]
-    return _for_clusters(draft, pairs, clusters)
+
+    def for_clusters(starts: list[str]) -> dict[str, str]:
+        pairs = [(key.label_at(row), start) for row, start in enumerate(starts) if not key.blank[row]]
+        if by_sequence is not None:
+            pairs = _through_sequences(joined(data, keys), data[str(sequence)], pairs)
+        return _for_clusters(draft, pairs, clusters)
+
+    if starts := _from_grid(table, others, periods):
+        return for_clusters(starts)
+    columns = {name: [table[name].labels[code] for code in table[name].codes] for name in _likely_starts(table, others)}
+    if len(columns) != 1:
+        raise ask(
+            f"The starts in the roll-out could be column {quoted(columns) or 'none'}. Choose the one that was "
+            "randomised, call it 'start', or type the starts in (rollout).",
+            {f"'{name}' gives the starts": {"rollout": for_clusters(starts)} for name, starts in columns.items()},
+        )
+    ((name, starts),) = columns.items()
+    if len(others) > 1:
+        draft.notes.append(f"In the roll-out, the starts are from column '{name}'.")
+    return for_clusters(starts)
+
+
+def _through_sequences(cluster: Column, sequence: Column, starts: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Each cluster's start, from each sequence's."""
+    meant, known = {comparable(name): start for name, start in starts}, np.flatnonzero(~sequence.blank)
+    firsts = known[np.unique(cluster.codes[known], return_index=True)[1]]
+    found = ((cluster.label_at(row), comparable(sequence.label_at(row))) for row in firsts)
+    return [(name, meant[label]) for name, label in found if label in meant]
 
 
 def _best_match(table: Table, names: list[str]) -> Column | None:
@@ -104,11 +128,11 @@ def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str
 
 def _from_grid(table: Table, names: list[str], periods: list[str]) -> list[str]:
     """From a column for each period that marks the treated cells; none if it is not laid out so."""
-    marks = {name: _marks(table[name]) for name in names}
-    names = [name for name in names if marks[name] is not None and not names_strata(name)]
+    marks = _marks(table, [name for name in names if not names_strata(name)])
+    names = list(marks)
     if len(names) < 2 or any(suggestion(name, "start") > 1 for name in table.names):
         return []
-    treated = np.array([table[name].matches(marks[name] or ()) for name in names])
+    treated = np.array([table[name].matches(marks[name]) for name in names])
     control = np.array([~table[name].blank for name in names]) & ~treated
     if (back := (np.cumsum(treated, axis=0) > 0) & control).any():
         raise ask(
@@ -119,26 +143,25 @@ def _from_grid(table: Table, names: list[str], periods: list[str]) -> list[str]:
     return [labels[column.argmax()] if column.any() else NEVER for column in treated.T]
 
 
-def _marks(column: Column) -> list[str] | None:
-    levels = column.levels[1]
-    return levels if [folded(level) for level in levels] == ["x"] else answers_of(column, "treated")
+def _marks(table: Table, names: list[str]) -> dict[str, list[str]]:
+    """For each column of a grid, the levels that mean treated. Of two unfamiliar ones, it is the later."""
+    familiar = {name: answers_of(table[name], "treated") for name in names}
+    if len(marks := {name: levels for name, levels in familiar.items() if levels is not None}) == len(names):
+        return marks
+    few = [name for name in names if len(table[name].levels[1]) <= 2]
+    levels = {folded(level) for name in few for level in table[name].levels[1]}
+    if len(few) < 3 or len(levels) > 2:
+        return marks
+    treated = max(levels, key=lambda x: table[few[-1]].matches([x]).sum() - table[few[0]].matches([x]).sum())
+    return {name: [treated] for name in few}
 
 
-def _from_column(table: Table, names: list[str]) -> list[str]:
-    def holds_dates(name: str) -> bool:
-        return any(dated(label, True) or dated(label, False) for label in table[name].levels[1])
-
+def _likely_starts(table: Table, names: list[str]) -> list[str]:
     for is_likely in (
         lambda name: suggestion(name, "start"),
-        holds_dates,
+        lambda name: holds_dates(table[name]),
         lambda name: suggestion(name, "start") == 3,
-        lambda name: any(suggestion(name, role) for role in ("period", "sequence")),
+        lambda name: not holds_dates(table[name]) and any(suggestion(name, role) for role in ("period", "sequence")),
     ):
         names = list(filter(is_likely, names)) or names
-    if len(names) != 1:
-        raise DataError(
-            f"The starts in the roll-out could be column {quoted(names) or 'none'}. Call the one that was randomised "
-            "'start', or type the starts in (rollout)."
-        )
-    column = table[names[0]]
-    return [column.labels[code] for code in column.codes]
+    return names

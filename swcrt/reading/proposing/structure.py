@@ -12,6 +12,7 @@ from swcrt.reading.building.starts import misfits
 from swcrt.reading.formats.table import Column
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.answers import answers_of, transitions_of
+from swcrt.reading.values.dates import span_of
 from swcrt.reading.values.numbers import marks_of, read_numbers, tidied
 from swcrt.reading.values.periods import natural_key, ranks, sort_keys
 from swcrt.trial import MAX_CLUSTERS
@@ -41,6 +42,14 @@ def filled(*groups: Ints) -> int:
 def determines(group: Ints, other: Ints) -> bool:
     """Whether rows that are alike in `group` are alike in `other`, where both are filled in."""
     return distinct(group, other) == distinct(np.where(other < 0, -1, group))
+
+
+def disagreement(group: Ints, other: Ints) -> float:
+    """The rows that differ in `other` from most of their group, over twice those that differ from most of all."""
+    known = (group >= 0) & (other >= 0)
+    counts = np.zeros((group.max(initial=0) + 1, other.max(initial=0) + 1))
+    np.add.at(counts, (group[known], other[known]), 1)
+    return float((counts.sum() - counts.max(axis=1).sum()) / max(2 * (counts.sum() - counts.sum(axis=0).max()), 1))
 
 
 def crosses(group: Ints, other: Ints) -> bool:
@@ -76,6 +85,12 @@ def counts_in(column: Column) -> Floats | None:
 
 def is_yes_no(column: Column) -> bool:
     return len(column.few_levels(2)) == 2 and answers_of(column, "event") is not None
+
+
+def holds_dates(column: Column) -> bool:
+    """In most of its first values. Bare numbers do not count, since a size or a code could be one."""
+    labels = [label for label in column.take(np.arange(len(column.codes))[:200]).levels[1] if not label.isdecimal()]
+    return sum(bool(span_of(label, True) or span_of(label, False)) for label in labels) > len(labels) / 2
 
 
 def are_years(column: Column) -> bool:

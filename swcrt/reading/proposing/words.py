@@ -15,6 +15,7 @@ _PARTS = words(
     "non not without alive survived negative negatives positive failures missing lost events cases deaths died"
 )
 _IDENTIFIER = r"(.* )?(p?id|identifier|mrn)|(patient|person|subject|participant|record)( ?(id|no|number))?"
+_OTHER_TIMES = words("los stay since wait waiting delay gestation gestational")
 _TRAITS = words("age sex gender male female baseline")
 
 
@@ -45,7 +46,7 @@ def may_count_only_some(header: str) -> bool:
 
 def names_time_at_risk(header: str) -> bool:
     return bool(suggestion(header, "exposure")) or (
-        mentions(header, (*TIME_UNITS, "followup")) and not is_trait(header)
+        mentions(header, (*TIME_UNITS, "followup")) and not mentions(header, (*_TRAITS, *_OTHER_TIMES))
     )
 
 

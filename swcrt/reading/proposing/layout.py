@@ -10,14 +10,16 @@ from swcrt.reading.building.shape import arrange, columns_needed
 from swcrt.reading.building.wide import PERIOD, word_and_period
 from swcrt.reading.formats.headers import NAMES, is_untitled, simplified, suggestion, words
 from swcrt.reading.formats.sheet import Sheet
-from swcrt.reading.formats.table import Table, no_column
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.structure import could_be_a_key, crosses, determines, distinct, filled
+from swcrt.reading.formats.table import Column, Table, no_column
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.structure import could_be_a_key, crosses, determines, distinct, filled
 from swcrt.reading.recipe import ROLES, as_labels, ask
 from swcrt.reading.values.periods import end_of_trial, is_about_time, sort_keys
+from swcrt.trial import MAX_CLUSTERS
 
 _ROLES_IN_HEADERS = ("events", "n", "exposure", "treated", "sd", "outcome")
 _NAMING_COLUMNS = (*ROLES, "adjust_for", "covariates", "period_columns", "fill_down")
+_MOST_COMPARED = 8  # sheets
 _ENOUGH_ROWS = 1_000  # of a sample, once it is filtered
 
 
@@ -39,9 +41,11 @@ def choose_sheet(draft: Draft) -> None:
 def _only_likely_sheet(draft: Draft, sheets: dict[str, Sheet]) -> str:
     rollout, named = draft.given.rollout, [name for role in ROLES for name in draft.given.columns_of(role)]
     names = [name for name in sheets if not (isinstance(rollout, str) and name == rollout)] or list(sheets)
+    shown = [sheets[name] for name in names[:_MOST_COMPARED] if not sheets[name].hidden and len(names) > 1]
     for is_likely in (
         lambda sheet: not sheet.hidden,
         lambda sheet: len(sheet.sample) > 1 and all(map(sheet.sample.find, named)),
+        lambda sheet: not any(describes_the_clusters_of(other.sample, sheet.sample) for other in shown),
         lambda sheet: draft.given.cluster or any(suggestion(name, "cluster") for name in sheet.names),
         lambda sheet: not is_a_rollout(sheet.sample),
     ):
@@ -60,13 +64,25 @@ def _only_likely_sheet(draft: Draft, sheets: dict[str, Sheet]) -> str:
 
 def is_a_rollout(table: Table) -> bool:
     """A row for each cluster, with its start or with two levels in a column for each period, and no outcome."""
-    first = table[table.names[0]].groups
     periods = [table[name] for name in _like_periods(table.names[1:])]
-    if distinct(first) < filled(first) or any(suggestion(name, "outcome") > 1 for name in table.names):
+    if not _is_unique(table[table.names[0]]) or any(suggestion(name, "outcome") > 1 for name in table.names):
         return False
     if len(periods) > 1:
         return len({level for column in periods for level in column.levels[1]}) <= 2
     return len(table.names) == 2 or any(suggestion(name, "start") for name in table.names)
+
+
+def describes_the_clusters_of(data: Table, table: Table) -> bool:
+    """Whether `table` has one row for each name that recurs in a column of `data`, and no column for each period."""
+    if len(data) < 2 * len(table) or len(table) > MAX_CLUSTERS or len(_like_periods(table.names[1:])) > 2:
+        return False
+    keys = [set(map(folded, c.levels[1])) for c in map(table.__getitem__, table.names[:3]) if _is_unique(c)]
+    levels = (set(map(folded, data[name].few_levels(len(table) + 2))) for name in data.names[:50])
+    return any(len(key & found) > max(2, 0.7 * len(key | found)) for found in levels for key in keys)
+
+
+def _is_unique(column: Column) -> bool:
+    return distinct(column.groups) == filled(column.groups)
 
 
 def propose_layout(draft: Draft) -> None:

@@ -10,9 +10,9 @@ from swcrt.errors import DataError, quoted
 from swcrt.reading.building.keys import joined, key_column
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, Table
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.roles import key_of
-from swcrt.reading.propose.structure import arms_in, distinct, in_time, misfit
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.roles import key_of
+from swcrt.reading.proposing.structure import are_years, arms_in, distinct, in_time, misfit
 from swcrt.reading.recipe import CALENDAR_UNITS, JOINER, ask
 from swcrt.reading.values.dates import dated, days_of, iso, without_clock
 from swcrt.reading.values.periods import DAY_ORDERS, Key, ranks, round_the_year, sort_keys
@@ -118,7 +118,7 @@ def settle_order(draft: Draft, rows: Rows) -> None:
         renamed = {old: spellings.get(new, new) for old, new in (draft.recipe.period_names or {}).items()}
         draft.settle(period_names=spellings | renamed)
     if by_labels and not draft.has("treated"):
-        _ask_about_a_new_year(order)
+        _ask_about_a_new_year(draft, order)
         _ask_about_the_files_order(
             draft, Rows(rows.table, draft.recipe.with_options(period_order=order)), sorted(set(keys))
         )
@@ -140,17 +140,19 @@ def _as_answers(*orders: list[str]) -> dict[str, dict[str, list[str]]]:
     return {f"They run {quoted(order, most=12)}": {"period_order": order} for order in orders}
 
 
-def _ask_about_a_new_year(order: list[str]) -> None:
+def _ask_about_a_new_year(draft: Draft, order: list[str]) -> None:
     """Weeks 51, 52, 1 and 2. With starts alone, no cluster returns to control to give a wrong order away."""
     numbers = [int(found[1]) for label in order if (found := re.fullmatch(r"\D*(\d\d?)", label))]
     if len(numbers) == len(order) and numbers[0] == 1 and numbers[-1] in (12, 52, 53) and len(order) < numbers[-1]:
         in_turn = round_the_year(numbers, numbers[-1])
         if in_turn is not None and max(in_turn) == len(order) - 1:
             turned = [order[in_turn.index(k)] for k in range(len(order))]
+            own, years = draft.recipe.columns_of("period"), (x for x in draft.unused if are_years(draft.view[x]))
+            joins = {f"'{name}' gives their year": {"period": [name, *own]} for name in years}
             raise ask(
                 f"By their labels the periods run {quoted(order, most=12)}, but they may run over New Year, so that "
                 "the file has them in another order. Give their order in time (period_order).",
-                _as_answers(turned, order),
+                joins | _as_answers(turned, order),
             )
 
 

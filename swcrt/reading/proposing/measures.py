@@ -9,10 +9,10 @@ from swcrt.arrays import Floats
 from swcrt.errors import quoted
 from swcrt.reading.building.outcomes import rounding_slack
 from swcrt.reading.formats.headers import is_untitled, simplified, suggestion
-from swcrt.reading.propose import roles, words
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.roles import cells_of, hinted, key_of, varies_in_clusters
-from swcrt.reading.propose.structure import combined, counts_in, distinct, filled, is_yes_no, numbers_in
+from swcrt.reading.proposing import roles, words
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.roles import cells_of, hinted, key_of, varies_in_clusters
+from swcrt.reading.proposing.structure import combined, counts_in, distinct, filled, is_yes_no, numbers_in
 from swcrt.reading.recipe import Question, ask
 from swcrt.reading.values.numbers import FRACTION, MEAN_AND_SD
 
@@ -157,24 +157,28 @@ def _frequency(draft: Draft) -> None:
     likely = [name for name in counts if words.counts_people(name) or simplified(name) in words.FREQUENCIES]
     others = [draft.view[name].groups for name in draft.unused if name not in counts and draft.view[name].few_levels(6)]
     answers = {f"'{name}' counts people": {"frequency": name} for name in likely or counts}
+    groups = combined(cells, outcome.groups, *others[:3])
+    in_groups = len(others) <= 3 and distinct(groups) == filled(groups)
+    # With so many of the possible groups filled, two people would have shared one.
+    fills_its_groups = in_groups and filled(groups) > 0.6 * distinct(cells) * np.prod(
+        [len(levels), *map(distinct, others)]
+    )
     if is_once and likely and draft.given.n is not False:
         draft.offer("frequency", likely)
-    elif is_once and counts:
-        draft.doubt(
-            f"no cell has an outcome twice, as in a frequency table, yet each row was read as one person. If "
-            f"{quoted(counts)} counts people, say so (frequency).",
-            answers,
-            frequency=False,
-        )
     elif likely and draft.given.n is not False:
-        groups = combined(cells, outcome.groups, *others[:3])
-        in_groups = len(others) <= 3 and distinct(groups) == filled(groups)
         if in_groups or distinct(cells, outcome.groups) > 0.9 * filled(cells, outcome.groups):
             raise ask(
                 f"This looks like a frequency table in which a cluster, period and outcome is repeated. If each row "
                 f"stands for {quoted(likely)} people, and none is there twice, say so (frequency).",
                 answers | {"Each row is one person": {"frequency": False}},
             )
+    elif counts and (is_once or fills_its_groups):
+        draft.doubt(
+            f"no two rows are alike but for {quoted(counts)}, as in a frequency table, yet each row was read as one "
+            "person. If that column counts people, say so (frequency).",
+            answers,
+            frequency=False,
+        )
 
 
 def _two_in_a_cell(draft: Draft) -> None:
@@ -249,12 +253,17 @@ def _is_their_ratio(values: Floats, events: Floats, sizes: Floats) -> bool:
 
 
 def pairs_of_counts(draft: Draft) -> dict[str, dict[str, object]]:
-    """Answers for a table of cells in which one column of counts is never above another."""
+    """Answers for a table of cells: one column of counts out of another that it is never above, or beside it."""
     counts = _counts(draft) if cells_of(draft) is not None and rows_a_cell(draft) < 1.5 else {}
+    pairs = [(events, size) for events, size in permutations(counts, 2) if np.nanmax(counts[events]) > 1]
+    within = [(events, size) for events, size in pairs if not (counts[events] > counts[size]).any()]
+    readings = [("'{}' out of '{}'", "n", pair) for pair in within]
+    if len(counts) == 2:
+        readings += [("'{}' over the person-time in '{}'", "exposure", pair) for pair in within]
+        readings += [("'{}' had the event, and '{}' did not", "non_events", pair) for pair in within or pairs]
     return {
-        f"'{events}' out of '{size}'": {"events": events, "n": size, "outcome": False}
-        for events, size in permutations(counts, 2)
-        if not (counts[events] > counts[size]).any() and np.nanmax(counts[events]) > 1
+        said.format(events, size): {"events": events, "outcome": False, "n": False, role: size}
+        for said, role, (events, size) in readings
     }
 
 
@@ -274,7 +283,9 @@ def which_of(draft: Draft, role: str) -> Question:
         text = f"The number of people could be column '{names[0]}', but it may count only some of them."
         answers = missing_denominator(draft, names).answers
         return Question(f"{text} Say whether it is everyone (n), or those with no event (non_events).", answers)
-    if role == "outcome" and (pairs := pairs_of_counts(draft)):
+    if (role == "outcome" or (role == "n" and not {"events", "outcome"} & set(draft.recipe.named))) and (
+        pairs := pairs_of_counts(draft)
+    ):
         text = f"{question} If they are counts, choose the events (events) and the people (n)."
         return Question(text, {**dict(list(pairs.items())[:3]), **question.answers})
     return question
@@ -309,6 +320,7 @@ def missing_denominator(draft: Draft, names: list[str]) -> Question:
             f"'{name}' counts those with no event": {"non_events": name, "n": False}
         }
         answers |= the_rest | everyone if words.names_a_part(name) else everyone | the_rest
+        answers[f"'{name}' is the person-time"] = {"exposure": name, "n": False}
     return Question(
         f"The events in '{draft.recipe.named['events']}' need a denominator. Choose the column with the number of "
         "people (n), those with no event (non_events) or the person-time (exposure), or take exposure as equal "

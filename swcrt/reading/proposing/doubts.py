@@ -1,28 +1,27 @@
 """Signs, in the values of a trial that could be built, that it is not what its file means."""
 
-from difflib import SequenceMatcher
-
 import numpy as np
 
 from swcrt.arrays import Floats, Ints, Mask
 from swcrt.errors import DataError, counted, listed, quoted
 from swcrt.reading.building.rows import Rows
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.outcomes import MISSING_CODES
-from swcrt.reading.propose.words import mentions
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.names import doubt_names
+from swcrt.reading.proposing.outcomes import MISSING_CODES
+from swcrt.reading.proposing.roles import starts_on_offer
+from swcrt.reading.proposing.words import mentions
 from swcrt.reading.recipe import ask
-from swcrt.reading.values.dates import parts_of
 from swcrt.trial import Trial
 
+_MOST_CODES, _LONGEST_SCALE = 5, 11  # levels
 _SMALL_COUNT = 3  # where there are counts this small, some zeros would be expected
 _ENOUGH_STEPS = 8  # from one period to the next, for it to mean something that none falls
 
 
 def doubt_values(draft: Draft, rows: Rows, trial: Trial) -> None:
     _refuse_totals(draft, rows, trial)
-    _garbled_names(draft, trial)
     _no_crossing(draft, trial)
-    _two_names(draft, trial)
+    doubt_names(draft, trial)
     _running_totals(draft, trial)
     _blanks_for_zeros(draft, rows)
     _apart_from_the_rest(draft, rows, trial)
@@ -51,18 +50,6 @@ def _refuse_totals(draft: Draft, rows: Rows, trial: Trial) -> None:
         refuse((np.abs(gaps) < 0.15 * noise) & ~has_start, 4, message)
 
 
-def _garbled_names(draft: Draft, trial: Trial) -> None:
-    names = (*trial.clusters, *trial.periods, *(trial.strata or ()), trial.outcome_name)
-    if (encoding := draft.sheet.encoding) and (
-        unusual := [name for name in dict.fromkeys(names) if not name.isascii()]
-    ):
-        draft.doubt(
-            f"the file does not say how its letters are encoded, and was read as {encoding}. If names such as "
-            f"{quoted(unusual, most=3)} look wrong, choose another (encoding).",
-            encoding=encoding,
-        )
-
-
 def _no_crossing(draft: Draft, trial: Trial) -> None:
     if not ((trial.observed & trial.treated).any(axis=1) & (trial.observed & ~trial.treated).any(axis=1)).any():
         text = "No cluster is seen both on control and treated, so this is not a stepped wedge."
@@ -70,47 +57,11 @@ def _no_crossing(draft: Draft, trial: Trial) -> None:
             draft.doubt(
                 f"n{text[1:]} If '{draft.recipe.treated}' says who is ever treated, choose another column (treated), "
                 "or give the starts (start) (rollout).",
+                {words: options | {"treated": False} for words, options in starts_on_offer(draft).items()},
                 treated=draft.recipe.treated,
             )
         else:
             draft.notes.append(text)
-
-
-def _bare(name: str) -> tuple[str, ...]:
-    """The same for 01 and 1, and for Brook* and Brook."""
-    return tuple(part.lstrip("0") or "0" for part in parts_of(name)) or (name,)
-
-
-def _look_alike(first: str, second: str) -> bool:
-    """As Castle and Castle Hospital do, or Castle and Castel, but not Ward 1 and Ward 10."""
-    one, other = sorted((_bare(first), _bare(second)), key=len)
-    if list(filter(str.isdecimal, one)) != list(filter(str.isdecimal, other)):
-        return False
-    return set(one) <= set(other) or (len(one[-1]) > 3 and SequenceMatcher(None, first, second).ratio() > 0.8)
-
-
-def _two_names(draft: Draft, trial: Trial) -> None:
-    names, seen = trial.clusters, trial.observed.astype(int)
-    measured, apart = seen.sum(axis=1), seen @ seen.T == 0
-    is_whole = measured == seen.any(axis=0).sum()
-    complete = apart & (measured[:, None] + measured == measured.max()) & (is_whole.mean() >= 0.5)
-    spellings: dict[tuple[str, ...], int] = {}
-    alike = [(spellings.setdefault(_bare(x), k), k) for k, x in enumerate(names)]
-    pairs = {(i, k) for i, k in alike if i != k} | {
-        (i, k)
-        for i, k in np.argwhere(np.triu(apart))[:2000].tolist()
-        if complete[i, k] or _look_alike(names[i], names[k])
-    }
-    lone = [names[i] for i in np.flatnonzero(measured == 1)] if np.median(measured) > 2 else []
-    merged = {names[k]: names[i] for i, k in (sorted(pair, key=lambda i: -measured[i]) for pair in sorted(pairs))}
-    signs = [f"Cluster {quoted(lone)} has only one period"] * bool(lone)
-    signs += [f"{listed(f'{old!r} may be {new!r}' for old, new in merged.items())}"] * bool(merged)
-    if signs:
-        draft.doubt(
-            f"{', and '.join(signs)}. If two names are one cluster, give them one (cluster_names).",
-            {"They are the same": {"cluster_names": merged}} if merged else {},
-            cluster_names={},
-        )
 
 
 def _running_totals(draft: Draft, trial: Trial) -> None:
@@ -159,16 +110,16 @@ def _apart_from_the_rest(draft: Draft, rows: Rows, trial: Trial) -> None:
             rows.as_missing(labels),
             missing_values=[],
         )
-    elif role == "outcome" and draft.recipe.rows == "people" and len(levels) == 3 and not (levels % 1).any():
+    elif role == "outcome" and draft.recipe.rows == "people" and _look_like_codes(levels, uses):
         labels = [f"{level:g}" for level in levels]
         draft.doubt(
             f"column '{column.name}' holds only {listed(labels)}, which were averaged as a measurement. If they are "
             "codes, say which is the event (event_values) and which means missing (missing_values); if not, say that "
             "it is continuous (outcome_type).",
             {
-                f"{event} is the event, and {labels[2]} is missing": {
+                f"{event} is the event, and {listed(labels[2:])} is missing": {
                     "event_values": [event],
-                    "missing_values": labels[2:],
+                    "missing_values": [*(draft.recipe.missing_values or ()), *labels[2:]],
                 }
                 for event in sorted(labels[:2], key=lambda label: label != "1")
             },
@@ -176,15 +127,32 @@ def _apart_from_the_rest(draft: Draft, rows: Rows, trial: Trial) -> None:
         )
 
 
+def _look_like_codes(levels: Floats, uses: Ints) -> bool:
+    """Three whole numbers; or a few more, of which two hold most rows and the rest do not tail off as counts do."""
+    if (levels % 1).any() or not 3 <= len(levels) <= _MOST_CODES:
+        return False
+    tails_off = levels[0] == 0 and (uses[2:-1] > 1.5 * uses[3:]).all()
+    return len(levels) == 3 or (uses[:2].sum() > 0.8 * uses.sum() and not tails_off)
+
+
 def _far_ends(levels: Floats, uses: Ints) -> list[float]:
-    """The lowest or highest values, where a wide gap parts them from the rest. A repeated one needs less of a gap."""
+    """The lowest or highest few values, where they lie apart from the rest."""
     found: list[float] = []
     for ordered, counts in ((levels, uses), (levels[::-1], uses[::-1])):
-        for few in (1, 2):  # as 8 and 9 may both be codes
-            if len(ordered) >= few + 3 and counts[:few].sum() < counts.sum() / 2:
-                gap, spread = abs(ordered[few] - ordered[few - 1]), abs(ordered[-1] - ordered[few])
-                is_repeated = counts[:few].min() > 1 and gap > 1
-                if gap > (0.6 if is_repeated else 3) * spread and (few == 1 or is_repeated):
-                    found += ordered[:few].tolist()
-                    break
+        found += next((ordered[:few].tolist() for few in (1, 2, 3) if _lie_apart(ordered, counts, few)), [])
     return found
+
+
+def _lie_apart(ordered: Floats, counts: Ints, few: int) -> bool:
+    """Whether the first `few` do. A value that is repeated needs less of a gap than one that is not."""
+    if len(ordered) < few + 3 or counts[:few].sum() >= counts.sum() / 2:
+        return False
+    rest, gap = ordered[few:], abs(ordered[few] - ordered[few - 1])
+    if counts[:few].min() == 1 or gap <= 1:
+        return bool(few == 1 and gap > 3 * np.ptp(rest))
+    quartiles = np.quantile(rest, [0.25, 0.75], weights=counts[few:], method="inverted_cdf")
+    is_a_spike = counts[:few].min() > 2 * counts[few] and gap > np.ptp(quartiles)
+    # A scale is used right up to its end, where a count would have thinned out.
+    is_a_scale = len(rest) <= _LONGEST_SCALE and (np.abs(np.diff(rest)) == 1).all()
+    is_off_a_scale = is_a_scale and counts[few] > 0.03 * counts.sum() and counts[:few].sum() < 0.2 * counts.sum()
+    return bool(gap > 0.6 * np.ptp(rest) or is_a_spike or is_off_a_scale)

@@ -15,11 +15,11 @@ from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
 from swcrt.reading.limits import out_of_memory
-from swcrt.reading.propose import layout, measures, outcomes, periods, roles, treatment
-from swcrt.reading.propose.doubts import doubt_values
-from swcrt.reading.propose.draft import Draft
-from swcrt.reading.propose.rollout import read_rollout, rollout_sheets
-from swcrt.reading.propose.unused import doubt_unused
+from swcrt.reading.proposing import layout, measures, outcomes, periods, roles, treatment
+from swcrt.reading.proposing.doubts import doubt_values
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
+from swcrt.reading.proposing.unused import doubt_unused
 from swcrt.reading.recipe import ROLES, Recipe
 from swcrt.reading.values.periods import natural_key
 from swcrt.trial import MAX_CLUSTERS, Trial
