@@ -13,11 +13,10 @@ from playwright.sync_api import expect
 import swcrt
 from benchmarks.server import serve
 from swcrt.dataset import cells_of
-from swcrt.estimators.registry import SUGGESTED_METHODS
 from swcrt.reporting.tables import readable_table
 from tests.browser.visitor import PATIENCE
 from tests.test_saving import AWKWARD
-from tests.trials import load, public_path, random_cells
+from tests.trials import public_path, random_cells
 
 
 @pytest.mark.parametrize(
@@ -89,52 +88,6 @@ def test_settings_and_results_are_kept_across_pages(visit):
     assert shown[-1][0] == "CO-3" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
     assert visitor.go("Data").go("Methods").page.get_by_role("spinbutton", name="Seed").input_value() == "7"
     assert visitor.go("Results").table() == shown
-
-
-CHOICES = {
-    "mozambique_visits.rds": [
-        ("Period", "Steps"),
-        ("Outcome", "Treatment: Worms"),
-        ("Keep only some rows", "Is First Visit"),
-        ("Keep rows where", "Yes"),
-    ],
-    "heart_health_now.xlsx": [("Values that mean treated", "1"), ("Values that mean treated", "2")],
-    "haines_wards.xlsx": [
-        ("Cluster", "ward"),
-        ("Treatment", "no_we_exposure"),
-        ("Outcome", "los_greater_elos"),
-        ("Stratum", "site"),
-        ("Keep only some rows", "study1"),
-        ("Keep rows where", "1"),
-    ],
-    "contact_tracing.csv": [
-        ("Values that mean treated", "Automated CICT"),
-        ("Outcome", "mean_perc_filled_assigned_manual"),
-        ("Stratum", "svi_label"),
-    ],
-    "tbconfirmed.dta": [("Values that mean treated", "Xpert")],
-    **{
-        name: []
-        for name in (
-            "mozambique_deworming.csv",
-            "mozambique_anaemia.csv",
-            "hiv_testing.csv",
-            "xpert_synthetic.Rda",
-            "xpert_synthetic.csv",
-        )
-    },
-}
-
-
-@pytest.mark.parametrize("name", CHOICES)
-def test_each_public_file_loads_through_the_controls(visit, name):
-    visitor = visit("Data").upload(public_path(name)).sees("The outcome is given as")
-    for label, option in CHOICES[name]:
-        visitor.pick(label, option)
-    trial = load(f"trials/{name}")
-    assert f"{name}. {trial.describe()}" in visitor.text()
-    expected = swcrt.analyze(trial, SUGGESTED_METHODS, permutations=0)
-    assert visitor.go("Results").table() == readable_table(expected).to_numpy().tolist()
 
 
 def test_every_edit_holds_across_pages_and_can_be_undone(visit, tmp_path):

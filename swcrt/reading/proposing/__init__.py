@@ -15,7 +15,7 @@ from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
 from swcrt.reading.limits import out_of_memory
-from swcrt.reading.proposing import layout, measures, outcomes, periods, roles, treatment
+from swcrt.reading.proposing import decimals, layout, measures, outcomes, periods, repeats, roles, treatment
 from swcrt.reading.proposing.doubts import doubt_values
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
@@ -79,7 +79,7 @@ def _from_every_row(draft: Draft) -> Trial:
     draft.clusters, draft.periods = rows.clusters, rows.periods
     for steps in (
         (treatment.settle_arms, treatment.settle_starts, treatment.follow_the_given_design),
-        (outcomes.settle_decimal, outcomes.settle_outcome, outcomes.settle_rows),
+        (decimals.settle_decimal, outcomes.settle_outcome, repeats.settle_rows),
     ):
         with draft.collecting():
             for step in steps:

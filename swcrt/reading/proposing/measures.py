@@ -19,6 +19,7 @@ from swcrt.reading.values.numbers import FRACTION, MEAN_AND_SD
 SCALES = (1, 100, 1_000, 10_000, 100_000)
 PEOPLE_A_CELL = 4.5  # with more rows than this in a cell, they are not its summaries repeated
 _MOST_PAIRED = 10  # columns of counts that are tried two at a time
+_FEW_RIVALS = 4  # among more, some pair of counts will fit by chance
 _DENOMINATORS = ("n", "non_events", "exposure")
 
 
@@ -287,7 +288,8 @@ def which_of(draft: Draft, role: str) -> Question:
         pairs := pairs_of_counts(draft)
     ):
         text = f"{question} If they are counts, choose the events (events) and the people (n)."
-        return Question(text, {**dict(list(pairs.items())[:3]), **question.answers})
+        likeliest = dict(list(pairs.items())[:3]) if len(names) <= _FEW_RIVALS else {}
+        return Question(text, {**likeliest, **question.answers, **pairs})
     return question
 
 

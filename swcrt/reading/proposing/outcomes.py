@@ -1,23 +1,18 @@
-"""How the outcome's values are written, and what they are: yes or no, proportions, rates, counts or measurements."""
-
-import re
+"""What the outcome's values are: yes or no, proportions, rates, counts or measurements."""
 
 import numpy as np
 
 from swcrt.arrays import Floats
-from swcrt.errors import counted, listed, quoted
-from swcrt.reading.building.outcomes import SUMMED, impossible, rounding_slack
-from swcrt.reading.building.rows import TOTAL, Rows
+from swcrt.errors import listed, quoted
+from swcrt.reading.building.outcomes import impossible, rounding_slack
+from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import suggestion
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.measures import PEOPLE_A_CELL, SCALES, pairs_of_counts
-from swcrt.reading.proposing.roles import cells_of
-from swcrt.reading.proposing.structure import commonest_mark, distinct, filled, marked_texts, numbers_in
-from swcrt.reading.recipe import MEASURES, OPTIONS, Answers, ask
+from swcrt.reading.proposing.measures import SCALES, pairs_of_counts
+from swcrt.reading.recipe import ask
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels
-from swcrt.reading.values.numbers import COUNTS, EITHER
 
 CONTINUOUS = {"It is a measurement": {"outcome_type": "continuous"}}
 MISSING_CODES = (-9999, -999, -99, -88, -9, 99, 777, 888, 997, 998, 999, 9999, 99999)
@@ -25,57 +20,6 @@ MISSING_CODES = (-9999, -999, -99, -88, -9, 99, 777, 888, 997, 998, 999, 9999, 9
 _USUAL_CODES = {-999, -99, -88, -9, -8, -1, 7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999}
 _MOST_CODES = 4  # for kinds of missing, in one column
 _MOST_LEVELS = 30  # of an outcome in words
-
-
-def settle_decimal(draft: Draft, rows: Rows) -> None:
-    if not draft.is_open("decimal"):
-        return
-    columns = [(role, rows.column(role)) for role in (*MEASURES, "frequency") if role in draft.recipe.named]
-    columns += [
-        ("", rows.table[name]) for role in ("covariates", "adjust_for") for name in draft.recipe.columns_of(role)
-    ]
-    marks = {column.name: mark for role, column in columns if (mark := _decimal_mark(draft, column, role))}
-    if marks:
-        draft.settle(decimal=marks if len(set(marks.values())) > 1 else next(iter(marks.values())))
-
-
-def _decimal_mark(draft: Draft, column: Column, role: str) -> str | None:
-    doubtful = list(filter(EITHER.fullmatch, marked_texts(column)))
-    if (mark := commonest_mark(column)) or not doubtful:
-        return mark
-    mark = _mark_in_either(draft, column, doubtful, role)
-    if mark != "." or draft.sheet.separator == ";" or "," in doubtful[0]:
-        meaning = "a decimal point" if mark in doubtful[0] else "separating thousands"
-        draft.notes.append(f"In column '{column.name}', the mark in {doubtful[0]} was read as {meaning}.")
-    return mark
-
-
-def _mark_in_either(draft: Draft, column: Column, doubtful: list[str], role: str) -> str:
-    """The decimal mark of a column whose only marks are of the kind in 1,234."""
-    separator, example = draft.sheet.separator, doubtful[0]
-    mark, other = (".", ",") if "." in example else (",", ".")
-    texts = (value.strip() for value in column.values.head(20_000) if isinstance(value, str))
-    plain = [float(text) for text in texts if re.fullmatch("[0-9]+", text)]
-    if example.endswith("%") or max(plain, default=0) >= 1000:
-        return mark
-    if role in COUNTS:
-        is_padded = not plain and all(text.endswith(".000") for text in doubtful) and separator != ";"
-        return mark if is_padded else other
-    elsewhere = {commonest_mark(draft.view[name]) for name in draft.view.names[:50]} - {None}
-    if len(elsewhere) == 1 and separator is not None:
-        return str(elsewhere.pop())
-    # 891 beside 1.272 is a smaller number without its separator, not a value hundreds of times the rest.
-    if plain and np.median(plain) > 30 * np.median([abs(float(text.rstrip("%")[:-4])) for text in doubtful]):
-        return other
-    if separator == "," or (mark == "." and (separator, role) != (";", "exposure")):
-        return "."
-    if (mark, separator) == (",", ";"):
-        return ","
-    raise ask(
-        f"In column '{column.name}', {example} could be a whole number in the thousands or have three decimals. "
-        "Say which mark is the decimal point (decimal).",
-        {label: {"decimal": mark} for mark, label in OPTIONS["decimal"].choices.items()},
-    )
 
 
 def settle_outcome(draft: Draft, rows: Rows) -> None:
@@ -104,14 +48,14 @@ def _as_events(draft: Draft) -> None:
     draft.settle(events=draft.recipe.outcome, outcome=False, outcome_type=None, event_values=None)
 
 
-def _are_counts(values: Floats) -> bool:
+def are_counts(values: Floats) -> bool:
     return not ((values % 1 > 0) | (values < 0)).any()
 
 
 def _beside_exposure(draft: Draft, rows: Rows) -> None:
     column, values, time = rows.column("outcome"), rows.read("outcome").values, rows.read("exposure").values
     stated = draft.recipe.per or words.per_what(column.name)[0]
-    if stated is None and _are_counts(values) and not words.mentions(column.name, ("rate", "incidence")):
+    if stated is None and are_counts(values) and not words.mentions(column.name, ("rate", "incidence")):
         return _as_events(draft)
     fitting = [per for per in ([stated] if stated else SCALES) if not impossible(values, time, per, False).any()]
     if draft.was_guessed("exposure") and not fitting:  # as doses per 100 bed days are not
@@ -140,7 +84,7 @@ def _beside_n(draft: Draft, rows: Rows) -> None:
         return draft.settle(outcome_type="continuous")
     stated = stated if of_people else None
     says_so = words.mentions(column.name, words.PROPORTIONS) or found.has_percent_signs or stated is not None
-    if not says_so and (values > 1).any() and _are_counts(values):
+    if not says_so and (values > 1).any() and are_counts(values):
         if kind == "binary":
             return _as_events(draft)
         if (values <= people).mean() > 0.9 or (
@@ -174,10 +118,10 @@ def _per(column: Column, values: Floats, people: Floats, is_a_share: bool) -> in
         return (*fitting, 1)[0]
     if is_a_share:
         return 100 if says_percent or above_one.mean() > 0.5 else 1
-    return 100 if fitting == [100] and _come_out_whole(values, people, 100) else 1
+    return 100 if fitting == [100] and come_out_whole(values, people, 100) else 1
 
 
-def _come_out_whole(values: Floats, sizes: Floats, per: int, is_a_share: bool = True) -> bool:
+def come_out_whole(values: Floats, sizes: Floats, per: int, is_a_share: bool = True) -> bool:
     """Whether these are whole numbers of events out of those sizes, as means would not all be by chance."""
     telling = np.abs((events := values * sizes / per) - np.round(events)) > 1e-9
     chance = np.prod(np.clip(2 * rounding_slack(values, sizes, per), 1e-3, 1)[telling])
@@ -259,135 +203,3 @@ def _ask_about_codes(draft: Draft, rows: Rows) -> None:
                 "Say that it is one (missing_values), or that the outcome is continuous as it stands (outcome_type).",
                 {**rows.as_missing(column.take(apart).levels[1]), **CONTINUOUS},
             )
-
-
-def settle_rows(draft: Draft, rows: Rows) -> None:
-    """Whether several rows in a cell are its people, its parts, or a slip."""
-    named, splitter = draft.recipe.named, _splitter(draft)
-    name = named.get("events") or named["outcome"]
-    has_data = rows.placed & ~rows.column("events" if "events" in named else "outcome").blank
-    sizes = rows.cell_sums(has_data, has_data)
-    single, cells = (sizes == 1).sum(), max((sizes > 0).sum(), 1)
-    is_summary = draft.has("events", "n", "sd", "exposure")
-    is_a_mean = words.mentions(name, words.MEANS | words.PROPORTIONS - {"risk"})
-    if splitter is not None and not draft.has("frequency"):
-        _ask_about_parts(draft, splitter, is_summary)
-    if not draft.is_open("rows"):
-        return
-    if draft.has("frequency") or (draft.recipe.outcome_type == "binary" and not is_summary):
-        kind = "people"
-    elif is_summary and draft.recipe.group_dates:
-        kind = "parts"
-    elif is_summary:
-        kind = "people" if not draft.has("n", "sd", "non_events") and sizes.sum() > PEOPLE_A_CELL * cells else "cells"
-    else:
-        # A few repeats among single rows are a slip in a table of means, not a trial of one person a cell.
-        kind = "cells" if single > (0 if is_a_mean else 0.7 * cells) and not draft.recipe.group_dates else "people"
-    draft.settle(rows=kind)
-    if kind != "cells" and single < cells and (is_summary or is_a_mean) and not draft.has("frequency"):
-        draft.notes.append(
-            f"Each of the {counted(has_data.sum(), 'row')} was read as {OPTIONS['rows'].choices[kind].lower()}."
-        )
-    if (
-        single == cells
-        and draft.recipe.outcome_type == "continuous"
-        and not is_summary
-        and draft.given.outcome_type is None
-    ):
-        _ask_about_a_denominator(draft, rows)
-
-
-def _splitter(draft: Draft) -> Column | None:
-    """An unused column of a few levels that tells apart the rows of each cell."""
-    cells = cells_of(draft)
-    if cells is None or distinct(cells) > 0.75 * filled(cells) or draft.sheet.fetch is not None:
-        return None
-    columns = (draft.view[name] for name in draft.unused)
-    splitters = (c for c in columns if distinct(cells, c.groups) == filled(cells) >= 2 * distinct(c.groups))
-    return min(splitters, key=lambda column: distinct(column.groups), default=None)
-
-
-def _ask_about_parts(draft: Draft, column: Column, is_summary: bool) -> None:
-    levels, recipe = column.levels[1], draft.recipe
-    totals = [level for level in levels if TOTAL.fullmatch(level.casefold()) or level.casefold() in ("both", "any")]
-    totals = totals or _sum_of_the_others(draft, column)
-    is_numbered = any(char.isdigit() for level in levels for char in level)
-    are_kinds = len(levels) <= 8 and not is_numbered
-    is_of_people = recipe.outcome_type == "binary" and not is_summary
-    if not totals and is_numbered and len(levels) == 2 and not is_summary and not is_of_people:
-        return draft.doubt(
-            f"each cell has a row for {quoted(levels)} in column '{column.name}', which were read as two people. If "
-            "they are different measures, such as events and people, give each a column, or keep one (where). If they "
-            "are people, say so (rows).",
-            rows="people",
-        )
-    if not totals and (recipe.rows in ("people", "parts") or is_of_people or not (is_summary or are_kinds)):
-        return
-    if not totals and draft.has("exposure") and len(levels) > 8 and recipe.rows is None:
-        return  # they number the people
-
-    def keeping(kept: list[str]) -> Answers:
-        return {f"Keep only '{level}'": {"where": {**(recipe.where or {}), column.name: [level]}} for level in kept}
-
-    joins = {
-        f"Each is a {role} of its own": {
-            role: [*recipe.columns_of(role), column.name][:: 1 if role == "cluster" else -1]
-        }
-        for role in ("cluster", "period")
-    }
-    summed = SUMMED if is_summary else {"Each row is one person": {"rows": "people"}}
-    if totals:
-        advice = f"As {quoted(totals)} would be counted twice, keep only that or only the others (where)."
-    else:
-        advice = "Say that they are parts to add up, or people (rows), keep one kind (where), or join it to the "
-        advice += "cluster (cluster)."
-        advice += " If they are different measures, such as events and people, give each a column." * (not is_summary)
-    raise ask(
-        f"A cluster and period is repeated, once for each of {quoted(levels, most=4)} in column '{column.name}'. "
-        + advice,
-        keeping(totals)
-        if totals
-        else {**(summed if is_summary else {}), **keeping(levels * (len(levels) <= 3)), **summed, **joins},
-    )
-
-
-def _sum_of_the_others(draft: Draft, column: Column) -> list[str]:
-    """A level that is the total under any name."""
-    name = next(filter(None, map(draft.recipe.named.get, ("n", "exposure", "events"))), None)
-    codes, levels = column.levels
-    if name is None or len(levels) < 3 or (sizes := numbers_in(draft.view[name])) is None:
-        return []
-    sums = np.bincount(codes + 1, np.nan_to_num(sizes))[1:]
-    return [levels[k] for k in np.flatnonzero(np.isclose(2 * sums, sums.sum(), rtol=1e-6))][:1]
-
-
-def _ask_about_a_denominator(draft: Draft, rows: Rows) -> None:
-    """For one value a cell, beside a column that could be its denominator."""
-    names = [n for n in draft.unused if words.counts_people(n) or suggestion(n, "n") or suggestion(n, "exposure")]
-    likely = [name for name in names if words.counts_people(name) or suggestion(name, "exposure") > 1]
-    outcome = draft.recipe.named["outcome"]
-    answers: dict[str, dict[str, object]] = {
-        f"Out of '{name}'": {"exposure" if suggestion(name, "exposure") else "n": name} for name in likely or names
-    }
-    if likely and _are_counts(rows.read("outcome").values) and not words.mentions(outcome, words.MEANS):
-        raise ask(
-            f"Column '{outcome}' could hold numbers of events out of {quoted(likely)}. Make it the events column "
-            "(events), with people or person-time, or say that the outcome is continuous (outcome_type).",
-            {said: {"events": outcome, "outcome": False, **options} for said, options in answers.items()} | CONTINUOUS,
-        )
-    values = rows.read("outcome").values
-    for name in draft.unused[:_MOST_LEVELS] if draft.sheet.fetch is None else ():
-        if (sizes := numbers_in(draft.view[name])) is not None and np.nanmin(sizes) > 0:
-            for per in (per for per in SCALES if _come_out_whole(values, sizes, per, False)):
-                role = "exposure" if words.names_time_at_risk(name) or per > 100 else "n"
-                scale = (
-                    {"per": per} if per > 1 or role == "exposure" else {}
-                )  # a mean of whole scores comes out whole too
-                names, answers = [name], {**answers, f"Out of '{name}'": {role: name, **scale}}
-    if names:
-        draft.doubt(
-            f"column {quoted(names)} was not used, so '{outcome}' was read as a mean with no denominator. If it has "
-            "one, choose it (n) (exposure).",
-            answers,
-            n=False,
-        )

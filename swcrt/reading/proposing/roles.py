@@ -258,6 +258,8 @@ def _by_structure(draft: Draft) -> None:
     wedges = [design for share, design in _misfits(draft, tried, _CROSSING) if share <= _FITS] if choices else []
     for role, names in choices.items():
         fitting = list(dict.fromkeys(design[role][0] for design in wedges))
+        if role == "treated" and len(names) > 1:  # blanks may be hiding what would not fit
+            fitting = [name for name in fitting if draft.view[name].blank.mean() <= _FITS]
         is_only_mark = role == "treated" and len(names) == 1 and len(draft.sheets) == 1 and not draft.has("sequence")
         origin = draft.view.sheets
         if role != "treated" and not fitting and origin is not None and origin.name in draft.unused:

@@ -14,6 +14,7 @@ from swcrt.reading.proposing.starts import as_steps, place_starts
 from swcrt.reading.proposing.structure import arms_in, misfit
 from swcrt.reading.recipe import NEVER, Answers, ask
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels, transitions_of
+from swcrt.reading.values.periods import natural_key
 
 _DEPARTURES = 0.2  # a larger share of rows on the other arm is more likely a slip in the starts
 
@@ -92,7 +93,8 @@ def _likely_arms(rows: Rows) -> Answers:
         return {f"{quoted(column.levels[1])} is treated": {"treated_values": column.levels[1]}}
     later = _in_turn(rows, [level for level in column.levels[1] if level not in no])[not no :]
     later.sort(key=yes.__contains__)  # a level that is known to mean treated is no transition
-    answers: dict[str, dict[str, list[str]]] = {f"{quoted(later)} is treated": {"treated_values": later}}
+    every = sorted(later, key=natural_key)
+    answers: dict[str, dict[str, list[str]]] = {f"{quoted(every)} is treated": {"treated_values": every}}
     between = [level for level in later[:-1] if level not in yes]
     if yes and between and _in_turn(rows, [*between, *yes])[0] in yes:
         between = []  # they follow the treatment, as its later phases do

@@ -26,6 +26,7 @@ from swcrt.ui.widgets import guarded
 _ROWS_SHOWN, _ROWS_IN_VIEW, _COLUMNS_SHOWN = 30, 5, 150
 _MOST_ANSWERS = 6
 _TINT = "background-color: rgba(11, 106, 168, 0.13)"
+_OPTIONS_ARE_OPEN = "reading_options"
 _OF_PEOPLE = ("adjust_for", "person")
 _GROUPS = {
     "The design": ("cluster", "period", "treated", "treated_values", "stratum", "start", "sequence", "where"),
@@ -78,7 +79,7 @@ def show_upload(workspace: Workspace, upload: Upload) -> None:
             if not is_in_use:
                 st.button("Set this file aside", type="tertiary", on_click=set_aside, args=(workspace,))
     with starts:
-        show_rollout(upload)
+        show_rollout(upload, bool(st.session_state.get(_OPTIONS_ARE_OPEN)))
     with picture, suppress(DataError):  # too large to draw
         if trial is not None:
             check_size(trial)
@@ -170,7 +171,7 @@ def _show_people(upload: Upload, shown: list[str]) -> list[str]:
 
 
 def _show_other_options(upload: Upload, shown: list[str]) -> None:
-    options = st.expander("Change how the file is read", key="reading_options", on_change="rerun")
+    options = st.expander("Change how the file is read", key=_OPTIONS_ARE_OPEN, on_change="rerun")
     for title, names in _GROUPS.items() if options.open else ():
         with options:
             st.markdown(f"**{title}**")

@@ -22,14 +22,18 @@ def _starts(upload: Upload) -> dict[str, str | None]:
     return {name: starts.get(name) or unmeasured for name in draft.clusters}
 
 
-def show_rollout(upload: Upload) -> None:
+def show_rollout(upload: Upload, is_wanted: bool) -> None:
+    """Unless it `is_wanted`, an empty table is kept out of the way of other questions."""
+
     def take_file() -> None:
         if file := st.session_state.get("rollout_file"):
             upload.choose(rollout=io.BytesIO(file.getvalue()))
 
     draft = upload.draft
     is_asked_for = any("rollout" in options_named(problem) for problem in draft.problems[:1])
-    if not draft.clusters or not (draft.trial or is_asked_for or isinstance(draft.recipe.rollout, Mapping)):
+    if not draft.clusters or not (
+        draft.trial or is_wanted or is_asked_for or isinstance(draft.recipe.rollout, Mapping)
+    ):
         return
     st.caption("Roll-out", help="Type or paste each cluster's first treated period, its start date, or 'never'.")
     pairs_editor("read_rollout", _starts(upload), ("Cluster", "Starts"), lambda new: upload.choose(rollout=new or None))

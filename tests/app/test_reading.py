@@ -1,0 +1,142 @@
+"""Taking a file through the Data page's questions and controls, without a browser."""
+
+import pandas as pd
+import pytest
+
+import swcrt
+from swcrt.reading import OPTIONS, python_call
+from tests.app.driver import errors, labelled, shown, visit
+from tests.reading.test_cases import CASES
+from tests.trials import assert_same_trial, estimates, load, public_path, random_cells
+
+
+def upload(path):
+    app = visit("Data")
+    return app.file_uploader[0].set_value((path.name, path.read_bytes(), "application/octet-stream")).run()
+
+
+def answer(app, words):
+    return next(button for button in app.button if words in shown(button.label)).click().run()
+
+
+def choose(app, label, value):
+    """Among the options that are folded away, unless its control is already on show."""
+    app.session_state["reading_options"] = True
+    control = labelled([*app.run().selectbox, *app.multiselect], label)
+    return control.set_value(value).run()
+
+
+def in_use(app):
+    assert not errors(app) and not app.session_state["workspace"].waiting
+    return app.session_state["workspace"].dataset.trial
+
+
+# The answers to press; then clusters, periods, absent cells and clusters never treated.
+LED_BY_QUESTIONS = {
+    "hivtesting.sas7bdat": (["intervention", "hivt", "'ID' identifies people"], (8, 4, 0, 0)),
+    "connect_home.csv": ([], (6, 22, 42, 0)),
+    "mpdta.rda": (["countyreal"], (500, 5, 0, 309)),
+    "het_data.Rda": (["t", "Analyse as randomised"], (14, 8, 0, 0)),
+    "SimTrial.rda": ([], (10, 7, 0, 4)),
+    "heart_health_now.xlsx": (["'1' and '2' is treated"], (217, 11, 158, 1)),
+    "tbconfirmed.dta": (["'Xpert' is treated"], (14, 8, 0, 0)),
+    "xpert_synthetic.Rda": ([], (14, 8, 0, 0)),
+}
+
+
+@pytest.mark.parametrize("name", LED_BY_QUESTIONS)
+def test_the_first_answer_to_each_question_reaches_a_public_files_design(name):
+    app, (answers, design) = upload(public_path(name)), LED_BY_QUESTIONS[name]
+    for words in answers:
+        first = next(button for button in app.button if str(button.key).startswith("answer_"))
+        assert shown(first.label) == words
+        first.click().run()
+    trial = in_use(answer(app, "Use these data"))
+    assert (*trial.values.shape, (~trial.observed).sum(), (trial.starts == len(trial.periods)).sum()) == design
+    if name == "mpdta.rda":
+        assert estimates(trial, ["MEM"]).item() == pytest.approx(-0.035, abs=0.0005)
+    if name == "hivtesting.sas7bdat":
+        assert trial.persons == 1219
+        assert_same_trial(trial, load("trials/hiv_testing.csv"), labels=False)
+
+
+CHOICES = {
+    "mozambique_visits.rds": [
+        ("Period", "Steps"),
+        ("Outcome", "Treatment: Worms"),
+        ("Keep only some rows", ["Is First Visit"]),
+        ("Keep rows where", ["Yes"]),
+    ],
+    "haines_wards.xlsx": [
+        ("Cluster", "ward"),
+        ("Treatment", "no_we_exposure"),
+        ("Outcome", "los_greater_elos"),
+        ("Stratum", "site"),
+        ("Keep only some rows", ["study1"]),
+        ("Keep rows where", ["1"]),
+    ],
+    "contact_tracing.csv": [
+        ("Outcome", "mean_perc_filled_assigned_manual"),
+        ("Values that mean treated", ["Automated CICT"]),
+        ("Stratum", "svi_label"),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_the_controls_give_what_the_keywords_do(name):
+    app = upload(public_path(name))
+    for label, value in CHOICES[name]:
+        choose(app, label, value)
+    assert_same_trial(in_use(answer(app, "Use these data")), load(f"trials/{name}"))
+
+
+def test_a_file_waits_until_it_is_confirmed_and_the_other_pages_say_so():
+    app = upload(CASES / "design_matrix_and_data.xlsx")
+    assert app.session_state["workspace"].dataset.simulated and not app.subheader
+    assert "design_matrix_and_data.xlsx** is waiting" in shown(visit("Design", app).warning[0].value)
+    assert in_use(answer(visit("Data", app), "Use these data")).starts.tolist() == [1, 1, 2, 2, 3, 3]
+    assert not visit("Design", app).warning
+
+
+def test_a_file_can_be_set_aside():
+    app = answer(upload(CASES / "transposed.csv"), "Set this file aside")
+    assert in_use(app).values.shape == (14, 8) and app.subheader[0].value == "The data in use"
+
+
+def test_standard_headers_need_no_confirming_unless_there_is_a_doubt():
+    assert in_use(upload(CASES / "more" / "base.csv")).values.shape == (8, 5)
+    app = upload(CASES / "outcome_1_2_3_unknown.csv")
+    assert app.session_state["workspace"].waiting and "Check:" in shown(app.warning[0].value)
+    assert "Check:" in in_use(answer(app, "Use these data")).notes[-1]
+    trial = in_use(answer(app, "1 is the event"))
+    assert trial.outcome == "binary" and "Check:" not in " ".join(trial.notes)
+    assert "holds only 1, 2 and 3" in shown(answer(app, "Take back").warning[0].value)
+
+
+def test_the_page_gives_the_call_exactly():
+    app = upload(path := CASES / "more" / "base.csv")
+    assert app.code[0].value == python_call("base.csv", swcrt.read_trial(path).recipe)
+
+
+def test_another_encoding_reopens_the_file():
+    app = choose(upload(CASES / "more" / "enc_cp1250.csv"), "Encoding", "cp1250")
+    assert "Łódź" in in_use(answer(app, "Use these data")).clusters
+    assert "not written in utf-8" in errors(choose(app, "Encoding", "utf-8"))[0]
+    assert "Łódź" in in_use(app.run()).clusters
+
+
+def test_every_option_has_a_control(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name in ("Data", "Copy"):
+            random_cells(0).to_excel(book, sheet_name=name, index=False)
+    app = answer(upload(tmp_path / "a.xlsx"), "Stack")
+    app.session_state["reading_options"] = True
+    assert not errors(app.run()) and not [name for name in OPTIONS if f"read_{name}" not in app.session_state]
+
+
+@pytest.mark.parametrize("name", ["sheet_a_site.xlsx", "closed_cohort_wide.csv", "transposed.csv", "n_and_total.csv"])
+def test_the_options_open_at_any_stage(name):
+    app = upload(CASES / name)
+    app.session_state["reading_options"] = True
+    assert labelled(app.run().selectbox, "Stratum") and not errors(app)

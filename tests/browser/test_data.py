@@ -1,0 +1,88 @@
+"""The Data page, as a person uses it."""
+
+import json
+
+import pandas as pd
+
+import swcrt
+from swcrt.reporting.tables import readable_table
+from tests.reading.test_cases import CASES
+from tests.trials import ROOT, random_cells
+
+ROW_HEIGHT = 35
+
+
+def first_estimate(visitor):
+    """The method and its estimate, from the Results page."""
+    row = visitor.go("Results").table()[0]
+    return row[0], row[2]
+
+
+def expected_estimate(trial, method):
+    return method, readable_table(swcrt.analyze(trial, [method], permutations=0)).iloc[0, 2]
+
+
+def type_down(visitor, grid, across, values):
+    """Into a column of a grid, from its first row. It is a canvas, which takes a click once the pointer has rested."""
+    grid.scroll_into_view_if_needed()
+    place = {"x": across * grid.bounding_box()["width"], "y": 1.5 * ROW_HEIGHT}
+    grid.hover(position=place)
+    visitor.settle()
+    grid.click(position=place, delay=150)
+    for value in values:
+        visitor.settle().page.keyboard.press(value[0])
+        visitor.page.locator(".gdg-input").fill(value)
+        visitor.settle().page.keyboard.press("Enter")
+
+
+def grids(visitor):
+    return visitor.settle().page.locator("[data-testid=stDataFrame]")
+
+
+def test_a_workbook_of_dated_patients_and_a_rollout_sheet(visit):
+    path = CASES / "admission_date_rollout_sheet.xlsx"
+    visitor = visit("Data").upload(path).sees("holds many different dates")
+    assert "is waiting on the Data page" in visitor.go("Results").text()
+    visitor.go("Data").press("By month").sees("6 clusters, 4 periods, 3 sequences, 245 people").press("Use these data")
+    found = first_estimate(visitor.sees("These data are in use"))
+    assert found == expected_estimate(swcrt.read_trial(path, group_dates="month"), found[0])
+    assert "is waiting" not in visitor.text()
+
+
+def test_a_file_with_no_treatment_is_finished_by_typing_the_dates(visit):
+    visitor = visit("Data").upload(CASES / "admission_date_rollout_file.csv")
+    visitor.press("By month").sees("Nothing says when")
+    dates = ["1 Feb 2023", "2023-02-03", "2023-03", "March 2023", "2023-04-01", "never"]
+    type_down(visitor, grids(visitor).nth(1), 0.75, dates)
+    saved = json.loads(visitor.press("Use these data").download("Save data"))["data"]
+    assert list(saved["recipe"]["rollout"].values()) == ["2023-02"] * 2 + ["2023-03"] * 2 + ["2023-04", "never"]
+
+
+def test_from_a_file_of_people_to_an_adjusted_result(visit):
+    path = ROOT / "data" / "simulated_people.csv"
+    visitor = visit("Data").upload(path).sees("Adjusting for anything measured after treatment")
+    found = first_estimate(visitor.pick("Adjust for", "age").sees("adjusted for age"))
+    assert "adjusted for age" in visitor.text()
+    assert found == expected_estimate(swcrt.read_trial(path, adjust_for=["age"]), found[0])
+    assert found != expected_estimate(swcrt.read_trial(path), found[0])
+
+
+def test_typing_into_a_grid_of_clusters_by_periods(visit):
+    visitor = visit("Data").settle()
+    visitor.page.get_by_text("A blank grid").click()
+    visitor.press("Make the grid").sees("People (n)")
+    type_down(visitor, grids(visitor).nth(1), 0.9, ["1,200", "30"])
+    edits = json.loads(visitor.download("Save data"))["data"]["edits"]
+    assert edits == [[[3, "n", 1200]], [[7, "n", 30]]]
+
+
+def test_no_download_holds_a_formula(visit, tmp_path):
+    cells = random_cells(0).drop(columns="start").replace({"c1": "=1+1"})
+    cells.to_csv(tmp_path / "a.csv", index=False)
+    visitor = visit("Data").upload(tmp_path / "a.csv").sees("Understood:")
+    for grid in grids(visitor).all():
+        grid.hover()
+        assert grid.get_by_role("button", name="Fullscreen").count() == 1
+        assert not grid.get_by_role("button", name="Download as CSV").count()
+    (tmp_path / "b.csv").write_text(visitor.download("Download the cells"), encoding="utf-8")
+    assert pd.read_csv(tmp_path / "b.csv")["cluster"][0] == "'=1+1"

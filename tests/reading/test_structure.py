@@ -1,0 +1,227 @@
+"""Doubts come from how the values stand to one another, under any headers, and good files raise none."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import swcrt
+from swcrt import DataError
+from swcrt.reading.formats import open_sheets
+from swcrt.reading.proposing import propose
+from swcrt.reading.recipe import Recipe, options_named
+from tests.trials import ROOT, assert_same_trial
+
+RNG = np.random.default_rng(5)
+NAMES = np.array(
+    ["Oakham", "Pine Hill", "St Mary", "Riverside", "Kings", "Queens", "North", "North East", "Elm", "Bay"]
+)
+STARTS, MONTHS = np.array([1, 2, 3, 4, 5] * 2), pd.period_range("2021-10", periods=6, freq="M")
+SIZES = RNG.integers(15, 30, 60)
+I, J = (np.repeat(index.ravel(), SIZES) for index in np.indices((10, 6)))  # noqa: E741
+COUNT = len(I)
+DESIGN = pd.DataFrame({"cluster": NAMES[I], "period": J + 1, "treated": 1 * (STARTS[I] <= J)})
+PEOPLE = DESIGN.assign(outcome=1 * (RNG.random(COUNT) < 0.3))
+MEASURED, SCORED = (DESIGN.assign(outcome=y) for y in (RNG.normal(7.5, 1.1, COUNT).round(1), RNG.integers(1, 6, COUNT)))
+TRAITS = {
+    "id": np.arange(COUNT),
+    "age": RNG.integers(18, 90, COUNT),
+    "sex": RNG.choice(["F", "M"], COUNT),
+    "bmi": RNG.normal(27, 4, COUNT).round(1),
+    "diabetes": RNG.choice(["Yes", "No"], COUNT),
+    "los_days": RNG.integers(1, 30, COUNT),
+    "seen": MONTHS.start_time[J] + pd.to_timedelta(RNG.integers(0, 28, COUNT), unit="D"),
+}
+CELLS = PEOPLE.groupby(list(DESIGN), sort=False)["outcome"].agg(events="sum", n="size").reset_index()
+CELL_I, CELL_J = np.indices((10, 6)).reshape(2, -1)
+FEW, LATE = RNG.random(COUNT) < 0.06, (CELL_I == 2) & (CELL_J == 3)
+PEOPLE_BY_SEX = PEOPLE.assign(sex=TRAITS["sex"], diabetes=TRAITS["diabetes"])
+CELLS_BY_SEX = PEOPLE_BY_SEX.groupby([*DESIGN, "sex"])["outcome"].agg(events="sum", n="size").reset_index()
+
+
+def coded(rows, *codes):
+    return rows.assign(outcome=np.where(FEW, np.resize(codes, COUNT), rows["outcome"]))
+
+
+def misspelt(name):
+    return PEOPLE.assign(cluster=PEOPLE["cluster"].mask(FEW & (I == 3), name))
+
+
+# Each table, and a plain one of the same trial. The first answer on offer turns the one into the other.
+DOUBTFUL = {
+    "zero among measurements": (coded(MEASURED, 0), MEASURED[~FEW]),
+    "codes beyond a scale": (coded(SCORED, 7, 8, 9), SCORED[~FEW]),
+    "two codes beside 1 and 2": (coded(PEOPLE.assign(outcome=2 - PEOPLE["outcome"]), 3, 4), PEOPLE[~FEW]),
+    "a slip in a name": (misspelt("Riversdie"), PEOPLE),
+    "a space in a name": (misspelt("River side"), PEOPLE),
+    "running totals": (CELLS.assign(**CELLS.groupby("cluster")[["events", "n"]].cumsum()), CELLS),
+    "a late cluster beside its group": (CELLS.assign(treated=CELLS["treated"] * ~LATE, lot=STARTS[CELL_I] + 20), CELLS),
+    "a second wedge": (CELLS.assign(treated=CELLS["treated"] * ~LATE, zugeteilt=CELLS["treated"]), CELLS),
+    "many people on the other arm": (
+        PEOPLE.assign(treated=PEOPLE["treated"] * ~FEW).rename(columns={"treated": "intervention"}),
+        PEOPLE,
+    ),
+    "a column that marks control": (CELLS.assign(treated=1 - CELLS["treated"]), CELLS),
+    "frequencies in groups": (PEOPLE_BY_SEX.value_counts().reset_index(name="wt"), PEOPLE),
+    "a total under another name": (pd.concat([CELLS_BY_SEX, CELLS.assign(sex="Persons")]), CELLS),
+    "a percentage of an unused column": (
+        CELLS[list(DESIGN)].assign(outcome=(100 * CELLS["events"] / CELLS["n"]).round(1), eligible=CELLS["n"]),
+        CELLS,
+    ),
+    "starts as dates under any name": (
+        CELLS.drop(columns="treated").assign(period=MONTHS.astype(str)[CELL_J], ab=MONTHS.start_time[STARTS[CELL_I]]),
+        CELLS,
+    ),
+}
+
+
+def first_question(table, **options):
+    draft = propose(open_sheets(table), Recipe(**options))
+    return next(iter(draft.problems or draft.doubts), None)
+
+
+@pytest.mark.parametrize("kind", DOUBTFUL)
+def test_the_first_answer_settles_it(kind):
+    table, plain = DOUBTFUL[kind]
+    question = first_question(table)
+    answer = next(iter(question.answers.values()))
+    assert set(answer) & set(options_named(question))
+    assert_same_trial(swcrt.read_trial(table, **answer), swcrt.read_trial(plain), labels=False)
+    assert first_question(table, **answer) != question
+
+
+@pytest.mark.parametrize("kind", DOUBTFUL)
+def test_a_doubt_goes_away_when_the_reading_is_confirmed(kind):
+    question = first_question(table := DOUBTFUL[kind][0])
+    if question.startswith("Check:"):
+        assert first_question(table, **question.answers["It is right as read"]) != question
+    else:
+        with pytest.raises(DataError):
+            swcrt.read_trial(table)
+
+
+def test_names_that_start_again_in_each_block_of_the_file():
+    table = PEOPLE.assign(cluster=I % 5, haus=np.take(["A", "B"], I // 5))
+    assert "seen under several values of 'haus'" in swcrt.read_trial(table).notes[-1]
+    assert len(swcrt.read_trial(table, cluster=["haus", "cluster"]).clusters) == 10
+
+
+def test_copied_rows_with_no_identifier():
+    table = PEOPLE.assign(**TRAITS).drop(columns="id")
+    assert "Check: 30 rows repeat another" in swcrt.read_trial(pd.concat([table, table[:30]])).notes[-1]
+
+
+GOOD = {
+    "people with traits": PEOPLE.assign(**TRAITS),
+    "measurements with traits": MEASURED.assign(**TRAITS),
+    "a scale": SCORED.assign(sex=RNG.integers(1, 3, COUNT), assessor=RNG.integers(1, 4, COUNT)),
+    "counts": DESIGN.assign(outcome=RNG.poisson(0.6, COUNT)),
+    "skewed costs": DESIGN.assign(outcome=np.exp(RNG.normal(1.5, 1, COUNT)).round()),
+    "facts of clusters": CELLS.assign(beds=13 * CELL_I + 40, region=CELL_I % 2, year=MONTHS.year[CELL_J]),
+    "facts of the design": CELLS.assign(wave=STARTS[CELL_I], since=np.maximum(CELL_J + 1 - STARTS[CELL_I], 0)),
+    "restated counts": CELLS.assign(percent=100 * CELLS["events"] / CELLS["n"], alive=CELLS["n"] - CELLS["events"]),
+    "other headers": CELLS.set_axis(["Ward", "Month", "Intervention", "Infections", "Patients"], axis=1),
+    "numbered wards": CELLS.assign(cluster=[f"Ward {i + 1}" for i in CELL_I]),
+    **{path.name: path for path in (ROOT / "data").glob("*.csv")},
+}
+
+
+@pytest.mark.parametrize("name", GOOD)
+def test_a_good_file_is_quiet(name):
+    assert first_question(GOOD[name]) is None
+
+
+def workbook(path, **sheets):
+    with pd.ExcelWriter(path / "a.xlsx") as book:
+        for name, table in sheets.items():
+            table.to_excel(book, sheet_name=name, index=False)
+    return path / "a.xlsx"
+
+
+DATED = PEOPLE.drop(columns=["treated", "period"]).assign(date=TRAITS["seen"])
+FIRST_DAYS = MONTHS.start_time[STARTS]
+ROLLOUTS = {
+    "dates beside other facts": pd.DataFrame({"Ort": NAMES, "Betten": range(30, 40), "Beginn": FIRST_DAYS}),
+    "a grid of letters": pd.DataFrame(
+        {"Ort": NAMES, **{str(m): np.where(k >= STARTS, "I", "C") for k, m in enumerate(MONTHS)}}
+    ),
+    "a grid of marks": pd.DataFrame({"Ort": NAMES, **{f"P{k + 1}": np.where(k >= STARTS, "x", "") for k in range(6)}}),
+}
+
+
+@pytest.mark.parametrize("form", ROLLOUTS)
+def test_a_rollout_sheet_is_found_by_its_shape(form, tmp_path):
+    trial = swcrt.read_trial(workbook(tmp_path, Plan=ROLLOUTS[form], Daten=DATED), group_dates="month")
+    assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
+    assert "The starts are from sheet 'Plan'." in trial.notes
+
+
+def test_two_columns_of_dates_in_a_rollout_are_asked_about():
+    plan = pd.DataFrame({"site": NAMES, "trained": FIRST_DAYS - pd.Timedelta(days=20), "live": FIRST_DAYS})
+    answers = first_question(DATED, rollout=plan, group_dates="month").answers
+    trial = swcrt.read_trial(DATED, group_dates="month", **answers["'live' gives the starts"])
+    assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
+
+
+def test_dates_cut_at_each_start_or_at_given_days():
+    rollout = dict(zip(NAMES, FIRST_DAYS, strict=True))
+    assert_same_trial(
+        swcrt.read_trial(DATED, rollout=rollout, group_dates="steps"), swcrt.read_trial(CELLS), labels=False
+    )
+    later = swcrt.read_trial(DATED, rollout=rollout, group_dates=MONTHS.start_time[1:])
+    assert_same_trial(later, swcrt.read_trial(CELLS[CELL_J > 0]), labels=False)
+    assert f"{(J == 0).sum()} rows left out as before the first period" in " ".join(later.receipt)
+
+
+@pytest.mark.parametrize(("day", "start"), [("2021-12-15", 2), ("2021-12-17", 3)])
+def test_a_period_is_treated_if_most_of_it_follows_the_start(day, start):
+    trial = swcrt.read_trial(
+        DATED, rollout=dict(zip(NAMES, FIRST_DAYS, strict=True)) | {"Bay": day}, group_dates="month"
+    )
+    assert trial.starts[trial.clusters.index("Bay")] == start and "set a lag of 1" in " ".join(trial.notes)
+
+
+def test_a_rollout_that_disagrees_is_followed_only_aloud():
+    rollout, late = dict(zip(NAMES, STARTS + 1, strict=True)), CELLS.assign(treated=CELLS["treated"] * ~LATE)
+    with pytest.raises(DataError, match=r"disagrees with the treatment column for cluster 'St Mary'.*as_randomised"):
+        swcrt.read_trial(late, treated="treated", rollout=rollout)
+    trial = swcrt.read_trial(late, rollout=rollout)
+    assert_same_trial(trial, swcrt.read_trial(CELLS))
+    assert "Analysed as randomised: 1 of 60 rows departed" in trial.notes[0]
+
+
+def test_a_gap_in_running_totals_loses_the_next_cell_aloud():
+    trial = swcrt.read_trial(DOUBTFUL["running totals"][0].drop(index=2), cumulative=True)
+    assert_same_trial(trial, swcrt.read_trial(CELLS.assign(events=CELLS["events"].mask(CELLS.index.isin([2, 3])))))
+    assert "1 cell after an absent one" in " ".join(trial.notes)
+
+
+def test_counts_of_groups_adjust_as_their_people_do():
+    people = swcrt.read_trial(PEOPLE_BY_SEX, adjust_for="sex")
+    frequencies = PEOPLE_BY_SEX.value_counts().reset_index(name="wt")
+    for table, options in ((CELLS_BY_SEX, {"rows": "parts"}), (frequencies, {"frequency": "wt"})):
+        np.testing.assert_allclose(swcrt.read_trial(table, adjust_for="sex", **options).values, people.values)
+    assert not np.allclose(people.values, people.unadjusted.values)
+
+
+def test_people_keep_their_cells_when_a_cluster_has_no_outcomes():
+    table = MEASURED.assign(age=TRAITS["age"])
+    blanked = table.assign(outcome=table["outcome"].mask((I == 8) | (J == 0)))
+    assert_same_trial(*(swcrt.read_trial(each, adjust_for="age") for each in (blanked, blanked.dropna())))
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (CELLS.assign(age=CELL_J), {"adjust_for": "age"}, "needs a row for each person"),
+        (MEASURED, {"adjust_for": "outcome", "outcome": "outcome"}, "is the outcome or the treatment"),
+        (PEOPLE.assign(age=np.where(FEW, "old", TRAITS["age"])), {"adjust_for": "age"}, "text in column 'age'"),
+        (PEOPLE, {"group_dates": "month"}, "'period' is not a date in row 1"),
+        (DATED, {"group_dates": "fortnight", "rollout": {"Bay": 1}}, "cannot be 'fortnight'"),
+        (DATED, {"group_dates": "month", "rollout": {"Bay": 1}}, "leaves out cluster 'Elm'"),
+        (CELLS, {"cumulative": True}, "cannot be running totals"),
+        (CELLS, {"where": {"period": []}}, "keeps no rows"),
+    ],
+)
+def test_declarations_that_do_not_fit(table, options, message):
+    with pytest.raises(DataError, match=message):
+        swcrt.read_trial(table, **options)
