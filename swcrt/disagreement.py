@@ -24,7 +24,7 @@ def weights_by_time(grid: Grid, cell_weights: Mapping[str, np.ndarray]) -> pd.Da
     time = grid.as_randomized().time_on_treatment[0]
     times = pd.Index(np.unique(time[time > 0]), name="time_on_treatment")
     totals = {name: np.bincount(time.ravel(), weights.ravel())[times] for name, weights in cell_weights.items()}
-    return pd.DataFrame(totals, index=times)
+    return pd.DataFrame(totals, index=times).dropna(axis="columns")
 
 
 def _period(time: int) -> str:

@@ -189,7 +189,9 @@ class Result:
                 "left out, has none of the comparisons that this method makes."
             )
             return notes if notes and self.grid.as_randomized().has_both_arms.any() else [no_terms]
-        trial = self.grid.trial
+        trial, se = self.grid.trial, found.assessment.se
+        if found.method.inference != "permutation" and se >= 0 and np.isnan(self.test.wald(found.estimate, se)[2]):
+            notes.append("There is no interval or p-value, since the model fits exactly and its error is zero.")
         if found.method.inference == "wald" and trial.is_cohort and trial.outcome != "continuous":
             notes.append(
                 "The Wald test takes each observation of this cohort for a different person, so its interval and "

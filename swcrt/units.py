@@ -14,7 +14,7 @@ def format_number(value: float, decimals: int | None = None, digits: int = 3) ->
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     if value and not 1e-6 <= abs(value) < 1e9 and (decimals is None or abs(value) > 1):
-        return f"{value:.{digits}g}".replace("-", "−", value < 0)
+        return f"{value:.{digits}g}".replace("-", "−", int(value < 0))
     if decimals is None:
         decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
     return f"{value:,.{decimals}f}".replace("-", "−")

@@ -22,7 +22,7 @@ from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv
 from swcrt.saved import FORMAT_VERSION, Saved, restore, save
 from swcrt.settings import Settings
-from swcrt.units import Names, Units, format_p
+from swcrt.units import Names, Units, format_number, format_p
 from tests.trials import ROOT, as_means, assert_same_trial, load, random_cells
 
 AWKWARD = ["=1+1", "<b>x</b>", "[a](b)", "'''\"\"\"\\", "{x} $y$ :smile:", "é", "007"]
@@ -261,6 +261,7 @@ def test_rounding_never_changes_what_a_number_says():
     ]
     assert Units("binary", "odds_ratio").format_interval(np.log(1.001), np.inf) == "1.001 to no upper limit"
     assert Units("binary", "difference").format(-0.00001) == "−0.001"
+    assert format_number(np.float64(-2e-8)) == "−2e-08"
     assert Units("count", "difference").format(0.00021124) == "0.000211"
 
 

@@ -27,5 +27,5 @@ def treatment_weights(precision: Floats, treated: Mask, strata: Ints | None = No
     for members in [slice(None)] if strata is None else (strata == code for code in np.unique(strata)):
         adjusted[members] -= period_effects(precision[members], adjusted[members])
     weights = np.einsum("ijk,ik->ij", precision, adjusted)
-    information = float((weights * treated).sum())
+    information = float((weights * treated).sum()) or np.nan
     return weights / information, 1 / information

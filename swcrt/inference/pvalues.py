@@ -76,7 +76,7 @@ class PermutationTest:
         """The limits and p-value of a t test, which is a z test with infinite degrees of freedom."""
         from scipy.special import stdtr, stdtrit
 
-        z = estimate / se if se > self.rounding else np.nan
+        z = estimate / se if se > self.rounding + TIE_TOLERANCE * abs(estimate) else np.nan
         if self.alternative == "two-sided":
             half = -stdtrit(freedom, self.alpha / 2) * se
             low, high, p_value = estimate - half, estimate + half, 2 * stdtr(freedom, -abs(z))

@@ -140,6 +140,16 @@ def test_a_time_with_no_events_is_left_out_and_named():
     assert any("treated period 4 cannot be estimated" in note for note in result.notes)
 
 
+@pytest.mark.parametrize("contrast", ["difference", "odds_ratio"])
+def test_a_trial_with_no_events_gets_reasons_and_can_be_explained(contrast):
+    methods = ["MEM-a", "ETI", "CPI-r", "CO-2"]
+    result = swcrt.analyze(
+        swcrt.read_trial(random_cells(0).assign(events=0)), methods, contrast=contrast, permutations=0
+    )
+    assert result.table["p_value"].isna().all() and all(code in " ".join(result.notes) for code in methods[:3])
+    assert "CO-2" in disagreement(result).weights
+
+
 def test_two_clusters_get_a_reason_in_place_of_an_interval():
     result = swcrt.analyze(swcrt.read_trial(random_cells(0, (1, 3), periods=4)), ROBUST)
     assert result.table["p_value"].isna().all() and "at least three clusters" in " ".join(result.notes)
