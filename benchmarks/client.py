@@ -139,7 +139,7 @@ class Client:
         elif kind == "table":
             table = pyarrow.ipc.open_stream(element.table.arrow_data.data).read_pandas()
             table = table.loc[:, ~table.columns.str.startswith("![")]  # the forest plot
-            self.table = table.map(_unescaped)
+            self.table = table.map(_unescaped).rename(columns=_unescaped)
         elif kind == "alert" and element.alert.format == element.alert.ERROR:
             raise Refused(_unescaped(element.alert.body))
         elif kind == "exception":
