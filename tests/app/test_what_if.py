@@ -83,7 +83,7 @@ def test_typed_numbers_hold_as_others_change_and_go_into_the_link():
     before = formula(app)
     for label, value in (("ICC", 0.037), ("CAC", 0.65), ("Target risk", 12.5), ("Baseline risk", 17.5)):
         type_in(app, label, value)
-    type_in(app.selectbox(key="what_contrast_binary").select("odds_ratio").run(), "People in a cell", 437)
+    type_in(labelled(app.selectbox, "Scale").select("odds_ratio").run(), "People in a cell", 437)
     scenario = plan_of(app).scenario
     found = (scenario.icc, scenario.cac, scenario.target, scenario.baseline, scenario.size)
     assert found == pytest.approx((0.037, 0.65, 0.125, 0.175, 437)) and formula(app) != before

@@ -38,6 +38,10 @@ class _Controls:
         reach = {"binary": 0.3, "count": self.scenario.baseline, "continuous": self.scenario.person_sd or 1.0}
         self.reach = 1.5 if self.units.is_ratio else reach[self.scenario.outcome] * self.units.link_scale
 
+    def key(self, name: str) -> str:
+        """The sections change places with the mode. A widget that moved under one key could send its old value."""
+        return f"what_{'typed_' * self.what_if.exact}{name}"
+
     def slider(
         self,
         name: str,
@@ -70,7 +74,7 @@ class _Controls:
             most *= 2
         least, most = min(least, value), max(most, value)
         # A slider whose range changes would show its minimum, so it takes a new key.
-        key = f"what_{name} {least} {most} {step}"
+        key = self.key(f"{name} {least} {most} {step}")
         change = bound(key, value, lambda new: self.what_if.change_scenario(**{name: store(new)}))
         st.slider(
             label,
@@ -95,7 +99,7 @@ class _Controls:
     ) -> None:
         """The scenario checks what is typed, so that a refusal can say why."""
         whole = isinstance(value, int)
-        shown = bound(f"what_typed_{name}", value if whole else float(f"{value:.6g}"), change)
+        shown = bound(self.key(name), value if whole else float(f"{value:.6g}"), change)
         st.number_input(
             label, step=step if whole else float(step), format="%d" if whole else "%g", help=about, **options, **shown
         )
@@ -128,10 +132,10 @@ class _Controls:
 
     def outcome(self) -> None:
         scenario, what_if = self.scenario, self.what_if
-        kind = bound("what_outcome", scenario.outcome, lambda new: what_if.change_scale(new, "difference"))
+        kind = bound(self.key("outcome"), scenario.outcome, lambda new: what_if.change_scale(new, "difference"))
         st.selectbox("Outcome", OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
         contrast = bound(
-            f"what_contrast_{scenario.outcome}",
+            self.key(f"contrast_{scenario.outcome}"),
             scenario.contrast,
             lambda new: what_if.change_scale(scenario.outcome, new),
         )
@@ -254,7 +258,10 @@ class _Controls:
             change(trends=(*scenario.trends, *[(0.0,)] * new)[:new], trend_shares=None)
 
         st.slider(
-            "Number of different trends", 1, max(3, count), **bound(f"what_trend_count {max(3, count)}", count, recount)
+            "Number of different trends",
+            1,
+            max(3, count),
+            **bound(self.key(f"trend_count {max(3, count)}"), count, recount),
         )
         table = pd.DataFrame(
             np.round(scale * scenario.trend_grid.T, 6), columns=[f"Trend {k + 1}" for k in range(count)]
@@ -262,7 +269,7 @@ class _Controls:
         table.index = pd.RangeIndex(1, len(table) + 1, name="Period")
         st.caption(f"Change from the baseline ({self.units.link_unit}):")
         bound_editor(
-            "what_trends",
+            self.key("trends"),
             table,
             lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
             disabled=["_index"],
@@ -275,7 +282,7 @@ class _Controls:
             change(trend_shares=np.insert(np.round((100 - new) * rest / rest.sum(), 2), k, new))
 
         for k in range(1, count):
-            share = bound(f"what_share_{k}", shares[k], partial(reshare, k))
+            share = bound(self.key(f"share_{k}"), shares[k], partial(reshare, k))
             st.slider(f"Clusters that follow trend {k + 1} (%)", 0, 100, **share)
         self.spread("drift_sd", "Each cluster drifts, each period", "A random walk of its own, on top of its trend.")
 
