@@ -26,6 +26,10 @@ def _unescaped(markdown: str) -> str:
     return re.sub(r"\\(.)", r"\1", markdown.replace(CUT, ""))
 
 
+def _is_refusal(alert: Any) -> bool:
+    return alert.format == alert.ERROR or alert.title.startswith("Not in use yet")
+
+
 class Refused(Exception):
     """With what the visitor was told."""
 
@@ -140,7 +144,7 @@ class Client:
             table = pyarrow.ipc.open_stream(element.table.arrow_data.data).read_pandas()
             table = table.loc[:, ~table.columns.str.startswith("![")]  # the forest plot
             self.table = table.map(_unescaped).rename(columns=_unescaped)
-        elif kind == "alert" and element.alert.format == element.alert.ERROR:
+        elif kind == "alert" and _is_refusal(element.alert):
             raise Refused(_unescaped(element.alert.body))
         elif kind == "exception":
             raise RuntimeError(f"The page failed: {element}")

@@ -25,7 +25,7 @@ GUARANTEED_MEGABYTES = 690  # by Streamlit Community Cloud
 _MEGABYTE = 2**20
 _FOR_OTHER_VISITORS = 60 * _MEGABYTE
 _FOR_COMPILING = 280 * _MEGABYTE
-_FOR_THE_FIRST_REPORT = 150 * _MEGABYTE  # its drawing library then stays loaded
+_FOR_THE_FIRST_REPORT = 130 * _MEGABYTE  # its drawing library then stays loaded
 _ALWAYS_GRANTED = 8 * _MEGABYTE  # enough for any table of cells
 _ALWAYS_RECEIVED = _MEGABYTE // 2
 _LARGEST_SHARE_FOR_AN_UPLOAD = 1 / 34
@@ -64,13 +64,25 @@ def _limit(headers: Mapping[str, str] | None = None) -> float:
     return min(_MEGABYTE * whole_number_setting(SETTING, GUARANTEED_MEGABYTES), _machine_limit())
 
 
-def _spare(limit: float) -> float:
+def _spare(limit: float, wanted: float) -> float:
     """Only Linux says what a process holds, so elsewhere the size of an upload is the only bound."""
+
+    def now() -> float:
+        held = int(_USAGE.read_text().split()[1]) * mmap.PAGESIZE
+        promised = sum(_arriving.copy().values()) + _FOR_COMPILING * (not compiling.is_all_loaded())
+        return limit - held - promised - _FOR_OTHER_VISITORS
+
     if math.isinf(limit) or not _USAGE.exists():
         return math.inf
-    held = int(_USAGE.read_text().split()[1]) * mmap.PAGESIZE
-    promised = sum(_arriving.copy().values()) + _FOR_COMPILING * (not compiling.is_all_loaded())
-    return limit - held - promised - _FOR_OTHER_VISITORS
+    if now() < wanted:
+        release_memory()
+    return now()
+
+
+def _spare_to_keep(limit: float, wanted: float) -> float:
+    """A file and its columns stay for the visit, so they must leave room for what the server has yet to load."""
+    to_load = _FOR_THE_FIRST_REPORT * ("vl_convert" not in sys.modules and compiling.is_all_loaded())
+    return _spare(limit, wanted + to_load) - to_load
 
 
 def _take_turn() -> bool:
@@ -93,29 +105,24 @@ def bytes_free(needed: float) -> float:
         return math.inf
     if not _take_turn():
         raise DataError("This app is busy reading another visitor's large file. Load yours again in a minute.")
-    release_memory()
-    return _spare(limit)
+    return _spare_to_keep(limit, needed)
 
 
 def check_room_to_analyse(trial: Trial) -> None:
     needed = _BYTES_A_CELL_AND_PERIOD * trial.values.size * len(trial.periods)
-    if needed > _ALWAYS_GRANTED and needed > _spare(limit := _limit()):
-        release_memory()
-        if needed > (free := _spare(limit)):
-            raise DataError(
-                f"Analysing a trial of this size needs about {needed / _MEGABYTE:,.0f} MB of memory, and this app has "
-                f"{max(free, 0) / _MEGABYTE:,.0f} MB to spare. Use longer periods, or save the data and settings and "
-                "open them in swcrt on a computer with more memory."
-            )
+    if needed > _ALWAYS_GRANTED and needed > (free := _spare(_limit(), needed)):
+        raise DataError(
+            f"Analysing a trial of this size needs about {needed / _MEGABYTE:,.0f} MB of memory, and this app has "
+            f"{max(free, 0) / _MEGABYTE:,.0f} MB to spare. Use longer periods, or save the data and settings and "
+            "open them in swcrt on a computer with more memory."
+        )
 
 
 @contextmanager
 def room_for_upload(size: int, headers: Mapping[str, str]) -> Iterator[bool]:
     """Whether there is any. It is then set aside while the upload arrives."""
     needed = _COPIES_ON_ARRIVAL * size
-    # Reading is soon over, but an upload stays, so it must leave room for what the server has yet to load.
-    to_load = _FOR_THE_FIRST_REPORT * ("vl_convert" not in sys.modules and compiling.is_all_loaded())
-    has_room = size <= _ALWAYS_RECEIVED or needed + to_load <= _spare(_limit(headers))
+    has_room = size <= _ALWAYS_RECEIVED or needed <= _spare_to_keep(_limit(headers), needed)
     _arriving[key := object()] = needed * has_room
     try:
         yield has_room
