@@ -16,16 +16,17 @@ from swcrt import compiling
 from swcrt.errors import DataError
 from swcrt.reading.limits import MAX_BYTES
 from swcrt.trial import Trial
-from swcrt.ui.server import is_local_visitor, release_memory
+from swcrt.ui.server import is_local_visitor, listens_alone, release_memory
 from swcrt.workers import whole_number_setting
 
 SETTING = "SWCRT_MEMORY_MB"
 GUARANTEED_MEGABYTES = 690  # by Streamlit Community Cloud
 
 _MEGABYTE = 2**20
-_FOR_OTHER_VISITORS = 60 * _MEGABYTE
+_FOR_OTHER_VISITORS = 100 * _MEGABYTE
 _FOR_COMPILING = 280 * _MEGABYTE
 _FOR_THE_FIRST_REPORT = 130 * _MEGABYTE  # its drawing library then stays loaded
+_ROOM_FOR_AN_UPLOAD = 40 * _MEGABYTE
 _ALWAYS_GRANTED = 8 * _MEGABYTE  # enough for any table of cells
 _ALWAYS_RECEIVED = _MEGABYTE // 2
 _LARGEST_SHARE_FOR_AN_UPLOAD = 1 / 34
@@ -128,6 +129,12 @@ def room_for_upload(size: int, headers: Mapping[str, str]) -> Iterator[bool]:
         yield has_room
     finally:
         del _arriving[key]
+
+
+def is_short() -> bool:
+    """Whether a closed tab's session is worth less than its memory. No visitor is asking, so there are no headers."""
+    limit = _machine_limit() if listens_alone() and SETTING not in os.environ else _limit({})
+    return compiling.is_all_loaded() and _spare_to_keep(limit, -math.inf) < _ROOM_FOR_AN_UPLOAD
 
 
 def largest_upload() -> int:

@@ -20,6 +20,7 @@ from swcrt.reading.limits import MAX_BYTES, set_memory_budget
 SECONDS_BETWEEN_SWEEPS = 5
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _FROM_A_PROXY = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-Ip")
+_M_ARENA_MAX = -8  # from malloc.h
 _PARSE = MultiPartParser.parse
 
 RoomForUpload = Callable[[int, Mapping[str, str]], AbstractContextManager[bool]]
@@ -34,28 +35,48 @@ def is_local_visitor(headers: Mapping[str, str] | None = None) -> bool:
     return all(urlsplit(address).hostname in _LOOPBACK for address in (host, headers.get("Origin", host)))
 
 
+def listens_alone() -> bool:
+    return st.get_option("server.address") in _LOOPBACK and os.environ.get("SWCRT_SHARED") != "1"
+
+
 def is_own_computer() -> bool:
     """Whether nobody else can reach the app."""
-    return st.get_option("server.address") in _LOOPBACK and is_local_visitor()
+    return listens_alone() and is_local_visitor()
+
+
+def _ask_glibc(function: str, *arguments: int) -> None:
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            getattr(ctypes.CDLL(None), function)(*arguments)
+
+
+def _share_one_heap() -> None:
+    """Each thread, and pyarrow, would otherwise keep what it had freed from all the others."""
+    import pyarrow
+
+    _ask_glibc("mallopt", _M_ARENA_MAX, 1)
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())
 
 
 def release_memory() -> None:
     """Free what nothing uses any more, and hand it back to the system, which the C library is slow to do."""
     gc.collect()
-    if "pyarrow" in sys.modules:
-        sys.modules["pyarrow"].default_memory_pool().release_unused()
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # only glibc has it
-            ctypes.CDLL(None).malloc_trim(0)
+    _ask_glibc("malloc_trim", 0)
 
 
-def _sweep(loop: Any, closed_tabs: Any, before: frozenset[str] = frozenset()) -> None:
+def _sweep(loop: Any, closed_tabs: Any, is_short: Callable[[], bool], before: frozenset[str] = frozenset()) -> None:
     """Streamlit drops an expired session, and its uploads, only when another closes. That may be hours later."""
-    closed_tabs.expire()
-    waiting = frozenset(closed_tabs)
-    loop.call_later(SECONDS_BETWEEN_SWEEPS, _sweep, loop, closed_tabs, waiting)
-    if before - waiting:
-        release_memory()
+    waiting = frozenset[str]()
+    try:
+        closed_tabs.expire()
+        held = frozenset(closed_tabs)
+        if held and is_short():  # a tab that comes back has its own copy of the work
+            closed_tabs.clear()
+        waiting = frozenset(closed_tabs)
+        if (before | held) - waiting:
+            release_memory()
+    finally:
+        loop.call_later(SECONDS_BETWEEN_SWEEPS, _sweep, loop, closed_tabs, is_short, waiting)
 
 
 def receive_uploads(room_for: RoomForUpload) -> None:
@@ -74,12 +95,13 @@ def receive_uploads(room_for: RoomForUpload) -> None:
 
 
 @cache
-def set_up(bytes_free: Callable[[float], float], room_for: RoomForUpload) -> None:
+def set_up(bytes_free: Callable[[float], float], room_for: RoomForUpload, is_short: Callable[[], bool]) -> None:
     set_memory_budget(bytes_free)
     receive_uploads(room_for)
+    _share_one_heap()
     # A solver needs the GIL for a moment between kernels, and by default waits 5 ms for it behind any page.
     sys.setswitchinterval(0.001)
     # Streamlit's test runner has a stand-in for the server, with no sessions to sweep.
     if runtime.exists() and type(server := runtime.get_instance()) is runtime.Runtime:
-        loop, sessions = server._get_async_objs().eventloop, server._session_mgr
-        loop.call_soon_threadsafe(_sweep, loop, sessions._session_storage._cache)  # type: ignore[attr-defined]
+        loop, storage = server._get_async_objs().eventloop, server._session_mgr._session_storage  # type: ignore[attr-defined]
+        loop.call_soon_threadsafe(_sweep, loop, storage._cache, is_short)

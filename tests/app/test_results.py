@@ -28,7 +28,7 @@ def test_more_permutations_continue_the_run():
 def test_the_progress_bar_names_each_stage(monkeypatch):
     stages, stage = [], answer._stage
     monkeypatch.setattr(answer, "_stage", lambda result: stages.append(stage(result)) or stages[-1])
-    monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.step(500))
+    monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.step(500) or 0.0)
     assert not errors(visit("Results", example="tuberculosis", methods="CO-2", run="1"))
     assert "Shuffling: 500 of 999." in stages and stages[-1] == "Finding the intervals."
 
