@@ -1,6 +1,40 @@
+from pathlib import Path
+
 import pytest
 
 from swcrt import compiling
+
+# Cheap files that between them reach every layer.
+QUICK = [
+    "reading/test_doubts.py",
+    "reading/test_forms.py",
+    "reading/test_periods.py",
+    "reading/test_structure.py",
+    "estimators/test_design_based.py",
+    "estimators/test_mixed.py",
+    "estimators/test_reference.py",
+    "estimators/test_robust_reference.py",
+    "estimators/test_simplex.py",
+    "inference/test_intervals.py",
+    "simulation/test_cohorts.py",
+    "simulation/test_scenarios.py",
+    "simulation/test_sequences.py",
+    "app/test_data.py",
+    "app/test_results.py",
+    "app/test_sharing.py",
+    "test_cli.py",
+    "test_dependencies.py",
+    "test_people.py",
+    "test_saving.py",
+]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    paths = {(Path(__file__).parent / name).resolve(strict=True) for name in QUICK}
+    for item in items:
+        if item.path.resolve() in paths:
+            item.add_marker("quick")
 
 
 @pytest.fixture(autouse=True)

@@ -1,3 +1,4 @@
+import doctest
 from dataclasses import replace
 
 import numpy as np
@@ -139,3 +140,9 @@ def test_text_round_trip():
 def test_bad_scenarios_are_refused(pieces):
     with pytest.raises(DataError):
         from_text(pieces)
+
+
+@pytest.mark.parametrize("module", [swcrt.simulation.scenario, swcrt.simulation.process])
+def test_the_examples_in_a_scenarios_help_run(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed
