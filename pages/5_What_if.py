@@ -61,8 +61,9 @@ with page(
         + (
             "Share this scenario by copying the page's address."
             if scenario.layout is None
-            else "The design and sizes are your trial's, and stay out of the page's address. The effect, trend "
-            "and variances began as the CPI model's estimates from it: set the effect that you want to detect."
+            else "The design and sizes are your trial's. They stay out of the page's address, so after a reload press "
+            "Like my trial again. The effect, trend and variances began as the CPI model's estimates, with new people "
+            "in each period: set the effect that you want to detect."
         )
     )
 
