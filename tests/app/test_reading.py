@@ -140,3 +140,13 @@ def test_the_options_open_at_any_stage(name):
     app = upload(CASES / name)
     app.session_state["reading_options"] = True
     assert labelled(app.run().selectbox, "Stratum") and not errors(app)
+
+
+def test_a_file_that_opens_only_in_its_own_encoding(tmp_path):
+    # In this code page, the first name happens to be valid UTF-8, and the second is not.
+    names = {"c1": "模茅", "c2": "京"}
+    (tmp_path / "a.csv").write_bytes(random_cells(0).replace(names).drop(index=range(6, 10)).to_csv().encode("gb18030"))
+    app = upload(tmp_path / "a.csv")
+    assert "another encoding" in app.warning[0].value
+    app = labelled(app.selectbox, "Encoding").set_value("gb18030").run()
+    assert set(names.values()) <= set(in_use(answer(app, "Use these data")).clusters)

@@ -225,3 +225,19 @@ def test_people_keep_their_cells_when_a_cluster_has_no_outcomes():
 def test_declarations_that_do_not_fit(table, options, message):
     with pytest.raises(DataError, match=message):
         swcrt.read_trial(table, **options)
+
+
+@pytest.mark.parametrize("grouping", ["month", "steps"])
+def test_starts_written_day_first_are_asked_about_unless_one_shows_it(grouping):
+    rollout = dict(zip(NAMES, FIRST_DAYS.strftime("%d/%m/%Y"), strict=True))
+    with pytest.raises(DataError, match="day/month or month/day"):
+        swcrt.read_trial(DATED, rollout=rollout, group_dates=grouping)
+    trial = swcrt.read_trial(DATED, rollout=rollout | {"Bay": "25/12/2022"}, group_dates=grouping)
+    assert trial.recipe["day_first"] and trial.starts[trial.clusters.index("Kings")] == 5
+
+
+def test_a_totals_row_is_named_as_one_though_it_sums_the_treatment():
+    total = pd.DataFrame({"cluster": ["Total"], **PEOPLE[["treated", "outcome"]].sum()})
+    question = first_question(table := pd.concat([PEOPLE, total]))
+    assert "Delete the totals" in question
+    assert_same_trial(swcrt.read_trial(table, **question.answers["Leave them out"]), swcrt.read_trial(PEOPLE))

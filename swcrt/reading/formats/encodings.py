@@ -57,7 +57,10 @@ def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     lenient = data.decode(errors="replace")
     # Mostly UTF-8: reading it as a code page would garble the rest, and split a name in two.
     if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
-        raise DataError(f"Row {row} holds a letter in another encoding than the rest. Type it again.")
+        raise DataError(
+            f"Row {row} holds a letter in another encoding than the rest. Type it again, "
+            "or say how the whole file is written (encoding)."
+        )
     guess = _code_page(data)
     return data.decode(guess, errors="replace").encode(), guess
 

@@ -1,5 +1,6 @@
 """Doubts about the names of clusters: two that may be one, and letters that may be garbled."""
 
+import unicodedata
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -32,7 +33,7 @@ def _garbled_names(draft: Draft, trial: Trial) -> None:
 
 def _bare(name: str) -> tuple[str, ...]:
     """The same for 01 and 1, and for Brook* and Brook."""
-    return tuple(part.lstrip("0") or "0" for part in parts_of(name)) or (name,)
+    return tuple(part.lstrip("0") or "0" for part in parts_of(unicodedata.normalize("NFKC", name))) or (name,)
 
 
 def _squeezed(name: str) -> str:

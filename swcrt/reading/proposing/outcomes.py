@@ -134,7 +134,7 @@ def _of_one_person(draft: Draft, rows: Rows) -> None:
         return
     if len(column.values) > _MOST_LEVELS and recipe.outcome_type is None and not recipe.event_values:
         return draft.settle(outcome_type="continuous")
-    column = column.take(~column.matches(recipe.missing_values or ()))
+    column = column.take(~column.matches(recipe.missing_values or ()) & ~rows.is_total)
     levels, yes = column.levels[1], recipe.event_values or answers_of(column, "event")
     if len(levels) == 1 and column.blank.any() and recipe.blank_as_zero is None and yes != []:
         raise ask(

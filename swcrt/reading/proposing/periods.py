@@ -61,8 +61,10 @@ def _misfit_by(draft: Draft, unit: str) -> float:
 def settle_grouping(draft: Draft, table: Table, starts: list[str]) -> None:
     """`starts` are the clusters' starts as they were written."""
     column = without_clock(joined(table, draft.recipe.columns_of("period")))
+    grouping = draft.recipe.group_dates
+    cuts_as_written = starts if grouping == "steps" else grouping if isinstance(grouping, tuple) else ()
     if draft.is_open("day_first"):
-        _settle_day_order(draft, column)
+        settle_day_order(draft, Column.stacked("", [column, Column.of("", list(cuts_as_written))]), must=True)
     if draft.recipe.group_dates == "steps":
         days, spans = (
             days_of(column, bool(draft.recipe.day_first)),
@@ -78,17 +80,17 @@ def settle_grouping(draft: Draft, table: Table, starts: list[str]) -> None:
         draft.settle(group_dates=[iso(first), *(iso(cut) for cut in cuts if first < cut <= last)])
 
 
-def _settle_day_order(draft: Draft, column: Column) -> None:
+def settle_day_order(draft: Draft, column: Column, must: bool) -> None:
+    """As the order in which more of these are dates. If neither is, and one `must` be chosen, the user is asked."""
     day_first, month_first = (days_of(column, first) for first in (True, False))
-    if np.array_equal(day_first, month_first, equal_nan=True):
-        return
     unread = np.isnan(day_first).sum(), np.isnan(month_first).sum()
-    if unread[0] == unread[1]:
-        example = column.label_at(int(np.nanargmax(np.abs(day_first - month_first))))
+    if unread[0] != unread[1]:
+        draft.settle(day_first=bool(unread[0] < unread[1]))
+    elif must and not np.array_equal(day_first, month_first, equal_nan=True):
+        example = column.label_at(np.argmax((day_first != month_first) & ~np.isnan(np.fmax(day_first, month_first))))
         raise ask(
             f"A date like '{example}' could be day/month or month/day. Say which comes first (day_first).", DAY_ORDERS
         )
-    draft.settle(day_first=bool(unread[0] < unread[1]))
 
 
 def settle_order(draft: Draft, rows: Rows) -> None:

@@ -10,8 +10,9 @@ import numpy as np
 from swcrt.errors import DataError, listed, quoted
 from swcrt.labels import as_label, folded
 from swcrt.reading.building.rows import Rows
-from swcrt.reading.formats.table import comparable
+from swcrt.reading.formats.table import Column, comparable
 from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.periods import settle_day_order
 from swcrt.reading.proposing.words import mentions
 from swcrt.reading.recipe import JOINER, NEVER, Answers, ask
 from swcrt.reading.values.dates import MONTHS, Span, dated, months_from, parts_of
@@ -162,7 +163,12 @@ def _around(months: list[int], day: int) -> list[Span]:
 
 def place_starts(draft: Draft, rows: Rows, written: list[str], source: str) -> dict[str, str]:
     """For each start as it is written, its period or 'never'. What the user says of a value comes first."""
-    placer, stored_as = Placer(rows), rows.column("start").stored_as if "start" in draft.recipe.named else {}
+    if draft.is_open("day_first"):
+        settle_day_order(draft, Column.of("", written), must=False)
+    placer, stored_as = (
+        Placer(rows.under(draft.recipe)),
+        rows.column("start").stored_as if "start" in draft.recipe.named else {},
+    )
     draft.starts, given = written, draft.given.start_values or {}
     loosely = {comparable(value): meaning for value, meaning in given.items()}
     said = {x: given.get(x) or loosely.get(comparable(x)) or loosely.get(stored_as.get(x, "")) for x in written}

@@ -22,7 +22,8 @@ _DEPARTURES = 0.2  # a larger share of rows on the other arm is more likely a sl
 def settle_arms(draft: Draft, rows: Rows) -> None:
     if not draft.has("treated"):
         return
-    column, recipe = rows.column("treated"), draft.recipe
+    whole, recipe = rows.column("treated"), draft.recipe
+    column = whole.take(~rows.is_total)
     if len(column.values) > 200:
         raise ask(
             f"Column '{column.name}' has too many different values to be the treatment. Choose another (treated)."
@@ -40,7 +41,7 @@ def settle_arms(draft: Draft, rows: Rows) -> None:
         return draft.settle(treated=False)
     if treated is None or (is_a_mark and not has_starts):
         odd = odd_levels(column, "treated")
-        where = f" ({quoted(odd)} in {rows.name_rows(column.matches(odd))})" if odd else ""
+        where = f" ({quoted(odd)} in {rows.name_rows(whole.matches(odd))})" if odd else ""
         raise ask(
             f"Column '{column.name}' holds {quoted(column.levels[1])}{where}{' and blanks' * is_a_mark}. Say which of "
             "these mean treated (treated_values)"
@@ -54,7 +55,7 @@ def settle_arms(draft: Draft, rows: Rows) -> None:
     if not recipe.treated_values and not has_starts:
         _ask_about_the_reverse(rows, list(treated))
     draft.settle(treated_values=treated, transition_values=between or recipe.transition_values)
-    rest = column.take(rows.placed & ~column.matches([*treated, *between])).levels[1]
+    rest = whole.take(rows.placed & ~whole.matches([*treated, *between])).levels[1]
     if len(rest) > 1 and recipe.treated_values:
         later = _in_turn(rows, rest)[1:]
         draft.doubt(

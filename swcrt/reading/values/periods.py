@@ -65,6 +65,8 @@ def ranks(keys: Sequence[Key]) -> list[int]:
 
 def sort_keys(labels: Sequence[str], day_first: bool | None = None) -> list[Key] | None:
     """Equal keys mean one period spelled in two ways. None if the labels do not show their order."""
+    if not labels:
+        return []
     if readings := _evenly_spaced(labels, day_first):
         return readings[0] if len(readings) == 1 else None
     if _may_begin_with_the_year(labels) and day_first is None:

@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from swcrt.dataset import Dataset
+from swcrt.errors import DataError
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
 from swcrt.reading.proposing import propose
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.recipe import Recipe
+from swcrt.reading.recipe import Recipe, options_named
 from swcrt.reading.values.periods import natural_key
 
 # What was said about a column's values no longer holds once another column takes its role.
@@ -45,12 +46,19 @@ class Upload:
     content: bytes
     sheets: dict[str, Sheet]
     steps: list[dict[str, Any]] = field(default_factory=lambda: [{}])  # the choices, after each change
+    unopened: tuple[str, ...] = ()  # why it has no sheets
     is_confirmed: bool = False
     adopted: Dataset | None = None  # what the present choices gave, once it is put to use
 
     @classmethod
     def of(cls, name: str, content: bytes) -> "Upload":
-        return cls(name, content, open_sheets(io.BytesIO(content)))
+        """If only its encoding stands in the way, it has no sheets until that is chosen."""
+        try:
+            return cls(name, content, open_sheets(io.BytesIO(content)))
+        except DataError as error:
+            if "encoding" not in options_named(str(error)):
+                raise
+            return cls(name, content, {}, unopened=error.problems)
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -59,7 +67,8 @@ class Upload:
     @cached_property
     def draft(self) -> Draft:
         """Read once for each change."""
-        return propose(self.sheets, _recipe(self.choices))
+        given = _recipe(self.choices)
+        return propose(self.sheets, given) if self.sheets else Draft({}, given, given, problems=list(self.unopened))
 
     @property
     def is_read(self) -> bool:
