@@ -1,6 +1,7 @@
 """The one error that users are meant to read, and the wording that messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class DataError(ValueError):
@@ -27,6 +28,15 @@ class DataError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+@contextmanager
+def collecting(problems: list[str]) -> Iterator[None]:
+    """Keep going after a problem, so that the user hears of them all at once."""
+    try:
+        yield
+    except DataError as error:
+        problems += error.problems
 
 
 def listed(items: Iterable[object], most: int = 8, total: int | None = None) -> str:

@@ -11,10 +11,15 @@ _WIDTH = 100
 REPEATED_FLAGS = ("cluster", "period", "sheet", "decimal")
 
 
+def _options(recipe: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """A saved file's recipe could name anything."""
+    return [(name, value) for name, value in recipe.items() if name in OPTIONS]
+
+
 def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
     """Users' text enters it only through `repr`."""
     lines = [f"    {file_name!r},"]
-    for argument in (f"{name}={value!r}," for name, value in recipe.items()):
+    for argument in (f"{name}={value!r}," for name, value in _options(recipe)):
         if len(lines) > 1 and len(lines[-1]) + len(argument) < _WIDTH:
             lines[-1] += f" {argument}"
         else:
@@ -24,13 +29,13 @@ def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
 
 def command_line(file_name: str, recipe: Mapping[str, Any]) -> str:
     """Quoted for a POSIX shell."""
-    flags = [word for name, value in recipe.items() for word in _flag(name, value)]
+    flags = [word for name, value in _options(recipe) for word in _flag(name, value)]
     return shlex.join(["swcrt", "analyze", f"./{file_name}" if file_name.startswith("-") else file_name, *flags])
 
 
 def _flag(name: str, value: Any) -> Iterator[str]:
     flag = name.replace("_", "-")
-    if name in OPTIONS and OPTIONS[name].kind == "switch":
+    if OPTIONS[name].kind == "switch":
         yield f"--{flag}" if value else f"--no-{flag}"
         return
     if isinstance(value, Mapping):

@@ -150,3 +150,10 @@ def test_a_file_that_opens_only_in_its_own_encoding(tmp_path):
     assert "another encoding" in app.warning[0].value
     app = labelled(app.selectbox, "Encoding").set_value("gb18030").run()
     assert set(names.values()) <= set(in_use(answer(app, "Use these data")).clusters)
+
+
+def test_a_control_stays_while_its_answer_may_be_unfinished():
+    app = upload(CASES / "outcome_yes_no_unknown.csv")
+    labelled(app.multiselect, "Values that mean missing").set_value(["Unknown"]).run()
+    assert "Understood" in app.info[0].proto.title
+    assert labelled(app.multiselect, "Values that mean missing").value == ["Unknown"]

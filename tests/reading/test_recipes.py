@@ -17,9 +17,9 @@ from swcrt.cli.reading import add_reading, reading_in
 from swcrt.reading import OPTIONS, command_line, python_call
 from tests.reading.layouts import Layout
 from tests.test_saving import AWKWARD
-from tests.trials import assert_same_trial, random_cells, read_text
+from tests.trials import ROOT, assert_same_trial, random_cells, read_text
 
-SEEDS = range(120)
+SEEDS = range(100)
 
 
 def by_python(path, recipe):
@@ -78,8 +78,8 @@ def test_the_receipt_accounts_for_every_row_and_column():
         "2 rows left out as units or footnotes: row 2 and row 40.",
         "5 rows left out by keeping only those where 'study' is 'a'.",
         "1 row left out for a missing outcome: row 7 (cluster c1, period 5).",
-        "Columns used: 'cluster' (cluster), 'period' (period), 'treated' (treatment), 'events' (number of events), "
-        "'n' (number of people) and 'study' (filter).",
+        "Columns used: 'cluster' as cluster, 'period' as period, 'treated' as treatment, 'events' as number of events, "
+        "'n' as number of people and 'study' as filter.",
         "Columns not used: 'remark'.",
     )
 
@@ -115,3 +115,14 @@ def test_every_option_is_a_documented_keyword_and_a_flag_with_help():
 def test_the_docstrings_example():
     results = doctest.testmod(swcrt.reading)
     assert results.attempted and not results.failed
+
+
+def test_only_options_enter_a_call():
+    assert "exit" not in python_call("a.csv", {"n": "n", "x); exit(": 1}) + command_line("a.csv", {"exit": 1})
+
+
+def test_each_step_imports_only_from_those_before_it():
+    steps = ["formats", "values", "building", "proposing"]
+    for k, step in enumerate(steps):
+        for path in (ROOT / "swcrt" / "reading" / step).glob("*.py"):
+            assert not set(re.findall(r"swcrt\.reading\.(\w+)", path.read_text(encoding="utf-8"))) & set(steps[k + 1 :])

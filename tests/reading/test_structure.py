@@ -241,3 +241,12 @@ def test_a_totals_row_is_named_as_one_though_it_sums_the_treatment():
     question = first_question(table := pd.concat([PEOPLE, total]))
     assert "Delete the totals" in question
     assert_same_trial(swcrt.read_trial(table, **question.answers["Leave them out"]), swcrt.read_trial(PEOPLE))
+
+
+@pytest.mark.parametrize(
+    "values", [[f"U{k}" for k in range(10)], np.take(list("-ABCDE"), STARTS)], ids=["code", "group"]
+)
+def test_a_rollout_may_go_by_another_column_of_the_clusters(values):
+    plan = pd.DataFrame({"start": STARTS + 1}, index=values).groupby(level=0).first()
+    trial = swcrt.read_trial(CELLS.drop(columns="treated").assign(other=np.take(values, CELL_I)), rollout=plan)
+    assert_same_trial(trial, swcrt.read_trial(CELLS))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swcrt.arrays import Floats, Mask
-from swcrt.errors import DataError, quoted
+from swcrt.errors import DataError, collecting, quoted
 from swcrt.people import with_people
 from swcrt.reading.building.covariates import people_of, read_covariate, read_strata, read_traits
 from swcrt.reading.building.keys import joined
@@ -21,16 +21,16 @@ def build(arranged: Arranged, rows: Rows) -> Trial:
     recipe, found, cells, starts = rows.recipe, None, None, None
     covariates, traits, is_early = dict[str, Floats](), {}, _before_the_first_period(rows)
     _refuse_totals(rows)
-    with rows.collecting():
+    with collecting(rows.problems):
         found = measure(rows)
         _refuse_unplaced(rows, found.has_data & ~rows.placed & ~rows.is_total & ~is_early)
         cells = summarise(rows, found)
         traits = read_traits(rows, found) if recipe.adjust_for or recipe.person else {}
-    with rows.collecting():
+    with collecting(rows.problems):
         starts = read_starts(rows, rows.placed if found is None else found.has_data)
     strata = read_strata(rows) if recipe.stratum else None
     for name in recipe.covariates or ():
-        with rows.collecting():
+        with collecting(rows.problems):
             covariates |= read_covariate(rows, name)
     if cells is not None and starts is not None and not rows.problems:
         _check_arms(rows, cells, starts)

@@ -33,9 +33,9 @@ def uses_of_columns(recipe: Recipe) -> dict[str, str]:
     """For each column that the recipe names, what it is for."""
     groups = [(recipe.columns_of(role), meaning) for role, meaning in ROLES.items()]
     groups += [
-        (recipe.columns_of("adjust_for"), "adjusted for"),
+        (recipe.columns_of("adjust_for"), "adjustment"),
         (recipe.columns_of("covariates"), "cluster covariate"),
-        (recipe.columns_of("period_columns"), "a period"),
+        (recipe.columns_of("period_columns"), "period"),
         (tuple(recipe.where or ()), "filter"),
     ]
     names = dict.fromkeys(name for columns, _ in groups for name in columns)
@@ -44,6 +44,6 @@ def uses_of_columns(recipe: Recipe) -> dict[str, str]:
 
 def account_for_columns(names: Sequence[str], recipe: Recipe) -> list[str]:
     uses = uses_of_columns(recipe)
-    used = listed((f"'{name}' ({uses[name]})" for name in names if name in uses), _MOST_NAMED)
+    used = listed((f"'{name}' as {uses[name]}" for name in names if name in uses), _MOST_NAMED)
     unused = quoted((name for name in names if name not in uses), _MOST_NAMED)
     return [f"Columns used: {used}.", *[f"Columns not used: {unused}."] * bool(unused)]

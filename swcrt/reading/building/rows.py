@@ -2,8 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -88,14 +87,6 @@ class Rows:
     def as_missing(self, labels: Sequence[str]) -> Answers:
         codes = [*(self.recipe.missing_values or ()), *labels]
         return {f"{quoted(labels)} means missing": {"missing_values": codes}} if labels else {}
-
-    @contextmanager
-    def collecting(self) -> Iterator[None]:
-        """Keep going after a problem, so that the user hears of them all at once."""
-        try:
-            yield
-        except DataError as error:
-            self.problems += error.problems
 
     def name_rows(self, rows: Mask, column: Column | None = None) -> str:
         where, names = np.flatnonzero(rows), []

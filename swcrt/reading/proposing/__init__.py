@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swcrt.errors import DataError, listed, quoted
+from swcrt.errors import DataError, collecting, listed, quoted
 from swcrt.reading.building import build
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.building.receipt import account_for_columns
@@ -28,7 +28,7 @@ from swcrt.trial import MAX_CLUSTERS, Trial
 def propose(sheets: Mapping[str, Sheet], given: Recipe) -> Draft:
     """The draft has either a trial, or the problems that stand in its way."""
     draft = Draft(sheets, given, given)
-    with draft.collecting(), np.errstate(all="ignore"):
+    with collecting(draft.problems), np.errstate(all="ignore"):
         try:
             _from_the_sample(draft)
             draft.trial = _from_every_row(draft)
@@ -53,7 +53,7 @@ def _from_the_sample(draft: Draft) -> None:
         draft.problems += [roles.which_of(draft, role)] if role in draft.rivals else []
     has_keys = not draft.problems
     if has_keys:
-        with draft.collecting():
+        with collecting(draft.problems):
             periods.ask_about_grouping(draft)
     for role in (role for role in ROLES if role in draft.rivals and role not in ("cluster", "period")):
         draft.problems.append(measures.which_of(draft, role))
@@ -81,7 +81,7 @@ def _from_every_row(draft: Draft) -> Trial:
         (treatment.settle_arms, treatment.settle_starts, treatment.follow_the_given_design),
         (decimals.settle_decimal, outcomes.settle_outcome, repeats.settle_rows),
     ):
-        with draft.collecting():
+        with collecting(draft.problems):
             for step in steps:
                 step(draft, rows.under(draft.recipe))
     draft.stop_for_answers()
@@ -98,7 +98,7 @@ def _from_every_row(draft: Draft) -> Trial:
 def _starts_as_written(draft: Draft, table: Table) -> list[str]:
     recipe, written = draft.recipe, list[str]()
     if recipe.group_dates == "steps" and recipe.has_rollout:
-        scratch, clusters = Draft(draft.sheets, draft.given, recipe), key_column(table, recipe, "cluster").levels[1]
+        scratch, clusters = draft.scratch(), key_column(table, recipe, "cluster").levels[1]
         written = list(read_rollout(scratch, recipe.rollout, table, clusters, []).values())
     elif draft.has("start"):
         written = table[recipe.named["start"]].few_levels(10_000)

@@ -1,7 +1,7 @@
 """A reading under way: what the user said, what has been settled since, and what is still asked or doubted."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +34,12 @@ class Draft:
     def settle(self, **options: Any) -> None:
         self.recipe = self.recipe.with_options(**options)
 
+    def scratch(self) -> "Draft":
+        """A copy whose notes and doubts are thrown away."""
+        other = copy.copy(self)
+        other.notes, other.doubts = [], []
+        return other
+
     def is_open(self, option: str) -> bool:
         return getattr(self.recipe, option) is None
 
@@ -61,14 +67,8 @@ class Draft:
             self.settle(**as_read)
             self.doubts.append(Question(f"Check: {text}", {**(answers or {}), AS_READ: as_read}))
 
-    @contextmanager
-    def collecting(self) -> Iterator[None]:
-        try:
-            yield
-        except DataError as error:
-            self.problems += error.problems
-
     def stop_for_answers(self) -> None:
-        if problems := self.problems:
-            self.problems = []
+        """Whoever catches this collects its problems again."""
+        if problems := tuple(self.problems):
+            self.problems.clear()
             raise DataError(*problems)

@@ -58,7 +58,7 @@ def _other_starts(draft: Draft, rows: Rows, trial: Trial, labels: dict[str, dict
     plans = {("start", name): starts for name, starts in labels.items()}
     for sheet in rollout_sheets(draft):
         with suppress(DataError):
-            scratch = Draft(draft.sheets, draft.given, draft.recipe)
+            scratch = draft.scratch()
             plans["rollout", sheet] = read_rollout(scratch, sheet, rows.table, rows.clusters, rows.periods)
     kept = np.append(0, np.cumsum([period in trial.periods for period in rows.periods]))
     for (option, name), written in plans.items():

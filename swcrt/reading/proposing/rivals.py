@@ -71,7 +71,13 @@ def _other_denominators(draft: Draft, rows: Rows, trial: Trial, columns: list[Co
 def _other_outcomes(draft: Draft, rows: Rows, trial: Trial, columns: list[Column]) -> None:
     role = "events" if draft.has("events") else "outcome"
     name = draft.recipe.named[role]
-    if not draft.was_guessed(role) or draft.recipe.period_columns or suggestion(name, role) == 3 or name.lower() == "y":
+    if (
+        draft.given.events
+        or draft.given.outcome
+        or draft.recipe.period_columns
+        or suggestion(name, role) == 3
+        or name.lower() == "y"
+    ):
         return
     if draft.has("events") and draft.has("n"):
         people = rows.read("n").values

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from swcrt.errors import quoted
 from swcrt.labels import as_label, folded
@@ -15,6 +16,7 @@ from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column, Table, comparable
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout
+from swcrt.reading.proposing.roles import cluster_columns
 from swcrt.reading.proposing.structure import holds_dates
 from swcrt.reading.proposing.words import names_strata
 from swcrt.reading.recipe import NEVER, ask
@@ -40,6 +42,8 @@ def _open(draft: Draft, source: Any) -> Sheet:
         return sheets[as_label(source)]
     if isinstance(source, str) and "" not in sheets and not os.path.exists(os.path.expanduser(source)):
         raise ask(f"There is no sheet or file '{source}' for the roll-out. Choose from {quoted(sheets)} (rollout).")
+    if isinstance(source, pd.DataFrame) and source.index.dtype.kind == "O":
+        source = source.reset_index(allow_duplicates=True)  # the clusters' names
     found = list(open_sheets(source).values())
     found = [sheet for sheet in found if is_a_rollout(sheet.sample)] or found
     if len(found) > 1:
@@ -55,9 +59,8 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
     table = sheet.load(sheet.names)
     keys = draft.recipe.columns_of("cluster")
     key = joined(table, keys) if all(map(table.find, keys)) else _best_match(table, clusters)
-    sequence = draft.recipe.named.get("sequence")
-    by_sequence = _best_match(table, data[sequence].levels[1]) if key is None and sequence else None
-    if (key := key or by_sequence) is None:
+    key, link = (key, None) if key is not None else _linked_key(draft, table)
+    if key is None:
         raise ask(
             f"No column of the roll-out names the clusters, {quoted(clusters, most=3)}. Name them alike (rollout)."
         )
@@ -71,8 +74,8 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
 
     def for_clusters(starts: list[str]) -> dict[str, str]:
         pairs = [(key.label_at(row), start) for row, start in enumerate(starts) if not key.blank[row]]
-        if by_sequence is not None:
-            pairs = _through_sequences(joined(data, keys), data[str(sequence)], pairs)
+        if link is not None:
+            pairs = _through(joined(draft.view, keys), link, pairs)
         return _for_clusters(draft, pairs, clusters)
 
     if starts := _from_grid(table, others, periods):
@@ -90,12 +93,19 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
     return for_clusters(starts)
 
 
-def _through_sequences(cluster: Column, sequence: Column, starts: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Each cluster's start, from each sequence's."""
-    meant, known = {comparable(name): start for name, start in starts}, np.flatnonzero(~sequence.blank)
+def _linked_key(draft: Draft, table: Table) -> tuple[Column | None, Column | None]:
+    """A roll-out may go by the clusters' sequences, or by their other names. Its column, and the data's."""
+    links = (draft.view[name] for name in (*draft.recipe.columns_of("sequence"), *cluster_columns(draft)))
+    found = ((_best_match(table, link.levels[1]), link) for link in links)
+    return next(((key, link) for key, link in found if key is not None), (None, None))
+
+
+def _through(cluster: Column, link: Column, starts: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Each cluster's start, from that of its value in `link`."""
+    known = np.flatnonzero(~link.blank & ~cluster.blank)
     firsts = known[np.unique(cluster.codes[known], return_index=True)[1]]
-    found = ((cluster.label_at(row), comparable(sequence.label_at(row))) for row in firsts)
-    return [(name, meant[label]) for name, label in found if label in meant]
+    found = [(cluster.label_at(row), comparable(link.label_at(row))) for row in firsts]
+    return [(name, start) for value, start in starts for name, label in found if label == comparable(value)]
 
 
 def _best_match(table: Table, names: list[str]) -> Column | None:

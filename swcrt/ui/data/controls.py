@@ -29,7 +29,7 @@ def _shown(upload: Upload, name: str) -> Any:
 
 
 def _bound(upload: Upload, name: str, shown: Any, meaning: Callable[[Any], Any] = lambda new: new) -> dict[str, Any]:
-    binding = bound(f"read_{name}", shown, lambda new: upload.choose(**{name: meaning(new)}))
+    binding = bound(f"read_{name}", shown, lambda new: upload.change(name, meaning(new)))
     return {"label": OPTIONS[name].label, "help": OPTIONS[name].help, "width": WIDTH, **binding}
 
 
@@ -54,7 +54,7 @@ def _column(upload: Upload, name: str) -> None:
     st.selectbox(options=names, index=None, placeholder="Choose one" if rivals else "None", **binding)
     if name in _WITHIN and own in names:
         label, about = _WITHIN[name]
-        change = bound(f"read_{name}_within", outer, lambda new: upload.choose(**{name: [*new, own]}))
+        change = bound(f"read_{name}_within", outer, lambda new: upload.change(name, [*new, own]))
         others = [other for other in names if other != own]
         st.multiselect(label, others, help=about, placeholder="Nothing", select_all=False, width=WIDTH, **change)
 
@@ -77,9 +77,7 @@ def _mapping(upload: Upload, name: str) -> None:
         with st.container(width=WIDTH + 60):
             st.caption(OPTIONS[name].label, help=OPTIONS[name].help)
             titles = ("As written", "Means") if name == "start_values" else ("Name", "New name")
-            pairs_editor(
-                f"read_{name}", {key: said.get(key) for key in keys}, titles, lambda new: upload.choose(**{name: new})
-            )
+            pairs_editor(f"read_{name}", {key: said.get(key) for key in keys}, titles, partial(upload.change, name))
 
 
 def pairs_editor(
@@ -98,7 +96,7 @@ def _where(upload: Upload, name: str) -> None:
     where = upload.choices.get(name, {})
 
     def keep(column: str, values: list[str]) -> None:
-        upload.choose(where=upload.choices[name] | {column: values})
+        upload.change(name, upload.choices[name] | {column: values})
 
     binding = _bound(upload, name, list(where), lambda new: {column: where.get(column, []) for column in new})
     columns = upload.sample.names if upload.sample else []

@@ -70,16 +70,20 @@ def show_upload(workspace: Workspace, upload: Upload) -> None:
 
     with st.container():
         _show_first_rows(upload)
+    options_are_open = bool(st.session_state.get(_OPTIONS_ARE_OPEN))
     talk, starts, picture = st.columns([10, 5, 6])
     with talk:
         shown = _show_question(upload) if trial is None else _show_understood(workspace, upload, trial)
+        # One entry may settle the question while others are still to be made, so its control stays.
+        if upload.in_hand and upload.in_hand not in (*shown, *_OF_PEOPLE) and not options_are_open:
+            show_controls(upload, [upload.in_hand])
         with st.container(horizontal=True):
             if len(upload.steps) > 1:
                 st.button("Take back the last answer", type="tertiary", on_click=guarded(upload.take_back))
             if not is_in_use:
                 st.button("Set this file aside", type="tertiary", on_click=set_aside, args=(workspace,))
     with starts:
-        show_rollout(upload, bool(st.session_state.get(_OPTIONS_ARE_OPEN)))
+        show_rollout(upload, options_are_open)
     with picture, suppress(DataError):  # too large to draw
         if trial is not None:
             check_size(trial)

@@ -13,5 +13,5 @@ def show_receipt(name: str, receipt: Sequence[str], recipe: Mapping[str, Any]) -
     with st.expander("What became of each row and column"):
         st.markdown(bullets(receipt))
         st.caption("These read the same trial from the file, with no guess.")
-        st.code(python_call(name, recipe), language="python")
+        st.code(python_call(name, recipe), language="python", wrap_lines=True)
         st.code(command_line(name, recipe), language="bash", wrap_lines=True)

@@ -47,6 +47,7 @@ class Upload:
     sheets: dict[str, Sheet]
     steps: list[dict[str, Any]] = field(default_factory=lambda: [{}])  # the choices, after each change
     unopened: tuple[str, ...] = ()  # why it has no sheets
+    in_hand: str | None = None  # the option whose control was last changed, which may not be finished
     is_confirmed: bool = False
     adopted: Dataset | None = None  # what the present choices gave, once it is put to use
 
@@ -83,13 +84,18 @@ class Upload:
         kept = {} if is_another_table else {name: value for name, value in self.choices.items() if name not in stale}
         self._take([*self.steps, {name: value for name, value in (kept | options).items() if value is not None}])
 
+    def change(self, name: str, value: Any) -> None:
+        """`choose`, from the option's own control."""
+        self.choose(**{name: value})
+        self.in_hand = name
+
     def take_back(self) -> None:
         self._take(self.steps[:-1])
 
     def _take(self, steps: list[dict[str, Any]]) -> None:
         if (encoding := _recipe(steps[-1]).encoding) != self.choices.get("encoding"):
             self.sheets = open_sheets(io.BytesIO(self.content), encoding)
-        self.steps, self.adopted = steps, None
+        self.steps, self.adopted, self.in_hand = steps, None, None
         vars(self).pop("draft", None)
 
     @property
