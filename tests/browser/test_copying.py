@@ -1,7 +1,7 @@
 """What reaches the clipboard is exactly the text."""
 
 from swcrt.dataset import Dataset
-from swcrt.reporting.prose import CITATION
+from swcrt.reporting.sources import CITATION
 from swcrt.saved import Saved, save
 from swcrt.settings import Settings
 from swcrt.simulation.scenario import Scenario

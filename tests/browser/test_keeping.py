@@ -45,6 +45,20 @@ def assert_kept(visitor, work):
     assert json.loads(visitor.download("Save data")) == json.loads(work.read_text(encoding="utf-8"))
 
 
+def type_events(visitor, row, digit):
+    grid = visitor.settle().page.locator("[data-testid=stDataFrame]").last
+    grid.scroll_into_view_if_needed()
+    # The grid is a canvas, which takes a click only once the pointer has rested on it.
+    cell = {"x": 0.7 * grid.bounding_box()["width"], "y": 52 + 35 * row}
+    grid.hover(position=cell)
+    visitor.settle()
+    grid.click(position=cell, delay=150)
+    visitor.settle().page.keyboard.press(digit)
+    visitor.page.locator(".gdg-input").fill(digit)
+    visitor.settle().page.keyboard.press("Enter")
+    visitor.sees(f"{row + 1} values edited").settle()
+
+
 def connection(visitor, is_up):
     state = expect(visitor.page.locator("[data-test-connection-state=CONNECTED]"))
     state.to_have_count(int(is_up), timeout=PATIENCE)
@@ -54,9 +68,9 @@ def test_a_reload_keeps_the_work_and_its_results_and_a_link_does_not_destroy_it(
     visitor = visit("Data?example=diverging").upload(work).sees(NAME)
     visitor.settle().page.reload()
     assert_kept(visitor.sees("Restored from this tab"), work)
-    table = visitor.go("Results").press("Run").sees("(seed 7)").download("Table")
+    table = visitor.go("Results").press("Run").sees("Add more permutations").table()
     visitor.page.reload()
-    assert visitor.sees("Restored from this tab").download("Table") == table
+    assert visitor.sees("Restored from this tab").table() == table and " to " in table[0][3]
 
     other_tab = visitor.page.context.new_page()
     other_tab.goto(server.url("Results"))
@@ -83,15 +97,17 @@ def test_a_dropped_connection_keeps_the_work_without_a_click(visit, server, work
 
 def test_a_restarted_server_keeps_the_work_and_listens_on_this_computer_alone(visit, work):
     with serve() as first:
-        visitor = visit("Data", on=first).upload(work).sees(NAME).settle()
+        visitor = visit("Data", on=first).upload(work).sees(NAME)
+        type_events(visitor, row=1, digit="5")
         if sys.platform == "linux":
             sockets = psutil.Process(first.pid).net_connections()
             assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} <= {"127.0.0.1", "::1"}
     connection(visitor, is_up=False)
     with serve(port=first.port) as second:
-        assert_kept(visitor.sees("Restored from this tab"), work)
+        type_events(visitor.sees("Restored from this tab"), row=2, digit="6")
+        edits = json.loads(visitor.download("Save data"))["data"]["edits"]
+        assert edits == [[[0, "events", 77]], [[1, "events", 5]], [[2, "events", 6]]]
         assert NAME not in visit("Data", on=second).text()
-        assert json.loads(visitor.press("Undo").download("Save data"))["data"]["edits"] == []
 
 
 def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work):
