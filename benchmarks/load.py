@@ -103,8 +103,9 @@ def _beside_the_heaviest(server: Server, work: list[Coursework]) -> float:
 
 
 def main(parts: Sequence[str]) -> None:
+    """With the most memory that Community Cloud gives, so that none of the heaviest requests is refused."""
     work = [coursework(student) for student in range(STUDENTS if "class" in parts else 1)]
-    with serve(settings=SHARED_HOST) as server:
+    with serve(settings=SHARED_HOST | {"SWCRT_MEMORY_MB": "2700"}) as server:
         lesson(server, work[:1])
         server.wait_until_idle()
         alone = median(_alone(server, work))

@@ -23,9 +23,10 @@ import psutil
 from benchmarks.client import Client, Refused
 from benchmarks.common import ROOT
 from benchmarks.heaviest import HEAVIEST, UPLOADER
-from benchmarks.load import STUDENTS, coursework, lesson
+from benchmarks.load import STUDENTS, Coursework, coursework, lesson
 from benchmarks.server import SHARED_HOST, Server, serve
 from swcrt.ui.memory import GUARANTEED_MEGABYTES
+from swcrt.ui.server import SECONDS_BETWEEN_SWEEPS
 
 _SECONDS_BETWEEN_LOOKS = 0.02
 _NO_COMPILING = ["NPWP", "CO-2", "ETI"]
@@ -74,14 +75,18 @@ def _files() -> dict[str, bytes]:
     return files | {"60,000 rows.xlsx": workbook.getvalue(), "900,000 rows.dta": stata.getvalue()}
 
 
+def _for_want_of_memory(refusal: Refused) -> str:
+    if "memory" not in str(refusal):
+        raise refusal
+    return f"refused. {str(refusal).split('. ')[0]}"
+
+
 def _upload(client: Client, name: str, content: bytes) -> str:
     client.open("Data")
     try:
         client.upload(UPLOADER, name, content)
     except Refused as refusal:
-        if "memory" not in str(refusal):
-            raise
-        return f"refused. {str(refusal).split('. ')[0]}"
+        return _for_want_of_memory(refusal)
     if f"{name.split()[0]} people".replace(",", "\\,").encode() not in client.received:
         raise RuntimeError(f"{name} was neither read nor refused.")
     return "read"
@@ -91,6 +96,7 @@ def _uploads(server: Server, files: dict[str, bytes]) -> None:
     for name, content in files.items():
         with closing(Client(server)) as client:
             print(f"{name}, {len(content) / 2**20:.1f} MB: {_upload(client, name, content)}", flush=True)
+        time.sleep(SECONDS_BETWEEN_SWEEPS + 1)
 
 
 def _crowd_uploading(server: Server, files: dict[str, bytes], visitors: ExitStack) -> None:
@@ -129,6 +135,17 @@ def _report(server: Server) -> None:
     print(f"A report in Word: {time.perf_counter() - began:.1f} s", flush=True)
 
 
+def _beside_the_heaviest(server: Server, work: list[Coursework]) -> None:
+    for name, start in HEAVIEST.items():
+        with closing(Client(server)) as client:
+            try:
+                start(client)
+            except Refused as refusal:
+                print(f"{name}: {_for_want_of_memory(refusal)}")
+                continue
+            print(f"{name}: beside it, a default analysis takes {lesson(server, work):.1f} s", flush=True)
+
+
 def _hosted(folder: Path) -> list[str]:
     """Set up a clone and an environment in the folder, and return the command that serves it."""
     clone, python = folder / "clone", str(folder / "env" / "bin" / "python")
@@ -154,10 +171,7 @@ def main(folder: Path) -> None:
         _report(server)
         _crowd_uploading(server, files, visitors)
         print(f"One default analysis: {lesson(server, work[:1]):.1f} s. Thirty together: {lesson(server, work):.0f} s")
-        for name, start in HEAVIEST.items():
-            with closing(Client(server)) as client:
-                start(client)
-                print(f"One beside '{name}': {lesson(server, work[:1]):.1f} s", flush=True)
+        _beside_the_heaviest(server, work[:1])
     untouched = not list((folder / "clone").rglob("__pycache__"))
     print(f"The clone was {'not ' if untouched else ''}written to.")
 

@@ -5,6 +5,7 @@ import mmap
 import os
 import sys
 import threading
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -23,7 +24,8 @@ SETTING = "SWCRT_MEMORY_MB"
 GUARANTEED_MEGABYTES = 690  # by Streamlit Community Cloud
 
 _MEGABYTE = 2**20
-_FOR_OTHER_VISITORS = 100 * _MEGABYTE
+_MARGIN = 40 * _MEGABYTE
+_FOR_ANALYSES = 60 * _MEGABYTE  # a class of thirty, or one large trial
 _FOR_COMPILING = 280 * _MEGABYTE
 _FOR_THE_FIRST_REPORT = 130 * _MEGABYTE  # its drawing library then stays loaded
 _ROOM_FOR_AN_UPLOAD = 40 * _MEGABYTE
@@ -39,7 +41,8 @@ _LIMIT_FILES = {"": "/sys/fs/cgroup{}/memory.max", "memory": "/sys/fs/cgroup/mem
 
 _arriving: dict[object, int] = {}  # the bytes set aside for each upload that is on its way
 _turn = threading.Lock()
-_reader: threading.Thread | None = None  # the script run that last asked for much memory
+# The script runs that asked for much memory. A thread refers to its session, which must not be kept alive.
+_reading: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
 
 
 @cache
@@ -71,7 +74,7 @@ def _spare(limit: float, wanted: float) -> float:
     def now() -> float:
         held = int(_USAGE.read_text().split()[1]) * mmap.PAGESIZE
         promised = sum(_arriving.copy().values()) + _FOR_COMPILING * (not compiling.is_all_loaded())
-        return limit - held - promised - _FOR_OTHER_VISITORS
+        return limit - held - promised - _MARGIN
 
     if math.isinf(limit) or not _USAGE.exists():
         return math.inf
@@ -81,22 +84,22 @@ def _spare(limit: float, wanted: float) -> float:
 
 
 def _spare_to_keep(limit: float, wanted: float) -> float:
-    """A file and its columns stay for the visit, so they must leave room for what the server has yet to load."""
+    """A file and its columns stay for the visit, so they must leave room for analyses, and what is yet to load."""
     to_load = _FOR_THE_FIRST_REPORT * ("vl_convert" not in sys.modules and compiling.is_all_loaded())
-    return _spare(limit, wanted + to_load) - to_load
+    reserved = to_load + _FOR_ANALYSES
+    return _spare(limit, wanted + reserved) - reserved
 
 
 def _take_turn() -> bool:
     """Two large reads would count on the same free memory, so each waits for the last one's page to be finished."""
-    global _reader
-    if _reader is threading.current_thread():
+    if threading.current_thread() in _reading:
         return True
     with _turn:
-        if _reader is not None:
-            _reader.join(_LONGEST_WAIT)
-            if _reader.is_alive():
+        for earlier in list(_reading):
+            earlier.join(_LONGEST_WAIT)
+            if earlier.is_alive():
                 return False
-        _reader = threading.current_thread()
+        _reading.add(threading.current_thread())
         return True
 
 

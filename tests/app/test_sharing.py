@@ -1,6 +1,7 @@
 """How visitors share a server's time and memory."""
 
 import threading
+import weakref
 from contextlib import contextmanager
 
 import pytest
@@ -78,7 +79,7 @@ def host(monkeypatch, tmp_path):
     monkeypatch.setattr(memory, "_USAGE", usage)
     monkeypatch.setattr(memory, "_limit", lambda headers=None: 690 * MEGABYTE)
     monkeypatch.setattr(memory, "_FOR_THE_FIRST_REPORT", 0)
-    monkeypatch.setattr(memory, "_reader", None)
+    monkeypatch.setattr(memory, "_reading", weakref.WeakSet())
     monkeypatch.setattr(memory.compiling, "is_all_loaded", lambda: True)
     monkeypatch.setattr(limits, "_bytes_free", memory.bytes_free)
 
@@ -86,7 +87,7 @@ def host(monkeypatch, tmp_path):
 def test_uploads_on_their_way_count_against_the_next_and_against_reading(host):
     with memory.room_for_upload(70 * MEGABYTE, {}) as first, memory.room_for_upload(70 * MEGABYTE, {}) as second:
         assert first and not second
-        with pytest.raises(DataError, match="needs about 100 MB of memory, and this app has 90 MB"):
+        with pytest.raises(DataError, match="needs about 100 MB of memory, and this app has 50 MB"):
             limits.check_memory(100 * MEGABYTE)
     limits.check_memory(100 * MEGABYTE)
 
@@ -106,9 +107,9 @@ def test_large_files_are_read_one_at_a_time_and_small_ones_at_once(host, monkeyp
 
 def test_a_trial_too_large_for_the_memory_is_refused_and_kept(host):
     app = visit("Data")
-    large = Dataset.of(swcrt.Scenario(clusters=90, periods=110).draw(), "Large")
+    large = Dataset.of(swcrt.Scenario(clusters=83, periods=120).draw(), "Large")
     app.session_state["workspace"].load(large)
-    assert "needs about 239 MB" in errors(visit("Results", app))[0] and app.session_state["workspace"].dataset is large
+    assert "needs about 262 MB" in errors(visit("Results", app))[0] and app.session_state["workspace"].dataset is large
 
 
 def test_the_limit_is_the_least_of_the_control_groups(monkeypatch, tmp_path):
