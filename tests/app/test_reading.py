@@ -5,9 +5,16 @@ import pytest
 
 import swcrt
 from swcrt.reading import OPTIONS, python_call
+from swcrt.ui import memory
 from tests.app.driver import errors, labelled, shown, visit
 from tests.reading.test_cases import CASES
 from tests.trials import assert_same_trial, estimates, load, public_path, random_cells
+
+
+@pytest.fixture(autouse=True)
+def memory_to_spare(monkeypatch):
+    """The test process would otherwise count as a small shared host, with all that other tests left in it."""
+    monkeypatch.setenv(memory.SETTING, "16000")
 
 
 def upload(path):
@@ -68,7 +75,6 @@ CHOICES = {
         ("Keep rows where", ["Yes"]),
     ],
     "haines_wards.xlsx": [
-        ("Cluster", "ward"),
         ("Treatment", "no_we_exposure"),
         ("Outcome", "los_greater_elos"),
         ("Stratum", "site"),

@@ -250,3 +250,36 @@ def test_a_rollout_may_go_by_another_column_of_the_clusters(values):
     plan = pd.DataFrame({"start": STARTS + 1}, index=values).groupby(level=0).first()
     trial = swcrt.read_trial(CELLS.drop(columns="treated").assign(other=np.take(values, CELL_I)), rollout=plan)
     assert_same_trial(trial, swcrt.read_trial(CELLS))
+
+
+def test_nested_rivals_are_settled_by_the_wedge_only_where_one_cannot_be_right():
+    sites = MEASURED.set_axis(["site", "month", "treated", "sbp"], axis=1).assign(
+        date=TRAITS["seen"], age=TRAITS["age"]
+    )
+    assert first_question(sites.assign(region=I // 4)) is None
+    assert_same_trial(swcrt.read_trial(sites.assign(region=I // 4)), swcrt.read_trial(MEASURED))
+    assert "could be column 'site' or 'region'" in first_question(sites.assign(region=STARTS[I]))
+
+
+def test_a_column_that_splits_the_years_is_joined_to_them_and_not_to_the_clusters():
+    table = CELLS.drop(columns="period").assign(year=2020 + CELL_J // 2, term=CELL_J % 2 + 1)
+    assert next(iter(first_question(table).answers.values())) == {"period": ["year", "term"]}
+
+
+@pytest.mark.parametrize(
+    ("table", "sign"),
+    [
+        (
+            DESIGN.assign(period=pd.Timestamp("2023-01-02") + pd.to_timedelta(7 * J + FEW, unit="D"), outcome=I % 2),
+            "group them",
+        ),
+        (CELLS[list(DESIGN)].assign(falls=CELLS["events"]), "one whole number a cell"),
+        (CELLS.assign(**CELLS.groupby([CELL_I, CELL_J // 3])[["events", "n"]].cumsum()), "until period '4'"),
+        (CELLS.drop(columns="treated").assign(start_step=STARTS[CELL_I] + 1), "says that it counts steps"),
+        (PEOPLE.assign(cluster=PEOPLE["cluster"].mask((I == 8) & (TRAITS["sex"] == "F"), "Élm")), "may be"),
+    ],
+    ids=["daily periods", "bare counts", "totals that restart", "steps", "an accent"],
+)
+def test_signs_that_end_in_a_doubt(table, sign):
+    note = swcrt.read_trial(table).notes[-1]
+    assert note.startswith("Check:") and sign in note

@@ -105,7 +105,8 @@ def _refuse_totals(rows: Rows) -> None:
             where[column.name] = rows.table[column.name].take(places >= 0).levels[1]
     rows.report(
         rows.is_total,
-        "Delete the totals in {rows}: they would be counted as data. Rename any that is real.",
+        "Delete the totals in {rows}: they would be counted as data. Or keep only the other rows (where). Rename "
+        "any that is real.",
         answers={"Leave them out": {"where": where}} if where != (rows.recipe.where or {}) else {},
     )
 

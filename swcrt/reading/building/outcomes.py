@@ -132,8 +132,11 @@ def _events(rows: Rows) -> Measured:
         return Measured(outcome, has_data, events, sizes)
     has_data &= ~(np.isnan(sizes) & np.isnan(rows.read(role).values) & _coded_missing(rows, role))
     if role == "n":
-        message = "There are more events than people in {rows}. Correct the counts, or check that the two columns"
-        rows.report((events > sizes) & (sizes > 0) & ~rows.is_total, f"{message} are not swapped.")
+        message = (
+            "There are more events than people in {rows}. Correct the counts, or check that the two columns are not "
+            "swapped, and that the second is not those with no event (non_events) or the person-time (exposure)."
+        )
+        rows.report((events > sizes) & (sizes > 0) & ~rows.is_total, message)
     _refuse_no_size(rows, has_data, sizes, role)
     return Measured(outcome, has_data, events, sizes)
 

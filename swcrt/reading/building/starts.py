@@ -125,7 +125,9 @@ def _cells_by_arm(rows: Rows, arms: Arms) -> list[Mask]:
 def _from_arms(rows: Rows, arms: Arms, has_data: Mask, planned: Floats | None) -> Starts:
     if planned is None:
         blank = has_data & rows.placed & ~(arms.control | arms.transition | arms.treated)
-        mend = "Fill it in, delete the row, or analyse as randomised (as_randomised)."
+        mend = (
+            "Fill it in, say that a blank is the same as above (fill_down), or analyse as randomised (as_randomised)."
+        )
         if not rows.recipe.as_randomised:
             rows.report(blank, f"The treatment is blank in {{rows}}. {mend}", answers=AS_RANDOMISED)
     on_control, in_transition, on_treatment = _cells_by_arm(rows, arms)

@@ -16,7 +16,7 @@ from swcrt.reading.limits import check_memory, check_shape
 
 SAMPLED_ROWS = 10_000
 WHOLE_ROWS = 30_000  # a table of no more is its own sample
-_BYTES_A_ROW, _BYTES_A_VALUE = 90, 20  # to load columns and build a trial from them
+_BYTES_A_ROW, _BYTES_A_VALUE = 110, 30  # to load columns and build a trial from them
 
 ColumnReader = Callable[[list[int], int], Mapping[int, Column]]  # from their places, and the rows to skip
 

@@ -7,13 +7,15 @@ from swcrt.errors import DataError, counted, listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.names import doubt_names
-from swcrt.reading.proposing.outcomes import MISSING_CODES
+from swcrt.reading.proposing.outcomes import MISSING_CODES, are_counts
 from swcrt.reading.proposing.roles import starts_on_offer
-from swcrt.reading.proposing.words import mentions
+from swcrt.reading.proposing.words import MEANS, mentions
 from swcrt.reading.recipe import ask
+from swcrt.reading.values.dates import dated
 from swcrt.trial import Trial
 
 _MOST_CODES, _LONGEST_SCALE = 5, 11  # levels
+_FEW_DATES, _WEEK = 8, 7
 _SMALL_COUNT = 3  # where there are counts this small, some zeros would be expected
 _ENOUGH_STEPS = 8  # from one period to the next, for it to mean something that none falls
 
@@ -22,7 +24,10 @@ def doubt_values(draft: Draft, rows: Rows, trial: Trial) -> None:
     _refuse_totals(draft, rows, trial)
     _no_crossing(draft, trial)
     doubt_names(draft, trial)
+    _daily_periods(draft, trial)
     _running_totals(draft, trial)
+    _totals_that_restart(draft, trial)
+    _bare_counts(draft, trial)
     _blanks_for_zeros(draft, rows)
     _apart_from_the_rest(draft, rows, trial)
 
@@ -56,12 +61,59 @@ def _no_crossing(draft: Draft, trial: Trial) -> None:
         if draft.was_guessed("treated"):
             draft.doubt(
                 f"n{text[1:]} If '{draft.recipe.treated}' says who is ever treated, choose another column (treated), "
-                "or give the starts (start) (rollout).",
+                "or give the starts as a column (start) or a table (rollout).",
                 {words: options | {"treated": False} for words, options in starts_on_offer(draft).items()},
                 treated=draft.recipe.treated,
             )
         else:
             draft.notes.append(text)
+
+
+def _daily_periods(draft: Draft, trial: Trial) -> None:
+    """People's own dates, too few to have been asked about."""
+    if draft.recipe.rows != "people" or draft.recipe.group_dates or draft.given.period_order:
+        return
+    for day_first in (True, False) if len(trial.periods) > _FEW_DATES else ():
+        spans = [dated(period, day_first) for period in trial.periods]
+        days = [span.first for span in spans if span and span.end - span.first == 1]
+        if len(days) == len(spans) and np.diff(days).min() in range(1, _WEEK):
+            return draft.doubt(
+                f"each of the {len(days)} dates in '{draft.recipe.named['period']}' was read as a period of its own. "
+                "If they are when each person was seen, group them (group_dates).",
+                {f"By {unit}": {"group_dates": unit} for unit in ("week", "month")},
+                group_dates=False,
+            )
+
+
+def _totals_that_restart(draft: Draft, trial: Trial) -> None:
+    """As year-to-date figures do, for every cluster in the same period."""
+    if trial.events is None or trial.sizes is None or draft.recipe.rows == "people" or not draft.is_open("cumulative"):
+        return
+    steps, growth = np.diff(trial.events), np.diff(trial.sizes)
+    restarts = (growth < 0).sum(axis=0) > 0.8 * np.isfinite(growth).sum(axis=0)
+    steps, growth = steps[:, ~restarts], growth[:, ~restarts]
+    only_rise = not ((steps < 0) | (growth <= 0)).any() and np.isfinite(steps).sum() >= 2 * _ENOUGH_STEPS
+    if restarts.any() and only_rise:
+        draft.doubt(
+            f"the counts rise in every cluster until period {quoted(np.array(trial.periods[1:])[restarts])}, and then "
+            "start again. If they are totals for the year to date, replace them with each period's own. If they "
+            "already are, say so (cumulative).",
+            cumulative=False,
+        )
+
+
+def _bare_counts(draft: Draft, trial: Trial) -> None:
+    """One whole number a cell, which varies about as much as a count would."""
+    values, name = trial.values[trial.observed], draft.recipe.named.get("outcome", "")
+    if trial.sizes is not None or not draft.is_open("n") or mentions(name, MEANS) or not are_counts(values):
+        return
+    if values.max() > 1 and values.var() > 0.4 * values.mean():
+        draft.doubt(
+            f"column '{name}' holds one whole number a cell, which was read as a measurement. If it counts events, "
+            "choose it as those (events), and take exposure as equal (equal_exposure). If not, say so (outcome_type).",
+            {"It counts events": {"events": name, "outcome": False, "equal_exposure": True}},
+            outcome_type="continuous",
+        )
 
 
 def _running_totals(draft: Draft, trial: Trial) -> None:
@@ -105,7 +157,8 @@ def _apart_from_the_rest(draft: Draft, rows: Rows, trial: Trial) -> None:
     if odd:
         labels = column.take(marked := np.isin(values, odd)).levels[1]
         draft.doubt(
-            f"in column '{column.name}', {quoted(labels)} lies apart from the other values, in "
+            f"in column '{column.name}', {quoted(labels)} {'lie' if labels[1:] else 'lies'} apart "
+            "from the other values, in "
             f"{counted(marked.sum(), 'row')}. If it means missing, say so (missing_values).",
             rows.as_missing(labels),
             missing_values=[],

@@ -12,7 +12,7 @@ from swcrt.reading.formats.headers import is_untitled, simplified, suggestion
 from swcrt.reading.proposing import roles, words
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.roles import cells_of, hinted, key_of, varies_in_clusters
-from swcrt.reading.proposing.structure import combined, counts_in, distinct, filled, is_yes_no, numbers_in
+from swcrt.reading.proposing.structure import combined, counts_in, distinct, filled, holds_dates, is_yes_no, numbers_in
 from swcrt.reading.recipe import Question, ask
 from swcrt.reading.values.numbers import FRACTION, MEAN_AND_SD
 
@@ -115,6 +115,9 @@ def _outcome(draft: Draft) -> None:
         names = [name for name in draft.unused if varies_in_clusters(draft, name)]
         names = [name for name in names if not words.names_an_identifier(name) and not is_untitled(name)] or names
         names = [name for name in names if not roles.goes_with_the_period(draft, name)] or names
+        spoken_for = {name for role in ("cluster", "period") for name in draft.rivals.get(role, ())}
+        names = [name for name in names if name not in spoken_for and not holds_dates(draft.view[name])] or names
+        names = [name for name in names if not words.is_age_or_sex(name)] or names
         rank = {
             name: (words.is_trait(name), -suggestion(name, "outcome"), not is_yes_no(draft.view[name]))
             for name in names
@@ -287,7 +290,10 @@ def which_of(draft: Draft, role: str) -> Question:
     if (role == "outcome" or (role == "n" and not {"events", "outcome"} & set(draft.recipe.named))) and (
         pairs := pairs_of_counts(draft)
     ):
-        text = f"{question} If they are counts, choose the events (events) and the people (n)."
+        text = (
+            f"{question} If they are counts, choose the events (events), with all the people (n), those with no event "
+            "(non_events) or the person-time (exposure)."
+        )
         likeliest = dict(list(pairs.items())[:3]) if len(names) <= _FEW_RIVALS else {}
         return Question(text, {**likeliest, **question.answers, **pairs})
     return question

@@ -1,5 +1,6 @@
 """Doubts about the names of clusters: two that may be one, and letters that may be garbled."""
 
+import re
 import unicodedata
 from difflib import SequenceMatcher
 
@@ -32,8 +33,9 @@ def _garbled_names(draft: Draft, trial: Trial) -> None:
 
 
 def _bare(name: str) -> tuple[str, ...]:
-    """The same for 01 and 1, and for Brook* and Brook."""
-    return tuple(part.lstrip("0") or "0" for part in parts_of(unicodedata.normalize("NFKC", name))) or (name,)
+    """The same for 01 and 1, for Brook* and Brook, and for Évora and Evora."""
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    return tuple(part.lstrip("0") or "0" for part in parts_of(unaccented)) or (name,)
 
 
 def _squeezed(name: str) -> str:

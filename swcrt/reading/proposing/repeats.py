@@ -143,7 +143,7 @@ def _ask_about_a_denominator(draft: Draft, rows: Rows) -> None:
     if names:
         draft.doubt(
             f"column {quoted(names)} was not used, so '{outcome}' was read as a mean with no denominator. If it has "
-            "one, choose it (n) (exposure).",
+            "one, choose it as the people (n) or the person-time (exposure).",
             answers,
             n=False,
         )

@@ -62,7 +62,8 @@ def _other_denominators(draft: Draft, rows: Rows, trial: Trial, columns: list[Co
             name for name, found in above.items() if not np.array_equal(found + values, rows.read("n").values)
         ]:
             draft.doubt(
-                f"'{size}' was taken as the denominator, but {quoted(rivals)} could be too. Choose one (n) (exposure).",
+                f"'{size}' was taken as the denominator, but {quoted(rivals)} could be too. Choose the people (n) or "
+                "the person-time (exposure).",
                 {f"Out of '{name}'": {"n": name} for name in rivals},
                 n=size,
             )

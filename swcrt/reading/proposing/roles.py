@@ -1,7 +1,7 @@
 """Which columns hold the design: the cluster, the period, and the treatment or start."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice, product
+from itertools import islice, permutations, product
 
 import numpy as np
 
@@ -81,6 +81,7 @@ def propose_design(draft: Draft) -> None:
     if is_fixed and (draft.has("start") or draft.recipe.has_rollout):
         draft.settle(treated=False)  # it says who is ever treated
     _by_structure(draft)
+    _between_nested_rivals(draft)
     if (
         draft.given.start_values
         and draft.is_open("start")
@@ -267,6 +268,31 @@ def _by_structure(draft: Draft) -> None:
         draft.offer(role, fitting or names * is_only_mark)
 
 
+def _between_nested_rivals(draft: Draft) -> None:
+    """A region whose sites start apart was not randomised. Dates add nothing to a month that makes a wedge."""
+    tried = {role: [(name,) for name in draft.rivals[role]] for role in DESIGN if role in draft.rivals}
+    wedges = [design for share, design in _misfits(draft, tried, _CROSSING) if share <= _FITS] if tried else []
+    start = draft.recipe.named.get("start")
+
+    def fits(role: str, column: Column) -> bool:
+        if role == "cluster" and start is not None:
+            return determines(column.groups, draft.view[start].groups)
+        if start is not None:
+            return len(set(draft.view[start].levels[1]) & set(column.levels[1])) > 1
+        return any(design[role] == (column.name,) for design in wedges)
+
+    for role in filter(tried.__contains__, ("cluster", "period")):
+        names = draft.rivals.pop(role)
+        for fine, coarse in permutations(map(draft.view.__getitem__, names), 2):
+            if not determines(fine.groups, coarse.groups) or distinct(coarse.groups) < 2:
+                continue
+            if role == "cluster" and fits(role, fine) and not fits(role, coarse):
+                names = [name for name in names if name != coarse.name]
+            elif role == "period" and holds_dates(fine) and distinct(fine.groups) > 4 * distinct(coarse.groups):
+                names = [name for name in names if name != fine.name or not fits(role, coarse)]
+        draft.offer(role, names)
+
+
 def _ask_about_a_better_wedge(draft: Draft) -> None:
     """Where the chosen columns make none, or a poor one, and one other column mends it."""
     recipe = draft.recipe
@@ -276,25 +302,28 @@ def _ask_about_a_better_wedge(draft: Draft) -> None:
     cells, few = cells_of(draft), (draft.view[name] for name in draft.unused)
     few = (column for column in few if len(column.few_levels(_MOST_TRIED)) > 1)
     splitters = [column.name for column in few if cells is not None and not determines(cells, column.groups)]
-    for role in ("treated", "cluster", "period"):
+    years = [name for name in draft.unused if are_years(draft.view[name])]
+    mends: list[tuple[str, Labels]] = []
+    for role in ("treated", "period", "cluster"):  # whatever mends the periods would split the clusters well too
         chosen = recipe.columns_of(role)
         others: list[Labels] = [(name,) for name in _candidates(draft, role) if draft.was_guessed(role)]
+        parts = dict.fromkeys([*(years if role == "period" else ()), *splitters[:_MOST_TRIED]])
         is_slowest = role == "period" and are_years(draft.view[chosen[0]])
-        others += [
-            (*chosen, name) if is_slowest else (name, *chosen)
-            for name in splitters[:_MOST_TRIED]
-            if role != "treated" and own < NO_WEDGE
-        ]
-        fits = sorted(
-            (len(design[role]), share, design[role]) for share, design in _misfits(draft, {role: others}, _CROSSING)
-        )
-        if better := [names for _, share, names in fits if share <= min(_FITS, own / 4)]:
-            fault = "there is no wedge" if own < NO_WEDGE else "no cluster crosses over beside one that does not"
-            raise ask(
-                f"With {quoted(chosen)} as the {ROLES[role]}, {fault}. With {quoted(better[0])} it is a stepped wedge. "
-                f"Choose the column, or the columns to join ({role}).",
-                _as_answers(role, better + [chosen] * draft.was_guessed(role)),
-            )
+        if role != "treated" and own < NO_WEDGE:
+            others += [(*chosen, name) if is_slowest else (name, *chosen) for name in parts]
+        fits = sorted((share, design[role]) for share, design in _misfits(draft, {role: others}, _CROSSING))
+        mends += [(role, names) for share, names in fits if share <= min(_FITS, own / 4)]
+    if not mends:
+        return
+    mends.sort(key=lambda mend: len(mend[1]))
+    role, best = mends[0]
+    fault = "there is no wedge" if own < NO_WEDGE else "no cluster crosses over beside one that does not"
+    mends += [(role, recipe.columns_of(role))] * draft.was_guessed(role)
+    raise ask(
+        f"With {quoted(recipe.columns_of(role))} as the {ROLES[role]}, {fault}. With {quoted(best)} it is a stepped "
+        f"wedge. Choose the column, or the columns to join ({role}).",
+        {f"{' with '.join(names)} as the {ROLES[each]}": {each: list(names)} for each, names in mends},
+    )
 
 
 def _as_answers(role: str, choices: list[Labels]) -> dict[str, dict[str, list[str]]]:
@@ -332,9 +361,11 @@ def missing_key(draft: Draft, role: str) -> Question:
 
 
 def starts_on_offer(draft: Draft) -> dict[str, dict[str, object]]:
-    """Columns with one value for each cluster: dates are its start, and anything else may be its sequence."""
+    """Columns with one value for each cluster: dates or periods are its start; anything else may be its sequence."""
     names = cluster_columns(draft)
-    roles = {name: "start" for name in names if holds_dates(draft.view[name])}
+    periods = set(joined(draft.view, own).few_levels(MOST_DATES) if (own := draft.recipe.columns_of("period")) else ())
+    years = {period for period in periods if len(period) > 3}  # a smaller number may count steps
+    roles = {x: "start" for x in names if holds_dates(draft.view[x]) or years & set(draft.view[x].levels[1])}
     roles |= {name: "sequence" for name in names if name not in roles and not _has_own_value(draft, name)}
     return {f"'{name}' gives the starts": {role: name} for name, role in roles.items()}
 

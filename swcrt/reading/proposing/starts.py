@@ -19,6 +19,7 @@ from swcrt.reading.values.dates import MONTHS, Span, dated, months_from, parts_o
 from swcrt.reading.values.periods import DAY_ORDERS, end_of_trial, natural_key, sort_keys
 
 _NEVER = {"never", "none", "control", "never treated", "inf", "-"}
+_STEPS = ("step", "wave", "sequence", "group")
 _FIRST_YEAR = 1900
 
 
@@ -67,7 +68,8 @@ class Placer:
             if (start := dated(label, day_first)) and (spans := self._spans(day_first, start.first)):
                 found[sum(first + end <= 2 * start.first for first, end in spans)] = start.first, spans
         if len(found) > 1:
-            text = f"The start '{label}' could be day/month or month/day. Say whether the day comes first (day_first)."
+            unclear = next(x for x in (label, *self.rows.periods) if dated(x, True) != dated(x, False))
+            text = f"The date '{unclear}' could be day/month or month/day. Say whether the day comes first (day_first)."
             raise ask(text, DAY_ORDERS)
         for index, (day, spans) in found.items():
             if day < spans[0][0] or day >= spans[-1][1]:
@@ -174,7 +176,7 @@ def place_starts(draft: Draft, rows: Rows, written: list[str], source: str) -> d
     said = {x: given.get(x) or loosely.get(comparable(x)) or loosely.get(stored_as.get(x, "")) for x in written}
     is_by_sequence = not draft.recipe.has_rollout and "start" not in draft.recipe.named
     places = {x: placer.place(said[x] or x) if said[x] or not is_by_sequence else None for x in written}
-    if unknown := [said[x] or x for x, place in places.items() if place is None]:
+    if unknown := sorted((said[x] or x for x, place in places.items() if place is None), key=natural_key):
         fault = (
             f"Clusters start together by {source}, but nothing says when {quoted(unknown)} starts"
             if is_by_sequence and not any(said.values())
@@ -190,6 +192,11 @@ def place_starts(draft: Draft, rows: Rows, written: list[str], source: str) -> d
             f"The start {quoted(placer.inside, most=4)} falls inside a period, which counts as treated if most of it "
             "follows that date. To leave out part-treated periods, set a lag of 1."
         )
+    counts_steps = mentions(draft.recipe.named.get("start", ""), _STEPS) and not mentions(
+        draft.recipe.named["period"], _STEPS
+    )
+    if counts_steps and not draft.has("treated") and any(label.isdecimal() for label in written):
+        placer.doubts.append(f"the numbers in {source} were read as periods, but its name says that it counts steps.")
     for doubt in placer.doubts[:1]:
         text = f"{doubt} If it means another period, say what each start means (start_values)."
         draft.doubt(text, as_steps(written, rows.periods), start_values={})

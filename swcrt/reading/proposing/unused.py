@@ -70,8 +70,9 @@ def _pairs_alike(groups: Ints) -> float:
 
 def _identifier(draft: Draft, rows: Rows, columns: list[Column]) -> Column | None:
     """Its values are seldom twice in a cell, and yet come back in the same cluster more than chance would have it."""
+    has_data = rows.placed & ~rows.column("events" if draft.has("events") else "outcome").blank
     for column in sorted(columns, key=lambda column: not words.names_an_identifier(column.name)):
-        groups = np.where(rows.placed, column.groups, -1)
+        groups = np.where(has_data, column.groups, -1)
         count, people, visits = (
             filled(groups),
             distinct(rows.cluster, groups),
@@ -101,8 +102,8 @@ def _could_name_people(column: Column) -> bool:
 
 
 def _could_hold_clusters(rows: Rows, column: Column) -> bool:
-    """The hospitals or sheets that a file was put together from come in blocks, as a trait of people does not."""
-    comes_in_blocks = int(np.count_nonzero(np.diff(column.groups))) < distinct(column.groups)
+    """The hospitals, teams or sheets that a file was put together from come in blocks, as people's traits do not."""
+    comes_in_blocks = int(np.count_nonzero(np.diff(column.groups))) < distinct(rows.cluster, column.groups)
     return (comes_in_blocks or suggestion(column.name, "cluster") > 1) and not determines(column.groups, rows.cluster)
 
 

@@ -59,6 +59,17 @@ def names_an_identifier(header: str) -> bool:
     return re.fullmatch(_IDENTIFIER, " ".join(words(header))) is not None
 
 
+def is_age_or_sex(header: str) -> bool:
+    """And no more: 'unprotected sex' may be an outcome."""
+    return mentions(header, ("age", "sex", "gender")) and set(words(header)) <= {
+        "age",
+        "sex",
+        "gender",
+        "in",
+        *TIME_UNITS,
+    }
+
+
 def is_trait(header: str) -> bool:
     """What nearly every file of people has, and nobody means as the outcome."""
     return mentions(header, _TRAITS) or names_an_identifier(header)
