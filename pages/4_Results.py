@@ -27,7 +27,7 @@ with page("Results", "Each method's estimate, and a check of what it assumes.") 
         if run.replaces_results:
             st.info("The data or settings have changed, so the earlier results are gone. Press Run for new ones.")
         if in_doubt := doubts(further.result):
-            st.warning(bullets(in_doubt), title="Was the file read as you meant?", icon=":material/help:")
+            st.warning(bullets(in_doubt), title="Check the data before you trust these results", icon=":material/help:")
 
     answer = Answer(run, workspace.names)
     buttons.show_settle_button(workspace, run, answer)

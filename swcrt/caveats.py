@@ -11,6 +11,11 @@ from swcrt.inference.pvalues import PermutationTest
 from swcrt.settings import Settings
 from swcrt.trial import Trial
 
+FOLLOWS_THE_START = (
+    "Measurement follows each cluster's start, as in a staircase design or with unmeasured transition periods, so "
+    "which cells are absent depends on the assignment. The permutation tests are then no longer exact, and can lose "
+    "nearly all their power. Read the robust methods, ETI, CPI-r or GEE, which do not permute."
+)
 _NEARLY_ALL = 0.8
 _FEWEST_CELLS = 3
 _TOO_MANY_FOR_CHANCE = 5  # sequences
@@ -32,14 +37,10 @@ def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, tes
             f"With a lag of {grid.lag} and anticipation of {grid.anticipation}, {counted(left_out, 'measured cell')} "
             "in transition enter no estimate. The transition moves with the start in each permutation."
         )
-    if not any(method.inference == "permutation" for method in settings.methods):
+    if not settings.permutes:
         return notes
     if measurement_follows_the_start(trial):
-        notes.append(
-            "Measurement follows each cluster's start, as in a staircase design or with unmeasured transition periods, "
-            "so which cells are absent depends on the assignment. The permutation tests are then no longer exact, and "
-            "can lose nearly all their power. Read the robust methods, ETI, CPI-r or GEE, which do not permute."
-        )
+        notes.append(FOLLOWS_THE_START)
     return notes + too_few_assignments(assignments, test)
 
 

@@ -11,6 +11,7 @@ from swcrt.estimators.grid import Grid
 from swcrt.estimators.methods import Method
 from swcrt.result import Result
 
+_NEAR = 0.15  # to none of the gap, or to all of it
 _WORTH_A_WORD = 0.02  # of the weight
 
 
@@ -33,11 +34,20 @@ def _period(time: int) -> str:
 
 def _how_it_weighs(weights: pd.Series) -> str:
     negative = weights[weights < 0]
-    words = f"puts {weights.iloc[0]:.0%} of its weight on {_period(weights.index[0])}"
+    words = f"puts {weights.iloc[0]:z.0%} of its weight on {_period(weights.index[0])}"
     if negative.sum() < -_WORTH_A_WORD:
         periods = f"period{'s' * (negative.size > 1)} {listed(negative.index, most=12)}"
         words += f" and a negative weight, −{-negative.sum():.0%} in all, on {periods}"
     return words
+
+
+def _as_a_share_of_the_gap(share: float) -> str:
+    if abs(share - 1) < _NEAR:
+        return "which is about all of the gap between them."
+    if share > 1:
+        return "a wider gap than they show. Which clusters each compares pulls them together."
+    part = f"{share:.0%}" if share > _NEAR else "little or none"
+    return f"which is {part} of the gap between them. The rest comes from which clusters each compares."
 
 
 def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
@@ -45,26 +55,25 @@ def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
     estimates = result.table["estimate"][weights.columns]
     if weights.empty:
         return "No method has an estimate to explain."
-    low, high = estimates.idxmin(), estimates.idxmax()
-    if low == high:
-        return f"{low} {_how_it_weighs(weights[low])}. Choose more methods to compare it with."
+    first = estimates.index[0]
+    furthest = (estimates - estimates[first]).abs().idxmax()
+    if furthest == first:
+        return f"{first} {_how_it_weighs(weights[first])}. No other chosen method differs from it."
     opening = (
-        f"{low} ({units.format(estimates[low])}) {_how_it_weighs(weights[low])}, while {high} "
-        f"({units.format(estimates[high])}) {_how_it_weighs(weights[high])}."
+        f"{first} ({units.format(estimates[first])}) {_how_it_weighs(weights[first])}. {furthest} "
+        f"({units.format(estimates[furthest])}), which is furthest from it, {_how_it_weighs(weights[furthest])}."
     )
     if curve.size < 2 or not weights.index.isin(curve.index).all():
         return f"{opening} The effect cannot be estimated at enough times to say how much that matters."
     early, late = sorted([curve.idxmin(), curve.idxmax()])
     implied = curve @ weights.loc[curve.index]
-    explained = (implied[high] - implied[low]) / (estimates[high] - estimates[low])
-    verdict = "about all" if explained > 0.9 else f"{explained:.0%}" if explained > 0.1 else "little or none"
-    rest = "" if explained > 0.9 else " The rest comes from which clusters each compares."
+    share = (implied[furthest] - implied[first]) / (estimates[furthest] - estimates[first])
     caution = "" if result.checks.loc["constant_effect", "flagged"] else " The curve's shape may itself be chance."
     return (
         f"{opening} The estimated effect runs from {units.format(curve[early])} in {_period(early)} to "
-        f"{units.format(curve[late])} in {_period(late)}; on that curve their weights would give "
-        f"{units.format(implied[low])} and {units.format(implied[high])}, which is {verdict} of the gap "
-        f"between them.{rest}{caution}"
+        f"{units.format(curve[late])} in {_period(late)}. On that curve their weights would give "
+        f"{units.format(implied[first])} and {units.format(implied[furthest])}, "
+        f"{_as_a_share_of_the_gap(share)}{caution}"
     )
 
 

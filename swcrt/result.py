@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.arrays import Floats
-from swcrt.caveats import design_caveats
+from swcrt.caveats import design_caveats, measurement_follows_the_start
 from swcrt.checks.assumptions import correlations
 from swcrt.checks.messages import check_table
 from swcrt.contrasts import cells_out_of_range, why_unsuitable
@@ -96,7 +96,8 @@ class Result:
     @cached_property
     def checks(self) -> pd.DataFrame:
         """By constant_effect, shared_trend and cell_variation: p_value, flagged and message. Found when first read."""
-        return check_table(self.grid, self.settings.methods)
+        without_estimate = [f.method for f in self.methods if f.assessment is not None and np.isnan(f.estimate)]
+        return check_table(self.grid, [method for method in self.settings.methods if method not in without_estimate])
 
     @property
     def correlations(self) -> pd.Series:
@@ -116,6 +117,11 @@ class Result:
         """The methods whose verdict another seed could flip, with a number of permutations that should settle it."""
         tallies = {f.method.name: self._tally(f) for f in self._tested if f.permuted.size == len(self.assignments)}
         return {name: self.test.enough_to_settle(t) for name, t in tallies.items() if self.test.is_unsettled(t)}
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Using every assignment is not enough where absent cells depend on the assignment."""
+        return self.assignments.exact and not measurement_follows_the_start(self.grid.trial)
 
     @property
     def corrected_cells(self) -> list[tuple[str, str]]:

@@ -52,6 +52,10 @@ class Settings:
         if self.allocations is not None:
             object.__setattr__(self, "allocations", Allocations.of(self.allocations))
 
+    @property
+    def permutes(self) -> bool:
+        return any(method.inference == "permutation" for method in self.methods)
+
     def lag_for(self, trial: Trial) -> int:
         return trial.lag if self.lag is None else self.lag
 

@@ -2,10 +2,15 @@
 
 import json
 import math
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+
+from swcrt.errors import DataError, require_whole
+
+_MOST_PERSON_TIME = 10**9
 
 
 def format_number(value: float, decimals: int | None = None, digits: int = 3) -> str:
@@ -50,15 +55,36 @@ def format_duration(seconds: float) -> str:
 
 @dataclass(frozen=True)
 class Names:
-    """What the user calls things. They change no number."""
+    """What the user calls things, and how much person-time a rate is shown for."""
 
     intervention: str = ""
     outcome: str = ""
-    unit: str = ""  # of a continuous outcome, or of person-time
+    unit: str = ""  # of a continuous outcome, or one of the file's person-time
+    rates_per: int = 1
 
     def __post_init__(self) -> None:
-        for name, text in vars(self).items():
-            object.__setattr__(self, name, " ".join(str(text).split()))
+        require_whole("The person-time that rates are shown for", self.rates_per, 1, _MOST_PERSON_TIME)
+        for name in ("intervention", "outcome", "unit"):
+            object.__setattr__(self, name, " ".join(str(getattr(self, name)).split()))
+
+    def checked_for(self, outcome: str) -> "Names":
+        """A unit such as "1,000 days" would be printed beside rates that are per day."""
+        if outcome == "count" and re.search(r"\d|^per ", self.unit):
+            raise DataError(
+                f"The unit '{self.unit}' must name what 1 means in the file's person-time, such as bed-day, with no "
+                "number. To show rates per 1,000 of those, say so apart (rates_per)."
+            )
+        return self
+
+    @property
+    def units_of_time(self) -> str:
+        return f"{self.unit.removesuffix('s')}s" if self.unit else "units of person-time"
+
+    @property
+    def per(self) -> str:
+        """Such as 'per 1,000 bed-days'."""
+        one = self.unit.removesuffix("s") or "unit of person-time"
+        return f"per {one}" if self.rates_per == 1 else f"per {self.rates_per:,} {self.units_of_time}"
 
     def or_outcome(self, column: str) -> "Names":
         """An outcome that the user has not named goes by its column."""
@@ -92,7 +118,7 @@ class Units:
 
     @property
     def cell_scale(self) -> float:
-        return 100.0 if self.outcome == "binary" else 1.0
+        return {"binary": 100.0, "count": float(self.names.rates_per)}.get(self.outcome, 1.0)
 
     @property
     def cell_title(self) -> str:
@@ -100,11 +126,12 @@ class Units:
         if self.outcome == "continuous":
             return f"Mean {outcome or 'outcome'}" + f" ({unit})" * bool(unit)
         of = f" of {outcome}" if outcome else ""
-        return f"Risk{of} (%)" if self.outcome == "binary" else f"Rate{of}" + f" (per {unit})" * bool(unit)
+        per = f" ({self.names.per})" if unit or self.names.rates_per > 1 else ""
+        return f"Risk{of} (%)" if self.outcome == "binary" else f"Rate{of}{per}"
 
     @property
     def rate_unit(self) -> str:
-        return f"events per {self.names.unit or 'unit of person-time'}"
+        return f"events {self.names.per}"
 
     def format_cell(self, shown: float) -> str:
         return format_number(

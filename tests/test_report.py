@@ -23,6 +23,7 @@ from swcrt.reporting.files import report_bytes
 from swcrt.reporting.further import Further
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import readable_table
+from swcrt.units import format_number
 from tests.app.driver import shown, visit
 from tests.test_saving import analysed, every_feature
 from tests.trials import ROOT, load, random_cells, reference
@@ -172,3 +173,26 @@ def test_a_report_that_cannot_be_written_says_why(tmp_path):
     for name, cause in (("a.pdf", "must end in .docx"), ("no/a.html", "no folder"), ("folder.html", "not be written")):
         with pytest.raises(swcrt.DataError, match=cause):
             swcrt.report(result, tmp_path / name)
+
+
+def test_rates_can_be_shown_per_thousand_but_not_merely_called_so(tmp_path):
+    result = swcrt.analyze(load("reference/rates.csv"), ["CPI-r"])
+    with pytest.raises(swcrt.DataError, match="rates_per"):
+        swcrt.report(result, tmp_path / "a.html", unit="1,000 bed-days")
+    swcrt.report(result, tmp_path / "a.html", unit="bed-day", rates_per=1000)
+    text, cells = (tmp_path / "a.html").read_text(encoding="utf-8"), reference("rates").query("treated == 1")
+    for rate in (result.table["estimate"].iloc[0], cells["events"].sum() / cells["exposure"].sum()):
+        assert f"{format_number(1000 * rate)} events per 1,000 bed-days" in text
+    assert "person-time from" not in text
+
+
+def test_a_staircase_is_never_called_exact():
+    trial = swcrt.Scenario(clusters=6, design=["0011..", ".0011.", "..0011"]).draw()
+    result = swcrt.analyze(trial, ["GDID"])
+    assert readable_table(result)["Test"].tolist() == ["all 90"]
+    assert "exact permutation" not in text_of(result) and "Those tests are not exact" in text_of(result)
+
+
+def test_the_estimand_allows_for_a_lag():
+    result = swcrt.analyze(load("reference/seven_clusters.csv"), ["CO-2"], lag=1, permutations=0)
+    assert "CO-2 estimates the effect in the first period after the transition" in text_of(result)

@@ -21,7 +21,7 @@ from swcrt.result import Result
 from swcrt.units import Units, format_level, p_equals
 
 _BINS = 30
-_AXIS_ROOM = 70
+_AXIS_ROOM = 105
 _MOST_LABELLED = 14
 
 
@@ -88,8 +88,8 @@ def histogram(
         text = mark.mark_text(text=label, color=colour, fontSize=12, y=6 if label == "observed" else 22, **side)
         layers += [mark.mark_rule(color=colour, strokeWidth=2), text]
     test, subtitle = result.tests.loc[name], p_equals(result.table.loc[name, "p_value"], result.test.alpha)
-    error = "exact" if test["exact"] else f"± {test['monte_carlo_error']:.3f}"
-    subtitle = f"{subtitle} {error}, {test['assignments']:,} shuffles"
+    error = " exact" * result.is_exact if test["exact"] else f" ± {test['monte_carlo_error']:.3f}"
+    subtitle = f"{subtitle}{error}, {test['assignments']:,} shuffles"
     title = alt.Title(
         name,
         subtitle=subtitle,

@@ -107,6 +107,8 @@ def correlations(grid: Grid) -> pd.Series:
         except NoFit:
             cluster = cell = person = np.nan
         shared = cluster + cell
+        if grid.trial.is_cohort:  # what a cluster shares between periods would include its people's own levels
+            cluster = np.nan
         found = {"icc_within": shared / (shared + person), "icc_between": cluster / (shared + person)}
         return pd.Series(found | {"cac": cluster / shared}, name="correlation")
 

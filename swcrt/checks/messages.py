@@ -23,6 +23,10 @@ class Wording:
     sought: str  # completes "there is no clear sign that"
     advice: str
 
+    @property
+    def without_codes(self) -> str:
+        return self.sought.replace("cells", "cluster-periods").replace("MEM", "a random cluster intercept")
+
 
 CHECKS = {
     "constant_effect": Wording(
@@ -35,15 +39,19 @@ CHECKS = {
         "Do clusters move together?",
         "Clusters do not move together: their time trends differ, or their effects do",
         "clusters differ in their time trends or their effects",
-        "Read ENS for a test that keeps its power, and ETI for an interval that allows for both.",
+        "Read ETI for an interval that allows for both.",
     ),
     "cell_variation": Wording(
         "Do cells vary more than MEM allows?",
         "Cells vary from period to period more than MEM allows",
         "cells vary more than MEM allows",
-        "Read CPI or CPI-r, which allow for this.",
+        "Read CPI-r, which allows for this.",
     ),
 }
+_OF_A_COHORT = (
+    " In a cohort, the cells cannot tell a cluster's correlation between periods from that of its people, so none is "
+    "given."
+)
 _SCALES = {"odds_ratio": "log odds", "ratio": "log rate"}
 
 
@@ -55,7 +63,7 @@ def _consequences(check: str, methods: Sequence[AnyMethod]) -> str:
             sentences.append(f"{listed(names, most=30)} {weakness.consequence}.")
             left = [method for method in left if method.name not in names]
     return (
-        " ".join([*sentences, CHECKS[check].advice]) if sentences else "None of the chosen methods assumes otherwise."
+        " ".join([*sentences, CHECKS[check].advice]) if sentences else "None of the estimates here assumes otherwise."
     )
 
 
@@ -83,28 +91,32 @@ def flags_and_the_rest(checks: pd.DataFrame) -> tuple[list[str], str]:
     return checks.loc[checks["flagged"], "message"].tolist(), " ".join([*rest, *checks.loc[unchecked, "message"]])
 
 
+def _icc(icc: float) -> str:
+    return "below 0.0001" if icc < 0.0001 else format_number(icc, decimals=3 if icc >= 0.01 else 4)
+
+
 def correlations_in_words(grid: Grid, verb: str = "is") -> str:
     within, between, cac = grid.once(correlations)
     outcome = grid.trial.outcome
     scale = _SCALES.get(scale_of_variances(grid), "risk" if outcome == "binary" else "outcome's own")
     parts = []
-    if not np.isnan(within):
-        within_text, between_text = (
-            format_number(icc, decimals=3 if within >= 0.01 else 4) for icc in (within, between)
-        )
+    if not np.isnan(within) and grid.trial.is_cohort:
+        parts.append(f"the intracluster correlation (ICC) {verb} about {_icc(within)} within a period")
+    elif not np.isnan(within):
         parts.append(
-            f"the intracluster correlation (ICC) {verb} {within_text} within a period and "
-            f"{between_text} between periods"
+            f"the intracluster correlation (ICC) {verb} {_icc(within)} within a period and "
+            f"{_icc(between)} between periods"
         )
     if not np.isnan(cac):
         parts.append(f"the cluster autocorrelation (CAC) {verb} {cac:.2f}")
     if not parts:
         cause = " They need the number of people in each cell and their spread." * (outcome == "continuous")
+        cause = _OF_A_COHORT if grid.trial.is_cohort else cause
         return f"The intracluster correlation (ICC) and cluster autocorrelation (CAC) could not be estimated.{cause}"
     adjusted = " and after adjustment" if grid.trial.adjusted_for else ""
     sentence = f"On the {scale} scale{adjusted}, {', and '.join(parts)}."
     if outcome == "count":
         sentence += " A rate has no ICC, as it would depend on each person's time at risk."
     if grid.trial.is_cohort:
-        sentence += " These count each observation as a different person, which overstates them in a cohort."
+        sentence += _OF_A_COHORT
     return sentence

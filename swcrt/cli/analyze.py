@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     report.add_argument("--report", metavar="PATH", help="also write the report, as .docx (Word) or .html")
     for name, about in _NAMES.items():
         report.add_argument(flag(f"{name}_name"), metavar="TEXT", help=about)
+    report.add_argument("--rates-per", type=int, metavar="N", help="show rates for this much person-time, as 1000")
     add_reading(parser)
 
 
@@ -71,6 +72,7 @@ def run(given: dict[str, Any]) -> None:
         source, extras, names = path.name, frozenset(), Names()
         receipt = [*trial.receipt, f"To read it again with no guess: {command_line(given['file'], trial.recipe)}"]
     names = replace(names, **{name: given[f"{name}_name"] for name in _NAMES if f"{name}_name" in given})
+    names = replace(names, rates_per=given.get("rates_per", names.rates_per)).checked_for(trial.outcome)
     analysis = Analysis(trial, **options)
     _tell(trial.describe(names.outcome), *receipt)
     run_to_the_end(analysis)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.arrays import Floats
-from swcrt.errors import DataError, quoted, require_choice
+from swcrt.errors import DataError, continuing, quoted, require_choice
 from swcrt.estimators.base import Assessment, Estimator, Explanation, Weights
 from swcrt.estimators.grid import Batch, Grid
 from swcrt.estimators.registry import REGISTRY, Entry, Inference
@@ -85,7 +85,10 @@ class Method:
 
     @property
     def label(self) -> str:
-        return self.entry.label if self.name == self.code else f"{self.entry.family}, own weights"
+        if self.name == self.code:
+            return self.entry.label
+        scheme = None if self.has_own_weights else self.weighting or self.entry.scheme
+        return f"{self.entry.family}, {continuing(self.schemes[scheme]) if scheme else 'own weights'}"
 
     @property
     def family(self) -> str:

@@ -15,7 +15,7 @@ Inference = Literal["permutation", "wald", "robust"]  # Wald is z on the model's
 class Entry:
     family: str
     label: str
-    in_words: str  # as a manuscript names it
+    in_words: str  # as a manuscript names it, with any weighting after a comma
     compares: str
     estimates: str
     assumes: str
@@ -62,7 +62,7 @@ _WALD_MISLEADS = (
 _SC = Entry(
     family="Synthetic control",
     label="Synthetic control, equal weights",
-    in_words="the synthetic control estimator with equal weights",
+    in_words="the synthetic control estimator, with equal weights",
     compares="Each treated cell with a blend of control clusters that tracked its cluster before it started.",
     estimates="The average effect over treated cells, in the periods that still have controls.",
     assumes="Clusters scatter symmetrically about a common path; they need not share its shape.",
@@ -99,7 +99,7 @@ _COSC = replace(
     _CO,
     family="Crossover with synthetic control",
     label="Matched crossover, equal weights",
-    in_words="the crossover estimator with synthetic controls and equal weights",
+    in_words="the crossover estimator with synthetic controls, with equal weights",
     compares="The change as a cluster crosses over with that of a blend of controls whose earlier changes "
     "matched its own.",
     misleads="With few earlier periods matching adds noise. Like any crossover, it misses a slow onset.",
@@ -156,7 +156,7 @@ REGISTRY: dict[str, Entry] = {
     "SC-2": replace(
         _SC,
         label="Synthetic control, weighted by match",
-        in_words="the synthetic control estimator weighted by quality of match",
+        in_words="the synthetic control estimator, weighted by quality of match",
         estimates="The average effect over start times, leaning on the best-matched cells of each.",
         misleads="An exact match takes nearly all the weight of its start time. Skewed clusters can bias it.",
         scheme="inverse_mspe",

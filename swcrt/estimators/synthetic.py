@@ -118,8 +118,8 @@ def _assess(grid: Grid, weights: Weights, on_changes: bool) -> Assessment:
         dominant = table[table["exact_fit"] & ~table["exact_fit"].groupby(cohort).transform("all")]
         if len(dominant):
             notes.append(
-                f"The twin matches the earlier periods exactly in {len(dominant):,} of {counted(len(table), 'term')}, "
-                "which is easy when they are few. Such terms crowd out the others with the same start, and carry "
+                f"Earlier periods are matched exactly in {len(dominant):,} of {counted(len(table), 'comparison')}, "
+                "which is easy when they are few. Those outweigh the others with the same start, and carry "
                 f"{dominant['weight'].sum():.0%} of the estimate's weight."
             )
     return Assessment(notes=tuple(notes))

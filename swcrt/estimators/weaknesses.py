@@ -8,7 +8,7 @@ class Weakness(Enum):
         "constant_effect",
         "can be biased, even in sign, by counting early treated periods heavily and late ones negatively",
     )
-    SEES_THE_START = ("constant_effect", "will mostly reflect the first treated period")
+    SEES_THE_START = ("constant_effect", "will mostly reflect the start of treatment")
     INTERVAL_MISSES = ("constant_effect", "can give an interval that misses the average effect")
     TRUSTS_THE_TREND = ("shared_trend", "can give too narrow an interval and too small a p-value")
     NEEDS_THE_TREND = (
@@ -19,7 +19,7 @@ class Weakness(Enum):
     TRUSTS_THE_CELLS = ("cell_variation", "will give too narrow an interval and too small a p-value")
     NEEDS_QUIET_CELLS = (
         "cell_variation",
-        "will lean too hard on large cells and lose power, with a test that is still valid",
+        "can lose power, though this does not harm a permutation test",
     )
 
     def __init__(self, check: str, consequence: str) -> None:

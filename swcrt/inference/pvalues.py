@@ -12,7 +12,7 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 TIE_TOLERANCE = 1e-9
 _ERRORS_TO_SETTLE = 3
 _ROUND_NUMBER = 10_000
-_MOST_TO_SETTLE = 49_999
+MOST_TO_SETTLE = 49_999
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class PermutationTest:
         distance = max(abs(tally.p_value - self.alpha) / 2, 1e-4)
         needed = max(self.alpha * (1 - self.alpha) * (_ERRORS_TO_SETTLE / distance) ** 2, 2 * tally.assignments)
         return min(
-            _ROUND_NUMBER * math.ceil(needed / _ROUND_NUMBER) - 1, max(_MOST_TO_SETTLE, 2 * tally.assignments + 1)
+            _ROUND_NUMBER * math.ceil(needed / _ROUND_NUMBER) - 1, max(MOST_TO_SETTLE, 2 * tally.assignments + 1)
         )
 
     def fewest_to_accept(self, assignments: int, exact: bool) -> int:

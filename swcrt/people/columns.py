@@ -11,6 +11,7 @@ from swcrt.errors import DataError, counted, quoted
 from swcrt.people.rows import People
 
 MOST_CATEGORIES = 50
+_MOST_CODES = 9
 _FEW_PEOPLE = 5
 _NUMBERS_A_BLOCK = 400_000
 
@@ -68,6 +69,16 @@ def _of_numbers(name: str, values: Floats, weights: Floats) -> list[Column]:
     return [number, Column(name, missing.view(np.int8), 1, "missing")] if missing.any() else [number]
 
 
+def _may_be_codes(name: str, values: Floats) -> list[str]:
+    distinct = pd.unique(values[~np.isnan(values)])
+    if not (2 < distinct.size <= _MOST_CODES and (distinct % 1 == 0).all()):
+        return []
+    return [
+        f"'{name}' holds {distinct.size} whole numbers, and is adjusted for as a straight line. If they stand for "
+        "categories, write them as words, so that each gets a level of its own."
+    ]
+
+
 def columns_of(people: People) -> tuple[list[Column], list[str]]:
     """With notes on missing values and rare categories."""
     columns, notes = [], []
@@ -78,7 +89,7 @@ def columns_of(people: People) -> tuple[list[Column], list[str]]:
         if isinstance(values, pd.Categorical):
             found, remarks = _of_categories(name, values, people.weights)
         else:
-            found, remarks = _of_numbers(name, values, people.weights), []
+            found, remarks = _of_numbers(name, values, people.weights), _may_be_codes(name, values)
         if missing:
             how = (
                 "as a category of their own" if isinstance(values, pd.Categorical) else "with its mean and an indicator"

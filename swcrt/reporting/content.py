@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.arrays import Mask
+from swcrt.caveats import FOLLOWS_THE_START, measurement_follows_the_start
 from swcrt.charts import diagnostics, printing, results
 from swcrt.checks.messages import correlations_in_words, flags_and_the_rest
 from swcrt.diagnostics import LOW_POWER
@@ -49,6 +50,8 @@ def _first_page(further: Further, source: str) -> Iterator[Block]:
     yield Paragraph(prose.primary_result(result), "lead")
     if result.methods[0].method.name in result.unsettled:
         yield Paragraph(f"{prose.UNSETTLED} More permutations would settle it.")
+    if result.methods[0].method.inference == "permutation" and measurement_follows_the_start(trial):
+        yield Paragraph(FOLLOWS_THE_START)
     if more := " ".join(filter(None, [manuscript.on_both_scales(further), manuscript.without_adjustment(further)])):
         yield Paragraph(more)
     yield Paragraph(prose.estimand(result))
@@ -76,7 +79,7 @@ def _paragraphs(further: Further) -> Iterator[Block]:
 
 def _what_was_observed(result: Result) -> Iterator[Block]:
     grid, names = result.grid, result.units.names
-    yield Heading("Design and participants", new_page=True)
+    yield Heading("Design and participants")
     yield Figure(
         "The design. Each row is a sequence of clusters that start together.", [printing.design_diagram(grid, names)]
     )
@@ -111,9 +114,10 @@ def _estimates(further: Further) -> Iterator[Block]:
         yield from _bullets(notes)
     yield Heading("Correlation and time trend")
     yield Paragraph(correlations_in_words(result.grid))
+    adjusted = ", adjusted for the mix of people" if result.grid.trial.adjusted_for else ""
     caption = (
-        f"{units.cell_title} by period. The fitted values, like the correlations, are for a typical cluster in "
-        "the mixed model with cluster and cluster-period intercepts and a constant effect."
+        f"{units.cell_title} by period{adjusted}. The fitted values, like the correlations, are for a typical "
+        "cluster in the mixed model with cluster and cluster-period intercepts and a constant effect."
     )
     yield Table(caption, descriptives.trend_table(result))
 

@@ -12,7 +12,7 @@ from swcrt.design import sequences_of
 from swcrt.people.baseline import CONDITIONS
 from swcrt.result import Result
 from swcrt.trial import Trial
-from swcrt.units import Names, format_number
+from swcrt.units import Names, Units, format_number
 
 NOT_FOR_TIME = "These figures are not adjusted for time. Treated cells come later, so their contrast is not the effect."
 
@@ -40,11 +40,12 @@ def _conditions(result: Result) -> dict[str, Mask]:
     }
 
 
-def _level(result: Result, cells: Mask) -> float:
+def _level(trial: Trial, units: Units, cells: Mask) -> str:
     """The risk (%), rate or mean of everyone in these cells."""
-    trial = _observed(result)
+    if not cells.any():
+        return units.format_cell(np.nan)
     weights = None if trial.sizes is None else np.nan_to_num(trial.sizes[cells], nan=1.0)
-    return result.units.cell_scale * float(np.average(trial.values[cells], weights=weights))
+    return units.format_cell(units.cell_scale * float(np.average(trial.values[cells], weights=weights)))
 
 
 def _spread(trial: Trial, cells: Mask) -> float:
@@ -66,7 +67,7 @@ def by_condition(result: Result) -> pd.DataFrame:
             row["Events"] = _whole(trial.events[cells].sum())
         if trial.sizes is not None:
             row[_size_title(trial)] = _whole(np.nansum(trial.sizes[cells]))
-        row[units.cell_title] = units.format_cell(_level(result, cells))
+        row[units.cell_title] = _level(trial, units, cells)
         if trial.sds is not None and trial.sizes is not None:
             row["SD"] = format_number(_spread(trial, cells))
         rows.append(row)
@@ -81,7 +82,7 @@ def crude_in_words(result: Result) -> str:
 
     def under(arm: str) -> str:
         cells = conditions[arm]
-        level = units.format_cell(_level(result, cells))
+        level = _level(trial, units, cells)
         if trial.events is None or trial.sizes is None:
             return f"{level} {units.names.unit}".strip() + f" under {arms[arm]}"
         events, size = _whole(trial.events[cells].sum()), _whole(trial.sizes[cells].sum())
@@ -119,15 +120,13 @@ def by_sequence_and_period(result: Result) -> tuple[pd.DataFrame, Mask]:
 
 
 def trend_table(result: Result) -> pd.DataFrame:
-    """By period: the observed level on control, and the level that CPI fits without the intervention."""
+    """By period: the level on control, and the level that CPI fits without the intervention."""
     units, control = result.units, _conditions(result)["Control"]
     fitted, periods = result.grid.once(time_trend), result.grid.trial.periods
     in_period = [control & (np.arange(len(periods)) == j) for j in range(len(periods))]
     columns = {
         "Period": periods,
-        "Observed on control": [
-            units.format_cell(_level(result, cells) if cells.any() else np.nan) for cells in in_period
-        ],
+        "Clusters on control": [_level(result.grid.trial, units, cells) for cells in in_period],
         "Fitted without the intervention": [units.format_cell(units.cell_scale * level) for level in fitted],
     }
     return pd.DataFrame(columns)
@@ -145,11 +144,10 @@ def baseline_table(baseline: pd.DataFrame, by: str, names: Names) -> pd.DataFram
         else f"Starts in {group}"
         for group in groups["group"]
     ]
-    rows = [
-        [title, *map(_whole, groups[title.lower()]), ""]
-        for title in ("People", "Observations")
-        if groups[title.lower()].notna().any()
-    ]
+    sizes = {"People": groups["observations"]}
+    if groups["people"].notna().any():
+        sizes = {"People": groups["people"], "Observations": groups["observations"]}
+    rows = [[title, *map(_whole, counts), ""] for title, counts in sizes.items()]
     for (name, level), found in chosen.groupby(["characteristic", "level"], sort=False):
         if level:
             entries = [

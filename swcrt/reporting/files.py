@@ -49,6 +49,7 @@ def report(
     intervention: str = "",
     outcome: str = "",
     unit: str = "",
+    rates_per: int = 1,
 ) -> None:
     """Write the report that the Results page gives.
 
@@ -64,6 +65,8 @@ def report(
         What the sentences, tables and figures call them.
     unit : str
         That of a continuous outcome, such as "mmHg", or of person-time, such as "bed-day".
+    rates_per : int
+        1000 shows rates per 1,000 of that unit.
 
     Examples
     --------
@@ -76,4 +79,5 @@ def report(
         raise DataError("Analyse the trial with analyze first, and pass what it returns.")
     if not result.complete:
         raise DataError("This analysis is unfinished. Call its finish(), and pass what that returns.")
-    write_report(replace(result, names=Names(intervention, outcome, unit)), path, str(source))
+    names = Names(intervention, outcome, unit, rates_per).checked_for(result.grid.trial.outcome)
+    write_report(replace(result, names=names), path, str(source))

@@ -1,9 +1,8 @@
 """A methods paragraph and a results paragraph."""
 
-import re
-
 import numpy as np
 
+from swcrt.caveats import measurement_follows_the_start
 from swcrt.checks.messages import CHECKS, correlations_in_words
 from swcrt.design import describe_count
 from swcrt.errors import counted, listed
@@ -34,6 +33,8 @@ def _design(result: Result) -> list[str]:
         f"{'a count of events' if trial.outcome == 'count' else trial.outcome}, and was summarised for each cluster "
         "and period.",
     ]
+    if trial.persons is None and not trial.is_cohort and trial.sizes is not None:
+        sentences.append("People were taken to be different in each period.")
     ends = {"last {}control period": grid.anticipation, "first {}treated period": grid.lag}
     if left_out := [end.format("") if n == 1 else end.format(f"{n} ") + "s" for end, n in ends.items() if n]:
         sentences.append(f"We left out each cluster's {listed(left_out)} as a transition.")
@@ -50,7 +51,7 @@ def _design(result: Result) -> list[str]:
 def _estimators(result: Result, references: References) -> list[str]:
     primary, *others = (in_words(method) + references.cite_method(method) for method in result.settings.methods)
     leaves = [leaf for method in result.settings.methods for leaf in method.leaves]
-    sentences = [f"The primary analysis estimated the {result.units.name.lower()} by {primary}."]
+    sentences = [f"The measure of effect was the {result.units.name.lower()}, and the primary analysis used {primary}."]
     if others:
         joined = others[0] if len(others) == 1 else f"{'; '.join(others[:-1])}; and {others[-1]}"
         sentences.append(f"We also used {joined}.")
@@ -83,9 +84,11 @@ def _inference(result: Result, references: References) -> list[str]:
         )
         if settings.intervals:
             sentences.append(
-                f"Their {format_level(settings.level)} confidence intervals inverted those tests, and assume a "
+                f"The {format_level(settings.level)} confidence intervals inverted those tests, and assume a "
                 "constant effect."
             )
+        if measurement_follows_the_start(trial):
+            sentences.append("Those tests are not exact, since measurement followed each cluster's start.")
     if robust := [method.name for method in settings.methods if method.inference == "robust"]:
         sentences.append(
             f"For {listed(robust, most=100)}, inference used the bias-corrected cluster-robust variance "
@@ -129,8 +132,7 @@ def results_paragraph(further: Further) -> str:
     sample = observed.sample_in_words() or [
         counted(observed.observed.sum(), "cluster-period summary", "cluster-period summaries")
     ]
-    if observed.persons is None:  # cell counts cannot show whether the same people recur
-        sample = [re.sub(" people$", " observations", part) for part in sample]
+    sample = [part.replace("units of person-time", result.units.names.units_of_time) for part in sample]
     absent = int((~trial.observed).sum())
     sentences = [
         f"The data held {listed(sample)} from {counted(len(trial.clusters), 'cluster')}"
@@ -142,11 +144,11 @@ def results_paragraph(further: Further) -> str:
     ]
     others = result.table["estimate"].iloc[1:].dropna()
     if len(others) > 1:
-        low, high = (f"{result.units.format(others[name])} ({name})" for name in (others.idxmin(), others.idxmax()))
+        low, high = (f"{result.units.with_unit(others[name])} ({name})" for name in (others.idxmin(), others.idxmax()))
         sentences.append(f"The other methods gave from {low} to {high}.")
     elif len(others):
         sentences.append(f"{others.index[0]} gave {figures(result, result.table.index.get_loc(others.index[0]))}.")
     flagged = result.checks[result.checks["flagged"]]
-    if signs := [f"that {CHECKS[check].sought} ({p_equals(p)})" for check, p in flagged["p_value"].items()]:
+    if signs := [f"that {CHECKS[check].without_codes} ({p_equals(p)})" for check, p in flagged["p_value"].items()]:
         sentences.append(f"There was evidence {listed(signs)}.")
     return " ".join(filter(None, [*sentences, correlations_in_words(result.grid, verb="was")]))

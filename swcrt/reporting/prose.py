@@ -14,7 +14,9 @@ from swcrt.units import format_level, p_equals
 
 DOUBT = "Check:"
 _ETI_CURVE = (
-    "ETI's intervals are robust and pointwise. Late times rest on few clusters. The average counts each time equally."
+    "ETI's intervals are robust and pointwise. Late times rest on few clusters. "
+    "The average counts each time equally, so it differs from the usual ETI estimate, which counts each treated cell "
+    "equally."
 )
 _TIME_NULL = (
     "For SC and NPWP, each p-value tests that the intervention has no effect at any time. Each interval holds the "
@@ -25,7 +27,7 @@ TIME_WEIGHTS = (
     "Each method's estimate is, in expectation, these weights times the effects at each time on treatment. A negative "
     "weight means that a larger effect then makes the estimate smaller."
 )
-UNSETTLED = "The p-value is so near the line that another seed could flip the verdict."
+UNSETTLED = "The p-value is so near the significance level that another seed could flip the verdict."
 
 
 def doubts(result: Result) -> list[str]:
@@ -44,9 +46,10 @@ def in_words(method: AnyMethod) -> str:
     if isinstance(method, Ensemble):
         parts = listed((f"{in_words(part)} at {share:.0%}" for part, share in method.shares), most=100)
         return f"a weighted mean of {parts}, here called {method.name}"
-    changes = []
+    base, changes = method.entry.in_words, []
     if method.weighting not in (None, method.entry.scheme):
-        changes.append(f"its weighting changed to “{continuing(method.schemes[method.weighting])}”")
+        base = base.partition(", ")[0]  # the rest describes its usual weighting
+        changes.append(f"the weighting “{continuing(method.schemes[method.weighting])}”")
     factors = [
         f"{weight:g} for {title} {label}"
         for kind, title in (("period", "period"), ("cluster", "cluster"), ("time", "treated period"))
@@ -55,7 +58,7 @@ def in_words(method: AnyMethod) -> str:
     if factors:
         changes.append(f"its weights multiplied by {listed(factors, most=12)}")
     changed = f", with {' and '.join(changes)}" if changes else ""
-    return f"{method.entry.in_words}{changed} ({method.name})"
+    return f"{base}{changed}, here called {method.name}"
 
 
 def figures(result: Result, place: int = 0) -> str:
@@ -67,7 +70,9 @@ def figures(result: Result, place: int = 0) -> str:
         details.append(f"{format_level(result.settings.level)} confidence interval {interval}")
     if not np.isnan(row.p_value):
         kind = {"wald": "Wald", "robust": "robust"}.get(found.method.inference)
-        kind = kind or ("exact permutation" if result.tests.loc[found.method.name, "exact"] else "permutation")
+        kind = kind or (
+            "exact permutation" if result.is_exact and result.tests.loc[found.method.name, "exact"] else "permutation"
+        )
         sided = "" if result.settings.alternative == "two-sided" else "one-sided "
         details.append(f"{sided}{kind} {p_equals(row.p_value, result.test.alpha)}")
     return units.with_unit(row.estimate) + (f" ({'; '.join(details)})" if details else "")
@@ -106,7 +111,10 @@ def estimand(result: Result) -> str:
     if is_standard(method):
         target = continuing(REGISTRY[method.name].estimates)
     else:
-        target = "an average of the effects in the treated cells, with the weights that its description gives."
+        target = "an average of the effects in the treated cells, with the weights given above."
+    if result.grid.lag:
+        target = target.replace("first treated period", "first period after the transition")
+        target += " Cells in transition are left out."
     sentences = [f"{method.name} estimates {target}"]
     compared = {"binary": "risk", "count": "rate", "continuous": "mean"}[units.outcome]
     if units.contrast == "odds_ratio":

@@ -25,7 +25,7 @@ def inference_of(result: Result, found: MethodResult) -> str:
         return "not run"
     test = result.tests.loc[found.method.name]
     if test["exact"]:
-        return f"exact, all {test['assignments']:,}"
+        return "exact, " * result.is_exact + f"all {test['assignments']:,}"
     part = "" if test["assignments"] == len(result.assignments) else f" of {len(result.assignments):,} so far"
     return f"sampled, {test['assignments']:,}{part} (±{test['monte_carlo_error']:.3f})"
 
@@ -92,6 +92,7 @@ def full_table(result: Result) -> pd.DataFrame:
         table[f"reported_{column}"] = units.shown(table[column])
     table["reported_as"] = units.title
     table["test"] = [inference_of(result, found) for found in result.methods]
+    table["se_used_by_test"] = [found.method.inference != "permutation" for found in result.methods]
     if result.grid.trial.adjusted_for:
         table["unadjusted_estimate"] = result.unadjusted
     return table.reset_index()
@@ -134,7 +135,7 @@ def balance_table(balance: pd.DataFrame) -> pd.DataFrame:
 
 def by_time_table(curves: dict[str, Result]) -> pd.DataFrame:
     parts = [readable_table(curve).assign(Description=terms) for terms, curve in curves.items()]
-    return pd.concat(parts, ignore_index=True).rename(columns={"Method": "Periods treated", "Description": "Terms"})
+    return pd.concat(parts, ignore_index=True).rename(columns={"Method": "Periods treated", "Description": "Curve"})
 
 
 def normality_table(checks: ModelChecks) -> pd.DataFrame:

@@ -77,7 +77,7 @@ def restore(content: bytes | str) -> Saved:
             data_from_json(document["data"]),
             settings_from_json(document["settings"]),
             frozenset(texts(document["extras"])) & set(EXTRAS),
-            Names(**{name: of_type(document["names"][name], str) for name in vars(Names())}),
+            Names(**{name: of_type(document["names"][name], type(usual)) for name, usual in vars(Names()).items()}),
         )
         # Whatever would fail on a later page, or on saving again, fails here instead.
         saved.dataset.problems  # noqa: B018

@@ -11,7 +11,7 @@ from swcrt.charts.style import to_spec
 from swcrt.reading import OPTIONS
 
 # Messages name the Python option that mends them, which is of no use beside the controls.
-_OPTION_NAME = re.compile(rf" \(({'|'.join(OPTIONS)})\)")
+_OPTION_NAME = re.compile(rf" \(({'|'.join([*OPTIONS, 'rates_per'])})\)")
 
 # Streamlit finds these after unescaping, and makes links, emoji and arrows of them. Each match ends where to cut.
 _FOUND_IN_TEXT = re.compile(

@@ -10,7 +10,7 @@ from swcrt.analysis import Analysis
 from swcrt.contrasts import why_unsuitable
 from swcrt.dataset import COVARIATE, Dataset
 from swcrt.errors import listed, require_choice
-from swcrt.estimators.methods import AnyMethod, as_methods
+from swcrt.estimators.methods import AnyMethod, Method, as_methods
 from swcrt.estimators.registry import SUGGESTED_METHODS
 from swcrt.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
 from swcrt.reporting.further import Further
@@ -36,6 +36,7 @@ class Run:
     replaces_results: bool = False
     charts: dict[str, tuple[object, dict[str, Any]]] = field(default_factory=dict)  # with what each shows
     further: Further | None = None
+    settling: bool = False  # it goes on until no seed could flip a verdict
     shuffles: int = 0  # presses of "Shuffle once"
 
     @property
@@ -99,6 +100,8 @@ class Workspace:
         if not dataset.is_same_trial_as(self.dataset):
             general = [method for method in old.methods if not any(leaf.has_own_weights for leaf in method.leaves)]
             methods = as_methods(general or SUGGESTED_METHODS)
+            if isinstance(primary := old.methods[0], Method) and primary not in general:  # it stays primary
+                methods = as_methods([primary.code, *(method for method in general if method.name != primary.code)])
             settings = replace(settings, methods=methods, lag=None, anticipation=0, covariates=(), allocations=None)
             lost += [f"the method '{method.name}'" for method in old.methods if method not in general]
             lost += ["the transition periods"] * bool(old.lag or old.anticipation)
@@ -141,8 +144,8 @@ class Workspace:
         old = self.run
         if old is not None and self.is_current(old):
             return old
-        run = self.start(tested=False)
-        run.replaces_results = old is not None and old.tested
+        run = self.start(tested=not self.settings.permutes)
+        run.replaces_results = old is not None and old.tested and not run.tested
         return run
 
 

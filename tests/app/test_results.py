@@ -1,6 +1,7 @@
 """The Results page, without a browser."""
 
 import swcrt
+from swcrt.inference.pvalues import PermutationTest
 from swcrt.ui import live
 from swcrt.ui.results import answer
 from tests.app.driver import errors, labelled, open_tab, press, shown, visit
@@ -59,3 +60,22 @@ def test_names_reach_every_page_and_leave_with_their_trial():
     assert workspace.saved.names.unit == "mmHg"
     workspace.load_example("diverging")
     assert workspace.names.unit == ""
+
+
+def test_settling_goes_on_until_it_is_settled(monkeypatch):
+    monkeypatch.setattr(PermutationTest, "enough_to_settle", lambda test, tally: tally.assignments + 100)
+    app = press(visit("Results", example="diverging", methods="CO-2", permutations="99", run="1"), "Settle it")
+    result = app.session_state["workspace"].run.analysis.result
+    assert result.complete and not result.unsettled and len(result.assignments) > 199
+
+
+def test_robust_methods_need_no_run():
+    app = visit("Results", example="building", methods="ETI,GEE")
+    assert app.session_state["workspace"].run.finished and "Run" not in [button.label for button in app.button]
+
+
+def test_a_primary_method_with_own_weights_stays_primary_for_new_data():
+    workspace = visit("Design").session_state["workspace"]
+    workspace.change(methods=[swcrt.Method("ETI", time_weights={1: 0}), "NPWP"])
+    workspace.load_example("building")
+    assert [method.name for method in workspace.settings.methods] == ["ETI", "NPWP"] and "reweighted" in workspace.lost

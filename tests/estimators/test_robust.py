@@ -14,6 +14,7 @@ import swcrt
 from swcrt import Method
 from swcrt.dataset import cells_of
 from swcrt.disagreement import disagreement
+from swcrt.estimators.models.threads import one_thread
 from swcrt.estimators.registry import REGISTRY
 from tests.trials import as_means, estimates, load, random_cells
 
@@ -105,14 +106,18 @@ def test_a_ratio_of_means_is_the_difference_of_their_logarithms():
 
 
 def test_a_fit_leaves_the_threads_of_linear_algebra_as_it_found_them():
-    from threadpoolctl import threadpool_info
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    def threads():
+        return {found["num_threads"] for found in threadpool_info() if found.get("threading_layer") == "pthreads"}
 
     trial = load("reference/seven_clusters.csv")
     estimates(trial, ROBUST)
-    before = threadpool_info()
-    with ThreadPoolExecutor(4) as pool:
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: estimates(trial, ROBUST), range(8)))
-    assert threadpool_info() == before
+        assert threads() <= {2}
+        with one_thread():
+            assert threads() <= {1}
 
 
 def test_gdid_by_enumeration_with_absent_cells():
@@ -196,6 +201,16 @@ def test_the_mixed_model_counts_late_periods_negatively_and_the_sentence_says_so
     found = disagreement(swcrt.analyze(swcrt.read_trial(cells_of(trial)), ["MEM-a", "ETI"]))
     assert found.weights.sum().tolist() == pytest.approx([1, 1]) and found.weights["MEM-a"].iloc[-1] < 0
     assert "negative weight" in found.sentences and "about all of the gap" in found.sentences
+
+
+def test_a_curve_that_would_part_two_methods_more_than_they_are_is_not_said_to_explain_them():
+    result = swcrt.analyze(
+        load("trials/hiv_testing.csv"), ["CO-2", "ETI"], contrast="odds_ratio", lag=1, permutations=0
+    )
+    found = disagreement(result)
+    curve = result.terms("ETI").set_index("time_on_treatment")["estimate"]
+    share = np.diff(curve @ found.weights)[0] / np.diff(result.table["estimate"])[0]
+    assert not 0.85 < share < 1.15 and "about all" not in found.sentences
 
 
 def test_the_paper_keeps_its_fourteen_as_the_default():

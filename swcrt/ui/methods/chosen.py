@@ -44,7 +44,8 @@ def _show_own_weights(trial: Trial, method: Method, place: int, alter: Callable[
     )
     if "time" not in kinds:
         st.caption("Not by time on treatment: this method uses only the first treated period.")
-    labels: Any = {"period": trial.periods, "cluster": trial.clusters}.get(kind, range(1, len(trial.periods) + 1))
+    times = range(1, len(trial.periods) - int(trial.starts.min()) + 1)
+    labels: Any = {"period": trial.periods, "cluster": trial.clusters}.get(kind, times)
     given = getattr(method, f"{kind}_weights")
 
     def take(table: pd.DataFrame) -> None:

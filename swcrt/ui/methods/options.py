@@ -80,11 +80,7 @@ def show_inference(workspace: Workspace) -> None:
             **_setting(workspace, "intervals"),
         )
     count = count_assignments(trial, settings.allocations)
-    how = (
-        "All will be used, so tests are exact."
-        if count <= settings.permutations
-        else "Tests will use a random sample of them."
-    )
+    how = "Tests will use them all." if count <= settings.permutations else "Tests will use a random sample of them."
     st.caption(f"The design allows {describe_count(count)} assignments. {how}")
 
 

@@ -33,5 +33,5 @@ def show_questions(workspace: Workspace) -> None:
             st.button(label, type="primary", disabled=in_use, on_click=guarded(choose, workspace, advice.methods))
         st.caption(
             "Choose the primary method before you see any results, ideally in the protocol: picking the best p-value "
-            "afterwards makes it meaningless. Anything but a no counts as a yes."
+            "afterwards makes it meaningless. “Not sure”, or no answer, counts as yes."
         )

@@ -74,6 +74,8 @@ class Answer:
         self.under_table, self._notes = st.container(horizontal=True), st.empty()
         permuted = [method.name for method in run.settings.methods if method.inference == "permutation"]
         self._permuted = permuted if run.tested else []
+        if self._permuted and run.settings.methods[0].name != permuted[0]:
+            picture.caption(f"The primary method is not shuffled. This is {plain(permuted[0])}'s test.")
         self._histograms = {name: picture.empty() for name in self._permuted[:1]}
         if permuted and not run.tested:
             picture.info("These are the estimates. Press **Run** for their permutation tests and intervals.")
@@ -113,7 +115,7 @@ class Answer:
                     partial(charts.histogram, result, name, result.units),
                     self._histograms[name],
                 )
-        if self._changed("checks", True):
+        if self._changed("checks", result.table["estimate"].isna().tolist()):
             with self._checks.container():
                 _show_checks(result)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from swcrt.inference.pvalues import MOST_TO_SETTLE
 from swcrt.reporting.prose import UNSETTLED
 from swcrt.ui.caps import check_analysis
 from swcrt.ui.results.answer import Answer
@@ -28,6 +29,8 @@ def show_run_buttons(workspace: Workspace, run: Run) -> None:
         return
     if not run.analysis.done:
         run.switch.show_button()
+    if not run.settings.permutes:
+        return
     more, exact = max(_FEWEST_MORE, run.settings.permutations + 1), run.analysis.result.assignments.exact
     st.button(
         "Add more permutations",
@@ -38,13 +41,25 @@ def show_run_buttons(workspace: Workspace, run: Run) -> None:
     )
 
 
+def _settle(workspace: Workspace, run: Run, total: int) -> None:
+    _carry_on(workspace, run, total)
+    run.settling = total < MOST_TO_SETTLE
+
+
 def show_settle_button(workspace: Workspace, run: Run, answer: Answer) -> None:
     """Beside the headline if that is in doubt, and otherwise beside the notes, which say why it is there."""
-    result = answer.result
-    if not (result.complete and result.unsettled):
+    result, beside_headline, beside_notes = answer.result, answer.under_headline.empty(), answer.under_table.empty()
+    if not result.complete:
         return
-    total, place = max(result.unsettled.values()), answer.under_table
-    if result.methods[0].method.name in result.unsettled:
-        place = answer.under_headline
-        place.warning(UNSETTLED)
-    place.button(f"Settle it with {total:,} permutations", on_click=guarded(_carry_on, workspace, run, total))
+    goes_on, run.settling = run.settling, False
+    if not result.unsettled:
+        return
+    settle = guarded(_settle, workspace, run, max(result.unsettled.values()))
+    if goes_on:
+        settle()
+        st.rerun()
+    is_primary = result.methods[0].method.name in result.unsettled
+    with (beside_headline if is_primary else beside_notes).container():
+        if is_primary:
+            st.warning(UNSETTLED)
+        st.button("Settle it with more permutations", on_click=settle)

@@ -24,6 +24,7 @@ from swcrt.ui.state import Run, Workspace
 from swcrt.ui.widgets import bound_field, download
 
 _LONGEST_NAME = 80
+_RATES_PER = (1, 100, 1000, 10_000, 100_000)
 
 
 def _stem(workspace: Workspace) -> str:
@@ -54,8 +55,8 @@ def show_report_buttons(workspace: Workspace, run: Run, further: Further) -> Non
 
 
 def _show_names(workspace: Workspace) -> None:
-    def rename(**changes: str) -> None:
-        workspace.names = replace(workspace.names, **changes)
+    def rename(**changes: Any) -> None:
+        workspace.names = replace(workspace.names, **changes).checked_for(workspace.dataset.outcome)
 
     fields = {"intervention": ("Intervention", "rapid testing"), "outcome": ("Outcome", "death")}
     if workspace.dataset.outcome != "binary":
@@ -66,6 +67,10 @@ def _show_names(workspace: Workspace) -> None:
         for name, (label, example) in fields.items():
             change = bound_field(f"name_{name}", getattr(workspace.names, name), rename, name)
             st.text_input(label, placeholder=f"such as {example}", max_chars=_LONGEST_NAME, width=260, **change)
+        if workspace.dataset.outcome == "count":
+            per = workspace.names.rates_per
+            change = bound_field("rates_per", per, rename, "rates_per")
+            st.selectbox("Show rates per", sorted({*_RATES_PER, per}), format_func="{:,}".format, width=160, **change)
     st.caption("Name them as they would stand in a sentence. Every page and the report will use these names.")
 
 

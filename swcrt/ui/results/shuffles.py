@@ -32,6 +32,9 @@ def _show_shuffle(result: Result, name: str, presses: int) -> None:
 
 
 def show_permutations(run: Run, answer: Answer) -> None:
+    if not run.settings.permutes:
+        st.caption("None of the chosen methods is tested by permutation, so these results are complete.")
+        return
     st.caption(
         "If the intervention did nothing, any order of crossover was as likely as the real one. Each histogram shows "
         "the estimates under shuffled orders. The coloured share, at least as extreme as the observed estimate, is "
