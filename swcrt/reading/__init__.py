@@ -97,6 +97,7 @@ def read_trial(
         "binary" or "continuous"; and 1, 100 or 1000 for a proportion, a percentage or a rate per thousand.
     event_values, missing_values
         The values of the outcome that mean an event; and those of the outcome, events or denominator that mean missing.
+        Such a code counts in a column to adjust for too, where it lies well beyond the other values.
     blank_as_zero, cumulative, equal_exposure
         Whether a blank outcome means none; the counts are running totals; each row has one unit of person-time.
     decimal

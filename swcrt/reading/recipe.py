@@ -95,7 +95,9 @@ class Recipe:
     per: float | None = _option("other", "The outcome is per", "1 for a proportion, 100 for a percentage, or 1000.")
     event_values: Labels | None = _option("values", "Values that mean an event", "In the outcome column.")
     missing_values: Labels | None = _option(
-        "values", "Values that mean missing", "In the outcome, events and denominator."
+        "values",
+        "Values that mean missing",
+        "In the outcome, events and denominator, and beyond the range of anything adjusted for.",
     )
     blank_as_zero: bool | None = _switch(
         "A blank outcome means", "Whether a blank outcome or count of events means none.", "No event", "Missing"

@@ -163,3 +163,10 @@ def test_a_control_stays_while_its_answer_may_be_unfinished():
     labelled(app.multiselect, "Values that mean missing").set_value(["Unknown"]).run()
     assert "Understood" in app.info[0].proto.title
     assert labelled(app.multiselect, "Values that mean missing").value == ["Unknown"]
+
+
+def test_the_files_description_gives_way_once_its_cells_are_edited():
+    app = upload(CASES / "more" / "base.csv")
+    workspace = app.session_state["workspace"]
+    workspace.dataset = workspace.dataset.edited(workspace.dataset.cells.assign(outcome=range(40)))
+    assert not app.run().success and "edited since" in app.info[0].value

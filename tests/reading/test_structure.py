@@ -283,3 +283,21 @@ def test_a_column_that_splits_the_years_is_joined_to_them_and_not_to_the_cluster
 def test_signs_that_end_in_a_doubt(table, sign):
     note = swcrt.read_trial(table).notes[-1]
     assert note.startswith("Check:") and sign in note
+
+
+def test_a_code_for_missing_in_a_covariate():
+    ages = np.where(np.arange(COUNT) % 20 == 0, 999, TRAITS["age"] - 12)
+    table = coded(PEOPLE, 9).assign(age=ages)
+    for rows, options in ((table, {"missing_values": [9]}), (table[~FEW], {})):
+        question = first_question(rows, adjust_for="age", **options)
+        assert question.startswith("Check: in column 'age'") and "'999'" in question
+        answer = question.answers["'999' means missing"]
+        assert first_question(rows, adjust_for="age", **answer) is None
+        expected = swcrt.read_trial(table[~FEW].replace({"age": {999: np.nan}}), adjust_for="age")
+        assert (ages == 9).any() and expected.unadjusted is not None
+        assert_same_trial(swcrt.read_trial(rows, adjust_for="age", **answer), expected)
+
+
+def test_people_are_counted_beside_their_person_time():
+    trial = swcrt.read_trial(DESIGN.assign(events=PEOPLE["outcome"], exposure=2.0))
+    assert f"{COUNT:,} people" in trial.describe()

@@ -67,6 +67,7 @@ def build(arranged: Arranged, rows: Rows) -> Trial:
         lag=starts.lag,
         notes=tuple(rows.notes),
         outcome_name=_outcome_name(rows),
+        observations=_people_counted(rows, found, used),
         receipt=tuple(account_for_rows(arranged, rows, int(used.sum()), noted | others)),
     )
     return _with_its_people(trial, rows, found, traits, (clusters, periods))
@@ -78,6 +79,13 @@ def _with_its_people(trial: Trial, rows: Rows, found: Measured, traits: dict, ke
     cluster, period = (np.cumsum(each) - 1 for each in kept)
     cells = cluster[rows.cluster] * len(trial.periods) + period[rows.period]
     return with_people(trial, people_of(rows, found, traits, cells))
+
+
+def _people_counted(rows: Rows, found: Measured, used: Mask) -> int | None:
+    """For a count, whose sizes are person-time."""
+    if found.outcome != "count" or rows.recipe.rows != "people":
+        return None
+    return int(used.sum() if found.frequencies is None else found.frequencies[used].sum())
 
 
 def _kept(labels: list[str], kept: Mask) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.arrays import Floats, Ints, Mask
-from swcrt.errors import quoted
+from swcrt.errors import counted, quoted
 from swcrt.people import People
 from swcrt.reading.building.outcomes import Measured
 from swcrt.reading.building.rows import Rows
@@ -14,6 +14,7 @@ from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.numbers import read_numbers
 from swcrt.reading.values.periods import natural_key
 
+_BEYOND = 0.1  # of a covariate's range
 _MOST_LEVELS = 10  # of a cluster's covariate
 
 
@@ -73,9 +74,23 @@ def _trait(rows: Rows, column: Column, has_data: Mask) -> Floats | pd.Categorica
             column,
             rows.as_missing(texts),
         )
-        return numbers.values
+        return _without_codes(rows, column, numbers.values)
     codes, levels = column.levels
     return pd.Categorical.from_codes(codes, levels).reorder_categories(sorted(levels, key=natural_key))
+
+
+def _without_codes(rows: Rows, column: Column, values: Floats) -> Floats:
+    """A code for missing counts here only beyond the other values, since a 9 in the outcome may be a real age."""
+    coded = column.matches(rows.recipe.missing_values or ()) & ~np.isnan(values)
+    rest = values[~coded & ~np.isnan(values)]
+    if not coded.any() or not rest.size:
+        return values
+    is_beyond = np.abs(values - np.clip(values, rest.min(), rest.max())) > max(1, _BEYOND * np.ptp(rest))
+    for marked, reading in ((coded & is_beyond, "read as missing"), (coded & ~is_beyond, "kept, as among its values")):
+        if marked.any():
+            codes = quoted(column.take(marked).levels[1])
+            rows.notes.append(f"In column '{column.name}', {codes} was {reading}, in {counted(marked.sum(), 'row')}.")
+    return np.where(coded & is_beyond, np.nan, values)
 
 
 def people_of(rows: Rows, found: Measured, traits: dict[str, Floats | pd.Categorical], cells: Ints) -> People:

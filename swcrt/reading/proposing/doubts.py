@@ -10,8 +10,9 @@ from swcrt.reading.proposing.names import doubt_names
 from swcrt.reading.proposing.outcomes import MISSING_CODES, are_counts
 from swcrt.reading.proposing.roles import starts_on_offer
 from swcrt.reading.proposing.words import MEANS, mentions
-from swcrt.reading.recipe import ask
+from swcrt.reading.recipe import Question, ask
 from swcrt.reading.values.dates import dated
+from swcrt.reading.values.numbers import read_numbers
 from swcrt.trial import Trial
 
 _MOST_CODES, _LONGEST_SCALE = 5, 11  # levels
@@ -30,6 +31,7 @@ def doubt_values(draft: Draft, rows: Rows, trial: Trial) -> None:
     _bare_counts(draft, trial)
     _blanks_for_zeros(draft, rows)
     _apart_from_the_rest(draft, rows, trial)
+    _codes_among_traits(draft, rows)
 
 
 def _refuse_totals(draft: Draft, rows: Rows, trial: Trial) -> None:
@@ -178,6 +180,24 @@ def _apart_from_the_rest(draft: Draft, rows: Rows, trial: Trial) -> None:
             },
             outcome_type="continuous",
         )
+
+
+def _codes_among_traits(draft: Draft, rows: Rows) -> None:
+    """As an age of 999. Listing other codes does not vouch for the usual ones."""
+    codes = draft.given.missing_values or ()
+    for column in map(rows.table.__getitem__, draft.recipe.adjust_for or ()):
+        values = read_numbers(column, draft.recipe.decimal_in(column.name), codes).values
+        levels, uses = np.unique(values[rows.placed & ~np.isnan(values)], return_counts=True)
+        if odd := [value for value in _far_ends(levels, uses) if not codes or value in MISSING_CODES]:
+            labels = column.take(marked := np.isin(values, odd)).levels[1]
+            text = (
+                f"in column '{column.name}', {counted(marked.sum(), 'row')} of {quoted(labels)} were adjusted for as "
+                "they stand, though far from the other values. If that means missing, say so (missing_values)."
+            )
+            if codes:
+                draft.doubts.append(Question(f"Check: {text}", rows.as_missing(labels)))
+            else:
+                draft.doubt(text, rows.as_missing(labels), missing_values=[])
 
 
 def _look_like_codes(levels: Floats, uses: Ints) -> bool:

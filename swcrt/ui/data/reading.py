@@ -147,7 +147,9 @@ def _show_question(upload: Upload) -> list[str]:
 def _show_understood(workspace: Workspace, upload: Upload, trial: Trial) -> list[str]:
     doubts, shown = upload.draft.doubts, []
     about = f"{plain(trial.describe())} Periods run {plain(listed(trial.periods, most=14))}."
-    (st.info if upload.adopted is None else st.success)(about, title=f"Understood: {plain(upload.name)}")
+    if is_edited := upload.adopted is not None and bool(workspace.dataset.edits):
+        about = "Its cells have been edited since. **The data in use**, below, describes them as they are now."
+    (st.info if upload.adopted is None or is_edited else st.success)(about, title=f"Understood: {plain(upload.name)}")
     if doubts:
         st.warning(bullets(doubts[:1]))
         shown = _show_answers(upload, doubts[0])
