@@ -103,7 +103,7 @@ class Trial:
         elif self.is_cohort:
             parts.append(f"{counted(observations, 'observation')} of {kind}" if observations else kind)
         elif observations or self.outcome == "binary":
-            parts.append(counted(total, "person", "people"))
+            parts.append(counted(observations or total, "person", "people"))
         return parts + [f"{total:,.0f} units of person-time"] * (self.outcome == "count")
 
     def describe(self, outcome_name: str = "") -> str:
