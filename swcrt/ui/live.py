@@ -14,6 +14,7 @@ from swcrt.units import format_duration
 from swcrt.workers import POOL, THREADS
 
 _SECONDS_A_TURN = 0.12
+_SHARE_BEFORE_A_FORECAST = 0.1  # at most this much of the work is done before it can say how much is left
 
 
 class Work(Protocol):
@@ -127,7 +128,7 @@ def drive(
             bar.progress(work.progress, text=text)
             if work.done:
                 break
-            turns.give_way(spent + (0 if math.isnan(left) else left))
+            turns.give_way(spent / _SHARE_BEFORE_A_FORECAST if math.isnan(left) else spent + left)
             # In a crowd the first picture waits too: the finished one comes sooner for everyone.
             if not next_redraw and _is_crowded():
                 next_redraw = time.monotonic() + turns.working() / THREADS
