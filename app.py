@@ -26,7 +26,7 @@ with page("Analyse a stepped wedge trial", "Robust estimates and permutation tes
             if st.button("Use my own data", icon=":material/upload:"):
                 go_to("Data")
         link("Design", "Design: see the wedge, and how time confounds")
-        link("Methods", "Methods: choose them, and see which cells each compares")
+        link("Methods", "Methods: three questions choose them")
         link("What if", "What if: simulate trials, to choose a method and a size")
     show_chart(wedge(load_example("well_behaved").trial, height=210), "A stepped wedge of seven clusters", picture)
 

@@ -17,10 +17,7 @@ class Weakness(Enum):
     )
     ONE_EFFECT_FOR_ALL = ("shared_trend", "can give too narrow an interval if it is the effect that differs")
     TRUSTS_THE_CELLS = ("cell_variation", "will give too narrow an interval and too small a p-value")
-    NEEDS_QUIET_CELLS = (
-        "cell_variation",
-        "can lose power, though this does not harm a permutation test",
-    )
+    NEEDS_QUIET_CELLS = ("cell_variation", "can lose power")
 
     def __init__(self, check: str, consequence: str) -> None:
         self.check, self.consequence = check, consequence

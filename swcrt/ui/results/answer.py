@@ -69,7 +69,7 @@ class Answer:
         st.html(_TABLE_STYLE)
         self._status = st.empty()
         words, picture = st.columns([5, 2], gap="large")
-        self._headline, self.under_headline, self._checks = words.empty(), words.container(), words.empty()
+        self._headline, self.under_headline, self._checks = (words.empty() for _ in range(3))
         self._table = st.container(key="estimates").empty()
         self.under_table, self._notes = st.container(horizontal=True), st.empty()
         permuted = [method.name for method in run.settings.methods if method.inference == "permutation"]

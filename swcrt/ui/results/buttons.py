@@ -48,7 +48,7 @@ def _settle(workspace: Workspace, run: Run, total: int) -> None:
 
 def show_settle_button(workspace: Workspace, run: Run, answer: Answer) -> None:
     """Beside the headline if that is in doubt, and otherwise beside the notes, which say why it is there."""
-    result, beside_headline, beside_notes = answer.result, answer.under_headline.empty(), answer.under_table.empty()
+    result, beside_headline, beside_notes = answer.result, answer.under_headline, answer.under_table.empty()
     if not result.complete:
         return
     goes_on, run.settling = run.settling, False
