@@ -19,7 +19,7 @@ from benchmarks.server import Server
 from swcrt.ui.display import CUT
 
 _PATIENCE = 180  # seconds
-_WIDGETS = ("button", "button_group", "text_area", "file_uploader")
+_WIDGETS = ("button", "button_group", "selectbox", "text_area", "file_uploader")
 
 
 def _unescaped(markdown: str) -> str:

@@ -97,7 +97,9 @@ def test_cells_that_are_absent_by_chance_get_no_such_note():
 
 
 def test_a_cluster_outside_its_donors_is_named():
-    notes = checked(swcrt.read_trial(ROOT / "tests" / "samples" / "simulated_outside_donors.csv"), ["SC-1"]).notes
+    notes = checked(
+        swcrt.read_trial(ROOT / "tests" / "reading" / "cases" / "more" / "outside_donors.csv"), ["SC-1"]
+    ).notes
     assert any("no good match" in note and "A" in note for note in notes), notes
 
 

@@ -19,7 +19,7 @@ from tests.test_saving import edit
 from tests.trials import ROOT, assert_same_trial, estimates, public_path, random_people, read_people
 
 OUTCOMES = ["binary", "count", "continuous"]
-COHORT = ROOT / "tests" / "samples" / "simulated_cohort.csv"
+COHORT = ROOT / "tests" / "reading" / "cases" / "more" / "cohort.csv"
 
 
 def by_statsmodels(people, outcome):
