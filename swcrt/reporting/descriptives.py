@@ -126,7 +126,7 @@ def trend_table(result: Result) -> pd.DataFrame:
     in_period = [control & (np.arange(len(periods)) == j) for j in range(len(periods))]
     columns = {
         "Period": periods,
-        "Clusters on control": [_level(result.grid.trial, units, cells) for cells in in_period],
+        "Under control": [_level(result.grid.trial, units, cells) for cells in in_period],
         "Fitted without the intervention": [units.format_cell(units.cell_scale * level) for level in fitted],
     }
     return pd.DataFrame(columns)

@@ -46,3 +46,7 @@ def test_two_trials_in_one_table_are_refused():
 def test_a_sequence_column_settles_the_dropouts():
     trial = swcrt.read_trial(public_path("heart_health_now.xlsx"), treated_values=[1, 2], sequence="cohort")
     assert set(trial.starts) == {1, 2, 3, 4, 5}
+
+
+def test_clusters_that_fit_together_by_chance_are_not_taken_for_one():
+    assert not any("cluster_names" in note for note in load("trials/heart_health_now.xlsx").notes)

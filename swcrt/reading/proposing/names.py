@@ -12,6 +12,7 @@ from swcrt.reading.values.dates import parts_of
 from swcrt.trial import Trial
 
 _MOST_COMPARED = 2_000  # pairs of names
+_MOST_PARTIAL = 12  # clusters with absent cells; among more, two fit together by chance
 _A_SPLINTER = 0.3  # of the usual cluster's size
 
 
@@ -54,8 +55,9 @@ def _look_alike(first: str, second: str) -> bool:
 def _pairs_that_may_be_one(trial: Trial) -> set[tuple[int, int]]:
     names, seen = trial.clusters, trial.observed.astype(int)
     measured, never_together = seen.sum(axis=1), seen @ seen.T == 0
-    most_are_whole = (measured == seen.any(axis=0).sum()).mean() >= 0.5
-    make_a_whole = never_together & (measured[:, None] + measured == measured.max()) & most_are_whole
+    is_partial = measured < seen.any(axis=0).sum()
+    few_are_partial = is_partial.sum() <= min(len(names) / 2, _MOST_PARTIAL)
+    make_a_whole = never_together & (measured[:, None] + measured == measured.max()) & few_are_partial
     # A misspelling in a file of people leaves a few of them beside their cluster, and on its arm.
     sizes = measured if trial.sizes is None else np.nansum(trial.sizes, axis=1)
     is_small = sizes < _A_SPLINTER * np.median(sizes)
