@@ -72,7 +72,7 @@ class Dataset:
     def of(cls, trial: Trial, name: str, simulated: bool = False) -> "Dataset":
         kept = {name: getattr(trial, name) for name in (*_CARRIED, "lag", "notes", "adjusted_for", "baseline")}
         adjusted = trial.unadjusted and cells_of(trial)[list(OUTCOME_COLUMNS[trial.outcome])]
-        return cls(name, cells_of(trial.unadjusted or trial), trial.outcome, simulated, adjusted=adjusted, **kept)
+        return cls(name, cells_of(trial.as_observed), trial.outcome, simulated, adjusted=adjusted, **kept)
 
     @classmethod
     def blank(cls, clusters: int, periods: int, per_step: int, outcome: Outcome) -> "Dataset":

@@ -34,7 +34,7 @@ class MethodResult:
 
 
 def _unadjusted_batch(grid: Grid) -> Batch | None:
-    trial, contrast = grid.trial.unadjusted or grid.trial, grid.contrast.name
+    trial, contrast = grid.trial.as_observed, grid.contrast.name
     if why_unsuitable(trial, contrast):
         return None
     return Grid.of(trial, contrast, grid.lag, grid.anticipation, grid.covariates).as_randomized()

@@ -64,6 +64,11 @@ class Trial:
         return np.arange(len(self.periods)) >= self.starts[:, None]
 
     @property
+    def as_observed(self) -> "Trial":
+        """Without any adjustment."""
+        return self.unadjusted or self
+
+    @property
     def is_cohort(self) -> bool:
         return self.sampling != "cross-sectional"
 

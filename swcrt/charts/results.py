@@ -54,9 +54,7 @@ def open_ends(base: alt.Chart, rows: pd.DataFrame, along: str) -> list[alt.Chart
     ]
 
 
-def histogram(
-    result: Result, name: str, units: Units, shuffled: float | None = None, height: int = 220
-) -> alt.TopLevelMixin:
+def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.TopLevelMixin:
     """The permuted estimates so far, with the tail coloured. `shuffled` marks one more estimate."""
     found = next(found for found in result.methods if found.method.name == name)
     permuted = found.permuted[~np.isnan(found.permuted)]
@@ -99,7 +97,7 @@ def histogram(
         subtitleColor=NEUTRAL,
         limit=260,
     )
-    return alt.layer(*layers, height=height, title=title)
+    return alt.layer(*layers, height=220, title=title)
 
 
 def _aligned(axis: alt.Axis) -> alt.Axis:

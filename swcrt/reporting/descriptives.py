@@ -27,10 +27,6 @@ def _size_title(trial: Trial) -> str:
     return "Observations" if trial.is_cohort else "People"
 
 
-def _observed(result: Result) -> Trial:
-    return result.grid.trial.unadjusted or result.grid.trial
-
-
 def _conditions(result: Result) -> dict[str, Mask]:
     batch = result.grid.as_randomized()
     return {
@@ -57,7 +53,7 @@ def _spread(trial: Trial, cells: Mask) -> float:
 
 
 def by_condition(result: Result) -> pd.DataFrame:
-    trial, units, rows = _observed(result), result.units, []
+    trial, units, rows = result.grid.trial.as_observed, result.units, []
     titles = {"Treated": units.names.treated, "Transition": "Transition (left out)"}
     for condition, cells in _conditions(result).items():
         if not cells.any():
@@ -75,7 +71,7 @@ def by_condition(result: Result) -> pd.DataFrame:
 
 
 def crude_in_words(result: Result) -> str:
-    trial, units, conditions = _observed(result), result.units, _conditions(result)
+    trial, units, conditions = result.grid.trial.as_observed, result.units, _conditions(result)
     arms = {"Treated": units.names.intervention or "the intervention", "Control": "control"}
     if not all(conditions[arm].any() for arm in arms):
         return ""
@@ -99,7 +95,7 @@ def crude_in_words(result: Result) -> str:
 
 def by_sequence_and_period(result: Result) -> tuple[pd.DataFrame, Mask]:
     """A few rows for each sequence and a column for each period, and which of those entries are treated."""
-    trial, rows, treated = _observed(result), [], []
+    trial, rows, treated = result.grid.trial.as_observed, [], []
     in_transition = _conditions(result)["Transition"]
     used, sizes = trial.observed & ~in_transition, None if trial.sizes is None else np.nan_to_num(trial.sizes)
     for name, members in sequences_of(trial).items():

@@ -128,7 +128,7 @@ def without_adjustment(further: Further) -> str:
 
 def results_paragraph(further: Further) -> str:
     result, trial = further.result, further.result.grid.trial
-    observed = trial.unadjusted or trial
+    observed = trial.as_observed
     sample = observed.sample_in_words() or [
         counted(observed.observed.sum(), "cluster-period summary", "cluster-period summaries")
     ]

@@ -11,7 +11,7 @@ from swcrt.arrays import Floats, Ints, Mask
 from swcrt.contrasts import CONTRASTS
 from swcrt.simulation import cohorts
 from swcrt.simulation.process import Process
-from swcrt.trial import Trial
+from swcrt.trial import SIMULATED, Trial
 
 # A new source goes last, or every seed would give other trials.
 _SOURCES = (
@@ -144,7 +144,7 @@ def generate(scenario: Process, seed: int, number: int) -> tuple[Trial, int]:
         sds,
         _strata(scenario),
         lag=scenario.lag,
-        notes=("These data are simulated.",),
+        notes=(SIMULATED,),
         **(cohorts.described(sizes, scenario.outcome) if scenario.person_correlation else {}),
     )
     return trial, int(((means != wanted) & trial.observed).sum())

@@ -87,7 +87,7 @@ def _from_every_row(draft: Draft) -> Trial:
     draft.stop_for_answers()
 
     trial = build(arranged, rows := rows.under(draft.recipe))
-    as_observed = trial.unadjusted or trial
+    as_observed = trial.as_observed
     doubt_values(draft, rows, as_observed)
     doubt_unused(draft, rows if draft.sheet.fetch is None else Rows(draft.view, draft.recipe), as_observed)
     notes = (*draft.notes, *_choices(draft), *trial.notes, *draft.doubts)
