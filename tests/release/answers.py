@@ -17,7 +17,9 @@ from swcrt.cli import main
 from swcrt.locations import APP_ROOT
 
 REFERENCE = Path(__file__).parents[1] / "reference"
-STRATIFIED, TUBERCULOSIS = (str(APP_ROOT / "data" / f"simulated_{name}.csv") for name in ("stratified", "tuberculosis"))
+STRATIFIED, TUBERCULOSIS, PEOPLE = (
+    str(APP_ROOT / "data" / f"simulated_{name}.csv") for name in ("stratified", "tuberculosis", "people")
+)
 
 
 def numbers(table):
@@ -29,7 +31,8 @@ def numbers(table):
 def signatures():
     """For each public callable, its parameters in order, with their kinds and defaults."""
     callables = {name: getattr(swcrt, name) for name in swcrt.__all__ if name != "DataError"}
-    callables |= {f"Scenario.{name}": getattr(swcrt.Scenario, name) for name in ("paper", "like", "draw")}
+    of_scenarios = ("paper", "like", "draw", "with_target", "with_correlations")
+    callables |= {f"Scenario.{name}": getattr(swcrt.Scenario, name) for name in of_scenarios}
     callables |= {f"Analysis.{name}": getattr(swcrt.Analysis, name) for name in ("step", "finish", "add_permutations")}
     return {
         name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(function).parameters.values()]
@@ -72,7 +75,46 @@ def calls():
         tables[name] = swcrt.analyze(
             swcrt.read_trial(REFERENCE / f"{name}.csv"), contrast=contrast, permutations=39
         ).table
+    tables |= robust_methods() | people() | planning()
     return {name: numbers(table) for name, table in tables.items()}
+
+
+def robust_methods():
+    equal = swcrt.Method("ETI", name="equal", weighting="equal", time_weights={1: 0})
+    methods = ["ETI", equal, "CPI-r", "GEE", "GDID", swcrt.Method("GDID", name="both", weighting="both")]
+    tables = {}
+    for path, contrast in (
+        (STRATIFIED, "difference"),
+        (TUBERCULOSIS, "odds_ratio"),
+        (REFERENCE / "rates.csv", "ratio"),
+        (REFERENCE / "continuous.csv", "difference"),
+        (REFERENCE / "irregular.csv", "ratio"),
+    ):
+        trial, name = swcrt.read_trial(path), Path(path).stem
+        result = swcrt.analyze(trial, methods, contrast=contrast, permutations=39)
+        tables[f"robust, {name}"] = result.table
+        tables[f"checks, {name}"] = result.checks
+        tables[f"correlations, {name}"] = result.correlations
+        tables[f"terms of ETI, {name}"] = result.terms("ETI")
+        tables[f"curve of ETI, {name}"] = swcrt.effect_by_time(trial, "ETI", contrast=contrast).table
+    return tables
+
+
+def people():
+    trial = swcrt.read_trial(PEOPLE, adjust_for=["age"])
+    result = swcrt.analyze(trial, ["ENS", "CPI-r"], permutations=39)
+    return {"adjusted": result.table, "unadjusted": result.unadjusted, "baseline": trial.baseline}
+
+
+def planning():
+    design = ["0t11..", ".0t11.", "..0t11", "...0t1"]
+    staircase = swcrt.Scenario(clusters=12, design=design, size=50, baseline=0.4, person_correlation=0.3)
+    planned = staircase.with_target(0.3).with_correlations(icc=0.05, cac=0.8)
+    return {
+        "planned": [planned.effect, planned.cluster_sd, planned.cell_sd],
+        "planned_draw": planned.draw(1).values[:2],
+        "planned_study": swcrt.simulate(planned, ["CPI-r", "ETI", "GEE"], trials=6, seed=1).table,
+    }
 
 
 COMMANDS = {
@@ -83,6 +125,12 @@ COMMANDS = {
         *("--cluster", "cluster", "--period", "period", "--treated", "treated", "--events", "events", "--n", "n"),
         *("--stratum", "", "--covariates", "deprivation", "--where", "stratum=Rural", "stratum=Urban"),
         *("--treated-values", "1", "--rows", "cells", "--decimal", ".", "--no-day-first", "--no-intervals"),
+    ],
+    "analyze people": ["analyze", PEOPLE, "--adjust-for", "age", "--methods", "ETI", "CO-2", "--permutations", "39"],
+    "simulate a plan": [
+        *("simulate", "--clusters", "12", "--design", "0t11../.0t11./..0t11/...0t1", "--size", "50"),
+        *("--baseline", "0.4", "--target", "0.3", "--icc", "0.05", "--cac", "0.8", "--methods", "CPI-r"),
+        *("--trials", "6"),
     ],
     "simulate": [
         *("simulate", "--simulation", "1", "--scenario", "3", "--effect", "-0.1", "--clusters", "8"),
@@ -124,6 +172,9 @@ def links():
         state = _visit("4_Results", example=example, permutations="39", run="1")
         tables[example] = state["workspace"].run.analysis.result.table.loc[["ENS", "NPWP", "CO-2", "MEM"]]
         tables[f"{example}, primary"] = state["workspace"].run.analysis.result.table.head(1)
+    for example in ("two_trends", "building", "people"):
+        state = _visit("4_Results", example=example, permutations="39", run="1")
+        tables[example] = state["workspace"].run.analysis.result.table.loc[["ENS", "NPWP", "CO-2", "MEM", "ETI"]]
     query = {"contrast": "ratio", "alternative": "less", "permutations": "59", "seed": "3", "lag": "1", "run": "1"}
     state = _visit("4_Results", example="diverging", methods="CO-3,MEM-a", **query)
     tables["options"] = state["workspace"].run.analysis.result.table
