@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from swcrt.charts.design import wedge
-from swcrt.examples import DEFAULT_EXAMPLE, load_example
+from pages.ui.display import plain, show_chart
+from pages.ui.frame import go_to, link, page
+from swcrt.reading.examples import DEFAULT_EXAMPLE, load_example
+from swcrt.reporting.charts.design import wedge
 from swcrt.reporting.sources import CITATION
-from swcrt.ui.display import plain, show_chart
-from swcrt.ui.frame import go_to, link, page
 from swcrt.version import __version__
 
 with page("Analyse a stepped wedge trial", "Robust estimates and permutation tests, in seconds.") as workspace:

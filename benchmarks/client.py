@@ -16,7 +16,7 @@ from streamlit.proto.WidgetStates_pb2 import WidgetState
 from websockets.sync.client import connect
 
 from benchmarks.server import Server
-from swcrt.ui.display import CUT
+from pages.ui.display import CUT
 
 _PATIENCE = 180  # seconds
 _WIDGETS = ("button", "button_group", "selectbox", "text_area", "file_uploader")

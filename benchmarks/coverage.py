@@ -12,7 +12,7 @@ import pandas as pd
 
 import swcrt
 from benchmarks.common import ROOT, print_markdown
-from swcrt.estimators.registry import PAPER_METHODS
+from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.simulation.sequences import Sequences
 
 TRIALS, PERMUTATIONS = 500, 199

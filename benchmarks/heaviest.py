@@ -6,16 +6,16 @@ from functools import partial
 
 import swcrt
 from benchmarks.client import Client
-from swcrt.dataset import Dataset
-from swcrt.estimators.methods import as_methods
-from swcrt.estimators.registry import PAPER_METHODS
-from swcrt.inference.cost import seconds_to_test
+from pages.ui.caps import CAPS
+from pages.ui.what_if.state import Plan, WhatIf
+from swcrt.analysis.cost import seconds_to_test
+from swcrt.analysis.methods import as_methods
+from swcrt.analysis.registry import PAPER_METHODS
+from swcrt.analysis.settings import Settings
+from swcrt.core.trial import Trial
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.saved import Saved, save
 from swcrt.reporting.further import Further
-from swcrt.saved import Saved, save
-from swcrt.settings import Settings
-from swcrt.trial import Trial
-from swcrt.ui.caps import CAPS
-from swcrt.ui.what_if.state import Plan, WhatIf
 
 UPLOADER = "A spreadsheet"
 _SECONDS = CAPS["SWCRT_MAX_SECONDS"][0]

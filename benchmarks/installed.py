@@ -9,11 +9,11 @@ from pathlib import Path
 
 from benchmarks.client import Client
 from benchmarks.server import serve
-from swcrt.examples import EXAMPLES, path_of
+from swcrt.reading.examples import EXAMPLES, path_of
 
 _REPORT = """
 import swcrt
-from swcrt.examples import load_example
+from swcrt.reading.examples import load_example
 from swcrt.reporting.files import report_bytes
 from swcrt.reporting.further import Further
 assert "site-packages" in swcrt.__file__, swcrt.__file__

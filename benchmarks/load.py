@@ -16,9 +16,9 @@ from benchmarks.client import Client
 from benchmarks.common import print_markdown
 from benchmarks.heaviest import HEAVIEST
 from benchmarks.server import SHARED_HOST, Server, serve
-from swcrt.dataset import cells_of
-from swcrt.estimators.registry import SUGGESTED_METHODS
-from swcrt.examples import EXAMPLES
+from swcrt.analysis.registry import SUGGESTED_METHODS
+from swcrt.reading.dataset import cells_of
+from swcrt.reading.examples import EXAMPLES
 from swcrt.reporting.tables import readable_table
 
 STUDENTS, ROUNDS = 30, 8

@@ -25,8 +25,8 @@ from benchmarks.common import ROOT
 from benchmarks.heaviest import HEAVIEST, UPLOADER
 from benchmarks.load import STUDENTS, Coursework, coursework, lesson
 from benchmarks.server import SHARED_HOST, Server, serve
-from swcrt.ui.memory import GUARANTEED_MEGABYTES
-from swcrt.ui.server import SECONDS_BETWEEN_SWEEPS
+from pages.ui.memory import GUARANTEED_MEGABYTES
+from pages.ui.server import SECONDS_BETWEEN_SWEEPS
 
 _SECONDS_BETWEEN_LOOKS = 0.02
 _NO_COMPILING = ["NPWP", "CO-2", "ETI"]

@@ -21,15 +21,15 @@ import swcrt
 from benchmarks.client import Client
 from benchmarks.common import ROOT, SHARED, print_markdown
 from benchmarks.server import serve
-from swcrt.dataset import cells_of
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.methods import as_methods
-from swcrt.estimators.registry import PAPER_METHODS
-from swcrt.examples import load_example
-from swcrt.inference.assignments import draw_assignments
-from swcrt.people import People, with_people
-from swcrt.trial import Trial
-from swcrt.units import format_number
+from swcrt.analysis.methods import as_methods
+from swcrt.analysis.registry import PAPER_METHODS
+from swcrt.analysis.units import format_number
+from swcrt.core.assignments import draw_assignments
+from swcrt.core.grid import Grid
+from swcrt.core.trial import Trial
+from swcrt.reading.dataset import cells_of
+from swcrt.reading.examples import load_example
+from swcrt.reading.people import People, with_people
 
 NINE = [code for code in PAPER_METHODS[4:] if code != "CO-4"]
 Row = tuple[str, str, str, str]  # work, target, measured, baseline

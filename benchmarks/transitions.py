@@ -7,7 +7,7 @@ import pandas as pd
 
 import swcrt
 from benchmarks.common import percent, print_markdown
-from swcrt.trial import Trial
+from swcrt.core.trial import Trial
 
 METHODS = ["MEM", "NPWP", "SC-2", "CO-2", "CO-3", "COSC-1", "ENS", "ADAPT"]
 DESIGN = replace(swcrt.Scenario.paper(1, 1), clusters=14, per_step=2)

@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.client import Client
 from benchmarks.server import Server, serve
-from swcrt.arrays import Floats
+from pages.ui.what_if.state import Plan
 from swcrt.cli.common import run_to_the_end
 from swcrt.simulation.curves import scenarios_along
-from swcrt.ui.what_if.state import Plan
+from swcrt.solvers.arrays import Floats
 
 _REPEATS = 2
 

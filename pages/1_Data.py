@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from swcrt.ui.data.cells import show_actions, show_editor, show_summary
-from swcrt.ui.data.sources import show_sources
-from swcrt.ui.display import plain
-from swcrt.ui.frame import page
+from pages.ui.data.cells import show_actions, show_editor, show_summary
+from pages.ui.data.sources import show_sources
+from pages.ui.display import plain
+from pages.ui.frame import page
 
 with page("Data", "Bring the table that you already keep: a row for each person, cell or cluster.") as workspace:
     with st.container():

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from swcrt.charts import design as charts
-from swcrt.design import describe_count, informative_periods, naive_and_fair, smallest_p_value
-from swcrt.inference.assignments import count_assignments
-from swcrt.ui.display import plain, show_chart, show_table
-from swcrt.ui.frame import link, page, usable_trial
-from swcrt.units import format_p
+from pages.ui.display import plain, show_chart, show_table
+from pages.ui.frame import link, page, usable_trial
+from swcrt.analysis.design import describe_count, informative_periods, naive_and_fair, smallest_p_value
+from swcrt.analysis.units import format_p
+from swcrt.core.assignments import count_assignments
+from swcrt.reporting.charts import design as charts
 
 with page("Design", "See the trial before you analyse it.") as workspace:
     trial, settings = usable_trial(workspace), workspace.settings

@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from swcrt.ui.frame import link, page, usable_trial
-from swcrt.ui.methods import options, picker
-from swcrt.ui.methods.chosen import show_chosen
-from swcrt.ui.methods.explorer import show_explorer
-from swcrt.ui.methods.questions import show_questions
+from pages.ui.frame import link, page, usable_trial
+from pages.ui.methods import options, picker
+from pages.ui.methods.chosen import show_chosen
+from pages.ui.methods.explorer import show_explorer
+from pages.ui.methods.questions import show_questions
 
 with page("Methods", "Choose how to estimate the effect, and see what each choice does with your data.") as workspace:
     trial = usable_trial(workspace)

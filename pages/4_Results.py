@@ -2,13 +2,13 @@
 
 import streamlit as st
 
+from pages.ui.display import bullets
+from pages.ui.frame import page, usable_trial
+from pages.ui.methods.options import show_contrast
+from pages.ui.methods.picker import show_shortcuts
+from pages.ui.results import buttons, extras, manuscript, shuffles
+from pages.ui.results.answer import Answer
 from swcrt.reporting.prose import doubts
-from swcrt.ui.display import bullets
-from swcrt.ui.frame import page, usable_trial
-from swcrt.ui.methods.options import show_contrast
-from swcrt.ui.methods.picker import show_shortcuts
-from swcrt.ui.results import buttons, extras, manuscript, shuffles
-from swcrt.ui.results.answer import Answer
 
 TABS = ("Permutations", "Why the methods differ", "Who was observed", "Diagnostics", "For your manuscript")
 

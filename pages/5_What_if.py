@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import streamlit as st
 
-from swcrt.charts.design import paths, wedge
-from swcrt.dataset import Dataset
-from swcrt.ui.display import plain, show_chart
-from swcrt.ui.frame import go_to, page
-from swcrt.ui.what_if.controls import show_scenario_controls, show_study_controls
-from swcrt.ui.what_if.design_grid import show_design_grid
-from swcrt.ui.what_if.formulas import show_closed_forms, show_power
-from swcrt.ui.what_if.presets import show_presets
-from swcrt.ui.what_if.results import show_curves, show_study
-from swcrt.ui.what_if.state import current_what_if
-from swcrt.units import Units
+from pages.ui.display import plain, show_chart
+from pages.ui.frame import go_to, page
+from pages.ui.what_if.controls import show_scenario_controls, show_study_controls
+from pages.ui.what_if.design_grid import show_design_grid
+from pages.ui.what_if.formulas import show_closed_forms, show_power
+from pages.ui.what_if.presets import show_presets
+from pages.ui.what_if.results import show_curves, show_study
+from pages.ui.what_if.state import current_what_if
+from swcrt.analysis.units import Units
+from swcrt.reading.dataset import Dataset
+from swcrt.reporting.charts.design import paths, wedge
 
 VIEWS = {"Study": show_study, "Power curves": show_curves, "Variances by formula": show_closed_forms}
 

@@ -4,16 +4,27 @@
 the methods on simulated trials. The help of each has its parameters and an example.
 """
 
-from swcrt.analysis import Analysis, analyze
-from swcrt.by_time import effect_by_time
-from swcrt.diagnostics import check_model, leave_one_out
-from swcrt.errors import DataError
-from swcrt.estimators.methods import Ensemble, Method
-from swcrt.reading import read_trial
-from swcrt.reporting.files import report
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from swcrt.analysis.analyze import Analysis, analyze
+from swcrt.analysis.by_time import effect_by_time
+from swcrt.analysis.diagnostics import check_model, leave_one_out
+from swcrt.analysis.methods import Ensemble, Method
+from swcrt.core.errors import DataError
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import simulate
 from swcrt.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from swcrt.reading import read_trial
+    from swcrt.reporting.files import report
+
+# The reader and the report are large, and an analysis needs neither, so each loads when it is first used.
+_LOADED_ON_USE = {
+    "read_trial": "swcrt.reading",
+    "report": "swcrt.reporting.files",
+}
 
 __all__ = [
     "Analysis",
@@ -29,3 +40,13 @@ __all__ = [
     "report",
     "simulate",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module 'swcrt' has no attribute '{name}'")
+    return getattr(import_module(_LOADED_ON_USE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from swcrt import compiling
+from pages.ui import compiling
 
 # Cheap files that between them reach every layer.
 QUICK = [

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import swcrt
-from swcrt.advice import advise
-from swcrt.caveats import measurement_follows_the_start
-from swcrt.checks import assumptions
+from swcrt.analysis.advice import advise
+from swcrt.analysis.caveats import measurement_follows_the_start
+from swcrt.analysis.checks import assumptions
 from swcrt.simulation.sequences import Sequences
 from tests.trials import ROOT, as_means, load, public_path, random_cells
 

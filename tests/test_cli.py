@@ -8,7 +8,7 @@ import pytest
 
 import swcrt
 from swcrt.cli import _parser, main
-from swcrt.saved import save
+from swcrt.reading.saved import save
 from tests.test_saving import analysed, every_feature
 from tests.trials import REFERENCE, load, public_path, random_cells
 

@@ -15,8 +15,8 @@ from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartParser
 from starlette.requests import Request
 
+from pages.ui import server
 from swcrt.cli import main
-from swcrt.ui import server
 from tests.test_project import imports_of
 from tests.trials import ROOT
 
@@ -43,8 +43,12 @@ def test_each_dependency_is_pinned_within_its_bounds_and_the_undocumented_cannot
 
 
 def test_whatever_is_imported_is_declared():
-    paths = [*(ROOT / "swcrt").rglob("*.py"), *(ROOT / "pages").glob("*.py"), ROOT / "app.py"]
-    imported = {name.split(".")[0] for path in paths for name in imports_of(path)} - sys.stdlib_module_names - {"swcrt"}
+    paths = [*(ROOT / "swcrt").rglob("*.py"), *(ROOT / "pages").rglob("*.py"), ROOT / "app.py"]
+    imported = (
+        {name.split(".")[0] for path in paths for name in imports_of(path)}
+        - sys.stdlib_module_names
+        - {"swcrt", "pages"}
+    )
     providers = packages_distributions()
     assert {canonicalize_name(providers[name][0]) for name in imported} <= {Requirement(d).name for d in DECLARED}
 
@@ -71,7 +75,7 @@ def test_starlette_keeps_a_large_upload_off_the_disk_and_asks_for_room_first(mon
 
 
 def test_numba_compiles_helpers_without_counting_references():
-    from swcrt.estimators.kernels.common import helper
+    from swcrt.solvers.kernels.common import helper
 
     with pytest.raises(Exception, match="NRT required but not enabled"):
         helper(lambda size: np.zeros(size).sum()).compile("(int64,)")

@@ -12,21 +12,7 @@ import swcrt
 from tests.trials import ROOT
 
 # A module may import only from its own layer and those before it.
-LAYERS = [
-    "version arrays errors labels locations units workers",
-    "trial contrasts",
-    "people",
-    "reading",
-    "estimators",
-    "inference compiling design",
-    "settings caveats advice checks result analysis by_time diagnostics disagreement",
-    "simulation",
-    "dataset saved examples",
-    "charts",
-    "reporting",
-    "ui cli",
-    "__init__ __main__",
-]
+LAYERS = ["version", "solvers", "core", "analysis", "simulation", "reading", "reporting", "cli", "__init__ __main__"]
 
 
 def imports_of(path):
@@ -37,13 +23,14 @@ def imports_of(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_run_one_way_and_only_the_ui_knows_streamlit():
+def test_imports_run_one_way_and_the_package_holds_no_page():
     layer = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
     for path in (ROOT / "swcrt").rglob("*.py"):
         own = path.relative_to(ROOT / "swcrt").parts[0].removesuffix(".py")
         for package, *rest in (name.split(".") for name in imports_of(path)):
             assert package != "swcrt" or layer[rest[0]] <= layer[own], (path, rest)
-            assert package != "streamlit" or own in ("ui", "cli"), path
+            assert package != "pages", path
+            assert package != "streamlit" or path == ROOT / "swcrt" / "cli" / "app.py", path
 
 
 def test_importing_the_package_loads_nothing_heavy():
@@ -54,15 +41,16 @@ def test_importing_the_package_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "set()\n"
 
 
-def test_npwp_and_crossover_finish_before_any_kernel_is_touched():
+def test_npwp_and_crossover_can_finish_before_any_kernel_is_touched():
     code = """
 import sys, swcrt
 analysis = swcrt.Analysis(swcrt.Scenario().draw(), methods=["ENS", "NPWP", "MEM", "CO-2"])
-while analysis.result.table.loc[["NPWP", "CO-2"], "ci_low"].isna().any():
-    analysis.step()
-print("numba" in sys.modules)
+while analysis.step_only(["NPWP", "CO-2"]):
+    pass
+print(analysis.result.table["ci_low"].notna().tolist(), "numba" in sys.modules)
 """
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "False\n"
+    printed = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout
+    assert printed == "[False, True, False, True] False\n"
 
 
 def test_the_package_exports_what_the_docs_describe():
@@ -90,6 +78,8 @@ def test_links_in_the_docs_lead_somewhere_and_their_examples_run(page, monkeypat
 def test_each_public_name_has_its_parameters_and_an_example_that_runs(name):
     public = getattr(swcrt, name)
     assert "Parameters\n" in public.__doc__ and "docs/" not in public.__doc__
-    example = doctest.DocTestParser().get_doctest(public.__doc__, dict(vars(swcrt)), name, None, 0)
+    example = doctest.DocTestParser().get_doctest(
+        public.__doc__, {each: getattr(swcrt, each) for each in swcrt.__all__}, name, None, 0
+    )
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed

@@ -14,16 +14,16 @@ import numpy as np
 import pytest
 
 import swcrt
-from swcrt.charts import printing
+from swcrt.analysis.units import format_number
 from swcrt.cli import main
 from swcrt.reporting import descriptives
 from swcrt.reporting.blocks import Paragraph, Table
+from swcrt.reporting.charts import printing
 from swcrt.reporting.content import report_content
 from swcrt.reporting.files import report_bytes
 from swcrt.reporting.further import Further
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import readable_table
-from swcrt.units import format_number
 from tests.app.driver import shown, visit
 from tests.test_saving import analysed, every_feature
 from tests.trials import ROOT, load, random_cells, reference

@@ -15,14 +15,14 @@ import pytest
 
 import swcrt
 from swcrt import DataError, Ensemble, Method
-from swcrt.dataset import Dataset
-from swcrt.examples import EXAMPLES, load_example, path_of
+from swcrt.analysis.settings import Settings
+from swcrt.analysis.units import Names, Units, format_number, format_p
 from swcrt.reading import read_allocations
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.examples import EXAMPLES, load_example, path_of
+from swcrt.reading.saved import FORMAT_VERSION, Saved, restore, save
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv
-from swcrt.saved import FORMAT_VERSION, Saved, restore, save
-from swcrt.settings import Settings
-from swcrt.units import Names, Units, format_number, format_p
 from tests.trials import ROOT, as_means, assert_same_trial, load, random_cells
 
 AWKWARD = ["=1+1", "<b>x</b>", "[a](b)", "'''\"\"\"\\", "{x} $y$ :smile:", "é", "007"]

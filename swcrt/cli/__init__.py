@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from swcrt.cli import analyze, app, simulate
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
 from swcrt.version import __version__
 
 

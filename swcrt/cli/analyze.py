@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from swcrt.analysis import Analysis
-from swcrt.checks.messages import correlations_in_words, flags_and_the_rest
+from swcrt.analysis.analyze import Analysis
+from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
+from swcrt.analysis.result import Result
+from swcrt.analysis.units import Names
 from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in
 from swcrt.cli.reading import add_reading, reading_in
-from swcrt.contrasts import CONTRASTS
-from swcrt.errors import DataError
+from swcrt.core.contrasts import CONTRASTS
+from swcrt.core.errors import DataError
 from swcrt.reading import command_line, read_allocations, read_bytes, read_trial
+from swcrt.reading.saved import is_saved_file, restore
 from swcrt.reporting.files import check_destination, write_report
 from swcrt.reporting.tables import readable_table
-from swcrt.result import Result
-from swcrt.saved import is_saved_file, restore
-from swcrt.units import Names
 
 _NAMES = {
     "intervention": 'what to call the intervention, such as "rapid testing"',

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from swcrt.analysis import Analysis
-from swcrt.inference.pvalues import ALTERNATIVES
+from swcrt.analysis.analyze import Analysis
+from swcrt.analysis.settings import Settings
+from swcrt.analysis.units import format_duration
+from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.reporting.tables import to_csv
-from swcrt.settings import Settings
 from swcrt.simulation.study import Simulation
-from swcrt.units import format_duration
 
 
 def flag(name: str) -> str:

@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from swcrt.cli.common import flag
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
 from swcrt.reading.calls import REPEATED_FLAGS
 from swcrt.reading.recipe import OPTIONS, Option
 

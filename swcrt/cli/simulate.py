@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in
-from swcrt.errors import DataError
-from swcrt.saved import restore
+from swcrt.core.errors import DataError
+from swcrt.reading.saved import restore
 from swcrt.simulation.scenario import Scenario, like_analysis
 from swcrt.simulation.study import Simulation
 from swcrt.simulation.text import NAMES, from_text

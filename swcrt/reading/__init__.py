@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from swcrt.errors import DataError, quoted
+from swcrt.core.errors import DataError
+from swcrt.core.trial import Trial
+from swcrt.core.wording import quoted
 from swcrt.reading.calls import command_line, python_call
 from swcrt.reading.formats import EXTENSIONS, open_sheets, read_allocations, read_bytes
 from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import OPTIONS, ColumnChoice, Recipe
-from swcrt.trial import Trial
 
 __all__ = ["EXTENSIONS", "OPTIONS", "command_line", "python_call", "read_allocations", "read_bytes", "read_trial"]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
 
 MAX_BYTES = 100 * 1024 * 1024
 MAX_ROWS = 2_000_000

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from swcrt.errors import DataError, require_choice, require_whole
-from swcrt.labels import as_label
-from swcrt.trial import MAX_PERIODS
+from swcrt.core.errors import DataError, require_choice, require_whole
+from swcrt.core.labels import as_label
+from swcrt.core.trial import MAX_PERIODS
 
 ColumnChoice = str | Literal[False] | None
 Labels = tuple[str, ...]

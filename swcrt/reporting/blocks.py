@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from swcrt.arrays import Mask
-from swcrt.charts.printing import WIDTH
+from swcrt.reporting.charts.printing import WIDTH
+from swcrt.solvers.arrays import Mask
 
 
 @dataclass(frozen=True)

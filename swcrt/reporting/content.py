@@ -7,21 +7,22 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Mask
-from swcrt.caveats import FOLLOWS_THE_START, measurement_follows_the_start
-from swcrt.charts import diagnostics, printing, results
-from swcrt.checks.messages import correlations_in_words, flags_and_the_rest
-from swcrt.diagnostics import LOW_POWER
-from swcrt.errors import DataError, listed
-from swcrt.estimators.twins import has_twins
+from swcrt.analysis.caveats import FOLLOWS_THE_START, measurement_follows_the_start
+from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
+from swcrt.analysis.diagnostics import LOW_POWER
+from swcrt.analysis.result import Result
+from swcrt.analysis.twins import has_twins
+from swcrt.analysis.units import format_level
+from swcrt.core.errors import DataError
+from swcrt.core.trial import SIMULATED
+from swcrt.core.wording import listed
 from swcrt.reading import python_call
 from swcrt.reporting import descriptives, manuscript, prose, tables
 from swcrt.reporting.blocks import Block, Figure, Heading, Paragraph, Table
+from swcrt.reporting.charts import diagnostics, printing, results
 from swcrt.reporting.further import Further
 from swcrt.reporting.sources import References
-from swcrt.result import Result
-from swcrt.trial import SIMULATED
-from swcrt.units import format_level
+from swcrt.solvers.arrays import Mask
 from swcrt.version import __version__
 
 _MOST_COLUMNS = 7  # of figures, beside a table's labels
@@ -43,8 +44,8 @@ def _in_parts(caption: str, frame: pd.DataFrame, labels: int, shaded: Mask | Non
 def _first_page(further: Further, source: str) -> Iterator[Block]:
     result, trial = further.result, further.result.grid.trial
     yield Heading(f"Stepped wedge analysis: {source}" if source else "Stepped wedge analysis", level=0)
-    if SIMULATED in trial.notes:
-        yield Paragraph(SIMULATED, "lead")
+    if SIMULATED in trial.messages:
+        yield Paragraph(SIMULATED.text, "lead")
     yield Paragraph(trial.describe(result.units.names.outcome))
     yield Heading("Primary result")
     yield Paragraph(prose.primary_result(result), "lead")

@@ -5,14 +5,14 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Mask
-from swcrt.checks.assumptions import time_trend
-from swcrt.dataset import cells_of
-from swcrt.design import sequences_of
-from swcrt.people.baseline import CONDITIONS
-from swcrt.result import Result
-from swcrt.trial import Trial
-from swcrt.units import Names, Units, format_number
+from swcrt.analysis.checks.assumptions import time_trend
+from swcrt.analysis.design import sequences_of
+from swcrt.analysis.result import Result
+from swcrt.analysis.units import Names, Units, format_number
+from swcrt.core.trial import Trial
+from swcrt.reading.dataset import cells_of
+from swcrt.reading.people.baseline import CONDITIONS
+from swcrt.solvers.arrays import Mask
 
 NOT_FOR_TIME = "These figures are not adjusted for time. Treated cells come later, so their contrast is not the effect."
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from swcrt.errors import DataError
+from swcrt.analysis.result import Result
+from swcrt.analysis.units import Names
+from swcrt.core.errors import DataError
 from swcrt.reporting.further import Further
-from swcrt.result import Result
-from swcrt.units import Names
 
 ENDINGS = (".docx", ".html", ".htm")
 

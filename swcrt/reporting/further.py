@@ -6,14 +6,14 @@ from functools import cached_property
 
 import pandas as pd
 
-from swcrt.analysis import Analysis
-from swcrt.by_time import curve_methods
-from swcrt.contrasts import why_unsuitable
-from swcrt.diagnostics import ModelChecks, check_model, estimates_without_each
-from swcrt.disagreement import Disagreement, disagreement
-from swcrt.errors import DataError
-from swcrt.result import Result
-from swcrt.settings import Settings
+from swcrt.analysis.analyze import Analysis
+from swcrt.analysis.by_time import curve_methods
+from swcrt.analysis.diagnostics import ModelChecks, check_model, estimates_without_each
+from swcrt.analysis.disagreement import Disagreement, disagreement
+from swcrt.analysis.result import Result
+from swcrt.analysis.settings import Settings
+from swcrt.core.contrasts import why_unsuitable
+from swcrt.core.errors import DataError
 
 
 @dataclass(eq=False)

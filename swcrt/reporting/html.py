@@ -6,8 +6,8 @@ from typing import Any
 
 import jinja2
 
-from swcrt.charts.printing import to_svg
 from swcrt.reporting.blocks import Block
+from swcrt.reporting.charts.printing import to_svg
 
 _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("swcrt.reporting", "."), autoescape=True, trim_blocks=True)
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from swcrt.caveats import measurement_follows_the_start
-from swcrt.checks.messages import CHECKS, correlations_in_words
-from swcrt.design import describe_count
-from swcrt.errors import counted, listed
-from swcrt.inference.assignments import count_assignments
+from swcrt.analysis.caveats import measurement_follows_the_start
+from swcrt.analysis.checks.messages import CHECKS, correlations_in_words
+from swcrt.analysis.design import describe_count
+from swcrt.analysis.result import Result
+from swcrt.analysis.units import format_level, p_equals
+from swcrt.core.assignments import count_assignments
+from swcrt.core.wording import counted, listed
 from swcrt.reporting.descriptives import crude_in_words
 from swcrt.reporting.further import Further
 from swcrt.reporting.prose import figures, in_words, primary_result
 from swcrt.reporting.sources import References
-from swcrt.result import Result
-from swcrt.units import format_level, p_equals
 from swcrt.version import __version__
 
 _SIDES = {"two-sided": "two-sided", "greater": "one-sided, for an increase", "less": "one-sided, for a decrease"}

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from swcrt.by_time import AVERAGE
-from swcrt.errors import continuing, listed
-from swcrt.estimators.methods import AnyMethod, Ensemble, is_standard
-from swcrt.estimators.registry import REGISTRY
-from swcrt.result import Result
-from swcrt.trial import SIMULATED, Trial
-from swcrt.units import format_level, p_equals
+from swcrt.analysis.by_time import AVERAGE
+from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
+from swcrt.analysis.registry import REGISTRY
+from swcrt.analysis.result import Result
+from swcrt.analysis.units import format_level, p_equals
+from swcrt.core.trial import SIMULATED, Trial
+from swcrt.core.wording import continuing, listed
 
 DOUBT = "Check:"
 _ETI_CURVE = (
@@ -36,7 +36,7 @@ def doubts(result: Result) -> list[str]:
 
 
 def other_notes(result: Result) -> list[str]:
-    return [note for note in result.notes if not note.startswith(DOUBT) and note != SIMULATED]
+    return [note for note in result.notes if not note.startswith(DOUBT) and note != SIMULATED.text]
 
 
 def in_words(method: AnyMethod) -> str:

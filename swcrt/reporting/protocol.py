@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from swcrt.errors import counted, listed
-from swcrt.estimators.methods import AnyMethod
+from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.units import Units, format_number
+from swcrt.core.wording import counted, listed
 from swcrt.simulation.closed_forms import NOTABLE_SHARE, hussey_hughes_power, ignored_by_formula, truncated_share
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Study
-from swcrt.units import Units, format_number
 from swcrt.version import __version__
 
 

@@ -5,10 +5,10 @@ from pprint import pformat
 
 import numpy as np
 
-from swcrt.dataset import plain_columns
-from swcrt.estimators.methods import AnyMethod, Ensemble, is_standard
-from swcrt.saved import Saved
-from swcrt.trial import Trial
+from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
+from swcrt.core.trial import Trial
+from swcrt.reading.dataset import plain_columns
+from swcrt.reading.saved import Saved
 from swcrt.version import __version__
 
 

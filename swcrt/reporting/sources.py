@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from swcrt.estimators.methods import AnyMethod
+from swcrt.analysis.methods import AnyMethod
 
 CITATION = (
     "Kennedy-Shaffer L, De Gruttola V, Lipsitch M. Novel methods for the analysis of stepped wedge cluster "

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from swcrt.diagnostics import ModelChecks
-from swcrt.errors import continuing
-from swcrt.labels import as_text
-from swcrt.result import MethodResult, Result
+from swcrt.analysis.diagnostics import ModelChecks
+from swcrt.analysis.result import MethodResult, Result
+from swcrt.analysis.units import Units, format_level, format_number, format_p
+from swcrt.core.labels import as_text
+from swcrt.core.wording import continuing
 from swcrt.simulation.study import Study
-from swcrt.units import Units, format_level, format_number, format_p
 from swcrt.version import __version__
 
 

@@ -11,8 +11,8 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
-from swcrt.charts.printing import printable, to_png
 from swcrt.reporting.blocks import Block, Figure, Heading, Paragraph, Table
+from swcrt.reporting.charts.printing import printable, to_png
 
 _PAGE, _MARGIN = (210, 297), 20  # millimetres: A4, which leaves the figures' width
 _STYLES = {"plain": "Normal", "lead": "Lead", "small": "Small", "bullet": "List Bullet", "code": "Code"}

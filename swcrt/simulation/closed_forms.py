@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from swcrt.arrays import Floats
-from swcrt.errors import DataError
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.least_squares import precisions, treatment_weights
-from swcrt.estimators.methods import Method
+from swcrt.analysis.methods import Method
+from swcrt.core.errors import DataError
+from swcrt.core.grid import Grid
+from swcrt.core.trial import Trial
 from swcrt.simulation import cohorts
 from swcrt.simulation.scenario import Scenario
-from swcrt.trial import Trial
+from swcrt.solvers.arrays import Floats
+from swcrt.solvers.least_squares import precisions, treatment_weights
 
 NOTABLE_SHARE = 0.02  # of cells truncated
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from swcrt.arrays import Floats, Ints
+from swcrt.solvers.arrays import Floats, Ints
 
 
 def staying(sizes: Floats) -> Floats:

@@ -7,11 +7,11 @@ inverse distribution functions. Two scenarios under one seed therefore share the
 import numpy as np
 from scipy import special
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.contrasts import CONTRASTS
+from swcrt.core.contrasts import CONTRASTS
+from swcrt.core.trial import SIMULATED, Trial
 from swcrt.simulation import cohorts
 from swcrt.simulation.process import Process
-from swcrt.trial import SIMULATED, Trial
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 # A new source goes last, or every seed would give other trials.
 _SOURCES = (
@@ -144,7 +144,7 @@ def generate(scenario: Process, seed: int, number: int) -> tuple[Trial, int]:
         sds,
         _strata(scenario),
         lag=scenario.lag,
-        notes=(SIMULATED,),
+        messages=(SIMULATED,),
         **(cohorts.described(sizes, scenario.outcome) if scenario.person_correlation else {}),
     )
     return trial, int(((means != wanted) & trial.observed).sum())

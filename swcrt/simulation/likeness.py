@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from swcrt.arrays import Floats
-from swcrt.errors import DataError
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.mixed import fitted_model
-from swcrt.trial import Trial
+from swcrt.core.errors import DataError
+from swcrt.core.grid import Grid
+from swcrt.core.mixed import fitted_model
+from swcrt.core.trial import Trial
+from swcrt.solvers.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.contrasts import CONTRASTS
-from swcrt.errors import DataError, require_choice, require_whole
+from swcrt.core.contrasts import CONTRASTS
+from swcrt.core.errors import DataError, require_choice, require_whole
+from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome
 from swcrt.simulation.likeness import Layout
 from swcrt.simulation.sequences import Sequences
-from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 CONTRASTS_OF = {
     "binary": ("difference", "ratio", "odds_ratio"),

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from swcrt.contrasts import CONTRASTS
-from swcrt.errors import DataError, require_choice, require_whole
-from swcrt.settings import Settings
+from swcrt.analysis.settings import Settings
+from swcrt.core.contrasts import CONTRASTS
+from swcrt.core.errors import DataError, require_choice, require_whole
+from swcrt.core.trial import Outcome, Trial
 from swcrt.simulation.generate import generate
 from swcrt.simulation.likeness import fields_like
 from swcrt.simulation.process import CONTRASTS_OF, LOGISTIC_VARIANCE, Process, require_number
-from swcrt.trial import Outcome, Trial
 
 # For each of the paper's two simulations: none, moderate and strong.
 PAPER_EFFECTS = {1: (0.0, -0.1, -0.2), 2: (0.0, math.log(0.66), math.log(0.5))}

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from swcrt.arrays import Ints, Mask
-from swcrt.errors import DataError, listed
+from swcrt.core.errors import DataError
+from swcrt.core.wording import listed
+from swcrt.solvers.arrays import Ints, Mask
 
 CONTROL, TRANSITION, TREATED, UNMEASURED = "0", "t", "1", "."
 STATES = {CONTROL: "Control", TRANSITION: "Transition", TREATED: "Treated", UNMEASURED: "Unmeasured"}

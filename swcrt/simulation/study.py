@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt import compiling, workers
-from swcrt.caveats import too_few_assignments
-from swcrt.errors import DataError, require_whole
-from swcrt.estimators.methods import AnyMethod
-from swcrt.estimators.registry import PAPER_METHODS
-from swcrt.inference.assignments import count_assignments, draw_assignments
-from swcrt.inference.cost import seconds_to_test
-from swcrt.inference.pvalues import PermutationTest
-from swcrt.settings import Settings
+from swcrt.analysis import workers
+from swcrt.analysis.caveats import too_few_assignments
+from swcrt.analysis.cost import seconds_to_test
+from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.registry import PAPER_METHODS
+from swcrt.analysis.settings import Settings
+from swcrt.core.assignments import count_assignments, draw_assignments
+from swcrt.core.errors import DataError, require_whole
+from swcrt.core.pvalues import PermutationTest
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.trials import Outcomes, Pausing, analyse_trial, analyse_trials
 
@@ -183,10 +183,7 @@ class Simulation:
 
     def step(self) -> None:
         """About a quarter of a second's trials, on the shared threads."""
-        waiting = [m for m in self.settings.methods if not compiling.is_ready(m, self.scenario.outcome)]
-        if waiting:
-            compiling.load(waiting[0], self.scenario.outcome, timeout=0.1)
-        elif not self.done:
+        if not self.done:
             # The first steps are shorter still, so that there is soon something to show.
             numbers = iter(range(self.trials_done, min(self.trials, 2 + 4 * self.trials_done)))
             self._seconds_spent += sum(workers.share_out(self._work_a_while, [numbers] * workers.threads_at_hand()))

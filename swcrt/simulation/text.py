@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
 from swcrt.simulation.scenario import Scenario
 
 # A layout is a user's own design, and stays out of links.

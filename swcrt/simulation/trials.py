@@ -6,17 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.methods import AnyMethod
-from swcrt.inference.assignments import Assignments, draw_assignments
-from swcrt.inference.cost import seconds_an_assignment
-from swcrt.inference.pvalues import PermutationTest
-from swcrt.inference.sweep import rows_a_task
-from swcrt.settings import Settings
+from swcrt.analysis.cost import seconds_an_assignment
+from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.settings import Settings
+from swcrt.analysis.sweep import rows_a_task
+from swcrt.core.assignments import Assignments, draw_assignments
+from swcrt.core.grid import Grid
+from swcrt.core.pvalues import PermutationTest
 from swcrt.simulation.generate import generate, stream
 from swcrt.simulation.looks import exact_looks, hasty_looks
 from swcrt.simulation.scenario import Scenario
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 T = TypeVar("T")
 Pausing = Generator[None, None, T]

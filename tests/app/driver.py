@@ -4,8 +4,8 @@ import re
 
 from streamlit.testing.v1 import AppTest
 
-from swcrt.ui.display import CUT
-from swcrt.ui.frame import PAGES
+from pages.ui.display import CUT
+from pages.ui.frame import PAGES
 from tests.trials import ROOT
 
 

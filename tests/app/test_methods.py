@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import swcrt
-from swcrt.estimators.registry import REGISTRY
+from swcrt.analysis.registry import REGISTRY
 from tests.app.driver import errors, labelled, press, visit
 from tests.test_saving import edit, every_feature
 

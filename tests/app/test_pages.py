@@ -5,13 +5,13 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import swcrt
-from swcrt.charts import style
-from swcrt.dataset import Dataset
-from swcrt.estimators.registry import REGISTRY
-from swcrt.examples import EXAMPLES
-from swcrt.ui import display
-from swcrt.ui.frame import PAGES
-from swcrt.ui.results import answer
+from pages.ui import display
+from pages.ui.frame import PAGES
+from pages.ui.results import answer
+from swcrt.analysis.registry import REGISTRY
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.examples import EXAMPLES
+from swcrt.reporting.charts import style
 from tests.app.driver import errors, labelled, open_tab, press, visit
 from tests.test_saving import every_feature
 from tests.trials import ROOT, as_means, random_cells

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import swcrt
+from pages.ui import memory
 from swcrt.reading import OPTIONS, python_call
-from swcrt.ui import memory
 from tests.app.driver import errors, labelled, shown, visit
 from tests.reading.test_cases import CASES
 from tests.trials import assert_same_trial, estimates, load, public_path, random_cells

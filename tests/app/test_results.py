@@ -1,9 +1,9 @@
 """The Results page, without a browser."""
 
 import swcrt
-from swcrt.inference.pvalues import PermutationTest
-from swcrt.ui import live
-from swcrt.ui.results import answer
+from pages.ui import live
+from pages.ui.results import answer
+from swcrt.core.pvalues import PermutationTest
 from tests.app.driver import errors, labelled, open_tab, press, shown, visit
 from tests.test_saving import edit
 
@@ -29,7 +29,7 @@ def test_more_permutations_continue_the_run():
 def test_the_progress_bar_names_each_stage(monkeypatch):
     stages, stage = [], answer._stage
     monkeypatch.setattr(answer, "_stage", lambda result: stages.append(stage(result)) or stages[-1])
-    monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.step(500) or 0.0)
+    monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.analysis.step(500) or 0.0)
     assert not errors(visit("Results", example="tuberculosis", methods="CO-2", run="1"))
     assert "Shuffling: 500 of 999." in stages and stages[-1] == "Finding the intervals."
 

@@ -7,11 +7,10 @@ from contextlib import contextmanager
 import pytest
 
 import swcrt
-from swcrt import workers
-from swcrt.dataset import Dataset
-from swcrt.errors import DataError
+from pages.ui import memory, server, turns
+from swcrt.core.errors import DataError
 from swcrt.reading import limits
-from swcrt.ui import memory, server, turns
+from swcrt.reading.dataset import Dataset
 from tests.app.driver import errors, visit
 
 MEGABYTE = 2**20
@@ -50,26 +49,6 @@ def test_only_long_work_waits_and_only_for_shorter(monkeypatch):
             assert waits(600) and not waits(1)
         assert not waits(600) and turns.working() == 1
     assert not turns._runs
-
-
-@pytest.mark.parametrize("method", ["ETI", "CPI-r", "GEE"])
-@pytest.mark.parametrize("contrast", ["difference", "odds_ratio"])
-def test_a_fit_can_be_ended_between_iterations_and_taken_up_again(method, contrast):
-    class Click(BaseException):
-        pass
-
-    def click(seconds):
-        raise Click
-
-    trial, options = swcrt.Scenario().draw(), {"methods": [method], "contrast": contrast}
-    analysis = swcrt.Analysis(trial, **options)
-    workers.between_parts(click)
-    try:
-        with pytest.raises(Click):
-            analysis.finish()
-    finally:
-        workers.between_parts(None)
-    assert analysis.finish().table.equals(swcrt.analyze(trial, **options).table)
 
 
 @pytest.fixture

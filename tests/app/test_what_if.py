@@ -5,9 +5,9 @@ import shlex
 import pandas as pd
 import pytest
 
+from pages.ui.what_if.presets import BUILDS_UP, PRESETS
 from swcrt.cli import main
-from swcrt.saved import save
-from swcrt.ui.what_if.presets import BUILDS_UP, PRESETS
+from swcrt.reading.saved import save
 from tests.app.driver import errors, labelled, press, shown, visit
 
 

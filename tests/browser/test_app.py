@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import swcrt
 from benchmarks.server import serve
-from swcrt.dataset import cells_of
+from swcrt.reading.dataset import cells_of
 from swcrt.reporting.tables import readable_table
 from tests.browser.visitor import PATIENCE
 from tests.test_saving import AWKWARD

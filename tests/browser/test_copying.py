@@ -1,9 +1,9 @@
 """What reaches the clipboard is exactly the text."""
 
-from swcrt.dataset import Dataset
+from swcrt.analysis.settings import Settings
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.saved import Saved, save
 from swcrt.reporting.sources import CITATION
-from swcrt.saved import Saved, save
-from swcrt.settings import Settings
 from swcrt.simulation.scenario import Scenario
 from tests.browser.test_keeping import server  # noqa: F401  (a shared host, which has caps)
 

@@ -14,10 +14,10 @@ from playwright.sync_api import expect
 
 import swcrt
 from benchmarks.server import FROM_CHECKOUT, SHARED_HOST, serve
-from swcrt.dataset import Dataset
-from swcrt.saved import Saved, save
-from swcrt.settings import Settings
-from swcrt.ui.server import SECONDS_BETWEEN_SWEEPS
+from pages.ui.server import SECONDS_BETWEEN_SWEEPS
+from swcrt.analysis.settings import Settings
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.saved import Saved, save
 from tests.browser.relay import Relay
 from tests.browser.visitor import PATIENCE
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import swcrt
-from swcrt.estimators import adaptive
+from swcrt.analysis.estimators import adaptive
 from tests.literal import Literal
 from tests.trials import estimates, load, random_cells
 

@@ -6,7 +6,7 @@ import pytest
 
 import swcrt
 from swcrt import DataError, Ensemble, Method
-from swcrt.estimators.registry import PAPER_METHODS
+from swcrt.analysis.registry import PAPER_METHODS
 from tests.literal import Literal
 from tests.trials import as_means, estimates, load, random_cells
 

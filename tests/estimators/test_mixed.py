@@ -6,8 +6,8 @@ import statsmodels.formula.api as smf
 from scipy import optimize, stats
 
 import swcrt
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.mixed import fitted_model
+from swcrt.core.grid import Grid
+from swcrt.core.mixed import fitted_model
 from tests.trials import as_means, estimates, load, random_cells, reference
 
 

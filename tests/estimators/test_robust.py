@@ -12,10 +12,10 @@ from scipy import stats
 
 import swcrt
 from swcrt import Method
-from swcrt.dataset import cells_of
-from swcrt.disagreement import disagreement
-from swcrt.estimators.models.threads import one_thread
-from swcrt.estimators.registry import REGISTRY
+from swcrt.analysis.disagreement import disagreement
+from swcrt.analysis.registry import REGISTRY
+from swcrt.reading.dataset import cells_of
+from swcrt.solvers.threads import one_thread
 from tests.trials import as_means, estimates, load, random_cells
 
 ROBUST = ["ETI", "CPI-r", "GEE"]

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import swcrt
-from swcrt.estimators.grid import Grid
-from swcrt.estimators.models import marginal
-from swcrt.estimators.models.effects import constant_effect
-from swcrt.estimators.models.mixed import estimable_effects, fit_mixed
-from swcrt.estimators.models.search import NoFit
+from swcrt.analysis.estimators import gee as marginal
+from swcrt.analysis.estimators.models import constant_effect, estimable_effects, fit_mixed
+from swcrt.core.grid import Grid
+from swcrt.solvers.search import NoFit
 from tests.trials import load, reference
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import swcrt
-from swcrt.estimators import matching
-from swcrt.estimators.kernels import simplex
+from swcrt.core import matching
+from swcrt.solvers.kernels import simplex
 from tests.literal import simplex_weights
 from tests.trials import estimates, load
 

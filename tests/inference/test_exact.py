@@ -8,8 +8,8 @@ from scipy import stats
 
 import swcrt
 from swcrt import DataError
-from swcrt.estimators.registry import REGISTRY
-from swcrt.inference.assignments import count_assignments, draw_assignments
+from swcrt.analysis.registry import REGISTRY
+from swcrt.core.assignments import count_assignments, draw_assignments
 from tests.literal import Literal
 from tests.trials import as_means, load, random_cells, reference_rows
 

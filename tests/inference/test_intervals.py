@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import swcrt
-from swcrt.estimators.methods import as_method
-from swcrt.estimators.registry import REGISTRY
+from swcrt.analysis.methods import as_method
+from swcrt.analysis.registry import REGISTRY
 from tests.trials import load, random_cells
 
 

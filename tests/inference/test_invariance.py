@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import swcrt
-from swcrt import DataError, workers
-from swcrt.estimators.registry import REGISTRY
+from swcrt import DataError
+from swcrt.analysis import workers
+from swcrt.analysis.registry import REGISTRY
 from tests.trials import load, random_cells, reference
 
 EVERY = list(REGISTRY)

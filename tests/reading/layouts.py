@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from swcrt.trial import Trial
+from swcrt.core.trial import Trial
 
 FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 

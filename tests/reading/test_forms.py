@@ -11,7 +11,7 @@ import xlwt
 
 import swcrt
 from swcrt import DataError
-from swcrt.examples import templates
+from swcrt.reading.examples import templates
 from swcrt.reading.values.numbers import read_typed_number
 from tests.trials import ROOT, as_means, assert_same_trial, random_cells, read_text, reference
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 import swcrt
 from swcrt.cli import main
-from swcrt.locations import APP_ROOT
+from swcrt.reading.locations import APP_ROOT
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 STRATIFIED, TUBERCULOSIS, PEOPLE = (

@@ -7,7 +7,7 @@ from scipy import stats
 
 import swcrt
 from swcrt import DataError, Scenario
-from swcrt.dataset import cells_of
+from swcrt.reading.dataset import cells_of
 from swcrt.simulation.text import from_text, to_text
 from tests.trials import load
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from swcrt.arrays import Floats, Mask
-from swcrt.errors import DataError, collecting, quoted
-from swcrt.people import with_people
+from swcrt.core.errors import DataError, collecting
+from swcrt.core.notes import Note
+from swcrt.core.trial import Trial
+from swcrt.core.wording import quoted
 from swcrt.reading.building.covariates import people_of, read_covariate, read_strata, read_traits
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.outcomes import Cells, Measured, measure, summarise
@@ -13,7 +14,8 @@ from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import Arranged
 from swcrt.reading.building.starts import Starts, read_starts
 from swcrt.reading.formats.headers import is_standard
-from swcrt.trial import Trial
+from swcrt.reading.people import with_people
+from swcrt.solvers.arrays import Floats, Mask
 
 
 def build(arranged: Arranged, rows: Rows) -> Trial:
@@ -65,7 +67,7 @@ def build(arranged: Arranged, rows: Rows) -> Trial:
         strata=None if strata is None else _kept(strata, clusters),
         covariates={name: values[clusters] for name, values in covariates.items()},
         lag=starts.lag,
-        notes=tuple(rows.notes),
+        messages=tuple(map(Note, rows.notes)),
         outcome_name=_outcome_name(rows),
         observations=_people_counted(rows, found, used),
         receipt=tuple(account_for_rows(arranged, rows, int(used.sum()), noted | others)),

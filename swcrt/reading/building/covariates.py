@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.errors import counted, quoted
-from swcrt.people import People
+from swcrt.core.wording import counted, quoted
 from swcrt.reading.building.outcomes import Measured
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column
+from swcrt.reading.people import People
 from swcrt.reading.recipe import MEASURES, ask
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.numbers import read_numbers
 from swcrt.reading.values.periods import natural_key
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 _BEYOND = 0.1  # of a covariate's range
 _MOST_LEVELS = 10  # of a cluster's covariate

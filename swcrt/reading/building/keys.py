@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Ints
-from swcrt.errors import listed, quoted, require_choice
-from swcrt.labels import folded
+from swcrt.core.errors import require_choice
+from swcrt.core.labels import folded
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.formats.sheet import in_this_order
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.recipe import CALENDAR_UNITS, JOINER, Recipe, ask
 from swcrt.reading.values.dates import calendar_periods, dated, days_of, iso, without_clock
+from swcrt.solvers.arrays import Floats, Ints
 
 _NAMED_ROWS = 6
 

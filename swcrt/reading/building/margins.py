@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from swcrt.arrays import Ints, Mask
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.values.numbers import marks_of, tidied
+from swcrt.solvers.arrays import Ints, Mask
 
 _MOST_UNITS, _MOST_FOOTNOTES = 2, 30  # rows
 _LOOKED_AT = 50  # rows, to tell what a column holds

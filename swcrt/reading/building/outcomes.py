@@ -5,11 +5,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from swcrt.arrays import Floats, Mask
-from swcrt.errors import counted, listed
+from swcrt.core.trial import Outcome
+from swcrt.core.wording import counted, listed
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.recipe import ask
-from swcrt.trial import Outcome
+from swcrt.solvers.arrays import Floats, Mask
 
 SUMMED = {"Add them up": {"rows": "parts"}}
 _WHOLE = 1e-6  # how near a count must be to a whole number

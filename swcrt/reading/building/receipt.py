@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from swcrt.arrays import Mask
-from swcrt.errors import counted, listed, quoted
+from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import Arranged
 from swcrt.reading.recipe import ROLES, Recipe
+from swcrt.solvers.arrays import Mask
 
 _MOST_NAMED = 200  # columns
 

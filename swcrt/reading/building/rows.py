@@ -6,15 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.errors import DataError, listed, quoted
-from swcrt.labels import folded
+from swcrt.core.errors import DataError
+from swcrt.core.labels import folded
+from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.recipe import Answers, Question, Recipe, ask
 from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD, Numbers, part_of, read_numbers
 from swcrt.reading.values.periods import natural_key
-from swcrt.trial import MAX_CLUSTERS, MAX_PERIODS
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 TOTAL = re.compile(r"(grand |sub-?|overall )?totals?:?|sum:?|overall|all( clusters| periods| sites)?|total \(.*\)")
 # A cluster could be called All Saints, so these count only where the rows have no treatment, or there is just one.

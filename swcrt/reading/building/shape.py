@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from swcrt.arrays import Mask
-from swcrt.errors import DataError, counted, listed, quoted
+from swcrt.core.errors import DataError
+from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.margins import repeated_headers, units_and_footnotes
 from swcrt.reading.building.wide import lengthened
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.recipe import Recipe
+from swcrt.solvers.arrays import Mask
 
 _NAMED_ROWS = 12
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.errors import counted, listed, quoted
-from swcrt.labels import folded
+from swcrt.core.labels import folded
+from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.recipe import NEVER, Question, ask
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 AS_RANDOMISED = {"Analyse as randomised": {"as_randomised": True}}
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from swcrt.errors import quoted
-from swcrt.labels import folded
+from swcrt.core.labels import folded
+from swcrt.core.wording import quoted
 from swcrt.reading.formats.sheet import in_this_order
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.limits import check_shape

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from swcrt.errors import DataError, quoted
-from swcrt.labels import unguarded
+from swcrt.core.errors import DataError
+from swcrt.core.labels import unguarded
+from swcrt.core.wording import quoted
 from swcrt.reading.formats import rfiles, statistical
 from swcrt.reading.formats.delimited import read_text
 from swcrt.reading.formats.encodings import check_encoding

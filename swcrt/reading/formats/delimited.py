@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 import pyarrow
 
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
 from swcrt.reading.formats.encodings import NOT_A_TABLE, as_utf8
 from swcrt.reading.formats.headers import SEARCHED_ROWS, is_untitled
 from swcrt.reading.formats.sheet import WHOLE_ROWS, Sheet, spread

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
 from swcrt.reading.limits import check_memory
 
 CODE_PAGES = {

@@ -5,8 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from swcrt.errors import DataError
-from swcrt.labels import as_label
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label
 
 SEARCHED_ROWS = 200
 

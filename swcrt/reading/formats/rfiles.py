@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt.errors import DataError, quoted
+from swcrt.core.errors import DataError
+from swcrt.core.wording import quoted
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.statistical import labelled
 from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory

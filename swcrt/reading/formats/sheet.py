@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Ints
-from swcrt.errors import DataError, quoted
-from swcrt.labels import as_label
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label
+from swcrt.core.wording import quoted
 from swcrt.reading.formats.headers import SEARCHED_ROWS, distinct_names, find_header, is_untitled
 from swcrt.reading.formats.table import SHEET, Column, Table
 from swcrt.reading.limits import check_memory, check_shape
+from swcrt.solvers.arrays import Ints
 
 SAMPLED_ROWS = 10_000
 WHOLE_ROWS = 30_000  # a table of no more is its own sample

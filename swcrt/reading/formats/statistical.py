@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from swcrt.labels import as_label
+from swcrt.core.labels import as_label
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_shape
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Ints, Mask
-from swcrt.errors import DataError, quoted
-from swcrt.labels import as_label, folded
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label, folded
+from swcrt.core.wording import quoted
 from swcrt.reading.formats.headers import simplified
+from swcrt.solvers.arrays import Ints, Mask
 
 MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!"})
 SHEET = "sheet"  # the column that stacked sheets gain

@@ -11,8 +11,8 @@ from typing import IO, Any
 import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from swcrt.errors import DataError
-from swcrt.labels import as_label
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label
 from swcrt.reading.formats.headers import SEARCHED_ROWS, find_header
 from swcrt.reading.formats.sheet import WHOLE_ROWS, Sheet, spread
 from swcrt.reading.formats.table import Column

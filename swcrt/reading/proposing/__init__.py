@@ -5,7 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from swcrt.errors import DataError, collecting, listed, quoted
+from swcrt.core.errors import DataError, collecting
+from swcrt.core.notes import Note
+from swcrt.core.trial import MAX_CLUSTERS, Trial
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.building import build
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.building.receipt import account_for_columns
@@ -22,7 +25,6 @@ from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
 from swcrt.reading.proposing.unused import doubt_unused
 from swcrt.reading.recipe import ROLES, Recipe
 from swcrt.reading.values.periods import natural_key
-from swcrt.trial import MAX_CLUSTERS, Trial
 
 
 def propose(sheets: Mapping[str, Sheet], given: Recipe) -> Draft:
@@ -92,7 +94,12 @@ def _from_every_row(draft: Draft) -> Trial:
     doubt_unused(draft, rows if draft.sheet.fetch is None else Rows(draft.view, draft.recipe), as_observed)
     notes = (*draft.notes, *_choices(draft), *trial.notes, *draft.doubts)
     receipt = (*trial.receipt, *account_for_columns(draft.sheet.names, draft.recipe), *_other_sheets(draft))
-    return replace(trial, notes=tuple(map(str, notes)), recipe=_in_full(draft).plain(), receipt=receipt)
+    return replace(
+        trial,
+        messages=tuple(Note.from_text(str(note)) for note in notes),
+        recipe=_in_full(draft).plain(),
+        receipt=receipt,
+    )
 
 
 def _starts_as_written(draft: Draft, table: Table) -> list[str]:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from swcrt.arrays import Floats, Ints, Mask
-from swcrt.errors import DataError, counted, listed, quoted
+from swcrt.core.errors import DataError
+from swcrt.core.trial import Trial
+from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.names import doubt_names
@@ -13,7 +14,7 @@ from swcrt.reading.proposing.words import MEANS, mentions
 from swcrt.reading.recipe import Question, ask
 from swcrt.reading.values.dates import dated
 from swcrt.reading.values.numbers import read_numbers
-from swcrt.trial import Trial
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 _MOST_CODES, _LONGEST_SCALE = 5, 11  # levels
 _FEW_DATES, _WEEK = 8, 7

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from swcrt.errors import DataError
+from swcrt.core.errors import DataError
+from swcrt.core.trial import Trial
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
 from swcrt.reading.recipe import Answers, Question, Recipe
-from swcrt.trial import Trial
 
 AS_READ = "It is right as read"
 

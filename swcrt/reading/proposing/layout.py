@@ -4,8 +4,10 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from swcrt.errors import DataError, quoted, require_choice
-from swcrt.labels import as_label, folded
+from swcrt.core.errors import DataError, require_choice
+from swcrt.core.labels import as_label, folded
+from swcrt.core.trial import MAX_CLUSTERS
+from swcrt.core.wording import quoted
 from swcrt.reading.building.shape import arrange, columns_needed
 from swcrt.reading.building.wide import PERIOD, word_and_period
 from swcrt.reading.formats.headers import NAMES, is_untitled, simplified, suggestion, words
@@ -15,7 +17,6 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.structure import could_be_a_key, crosses, determines, distinct, filled
 from swcrt.reading.recipe import ROLES, as_labels, ask
 from swcrt.reading.values.periods import end_of_trial, is_about_time, sort_keys
-from swcrt.trial import MAX_CLUSTERS
 
 _ROLES_IN_HEADERS = ("events", "n", "exposure", "treated", "sd", "outcome")
 _NAMING_COLUMNS = (*ROLES, "adjust_for", "covariates", "period_columns", "fill_down")

@@ -5,8 +5,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from swcrt.arrays import Floats
-from swcrt.errors import quoted
+from swcrt.core.wording import quoted
 from swcrt.reading.building.outcomes import rounding_slack
 from swcrt.reading.formats.headers import is_untitled, simplified, suggestion
 from swcrt.reading.proposing import roles, words
@@ -15,6 +14,7 @@ from swcrt.reading.proposing.roles import cells_of, hinted, key_of, varies_in_cl
 from swcrt.reading.proposing.structure import combined, counts_in, distinct, filled, holds_dates, is_yes_no, numbers_in
 from swcrt.reading.recipe import Question, ask
 from swcrt.reading.values.numbers import FRACTION, MEAN_AND_SD
+from swcrt.solvers.arrays import Floats
 
 SCALES = (1, 100, 1_000, 10_000, 100_000)
 PEOPLE_A_CELL = 4.5  # with more rows than this in a cell, they are not its summaries repeated

@@ -6,10 +6,10 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from swcrt.errors import listed, quoted
+from swcrt.core.trial import Trial
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.values.dates import parts_of
-from swcrt.trial import Trial
 
 _MOST_COMPARED = 2_000  # pairs of names
 _MOST_PARTIAL = 12  # clusters with absent cells; among more, two fit together by chance

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from swcrt.arrays import Floats
-from swcrt.errors import listed, quoted
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.outcomes import impossible, rounding_slack
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import suggestion
@@ -13,6 +12,7 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.measures import SCALES, pairs_of_counts
 from swcrt.reading.recipe import ask
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels
+from swcrt.solvers.arrays import Floats
 
 CONTINUOUS = {"It is a measurement": {"outcome_type": "continuous"}}
 MISSING_CODES = (-9999, -999, -99, -88, -9, 99, 777, 888, 997, 998, 999, 9999, 99999)

@@ -5,8 +5,9 @@ import re
 
 import numpy as np
 
-from swcrt.arrays import Mask
-from swcrt.errors import DataError, quoted
+from swcrt.core.errors import DataError
+from swcrt.core.trial import MAX_PERIODS
+from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined, key_column
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, Table
@@ -16,7 +17,7 @@ from swcrt.reading.proposing.structure import are_years, arms_in, distinct, in_t
 from swcrt.reading.recipe import CALENDAR_UNITS, JOINER, ask
 from swcrt.reading.values.dates import dated, days_of, iso, without_clock
 from swcrt.reading.values.periods import DAY_ORDERS, Key, ranks, round_the_year, sort_keys
-from swcrt.trial import MAX_PERIODS
+from swcrt.solvers.arrays import Mask
 
 _REDCAP_ARM = r"_arm_\d+$"  # REDCap names an event anew in each arm
 

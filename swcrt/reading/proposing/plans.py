@@ -4,7 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from swcrt.errors import DataError, quoted
+from swcrt.core.errors import DataError
+from swcrt.core.trial import Trial
+from swcrt.core.wording import quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import suggestion
 from swcrt.reading.formats.table import Column
@@ -12,11 +14,7 @@ from swcrt.reading.proposing import words
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
 from swcrt.reading.proposing.starts import Placer
-from swcrt.reading.proposing.structure import (
-    arms_in,
-    misfit,
-)
-from swcrt.trial import Trial
+from swcrt.reading.proposing.structure import arms_in, misfit
 
 _FEW_GROUPS = 3
 _NEARLY_ALIKE = 0.25  # the share of rows in which two wedges may differ

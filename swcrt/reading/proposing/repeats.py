@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swcrt.errors import counted, quoted
+from swcrt.core.wording import counted, quoted
 from swcrt.reading.building.outcomes import SUMMED
 from swcrt.reading.building.rows import TOTAL, Rows
 from swcrt.reading.formats.headers import suggestion

@@ -2,19 +2,14 @@
 
 import numpy as np
 
-from swcrt.errors import quoted
+from swcrt.core.trial import Trial
+from swcrt.core.wording import quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import suggestion
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.structure import (
-    counts_in,
-    determines,
-    is_yes_no,
-    numbers_in,
-)
-from swcrt.trial import Trial
+from swcrt.reading.proposing.structure import counts_in, determines, is_yes_no, numbers_in
 
 
 def doubt_measures(draft: Draft, rows: Rows, trial: Trial, columns: list[Column]) -> None:

@@ -5,9 +5,8 @@ from itertools import islice, permutations, product
 
 import numpy as np
 
-from swcrt.arrays import Ints
-from swcrt.errors import quoted
-from swcrt.labels import folded
+from swcrt.core.labels import folded
+from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.shape import arrange
 from swcrt.reading.formats.headers import suggestion
@@ -35,6 +34,7 @@ from swcrt.reading.proposing.words import names_strata
 from swcrt.reading.recipe import ROLES, Labels, Question, ask
 from swcrt.reading.values.answers import familiar
 from swcrt.reading.values.dates import span_of
+from swcrt.solvers.arrays import Ints
 
 DESIGN = ("cluster", "period", "treated")
 _MOST_ARMS = 5

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt.errors import quoted
-from swcrt.labels import as_label, folded
+from swcrt.core.labels import as_label, folded
+from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_untitled, suggestion

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from swcrt.errors import DataError, listed, quoted
-from swcrt.labels import as_label, folded
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label, folded
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, comparable
 from swcrt.reading.proposing.draft import Draft

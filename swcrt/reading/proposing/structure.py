@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Ints
-from swcrt.errors import DataError
-from swcrt.labels import folded
+from swcrt.core.errors import DataError
+from swcrt.core.labels import folded
+from swcrt.core.trial import MAX_CLUSTERS
 from swcrt.reading.building.starts import misfits
 from swcrt.reading.formats.table import Column
 from swcrt.reading.recipe import Recipe
@@ -15,7 +15,7 @@ from swcrt.reading.values.answers import answers_of, transitions_of
 from swcrt.reading.values.dates import span_of
 from swcrt.reading.values.numbers import marks_of, read_numbers, tidied
 from swcrt.reading.values.periods import natural_key, ranks, sort_keys
-from swcrt.trial import MAX_CLUSTERS
+from swcrt.solvers.arrays import Floats, Ints
 
 NO_WEDGE = 1.0
 MOST_DATES = 3_000

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from swcrt.errors import listed, quoted
+from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.starts import arms_of, departures, misfits, planned_starts
 from swcrt.reading.formats.headers import suggestion

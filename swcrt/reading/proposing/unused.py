@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swcrt.arrays import Ints
-from swcrt.errors import counted
+from swcrt.core.trial import Trial
+from swcrt.core.wording import counted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import is_untitled, suggestion
 from swcrt.reading.formats.table import Column
@@ -23,7 +23,7 @@ from swcrt.reading.proposing.structure import (
     filled,
     numbers_in,
 )
-from swcrt.trial import Trial
+from swcrt.solvers.arrays import Ints
 
 _MOST_LOOKED_AT = 60  # columns
 _FEW_COPIES, _FAR_BEYOND_CHANCE = 5, 20

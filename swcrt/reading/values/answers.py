@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from swcrt.labels import folded
+from swcrt.core.labels import folded
 from swcrt.reading.formats.headers import simplified
 from swcrt.reading.formats.table import Column, comparable
 

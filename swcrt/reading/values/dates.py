@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Ints
-from swcrt.labels import folded
+from swcrt.core.labels import folded
 from swcrt.reading.formats.table import Column
+from swcrt.solvers.arrays import Floats, Ints
 
 MONTHS = {name[:size]: k for k, name in enumerate(map(str.lower, calendar.month_name)) if k for size in (3, 4, 9)}
 _YEAR = r"(?P<year>(?:19|20)\d\d)"

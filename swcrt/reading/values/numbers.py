@@ -9,10 +9,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from swcrt.arrays import Floats, Mask
-from swcrt.errors import DataError
-from swcrt.labels import as_label
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label
 from swcrt.reading.formats.table import MISSING, Column, comparable
+from swcrt.solvers.arrays import Floats, Mask
 
 # 1,234 or 1.234: a thousand and more, or one and a bit.
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 
-from swcrt.errors import quoted
+from swcrt.core.wording import quoted
 from swcrt.reading.formats.headers import NAMES
 from swcrt.reading.recipe import OPTIONS, ask
 from swcrt.reading.values.dates import MONTHS, parts_of, span_of

@@ -1,0 +1,128 @@
+"""The data in use: what was understood, the editable grid, undo and save."""
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from pages.ui.caps import check_size
+from pages.ui.data.receipt import show_receipt
+from pages.ui.display import bullets, plain, show_chart
+from pages.ui.frame import link, show_source
+from pages.ui.state import Workspace
+from pages.ui.widgets import bound_editor, download
+from swcrt.reading.dataset import OUTCOME_COLUMNS
+from swcrt.reading.saved import save
+from swcrt.reporting.charts.design import wedge
+from swcrt.reporting.tables import to_csv
+
+_LIST, _GRID = "A row for each cell", "Clusters × periods"
+_TITLES = {
+    "n": "People (n)",
+    "exposure": "Person-time",
+    "outcome": "Mean or proportion",
+    "sd": "Standard deviation",
+}
+
+
+def show_summary(workspace: Workspace) -> None:
+    dataset = workspace.dataset
+    words, picture = st.columns([3, 2])
+    with words:
+        show_source(workspace)
+        if dataset.problems:
+            st.warning(bullets(dataset.problems), title="These data cannot be analysed yet")
+            return
+        if dataset.trial.notes:
+            st.caption(bullets(dataset.trial.notes))
+        with st.container(horizontal=True):
+            link("Design", "Look at the design")
+            link("Results", "Go to the results")
+    if dataset.receipt and not dataset.simulated:
+        show_receipt(dataset.name, dataset.receipt, dataset.recipe)
+    check_size(dataset.trial)
+    show_chart(wedge(dataset.trial, dataset.lag, height=150, names=workspace.names), "The trial's design", picture)
+
+
+def show_actions(workspace: Workspace) -> None:
+    def undo(everything: bool) -> None:
+        workspace.dataset = workspace.dataset.undone(everything)
+
+    saved, unedited = workspace.saved, not workspace.dataset.edits
+    with st.container(horizontal=True):
+        download(
+            "Save data and settings",
+            lambda: save(saved),
+            "trial.swcrt.json",
+            help="Upload it here to carry on.",
+        )
+        st.button("Undo", icon=":material/undo:", disabled=unedited, on_click=undo, args=(False,))
+        st.button("Back to the loaded data", disabled=unedited, on_click=undo, args=(True,))
+        if workspace.previous is not None:
+            st.button("Back to the previous data", on_click=workspace.restore, args=(workspace.previous,))
+    with st.container():
+        if workspace.lost:
+            st.warning(
+                f"Not carried over to these data: {plain(workspace.lost)}. **Back to the previous data** restores that."
+            )
+
+
+def show_as_grid() -> None:
+    st.session_state["cells_as"] = _GRID
+
+
+def _title(column: str) -> str:
+    return _TITLES.get(column, column[0].upper() + column[1:])
+
+
+def show_editor(workspace: Workspace) -> None:
+    cells = workspace.dataset.cells
+    st.session_state.setdefault("cells_as", _LIST)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        layout = st.segmented_control(
+            "Layout",
+            (_LIST, _GRID),
+            required=True,
+            key="cells_as",
+            persist_state="session",
+            label_visibility="collapsed",
+        )
+        download("Download the cells", lambda: to_csv(cells), "cells.csv", type="tertiary")
+    st.caption("Double-click a cell to change it, or paste a block. A blank outcome is an absent cell.")
+    if layout == _LIST:
+        _show_list(workspace)
+        return
+    for column in (*OUTCOME_COLUMNS[workspace.dataset.outcome], "treated"):
+        if column in cells:
+            _show_grid(workspace, column)
+
+
+def _show_list(workspace: Workspace) -> None:
+    def edit(cells: pd.DataFrame) -> None:
+        workspace.dataset = workspace.dataset.edited(cells.reset_index(drop=True))
+
+    cells = workspace.dataset.cells
+    bound_editor(
+        "cells",
+        cells.set_axis(pd.RangeIndex(1, len(cells) + 1, name="Row")),
+        edit,
+        disabled=["_index", "cluster", "period"],
+        titles={name: _title(name) for name in cells},
+    )
+
+
+def _show_grid(workspace: Workspace, column: str) -> None:
+    """One column of the cells, with a row for each cluster and a column for each period."""
+    cells = workspace.dataset.cells
+    (rows, clusters), (places, periods) = (pd.factorize(cells[name]) for name in ("cluster", "period"))
+    values = np.full((len(clusters), len(periods)), False if column == "treated" else np.nan)
+    values[rows, places] = cells[column]
+
+    def edit(grid: pd.DataFrame) -> None:
+        changed = workspace.dataset.cells.assign(**{column: grid.to_numpy()[rows, places]})
+        workspace.dataset = workspace.dataset.edited(changed)
+
+    # A period's own name could be one that the editor reserves.
+    titles = {f"period {k}": period for k, period in enumerate(periods)}
+    grid = pd.DataFrame(values, pd.Index(clusters, name="Cluster"), list(titles))
+    st.markdown(f"**{_title(column)}**")
+    bound_editor(f"grid_of_{column}", grid, edit, titles, role=column, disabled=["_index"])

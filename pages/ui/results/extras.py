@@ -1,0 +1,107 @@
+"""The tabs that look further: the effect over time with why the methods differ, and diagnostics."""
+
+import streamlit as st
+
+from pages.ui.caps import check_by_time
+from pages.ui.display import bullets, plain, show_chart, show_table
+from pages.ui.frame import wait_for
+from pages.ui.live import Collecting, Together, drive
+from pages.ui.state import Run, Workspace
+from pages.ui.widgets import bound
+from swcrt.analysis.diagnostics import LOW_POWER
+from swcrt.analysis.methods import Method
+from swcrt.core.errors import DataError
+from swcrt.reporting import prose, tables
+from swcrt.reporting.charts import diagnostics, results
+from swcrt.reporting.further import Further
+
+
+def _wanted(workspace: Workspace, run: Run, extra: str, label: str) -> bool:
+    """Such work waits for the main results."""
+
+    def change(on: bool) -> None:
+        workspace.extras = workspace.extras | {extra} if on else workspace.extras - {extra}
+
+    wanted = st.toggle(label, **bound(f"extra_{extra}", extra in workspace.extras, change))
+    if wanted and not run.finished:
+        st.caption("This follows once the run has finished." if run.tested else "Press **Run** first.")
+    elif wanted:
+        run.switch.on = True  # Stop may have come just as the run finished
+    return wanted and run.finished
+
+
+def check_extras(further: Further, extras: frozenset[str]) -> None:
+    if "by_time" in extras:
+        check_by_time(further.result.grid.trial, further.curve_settings(extras).values())
+
+
+def show_over_time(workspace: Workspace, run: Run, further: Further) -> None:
+    result, figure = further.result, st.container()
+    extras = frozenset[str]()
+    if _wanted(workspace, run, "by_time", "Add the curves of synthetic control and NPWP, by permutation"):
+        try:
+            check_extras(further, workspace.extras)
+            extras = workspace.extras
+        except DataError as error:
+            st.info(bullets(error.problems))
+        work = Together(list(further.curve_analyses(extras).values()))
+        drive(work, run.switch, st.empty(), lambda: "Working. Switch this off to stop.")
+    curves = further.curves(extras)
+    is_estimated = all(found.assessment is not None for found in result.methods)
+    with figure:
+        if is_estimated:
+            st.write(plain(further.disagreement.sentences))
+        if curves:
+            show_chart(results.by_time(curves, result.units, height=340), "The effect by time on treatment")
+        if is_estimated and not further.disagreement.weights.empty:
+            show_chart(results.time_weights(further.disagreement.weights), "Each method's weight on each time")
+            st.caption(plain(prose.TIME_WEIGHTS))
+    if not curves:
+        st.info("This design cannot estimate an effect for each time on treatment. Try a shorter lag or anticipation.")
+        return
+    st.caption(plain(prose.about_curves(curves)))
+    if notes := prose.by_time_notes(curves, result):
+        st.caption(bullets(notes))
+    with st.expander("The curve as a table"):
+        show_table(tables.by_time_table(curves))
+
+
+def _show_model_checks(further: Further, model: str) -> None:
+    trial = further.result.grid.trial
+    st.markdown(f"**Does {model} fit?**")
+    wait_for(Method(model), trial.outcome)
+    try:
+        checks = further.model_checks(model)
+    except DataError as error:
+        st.info(bullets(error.problems))
+        return
+    quantiles, residuals, tests = st.columns(3)
+    show_chart(diagnostics.quantiles(checks), "Quantile plot of cluster effects", quantiles)
+    quantiles.caption("Normal cluster effects would lie near the line.")
+    show_chart(diagnostics.residuals(checks, trial), "Residuals by period", residuals)
+    residuals.caption("Lines that drift apart smoothly suggest that trends differ.")
+    if len(checks.normality):
+        show_table(tables.normality_table(checks), tests)
+    tests.caption(LOW_POWER if len(checks.normality) else "There are too few clusters to test normality.")
+
+
+def _show_influence(run: Run, further: Further) -> None:
+    result = further.result
+    st.markdown("**Does one cluster drive the result?**")
+    work = Collecting(further.leaving_out, len(result.grid.trial.clusters), further.left_out_so_far)
+    drive(work, run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
+    chart, table = st.columns(2)
+    show_chart(diagnostics.influence(result, further.left_out, result.units), "Estimates without each cluster", chart)
+    chart.caption("Each dot leaves out one cluster. The bar uses them all.")
+    show_table(tables.influence_table(result, further.left_out), table)
+
+
+def show_diagnostics(workspace: Workspace, run: Run, further: Further) -> None:
+    if not _wanted(
+        workspace, run, "diagnostics", "Check the models and leave out each cluster, here and in the report"
+    ):
+        return
+    for model in further.models_to_check:
+        _show_model_checks(further, model)
+    if further.result.table["estimate"].notna().any():
+        _show_influence(run, further)

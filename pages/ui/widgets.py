@@ -1,0 +1,115 @@
+"""Widgets that show a value kept elsewhere, so that nothing is lost on a page switch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from swcrt.core.errors import DataError
+from swcrt.reading.values.numbers import read_typed_number
+
+COMPLAINT = "complaint"
+
+
+def guarded(action: Callable[..., Any], *arguments: Any) -> Callable[[], None]:
+    """A callback. If it is refused nothing changes, and the page says why."""
+
+    def callback() -> None:
+        try:
+            action(*arguments)
+        except DataError as error:
+            st.session_state[COMPLAINT] = error.problems
+
+    return callback
+
+
+def bound(key: str, value: Any, change: Callable[[Any], Any]) -> dict[str, Any]:
+    """Arguments that make a widget show `value`, and pass the user's changes to `change`.
+
+    A browser remembers an option by its label, so a widget whose labels can change needs a key that changes too.
+    """
+    state = st.session_state
+    if key not in state or state[key] != value:
+        state[key] = value
+    # Streamlit can call back for an earlier form of a widget, such as a slider in other units, or one that has
+    # gone. So the callback goes by the latest binding, and only if the value really differs from it.
+    state.setdefault("bindings", {})[key] = (value, change)
+
+    def report() -> None:
+        shown, latest = state["bindings"][key]
+        if state.get(key, shown) != shown:
+            latest(state[key])
+
+    return {"key": key, "on_change": guarded(report)}
+
+
+def bound_field(key: str, value: Any, change: Callable[..., Any], name: str) -> dict[str, Any]:
+    """`bound`, where `change` takes the new value as the keyword `name`."""
+    return bound(key, value, lambda new: change(**{name: new}))
+
+
+def bound_editor(
+    name: str,
+    frame: pd.DataFrame,
+    change: Callable[[pd.DataFrame], Any],
+    titles: Mapping[str, str] | None = None,
+    column_width: int | None = None,
+    role: str | None = None,
+    **options: Any,
+) -> None:
+    """A data editor that shows `frame`.
+
+    Feeding an editor its own output loses every second edit. So it keeps the table that it began with, and
+    begins again under a new key only when `frame` has changed in some other way. Numbers are edited as text,
+    since the editor's own number cells turn a pasted 10,5 into 105. They are read as suits their `role`, which is
+    by default their column's name.
+    """
+    state, numeric = st.session_state, list(frame.select_dtypes("number"))
+
+    def report() -> None:
+        if state[name][0] == number and not (table := edited()).equals(frame):
+            change(table)
+
+    def edited() -> pd.DataFrame:
+        number, first = state[name]
+        table = first.copy()
+        for row, values in state[f"{name}_{number}"]["edited_rows"].items():
+            for column, value in values.items():
+                if column in numeric:
+                    value = read_typed_number(value or "", role or column)
+                blank = False if table[column].dtype == bool else None
+                table.iloc[int(row), table.columns.get_loc(column)] = blank if value is None else value
+        return table
+
+    def is_current() -> bool:
+        try:
+            return name in state and f"{name}_{state[name][0]}" in state and edited().equals(frame)
+        except DataError:  # the edit was refused, and the page has said why
+            return False
+
+    if not is_current():
+        state[name] = (state[name][0] + 1 if name in state else 1, frame)
+    number, first = state[name]
+    shown = first.assign(**{c: first[c].map("{:.10g}".format, na_action="ignore").astype("str") for c in numeric})
+    columns = {
+        column: st.column_config.Column(
+            (titles or {}).get(column), width=column_width, alignment="right" if column in numeric else None
+        )
+        for column in frame
+    }
+    st.data_editor(
+        shown, key=f"{name}_{number}", on_change=guarded(report), column_config=columns, placeholder="", **options
+    )
+
+
+def download(label: str, make: Callable[[], str | bytes], name: str, **options: Any) -> None:
+    """The file is made only when it is asked for."""
+    # The byte-order mark tells Excel that a CSV is UTF-8.
+    encoding = "utf-8-sig" if name.endswith(".csv") else "utf-8"
+
+    def content() -> bytes:
+        made = make()
+        return made.encode(encoding) if isinstance(made, str) else made
+
+    st.download_button(label, content, name, on_click="ignore", icon=":material/download:", **options)

@@ -1,0 +1,1 @@
+"""`analyze` and its result, the methods from outside the paper, and checks, advice and diagnostics."""

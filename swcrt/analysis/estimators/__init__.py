@@ -1,0 +1,1 @@
+"""The estimators that are not in the paper."""

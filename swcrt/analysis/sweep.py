@@ -1,0 +1,64 @@
+"""Running methods over the assignments, a short batch at a time."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from swcrt.analysis import workers
+from swcrt.analysis.cost import seconds_an_assignment
+from swcrt.analysis.methods import AnyMethod
+from swcrt.core.grid import Grid
+from swcrt.solvers.arrays import Floats, Ints
+
+_SECONDS_A_BATCH = 0.1
+_CAUTION = 3
+_CELLS_A_TASK = 150_000  # bounds the memory of the (B, I, J) arrays
+
+
+def rows_a_task(grid: Grid) -> int:
+    return max(1, _CELLS_A_TASK // grid.values.size)
+
+
+@dataclass
+class Sweeper:
+    """Shares each batch among the threads, and learns what the methods cost so as to size the next."""
+
+    # Of one thread, for an assignment: by kind of estimator, and by the names of methods that ran together.
+    _seconds: dict[str, float] = field(default_factory=dict)
+    _together: dict[tuple[str, ...], float] = field(default_factory=dict)
+
+    def seconds_each(self, methods: Sequence[AnyMethod]) -> float:
+        """Methods of one kind share their work, so each kind counts once."""
+        kinds = {leaf.kind for method in methods for leaf in method.leaves}
+        return sum(self._seconds.get(kind, np.nan) for kind in kinds) / workers.threads_at_hand()
+
+    def batch_size(self, grid: Grid, methods: Sequence[AnyMethod]) -> int:
+        names = tuple(method.name for method in methods)
+        # A forecast may have been made on a faster machine, so the first batch is cautious.
+        each = self._together.get(names) or _CAUTION * seconds_an_assignment(methods, grid.trial.observed)
+        wanted = int(_SECONDS_A_BATCH * workers.threads_at_hand() / each)
+        return int(np.clip(wanted, workers.threads_at_hand(), 8 * workers.threads_at_hand() * rows_a_task(grid)))
+
+    def estimate(self, grid: Grid, methods: Sequence[AnyMethod], starts: Ints) -> Floats:
+        """(methods, B)."""
+        tasks = workers.threads_at_hand() * -(-len(starts) // (workers.threads_at_hand() * rows_a_task(grid)))
+        parts = np.array_split(starts, min(tasks, len(starts)))
+        done = workers.share_out(lambda part: _timed_estimates(grid, methods, part), parts)
+        for kind in done[0][1]:
+            self._seconds[kind] = sum(seconds[kind] for _, seconds, _ in done) / len(starts)
+        self._together[tuple(method.name for method in methods)] = sum(total for *_, total in done) / len(starts)
+        return np.hstack([estimates for estimates, *_ in done])
+
+
+def _timed_estimates(grid: Grid, methods: Sequence[AnyMethod], starts: Ints) -> tuple[Floats, dict[str, float], float]:
+    first = time.perf_counter()
+    batch, estimates, seconds = grid.under(starts), [], dict[str, float]()
+    for method in methods:
+        began = time.perf_counter()
+        estimates.append(method.estimate(batch))
+        # The first method of a kind pays for the work that the others share.
+        new = {leaf.kind for leaf in method.leaves} - set(seconds)
+        seconds |= {kind: (time.perf_counter() - began) / len(new) for kind in new}
+    return np.array(estimates), seconds, time.perf_counter() - first

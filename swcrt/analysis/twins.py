@@ -1,0 +1,84 @@
+"""A synthetic control up close: its donors, its path beside its target's, and covariate balance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from swcrt.analysis.methods import AnyMethod, Method
+from swcrt.core import synthetic
+from swcrt.core.errors import DataError
+from swcrt.core.grid import Grid
+from swcrt.core.matching import match, pose, standardised_covariates, targets_and_controls
+from swcrt.solvers.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Twin:
+    donors: pd.DataFrame  # donor, weight
+    paths: pd.DataFrame  # period, observed, synthetic, role ("matched" or "compared")
+    mspe: float
+    on_changes: bool
+
+
+def has_twins(method: AnyMethod) -> bool:
+    return isinstance(method, Method) and method.entry.estimator in (
+        synthetic.ON_VALUES,
+        synthetic.ON_CHANGES,
+    )
+
+
+def _on_changes(method: AnyMethod) -> bool:
+    if not has_twins(method):
+        raise DataError(f"{method.name} has no synthetic controls. Ask for an SC or COSC method.")
+    return method.leaves[0].entry.estimator is synthetic.ON_CHANGES
+
+
+def twin(grid: Grid, method: AnyMethod, cluster: str, period: str) -> Twin:
+    trial, batch, on_changes = grid.trial, grid.as_randomized(), _on_changes(method)
+    targets = targets_and_controls(batch, on_changes)[0][0]
+    terms = {(trial.clusters[i], trial.periods[j]): (i, j) for i, j in np.argwhere(targets)}
+    if (cluster, period) not in terms:
+        raise DataError(f"{method.name} has no term for cluster {cluster} in period {period}. See its terms.")
+    i, j = terms[cluster, period]
+    matches, problem = match(batch, on_changes, only_cluster=i), grid.once(pose, on_changes)
+    term = int(np.flatnonzero(matches.period == j)[0])
+    weights = matches.donor_weights[term]
+    used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+
+    history = problem.features[:, len(grid.covariates) :]
+    earlier = np.flatnonzero(~np.isnan(history[i, : batch.control_ends[0, i]]))
+    shown = np.column_stack([history[:, earlier], problem.outcomes[:, j]])
+    paths = {
+        "period": [trial.periods[k] for k in (*earlier, j)],
+        "observed": shown[i],
+        "synthetic": weights[used] @ shown[used],
+        "role": ["matched"] * len(earlier) + ["compared"],
+    }
+    donors = {"donor": [trial.clusters[k] for k in used], "weight": weights[used]}
+    return Twin(pd.DataFrame(donors), pd.DataFrame(paths), float(matches.mspe[term]), on_changes)
+
+
+def balance(grid: Grid, method: AnyMethod) -> pd.DataFrame:
+    """For each covariate, targets against their twins and against plain means of the controls.
+
+    Means and gaps are averaged with the method's own weights, and gaps are in standard deviations.
+    """
+    batch, on_changes = grid.as_randomized(), _on_changes(method)
+    terms = method.explain(grid).terms
+    assert terms is not None
+    shares, matches = terms["weight"].to_numpy(), match(batch, on_changes)
+    control = targets_and_controls(batch, on_changes)[1][0]
+    raw = np.array([grid.trial.covariates[name] for name in grid.covariates]).reshape(-1, len(control)).T
+    both = np.hstack([raw, standardised_covariates(grid)])
+    twins = [match(batch, on_changes, int(i)).donor_weights @ both for i in np.unique(matches.cluster)]
+    plain: Floats = (control.T @ both / np.maximum(control.sum(axis=0), 1)[:, None])[matches.period]
+    target, twinned, half = both[matches.cluster], np.vstack([both[:0], *twins]), raw.shape[1]
+    table = {
+        "treated": shares @ target[:, :half],
+        "controls": shares @ plain[:, :half],
+        "synthetic": shares @ twinned[:, :half],
+        "gap_before": shares @ np.abs(target - plain)[:, half:],
+        "gap_after": shares @ np.abs(target - twinned)[:, half:],
+    }
+    return pd.DataFrame(table, index=pd.Index(grid.covariates, name="covariate"))

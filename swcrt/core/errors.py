@@ -1,0 +1,55 @@
+"""The one error that users are meant to read, and the checks of options that raise it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from swcrt.core.notes import Kind, Note
+from swcrt.core.wording import quoted
+
+
+class DataError(ValueError):
+    """Input that cannot be used.
+
+    Parameters
+    ----------
+    *problems : str
+        Each names its cause and the mend. They are kept as `problems`.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> try:
+    ...     swcrt.analyze(swcrt.Scenario().draw(), [])
+    ... except swcrt.DataError as error:
+    ...     print(*error.problems)
+    No method is chosen. Choose at least one.
+    """
+
+    def __init__(self, *problems: str | Note) -> None:
+        super().__init__(*problems)
+        self.messages = tuple(each if isinstance(each, Note) else Note(each, Kind.PROBLEM) for each in problems)
+        self.problems = tuple(each if isinstance(each, str) else str(each) for each in problems)
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+@contextmanager
+def collecting(problems: list[str]) -> Iterator[None]:
+    """Keep going after a problem, so that the user hears of them all at once."""
+    try:
+        yield
+    except DataError as error:
+        problems += error.problems
+
+
+def require_whole(name: str, value: object, least: int, most: int | None = None) -> None:
+    whole = hasattr(value, "__index__") and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):  # type: ignore[operator]
+        allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+        raise DataError(f"{name} must be a whole number {allowed}, not {value!r}.")
+
+
+def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    if value not in (choices := list(choices)):
+        raise DataError(f"{name} cannot be {value!r}. Choose from {quoted(choices, most=30)}.")

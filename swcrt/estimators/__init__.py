@@ -1,1 +1,0 @@
-"""Estimators: each maps the cell grid and a batch of assignments to one estimate for each."""

@@ -1,1 +1,0 @@
-"""Permutation inference: assignments, p-values and intervals."""

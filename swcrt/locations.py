@@ -1,6 +1,0 @@
-"""Where the app and its examples are: beside the package in a checkout, inside it once installed."""
-
-from pathlib import Path
-
-_PACKAGE = Path(__file__).parent
-APP_ROOT = _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent

@@ -1,0 +1,133 @@
+"""Pictures of a trial's design and outcomes."""
+
+from dataclasses import replace
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from swcrt.analysis.design import arm_means, cell_table
+from swcrt.analysis.units import Names, Units
+from swcrt.core.trial import Trial
+from swcrt.reporting.charts.style import NEUTRAL, STATES, TREATED, colours, period_axis
+from swcrt.solvers.arrays import Ints
+
+_UNNAMED = Names()
+_MOST_NAMED = 40  # clusters that can be labelled legibly
+
+
+def has_room_for_text(trial: Trial) -> bool:
+    return len(trial.clusters) <= 24 and len(trial.periods) <= 14
+
+
+def _rows_height(trial: Trial) -> int:
+    count = len(trial.clusters)
+    return min(count * (26 if count <= 24 else 17), 660)
+
+
+def grid_chart(trial: Trial, cells: pd.DataFrame, height: int | None = None) -> alt.Chart:
+    """An empty clusters x periods chart of `cells`, which come from `cell_table`."""
+    rows = cells["cluster"].where(cells["stratum"] == "", cells["stratum"] + " · " + cells["cluster"])
+    count = len(trial.clusters)
+    named = count <= _MOST_NAMED and (height is None or height / count >= 13)
+    title = "Stratum · cluster" if trial.strata else "Cluster"
+    y = alt.Y(
+        "row:O",
+        scale=alt.Scale(domain=rows.unique().tolist(), paddingInner=0.08 * named),
+        axis=alt.Axis(labels=named, ticks=False, labelOverlap=False),
+        title=title if named else f"{count:,} clusters",
+    )
+    height = height or _rows_height(trial)
+    chart = alt.Chart(cells.assign(row=rows), height=height + (115 if max(map(len, trial.periods)) > 4 else 80))
+    return chart.encode(x=period_axis(trial.periods), y=y)
+
+
+def start_marks(base: alt.Chart, colour: str) -> alt.Chart:
+    """A bar at the left edge of each cluster's first treated cell."""
+    return base.transform_filter("datum.starts").mark_rect(width=4, align="left", color=colour)
+
+
+def _tooltip(trial: Trial, *more: Any) -> list[Any]:
+    fields = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("cluster", "period", "state")]
+    return [
+        *fields,
+        *([] if trial.sizes is None else [alt.Tooltip("size:Q", title="Size", format=",~f")]),
+        *more,
+    ]
+
+
+def _outcomes(trial: Trial, names: Names) -> tuple[pd.DataFrame, Units, alt.Tooltip]:
+    cells, units = cell_table(trial), Units(trial.outcome, "difference", names)
+    cells["value"] *= units.cell_scale
+    return cells, units, alt.Tooltip("value:Q", title=units.cell_title, format=".3~r")
+
+
+def _state_colours(present: Any, names: Names) -> alt.Color:
+    legend = alt.Legend(labelExpr=names.legend_labels) if names.intervention else alt.Undefined
+    return colours("state", STATES, present, legend=legend)
+
+
+def wedge(
+    trial: Trial,
+    lag: int = 0,
+    anticipation: int = 0,
+    height: int | None = None,
+    starts: Ints | None = None,
+    names: Names = _UNNAMED,
+) -> alt.TopLevelMixin:
+    """With sizes in the cells, unless a `height` asks for a thumbnail. Other `starts` keep the real order of rows."""
+    cells = cell_table(trial, lag, anticipation).drop(columns="value")
+    if starts is not None:
+        cells["state"] = cell_table(replace(trial, starts=starts.copy()), lag, anticipation)["state"]
+    base = grid_chart(trial, cells, height)
+    layers = [base.mark_rect().encode(color=_state_colours(cells["state"], names), tooltip=_tooltip(trial))]
+    if height is None and trial.sizes is not None and has_room_for_text(trial):
+        sizes = base.transform_filter("isValid(datum.size)").mark_text(color="#111", fontSize=12)
+        layers.append(sizes.encode(text=alt.Text("size:Q", format=".0f")))
+    return alt.layer(*layers)
+
+
+def heat_map(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
+    cells, units, value = _outcomes(trial, names)
+    base = grid_chart(trial, cells)
+    colour = alt.Color("value:Q", scale=alt.Scale(scheme="cividis"), title=units.cell_title)
+    squares = (
+        base.transform_filter("isValid(datum.value)").mark_rect().encode(color=colour, tooltip=_tooltip(trial, value))
+    )
+    return alt.layer(squares, start_marks(base, TREATED))
+
+
+def with_fixed_rows(chart: alt.TopLevelMixin, trial: Trial) -> alt.TopLevelMixin:
+    """Its rows keep their height whatever its legend takes, so that two side by side share them."""
+    for layer in chart.layer:
+        layer.height = alt.Undefined
+    return chart.properties(height=_rows_height(trial), autosize={"type": "fit-x", "contains": "padding"})
+
+
+def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380) -> alt.TopLevelMixin:
+    cells, units, value = _outcomes(trial, names)
+    cells = cells.dropna(subset="value")
+    crowded = len(trial.clusters) > _MOST_NAMED
+    y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
+    base = alt.Chart(cells, height=height).encode(x=period_axis(trial.periods), y=y, detail=alt.Detail("cluster:N"))
+    arms = _state_colours(["Control", "Treated"], names)
+    opacity, width = (0.25, 0.8) if crowded else (0.9, 2)
+    joined = base.mark_line(color=NEUTRAL, opacity=opacity / 2, strokeWidth=width / 2)
+    coloured = base.mark_line(opacity=opacity, strokeWidth=width).encode(color=arms, tooltip=_tooltip(trial, value))
+    crossovers = base.transform_filter("datum.starts").mark_circle(size=16 if crowded else 80, opacity=0.9)
+    return alt.layer(joined, coloured, crossovers.encode(color=arms, tooltip=_tooltip(trial, value)))
+
+
+def arms(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
+    units = Units(trial.outcome, "difference", names)
+    by_period, overall = arm_means(trial)
+    y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
+    colour = _state_colours(["Control", "Treated"], names)
+    lines = alt.Chart(by_period.assign(value=by_period["value"] * units.cell_scale), height=380)
+    pooled = alt.Chart((overall * units.cell_scale).reset_index()).mark_rule(strokeDash=[6, 4], strokeWidth=2)
+    tooltip = [
+        alt.Tooltip("period:N", title="Period"),
+        alt.Tooltip("value:Q", title=units.cell_title, format=".3~r"),
+    ]
+    lines = lines.mark_line(point=True, strokeWidth=3).encode(x=period_axis(trial.periods), tooltip=tooltip)
+    return alt.layer(lines.encode(y=y, color=colour), pooled.encode(y=y, color=colour))

@@ -1,0 +1,150 @@
+"""What a simulation study found: the paper's Figures 3 to 6 and 8 to 13, power curves, and Appendix B."""
+
+from collections.abc import Mapping, Sequence
+
+import altair as alt
+import pandas as pd
+
+from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.units import Units
+from swcrt.reporting.charts.style import FAMILIES, NEUTRAL, colours, method_axis, method_colours, reference_line
+from swcrt.simulation.curves import ANALYTIC
+from swcrt.simulation.study import Study
+
+_CROSS = "M-1.6,-1.2L-1.2,-1.6L0,-.4L1.2,-1.6L1.6,-1.2L.4,0L1.6,1.2L1.2,1.6L0,.4L-1.2,1.6L-1.6,1.2L-.4,0Z"
+
+
+def measure(
+    studies: Mapping[str, Study],
+    column: str,
+    title: str,
+    reference: float | None,
+    scale: float = 100,
+    doubtful: Mapping[str, pd.Series] | None = None,
+) -> alt.TopLevelMixin:
+    """One column of `Study.details` with its Monte Carlo interval. The first study is current, the second pinned.
+
+    `doubtful` marks the methods of each study that are drawn as crosses.
+    """
+    parts: list[pd.DataFrame] = []
+    for label, study in studies.items():
+        part = scale * study.details[[column, f"{column}_low", f"{column}_high"]].set_axis(
+            ["value", "low", "high"], axis=1
+        )
+        flagged = (doubtful or {}).get(label, pd.Series(dtype=bool)).reindex(part.index, fill_value=False)
+        shape = flagged.map({True: _CROSS, False: "diamond" if parts else "circle"})
+        parts.append(part.assign(study=label, shape=shape, opacity=0.5 if parts else 1.0).reset_index())
+    methods = list({m.name: m for study in studies.values() for m in study.settings.methods}.values())
+    tooltip = [
+        alt.Tooltip(f"{field}:Q", title=name, format=".3~r")
+        for field, name in (("value", title), ("low", "From"), ("high", "To"))
+    ]
+    base = alt.Chart(pd.concat(parts).dropna(), height=(14 + 12 * len(studies)) * len(methods) + 70).encode(
+        y=method_axis(methods),
+        yOffset=alt.YOffset("study:N", scale=alt.Scale(domain=list(studies))),
+        color=method_colours(methods, legend=None),
+        opacity=alt.Opacity("opacity:Q", scale=None, legend=None),
+        tooltip=[alt.Tooltip("study:N", title="Scenario"), *tooltip],
+    )
+    x = alt.X(
+        "value:Q",
+        title=title,
+        scale=alt.Scale(zero=column != "coverage", padding=8, nice=False),
+        axis=alt.Axis(tickCount=5),
+    )
+    points = base.mark_point(filled=True, size=100).encode(x=x, shape=alt.Shape("shape:N", scale=None, legend=None))
+    layers = [points, base.mark_rule(strokeWidth=2).encode(x=alt.X("low:Q", title=title), x2=alt.X2("high:Q"))]
+    return alt.layer(*layers, *([] if reference is None else [reference_line(x=reference)]))
+
+
+def could_be_mixed(study: Study) -> list[str]:
+    """The methods that an ensemble can take, of those that have estimates."""
+    counts = study.estimates.count()
+    return [m.name for m in study.settings.methods if m.inference == "permutation" and counts[m.name] > 1]
+
+
+def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
+    estimates = study.estimates[could_be_mixed(study)]
+    matrix = (estimates * units.link_scale).cov().rename_axis(index="row", columns="column")
+    names, cells = list(matrix.index), matrix.stack().dropna().reset_index(name="value")
+    base = alt.Chart(cells, height=30 * len(names) + 140).encode(
+        x=alt.X("column:N", scale=alt.Scale(domain=names), title=None, axis=alt.Axis(labelAngle=-40)),
+        y=alt.Y("row:N", scale=alt.Scale(domain=names), title=None),
+    )
+    colour = alt.Color(
+        "value:Q",
+        scale=alt.Scale(scheme="cividis"),
+        title=f"Covariance ({units.link_unit}, squared)",
+        legend=alt.Legend(titleLimit=400),
+    )
+    middle = float(cells["value"].min() + cells["value"].max()) / 2 if len(cells) else 0
+    ink = alt.when(alt.datum.value > middle).then(alt.value("#111")).otherwise(alt.value("#fff"))
+    return alt.layer(
+        base.mark_rect().encode(color=colour),
+        base.mark_text(fontSize=11).encode(text=alt.Text("value:Q", format=".2~r"), color=ink),
+    )
+
+
+def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, target: float) -> alt.TopLevelMixin:
+    scheme = {method.name: FAMILIES[method.family] for method in methods} | {ANALYTIC: NEUTRAL}
+    names = alt.Scale(domain=list(scheme))
+    table = table.assign(doubtful=table.groupby("method")["type_i_error_inflated"].transform("any"))
+    base = alt.Chart(table, height=420).encode(
+        x=alt.X("value:Q", title=title, scale=alt.Scale(zero=False)),
+        color=colours("method", scheme, legend=alt.Legend(columns=3)),
+        tooltip=[
+            alt.Tooltip("method:N", title="Method"),
+            alt.Tooltip("power:Q", title="Power", format=".0%"),
+        ],
+    )
+    y = alt.Y("power:Q", title="Power", axis=alt.Axis(format="%"), scale=alt.Scale(domain=[0, 1]))
+    points = base.mark_point(filled=True, size=70, opacity=1).encode(
+        y=y, shape=alt.Shape("method:N", scale=names, title=None)
+    )
+    limits = (
+        base.transform_filter("isValid(datum.low)")
+        .mark_rule(opacity=0.5)
+        .encode(y=alt.Y("low:Q", title="Power"), y2=alt.Y2("high:Q"))
+    )
+    dashes = alt.StrokeDash("doubtful:N", scale=alt.Scale(domain=[False, True], range=[[1, 0], [6, 4]]), legend=None)
+    return alt.layer(points, base.mark_line().encode(y=y, strokeDash=dashes), limits, reference_line(y=target))
+
+
+def closed_forms(
+    table: pd.DataFrame, winning: tuple[float, float] | None, here: float, units: Units
+) -> alt.TopLevelMixin:
+    squared = units.link_scale**2
+    names = {
+        "npwp": "NPWP",
+        "co": "CO",
+        "ensemble": "Even ensemble",
+        "best": "Best mix",
+        "covariance": "Covariance",
+    }
+    palette = [
+        *(FAMILIES[family] for family in ("Within period", "Crossover", "Ensemble", "Adaptive")),
+        NEUTRAL,
+    ]
+    lines = (
+        (squared * table[["cluster_variance", *names]]).rename(columns=names).melt("cluster_variance", var_name="line")
+    )
+    end = float(lines["cluster_variance"].max())
+    x = alt.X(
+        "cluster_variance:Q",
+        title=f"Variance between clusters ({units.link_unit}, squared)",
+        scale=alt.Scale(domain=[0, end], nice=False),
+    )
+    chart = (
+        alt.Chart(lines, height=400)
+        .mark_line(strokeWidth=2.5)
+        .encode(
+            x=x,
+            y=alt.Y("value:Q", title="Variance of the estimate"),
+            color=colours("line", dict(zip(names.values(), palette, strict=True)), legend=alt.Legend(columns=3)),
+        )
+    )
+    layers = [chart, reference_line(x=squared * here)]
+    if winning is not None and squared * winning[0] < end:
+        band = alt.Chart({"values": [{"cluster_variance": squared * winning[0], "to": min(squared * winning[1], end)}]})
+        layers.insert(0, band.mark_rect(color=FAMILIES["Ensemble"], opacity=0.15).encode(x=x, x2=alt.X2("to:Q")))
+    return alt.layer(*layers)

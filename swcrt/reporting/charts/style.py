@@ -1,0 +1,116 @@
+"""Colours and axes that every chart shares. The colours are safe for colour blindness, on light and dark."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.units import Units
+
+CONTROL, TREATED, NEUTRAL = "#56B4E9", "#E8702A", "#8a8f98"
+STATES = {"Control": CONTROL, "Treated": TREATED, "Transition": "#F0E442", "Absent": "#8a8f9830"}
+FAMILIES = {
+    "Mixed model": "#AA4499",
+    "Within period": "#999933",
+    "Synthetic control": "#44AA99",
+    "Crossover": "#5B7BD5",
+    "Crossover with synthetic control": "#CC6677",
+    "Ensemble": "#DDAA33",
+    "Robust model": "#E8702A",
+    "Difference in differences": "#66B2D6",
+    "Adaptive": "#228833",
+}
+
+# Checking every piece against the schema takes longer than the analysis. The tests check the finished charts.
+# For the same reason, channels are written as alt.X("a:Q"): a bare string makes Altair hash the whole schema.
+alt.utils.schemapi.disable_debug_mode()
+
+
+def _records(frame: pd.DataFrame) -> dict[str, Any]:
+    """What Altair's own transformer gives for our plain columns, far faster and with no limit on rows."""
+    columns = (
+        [None if isinstance(x, float) and not math.isfinite(x) else x for x in column.tolist()]
+        for _, column in frame.items()
+    )
+    names = list(frame.columns)
+    return {"values": [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]}
+
+
+alt.data_transformers.register("swcrt", _records)
+alt.data_transformers.enable("swcrt")
+
+
+def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
+    spec = chart.to_dict(validate=False)
+    fonts = {"labelFontSize": 13, "titleFontSize": 13, "titleFontWeight": "normal"}
+    spec["config"] = {
+        "axis": fonts | {"labelLimit": 160, "labelPadding": 6, "titlePadding": 8, "labelFlush": False},
+        "legend": fonts | {"orient": "bottom", "labelLimit": 260, "offset": 6, "symbolOpacity": 1},
+        "view": {"stroke": None},
+    }
+    return spec
+
+
+def colours(field: str, scheme: dict[str, str], present: Any = None, **options: Any) -> alt.Color:
+    names = [name for name in scheme if present is None or name in set(present)]
+    scale = alt.Scale(domain=names, range=[scheme[name] for name in names])
+    return alt.Color(f"{field}:N", scale=scale, title=None, **options)
+
+
+def method_colours(methods: Sequence[AnyMethod], **options: Any) -> alt.Color:
+    return colours("method", {method.name: FAMILIES[method.family] for method in methods}, **options)
+
+
+def method_axis(methods: Sequence[AnyMethod]) -> alt.Y:
+    return alt.Y("method:N", scale=alt.Scale(domain=[method.name for method in methods]), title=None)
+
+
+def period_axis(periods: Sequence[str], **options: Any) -> alt.X:
+    slanted = max(map(len, periods)) > 4
+    axis = alt.Axis(labelAngle=-40 if slanted else 0, labelOverlap=len(periods) > 14)
+    return alt.X("period:O", scale=alt.Scale(domain=list(periods)), axis=axis, title="Period", **options)
+
+
+def effect_scale(units: Units, **options: Any) -> alt.Scale:
+    return (
+        alt.Scale(type="log", nice=False, **options) if units.is_ratio else alt.Scale(zero=False, nice=False, **options)
+    )
+
+
+def effect_ticks(units: Units, domain: Sequence[float], ticks: int) -> list[float]:
+    """About this many round values."""
+    low, high = min(domain), max(domain)
+    if not units.is_ratio:
+        power = 10 ** math.floor(math.log10((high - low) / ticks))
+        step = next(digit * power for digit in (1, 2, 5, 10) if (high - low) / (digit * power) <= ticks + 1)
+        return [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    ladders = (
+        [k / 100 for k in range(50, 201, 2)],
+        [k / 10 for k in range(1, 31)],
+        [0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
+        *([digit * 10.0**power for power in range(-15, 16) for digit in digits] for digits in ((1, 2, 5), (1,))),
+    )
+    for ladder in ladders:
+        values = [value for value in ladder if low <= value <= high]
+        if len(values) <= ticks + 2 and ladder[0] <= low and high <= ladder[-1]:
+            break
+    return values[:: len(values) // (ticks + 3) + 1]
+
+
+def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Axis:
+    """Round ratios, since a log axis left to itself crowds its labels or shows none."""
+    if not units.is_ratio:
+        return alt.Axis(tickCount=ticks)
+    return alt.Axis(
+        values=effect_ticks(units, domain, ticks), labelExpr="format(datum.value, ',.3~r')", labelOverlap=True
+    )
+
+
+def reference_line(**position: float) -> alt.Chart:
+    encodings: dict[str, Any] = {
+        channel: {"x": alt.XDatum, "y": alt.YDatum}[channel](value) for channel, value in position.items()
+    }
+    return alt.Chart({"values": [{}]}).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(**encodings)
