@@ -15,7 +15,7 @@ from swcrt.analysis.settings import Settings
 from swcrt.core.trial import Trial
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.saved import Saved, save
-from swcrt.reporting.further import Further
+from swcrt.reporting.secondary import SecondaryAnalyses
 
 UPLOADER = "A spreadsheet"
 _SECONDS = CAPS["SWCRT_MAX_SECONDS"][0]
@@ -66,7 +66,7 @@ def _analysis(client: Client, clusters: int, per_step: int) -> None:
 
 def _by_time(client: Client) -> None:
     trial, extras = swcrt.Scenario(clusters=490, per_step=26).draw(), frozenset({"by_time"})
-    curves = Further(swcrt.analyze(trial, ["NPWP"], permutations=0)).curve_settings(extras)
+    curves = SecondaryAnalyses(swcrt.analyze(trial, ["NPWP"], permutations=0)).curve_settings(extras)
     settings = Settings(as_methods(("NPWP",)), permutations=_most_permutations(trial, list(curves.values())))
     _open_results(client, trial, settings, extras)
     client.press("Run")

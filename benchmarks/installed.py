@@ -15,10 +15,10 @@ _REPORT = """
 import swcrt
 from swcrt.reading.examples import load_example
 from swcrt.reporting.files import report_bytes
-from swcrt.reporting.further import Further
+from swcrt.reporting.secondary import SecondaryAnalyses
 assert "site-packages" in swcrt.__file__, swcrt.__file__
 example = load_example("diverging")
-further = Further(swcrt.analyze(example.trial, ["NPWP"]))
+further = SecondaryAnalyses(swcrt.analyze(example.trial, ["NPWP"]))
 assert b"<img" in report_bytes(further, ".html") and report_bytes(further, ".docx").startswith(b"PK")
 """
 

@@ -6,6 +6,8 @@ import io
 import re
 import runpy
 import struct
+import subprocess
+import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -21,8 +23,8 @@ from swcrt.reporting.blocks import Paragraph, Table
 from swcrt.reporting.charts import printing
 from swcrt.reporting.content import report_content
 from swcrt.reporting.files import report_bytes
-from swcrt.reporting.further import Further
 from swcrt.reporting.script import python_script
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table
 from tests.app.driver import shown, visit
 from tests.test_saving import analysed, every_feature
@@ -43,7 +45,7 @@ def html_tables(text):
 
 
 def text_of(result):
-    blocks = report_content(Further(result), "", frozenset())
+    blocks = report_content(SecondaryAnalyses(result), "", frozenset())
     return " ".join(block.text for block in blocks if isinstance(block, Paragraph))
 
 
@@ -71,7 +73,7 @@ def test_the_page_html_word_command_and_script_give_the_same_numbers(tmp_path, c
 @pytest.fixture(scope="module")
 def awkward():
     saved = every_feature()
-    further = Further(replace(analysed(saved), names=saved.names))
+    further = SecondaryAnalyses(replace(analysed(saved), names=saved.names))
     return lambda ending: report_bytes(further, ending, saved.dataset.name, saved.extras)
 
 
@@ -130,7 +132,9 @@ def test_the_spread_under_each_condition_is_that_of_its_people():
 @pytest.mark.parametrize(("name", "asked"), [("seven_clusters", "odds_ratio"), ("rates", "difference")])
 def test_absolute_and_relative_effects_stand_together(name, asked):
     trial = load(f"reference/{name}.csv")
-    blocks = report_content(Further(swcrt.analyze(trial, ["CO-2"], contrast=asked, permutations=99)), "", frozenset())
+    blocks = report_content(
+        SecondaryAnalyses(swcrt.analyze(trial, ["CO-2"], contrast=asked, permutations=99)), "", frozenset()
+    )
     table = next(block.frame for block in blocks if isinstance(block, Table) and "absolute" in block.caption)
     scales = ("difference", "ratio" if asked == "difference" else asked)
     each = [readable_table(swcrt.analyze(trial, ["CO-2"], contrast=scale, permutations=99)) for scale in scales]
@@ -145,7 +149,7 @@ def test_methods_are_named_in_words_and_cited():
 
 def test_doubts_and_flags_are_on_the_first_page():
     trial = replace(swcrt.read_trial(ROOT / "data" / "simulated_building.csv"), notes=("Check: is this so?",))
-    blocks = report_content(Further(swcrt.analyze(trial, ["MEM-a"])), "", frozenset())
+    blocks = report_content(SecondaryAnalyses(swcrt.analyze(trial, ["MEM-a"])), "", frozenset())
     first_page = blocks[: next(k for k, block in enumerate(blocks) if getattr(block, "new_page", False))]
     text = " ".join(block.text for block in first_page)
     assert "Check: is this so?" in text and "MEM-a can be biased" in text and "MEM-a estimates" in text
@@ -196,3 +200,19 @@ def test_a_staircase_is_never_called_exact():
 def test_the_estimand_allows_for_a_lag():
     result = swcrt.analyze(load("reference/seven_clusters.csv"), ["CO-2"], lag=1, permutations=0)
     assert "CO-2 estimates the effect in the first period after the transition" in text_of(result)
+
+
+def test_a_report_leaves_the_callers_altair_as_it_was(tmp_path):
+    program = f"""
+import altair as alt, pandas as pd, swcrt
+def settings():
+    return alt.data_transformers.active, alt.data_transformers.names(), alt.theme.active, alt.utils.schemapi.DEBUG_MODE
+def own_chart():
+    days = pd.DataFrame({{"day": pd.date_range("2024-01-01", periods=3), "y": [1, 2, 3]}})
+    return alt.Chart(days).mark_line().encode(x="day", y="y").to_json()
+alt.data_transformers.enable("default", max_rows=3)
+before = settings(), own_chart()
+swcrt.report(swcrt.analyze(swcrt.Scenario().draw(), ["CO-2"], permutations=19), {str(tmp_path / "a.html")!r})
+assert (settings(), own_chart()) == before
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)

@@ -21,7 +21,7 @@ from swcrt.core.wording import listed
 from swcrt.reading.dataset import COVARIATE, Dataset
 from swcrt.reading.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
 from swcrt.reading.saved import Saved
-from swcrt.reporting.further import Further
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.simulation.text import parse_whole
 
 
@@ -36,7 +36,7 @@ class Run:
     switch: Switch = field(default_factory=Switch)
     replaces_results: bool = False
     charts: dict[str, tuple[object, dict[str, Any]]] = field(default_factory=dict)  # with what each shows
-    further: Further | None = None
+    further: SecondaryAnalyses | None = None
     settling: bool = False  # it goes on until no seed could flip a verdict
     shuffles: int = 0  # presses of "Shuffle once"
 
@@ -44,10 +44,10 @@ class Run:
     def finished(self) -> bool:
         return self.tested and self.analysis.done
 
-    def look_further(self, names: Names) -> Further:
+    def look_further(self, names: Names) -> SecondaryAnalyses:
         """From the result so far, keeping the work already done."""
         result = replace(self.analysis.result, names=names)
-        self.further = self.further or Further(result)
+        self.further = self.further or SecondaryAnalyses(result)
         self.further.result = result
         return self.further
 

@@ -20,7 +20,7 @@ from swcrt.reading import python_call
 from swcrt.reporting import descriptives, manuscript, prose, tables
 from swcrt.reporting.blocks import Block, Figure, Heading, Paragraph, Table
 from swcrt.reporting.charts import diagnostics, printing, results
-from swcrt.reporting.further import Further
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 from swcrt.solvers.arrays import Mask
 from swcrt.version import __version__
@@ -41,8 +41,8 @@ def _in_parts(caption: str, frame: pd.DataFrame, labels: int, shaded: Mask | Non
         yield Table("" if k else caption, frame.iloc[:, columns], None if shaded is None else shaded[:, columns])
 
 
-def _first_page(further: Further, source: str) -> Iterator[Block]:
-    result, trial = further.result, further.result.grid.trial
+def _first_page(secondary: SecondaryAnalyses, source: str) -> Iterator[Block]:
+    result, trial = secondary.result, secondary.result.grid.trial
     yield Heading(f"Stepped wedge analysis: {source}" if source else "Stepped wedge analysis", level=0)
     if SIMULATED in trial.messages:
         yield Paragraph(SIMULATED.text, "lead")
@@ -53,7 +53,7 @@ def _first_page(further: Further, source: str) -> Iterator[Block]:
         yield Paragraph(f"{prose.UNSETTLED} More permutations would settle it.")
     if result.methods[0].method.inference == "permutation" and measurement_follows_the_start(trial):
         yield Paragraph(FOLLOWS_THE_START)
-    if more := " ".join(filter(None, [manuscript.on_both_scales(further), manuscript.without_adjustment(further)])):
+    if more := " ".join(filter(None, [manuscript.on_both_scales(secondary), manuscript.without_adjustment(secondary)])):
         yield Paragraph(more)
     yield Paragraph(prose.estimand(result))
     if doubts := prose.doubts(result):
@@ -68,12 +68,12 @@ def _first_page(further: Further, source: str) -> Iterator[Block]:
         yield Paragraph(f"Read the {'notes' if len(notes) > 1 else 'note'} under “Estimates” too.", "small")
 
 
-def _paragraphs(further: Further) -> Iterator[Block]:
+def _paragraphs(secondary: SecondaryAnalyses) -> Iterator[Block]:
     references = References()
     yield Heading("Methods", new_page=True)
-    yield Paragraph(manuscript.methods_paragraph(further.result, references))
+    yield Paragraph(manuscript.methods_paragraph(secondary.result, references))
     yield Heading("Results")
-    yield Paragraph(manuscript.results_paragraph(further))
+    yield Paragraph(manuscript.results_paragraph(secondary))
     yield Heading("References")
     yield from (Paragraph(entry, "small") for entry in references.entries)
 
@@ -93,8 +93,8 @@ def _what_was_observed(result: Result) -> Iterator[Block]:
             yield from _in_parts(caption, descriptives.baseline_table(baseline, by, names), 1)
 
 
-def _estimates(further: Further) -> Iterator[Block]:
-    result, units = further.result, further.result.units
+def _estimates(secondary: SecondaryAnalyses) -> Iterator[Block]:
+    result, units = secondary.result, secondary.result.units
     yield Heading("Estimates")
     caption = "Each method's estimate; the first is primary."
     sampled = len(result.tests) and not result.assignments.exact
@@ -103,7 +103,7 @@ def _estimates(further: Further) -> Iterator[Block]:
     )
     intervals = f", with {format_level(result.settings.level)} confidence intervals" * result.settings.intervals
     yield Figure(f"Each method's estimate{intervals}.", [printing.forest(result)])
-    if (other := further.other_scale) is not None:
+    if (other := secondary.other_scale) is not None:
         yield Table("The primary method's absolute and relative effects.", tables.both_scales_table(result, other))
     notes = prose.other_notes(result)
     if other is not None:
@@ -123,9 +123,9 @@ def _estimates(further: Further) -> Iterator[Block]:
     yield Table(caption, descriptives.trend_table(result))
 
 
-def _over_time(further: Further, extras: frozenset[str]) -> Iterator[Block]:
-    result, units = further.result, further.result.units
-    if curves := further.curves(extras):
+def _over_time(secondary: SecondaryAnalyses, extras: frozenset[str]) -> Iterator[Block]:
+    result, units = secondary.result, secondary.result.units
+    if curves := secondary.curves(extras):
         yield Heading("Effect by time on treatment")
         yield Figure(
             f"The effect by time on treatment. {prose.about_curves(curves)}",
@@ -133,19 +133,19 @@ def _over_time(further: Further, extras: frozenset[str]) -> Iterator[Block]:
         )
         yield Table("The effect by time on treatment.", tables.by_time_table(curves))
         yield from _bullets(prose.by_time_notes(curves, result))
-    if len(result.methods) > 1 and not further.disagreement.weights.empty:
+    if len(result.methods) > 1 and not secondary.disagreement.weights.empty:
         yield Heading("Why the methods differ")
-        yield Paragraph(further.disagreement.sentences)
+        yield Paragraph(secondary.disagreement.sentences)
         caption = f"Each method's weight (%) on each treated period. {prose.TIME_WEIGHTS}"
-        yield from _in_parts(caption, tables.time_weights_table(further.disagreement.weights), 1)
+        yield from _in_parts(caption, tables.time_weights_table(secondary.disagreement.weights), 1)
 
 
-def _diagnostics(further: Further) -> Iterator[Block]:
-    result = further.result
-    for model in further.models_to_check:
+def _diagnostics(secondary: SecondaryAnalyses) -> Iterator[Block]:
+    result = secondary.result
+    for model in secondary.models_to_check:
         yield Heading(f"Diagnostics for {model}", 2)
         try:
-            checks = further.model_checks(model)
+            checks = secondary.model_checks(model)
         except DataError as error:
             yield Paragraph(str(error))
             continue
@@ -155,15 +155,15 @@ def _diagnostics(further: Further) -> Iterator[Block]:
             yield Table(LOW_POWER, tables.normality_table(checks))
     if result.table["estimate"].notna().any():
         yield Heading("Leaving out each cluster", 2)
-        chart = diagnostics.influence(result, further.left_out, result.units)
+        chart = diagnostics.influence(result, secondary.left_out, result.units)
         yield Figure("Each dot leaves out one cluster. The bar uses them all.", [chart])
         yield Table(
-            "The range of each estimate with one cluster left out.", tables.influence_table(result, further.left_out)
+            "The range of each estimate with one cluster left out.", tables.influence_table(result, secondary.left_out)
         )
 
 
-def _appendix(further: Further, source: str, extras: frozenset[str]) -> Iterator[Block]:
-    result, trial = further.result, further.result.grid.trial
+def _appendix(secondary: SecondaryAnalyses, source: str, extras: frozenset[str]) -> Iterator[Block]:
+    result, trial = secondary.result, secondary.result.grid.trial
     yield Heading("Appendix", new_page=True)
     if len(result.tests):
         caption = (
@@ -178,7 +178,7 @@ def _appendix(further: Further, source: str, extras: frozenset[str]) -> Iterator
     if cells := [f"cluster {cluster} in period {period}" for cluster, period in result.corrected_cells]:
         yield Paragraph(f"The cells that were given half an event: {listed(cells, most=len(cells))}.", "small")
     if "diagnostics" in extras:
-        yield from _diagnostics(further)
+        yield from _diagnostics(secondary)
     if trial.recipe:
         yield Heading("How the data were read", 2)
         yield from _bullets(list(trial.receipt))
@@ -193,15 +193,15 @@ def _appendix(further: Further, source: str, extras: frozenset[str]) -> Iterator
     )
 
 
-def report_content(further: Further, source: str, extras: frozenset[str]) -> list[Block]:
+def report_content(secondary: SecondaryAnalyses, source: str, extras: frozenset[str]) -> list[Block]:
     """`source` names the data. A table with no caption continues the one before it."""
     blocks = [
-        *_first_page(further, source),
-        *_paragraphs(further),
-        *_what_was_observed(further.result),
-        *_estimates(further),
-        *_over_time(further, extras),
-        *_appendix(further, source, extras),
+        *_first_page(secondary, source),
+        *_paragraphs(secondary),
+        *_what_was_observed(secondary.result),
+        *_estimates(secondary),
+        *_over_time(secondary, extras),
+        *_appendix(secondary, source, extras),
     ]
     numbers = {Table: count(1), Figure: count(1)}
     return [

@@ -7,18 +7,20 @@ from pathlib import Path
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Names
 from swcrt.core.errors import DataError
-from swcrt.reporting.further import Further
+from swcrt.reporting.secondary import SecondaryAnalyses
 
 ENDINGS = (".docx", ".html", ".htm")
 
 
-def report_bytes(further: Further, ending: str, source: str = "", extras: frozenset[str] = frozenset()) -> bytes:
+def report_bytes(
+    secondary: SecondaryAnalyses, ending: str, source: str = "", extras: frozenset[str] = frozenset()
+) -> bytes:
     # Charts and Word are slow to import, and most uses of the package need neither.
     from swcrt.reporting.content import report_content
     from swcrt.reporting.html import to_html
     from swcrt.reporting.word import to_word
 
-    return (to_word if ending == ".docx" else to_html)(report_content(further, source, extras))
+    return (to_word if ending == ".docx" else to_html)(report_content(secondary, source, extras))
 
 
 def check_destination(path: str | PathLike[str]) -> Path:
@@ -31,7 +33,7 @@ def check_destination(path: str | PathLike[str]) -> Path:
 
 def write_report(result: Result, path: str | PathLike[str], source: str, extras: frozenset[str] = frozenset()) -> None:
     path = check_destination(path)
-    content = report_bytes(Further(result), path.suffix.lower(), source, extras)
+    content = report_bytes(SecondaryAnalyses(result), path.suffix.lower(), source, extras)
     try:
         path.write_bytes(content)
     except OSError as error:

@@ -10,8 +10,8 @@ from swcrt.analysis.units import format_level, p_equals
 from swcrt.core.assignments import count_assignments
 from swcrt.core.wording import counted, listed
 from swcrt.reporting.descriptives import crude_in_words
-from swcrt.reporting.further import Further
 from swcrt.reporting.prose import figures, in_words, primary_result
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 from swcrt.version import __version__
 
@@ -108,9 +108,9 @@ def methods_paragraph(result: Result, references: References) -> str:
     return " ".join([*_design(result), *_estimators(result, references), *_inference(result, references), closing])
 
 
-def on_both_scales(further: Further) -> str:
-    other = further.other_scale
-    if other is None or np.isnan(further.result.methods[0].estimate):
+def on_both_scales(secondary: SecondaryAnalyses) -> str:
+    other = secondary.other_scale
+    if other is None or np.isnan(secondary.result.methods[0].estimate):
         return ""
     article = "an adjusted" if other.grid.trial.adjusted_for else "a"
     scale = "relative" if other.units.is_ratio else "absolute"
@@ -119,15 +119,15 @@ def on_both_scales(further: Further) -> str:
     return f"On the {scale} scale, the same method gave {article} {other.units.name.lower()} of {figures(other)}."
 
 
-def without_adjustment(further: Further) -> str:
-    plain = further.unadjusted
+def without_adjustment(secondary: SecondaryAnalyses) -> str:
+    plain = secondary.unadjusted
     if plain is None or np.isnan(plain.methods[0].estimate):
         return ""
     return f"Without adjustment, the {plain.units.name.lower()} was {figures(plain)}."
 
 
-def results_paragraph(further: Further) -> str:
-    result, trial = further.result, further.result.grid.trial
+def results_paragraph(secondary: SecondaryAnalyses) -> str:
+    result, trial = secondary.result, secondary.result.grid.trial
     observed = trial.as_observed
     sample = observed.sample_in_words() or [
         counted(observed.observed.sum(), "cluster-period summary", "cluster-period summaries")
@@ -139,8 +139,8 @@ def results_paragraph(further: Further) -> str:
         + (f"; {absent:,} of {trial.observed.size:,} cluster-periods had no data." if absent else "."),
         crude_in_words(result),
         primary_result(result),
-        on_both_scales(further),
-        without_adjustment(further),
+        on_both_scales(secondary),
+        without_adjustment(secondary),
     ]
     others = result.table["estimate"].iloc[1:].dropna()
     if len(others) > 1:

@@ -13,7 +13,7 @@ from swcrt.analysis.methods import Method
 from swcrt.core.errors import DataError
 from swcrt.reporting import prose, tables
 from swcrt.reporting.charts import diagnostics, results
-from swcrt.reporting.further import Further
+from swcrt.reporting.secondary import SecondaryAnalyses
 
 
 def _wanted(workspace: Workspace, run: Run, extra: str, label: str) -> bool:
@@ -30,12 +30,12 @@ def _wanted(workspace: Workspace, run: Run, extra: str, label: str) -> bool:
     return wanted and run.finished
 
 
-def check_extras(further: Further, extras: frozenset[str]) -> None:
+def check_extras(further: SecondaryAnalyses, extras: frozenset[str]) -> None:
     if "by_time" in extras:
         check_by_time(further.result.grid.trial, further.curve_settings(extras).values())
 
 
-def show_over_time(workspace: Workspace, run: Run, further: Further) -> None:
+def show_over_time(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
     result, figure = further.result, st.container()
     extras = frozenset[str]()
     if _wanted(workspace, run, "by_time", "Add the curves of synthetic control and NPWP, by permutation"):
@@ -66,7 +66,7 @@ def show_over_time(workspace: Workspace, run: Run, further: Further) -> None:
         show_table(tables.by_time_table(curves))
 
 
-def _show_model_checks(further: Further, model: str) -> None:
+def _show_model_checks(further: SecondaryAnalyses, model: str) -> None:
     trial = further.result.grid.trial
     st.markdown(f"**Does {model} fit?**")
     wait_for(Method(model), trial.outcome)
@@ -85,7 +85,7 @@ def _show_model_checks(further: Further, model: str) -> None:
     tests.caption(LOW_POWER if len(checks.normality) else "There are too few clusters to test normality.")
 
 
-def _show_influence(run: Run, further: Further) -> None:
+def _show_influence(run: Run, further: SecondaryAnalyses) -> None:
     result = further.result
     st.markdown("**Does one cluster drive the result?**")
     work = Collecting(further.leaving_out, len(result.grid.trial.clusters), further.left_out_so_far)
@@ -96,7 +96,7 @@ def _show_influence(run: Run, further: Further) -> None:
     show_table(tables.influence_table(result, further.left_out), table)
 
 
-def show_diagnostics(workspace: Workspace, run: Run, further: Further) -> None:
+def show_diagnostics(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
     if not _wanted(
         workspace, run, "diagnostics", "Check the models and leave out each cluster, here and in the report"
     ):

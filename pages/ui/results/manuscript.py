@@ -19,8 +19,8 @@ from swcrt.reading.saved import save
 from swcrt.reporting import descriptives, manuscript, tables
 from swcrt.reporting.charts import printing
 from swcrt.reporting.files import report_bytes
-from swcrt.reporting.further import Further
 from swcrt.reporting.script import python_script
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 
 _LONGEST_NAME = 80
@@ -32,7 +32,7 @@ def _stem(workspace: Workspace) -> str:
     return re.sub(r"\W+", "_", f"{Path(dataset.name).stem} {dataset.outcome_name}").strip("_")[:_LONGEST_NAME]
 
 
-def show_report_buttons(workspace: Workspace, run: Run, further: Further) -> None:
+def show_report_buttons(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
     extras, source = workspace.extras, workspace.dataset.name
     try:
         check_extras(further, extras)
@@ -80,7 +80,7 @@ def _show_figure_files(title: str, make: Callable[[], Any], stem: str) -> None:
         download(f"{title}, {ending.upper()}", partial(lambda draw: draw(make()), draw), name)
 
 
-def show_manuscript(workspace: Workspace, run: Run, further: Further) -> None:
+def show_manuscript(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
     _show_names(workspace)
     if not run.finished:
         st.info("The paragraphs, figures and files come with a finished run.")
@@ -111,7 +111,7 @@ def show_manuscript(workspace: Workspace, run: Run, further: Further) -> None:
         download("Data and settings", lambda: save(saved), "trial.swcrt.json")
 
 
-def show_observed(further: Further) -> None:
+def show_observed(further: SecondaryAnalyses) -> None:
     result = further.result
     show_table(descriptives.by_condition(result))
     st.caption(descriptives.NOT_FOR_TIME)

@@ -24,27 +24,35 @@ FAMILIES = {
     "Adaptive": "#228833",
 }
 
-# Checking every piece against the schema takes longer than the analysis. The tests check the finished charts.
-# For the same reason, channels are written as alt.X("a:Q"): a bare string makes Altair hash the whole schema.
-alt.utils.schemapi.disable_debug_mode()
+# Channels are written as alt.X("a:Q") throughout, because a bare string makes Altair hash its whole schema.
 
 
 def _records(frame: pd.DataFrame) -> dict[str, Any]:
     """What Altair's own transformer gives for our plain columns, far faster and with no limit on rows."""
-    columns = (
-        [None if isinstance(x, float) and not math.isfinite(x) else x for x in column.tolist()]
-        for _, column in frame.items()
-    )
+
+    def for_json(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
     names = list(frame.columns)
+    columns = [map(for_json, frame[name].tolist()) for name in names]
     return {"values": [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]}
 
 
-alt.data_transformers.register("swcrt", _records)
-alt.data_transformers.enable("swcrt")
+def _inline_data(chart: Any) -> None:
+    """Turns the frames of a chart and of its parts into records, so that no data transformer sees them."""
+    if isinstance(chart.data, pd.DataFrame):
+        chart.data = _records(chart.data)
+    for parts in ("layer", "hconcat", "vconcat"):
+        for part in getattr(chart, parts, ()):
+            _inline_data(part)
 
 
 def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
-    spec = chart.to_dict(validate=False)
+    """The chart as Vega-Lite. Altair's settings belong to the caller's process, so none is changed or relied on."""
+    chart = chart.copy()
+    _inline_data(chart)
+    # Checking against the schema takes longer than the analysis, so that is left to the tests.
+    spec = chart.to_dict(validate=False, context={"pre_transform": False})
     fonts = {"labelFontSize": 13, "titleFontSize": 13, "titleFontWeight": "normal"}
     spec["config"] = {
         "axis": fonts | {"labelLimit": 160, "labelPadding": 6, "titlePadding": 8, "labelFlush": False},

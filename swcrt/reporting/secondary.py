@@ -17,7 +17,7 @@ from swcrt.core.errors import DataError
 
 
 @dataclass(eq=False)
-class Further:
+class SecondaryAnalyses:
     result: Result
     left_out_so_far: list[pd.Series] = field(default_factory=list)
     _curves: dict[str, Analysis] = field(default_factory=dict)
