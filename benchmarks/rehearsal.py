@@ -25,9 +25,9 @@ from benchmarks.common import ROOT
 from benchmarks.heaviest import HEAVIEST, UPLOADER
 from benchmarks.load import STUDENTS, Coursework, coursework, lesson
 from benchmarks.server import SHARED_HOST, Server, serve
-from pages.ui.memory import GUARANTEED_MEGABYTES
 from pages.ui.server import SECONDS_BETWEEN_SWEEPS
 
+GUARANTEED_MEGABYTES = 690  # By Community Cloud's documents.
 _SECONDS_BETWEEN_LOOKS = 0.02
 _NO_COMPILING = ["NPWP", "CO-2", "ETI"]
 _UPLOADING_TOGETHER = 12
@@ -161,7 +161,11 @@ def _hosted(folder: Path) -> list[str]:
 
 def main(folder: Path) -> None:
     command, files, work = _hosted(folder), _files(), [coursework(student) for student in range(STUDENTS)]
-    settings = SHARED_HOST | {"HOME": str(folder), "XDG_CACHE_HOME": str(folder / "cache")}
+    settings = SHARED_HOST | {
+        "SWCRT_MEMORY_MB": str(GUARANTEED_MEGABYTES),
+        "HOME": str(folder),
+        "XDG_CACHE_HOME": str(folder / "cache"),
+    }
     with serve(command, folder / "clone", settings) as server, _within_its_memory(server), ExitStack() as visitors:
         _cold_start(server)
         server.wait_until_idle()

@@ -3,7 +3,6 @@
 import asyncio
 import sys
 import tomllib
-from contextlib import nullcontext
 from importlib.metadata import packages_distributions
 
 import numpy as np
@@ -11,7 +10,6 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
-from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartParser
 from starlette.requests import Request
 
@@ -38,7 +36,7 @@ def test_each_dependency_is_pinned_within_its_bounds_and_the_undocumented_cannot
     bounds = needs(DECLARED, system)
     pins = {name: Version(str(pin).removeprefix("==")) for name, pin in needs(PINNED, system).items()}
     assert {name: pins[name] in bound for name, bound in bounds.items()} == dict.fromkeys(pins, True)
-    for name in ("numba", "starlette", "streamlit"):
+    for name in ("numba", "pandas", "python-docx", "rdata", "starlette", "streamlit"):
         assert f"{pins[name].major}.{pins[name].minor + 1}" not in bounds[name]
 
 
@@ -53,7 +51,7 @@ def test_whatever_is_imported_is_declared():
     assert {canonicalize_name(providers[name][0]) for name in imported} <= {Requirement(d).name for d in DECLARED}
 
 
-def test_starlette_keeps_a_large_upload_off_the_disk_and_asks_for_room_first(monkeypatch):
+def test_starlette_keeps_a_large_upload_off_the_disk(monkeypatch):
     def upload(size):
         body = b'--x\r\nContent-Disposition: form-data; name="a"; filename="a.csv"\r\n\r\n%b\r\n--x--' % (b"1" * size)
         headers = [(b"content-type", b"multipart/form-data; boundary=x"), (b"content-length", b"%d" % len(body))]
@@ -66,12 +64,11 @@ def test_starlette_keeps_a_large_upload_off_the_disk_and_asks_for_room_first(mon
 
         return asyncio.run(read())
 
-    monkeypatch.setattr(MultiPartParser, "parse", MultiPartParser.parse)  # so that it is put back
-    server.receive_uploads(lambda size, headers: nullcontext(size < 4_000_000))
-    with (received := upload(3_000_000)).file as file:
-        assert received.size == 3_000_000 and file.name is None  # a file on disk has a name or a number
-    with pytest.raises(HTTPException, match="413: The app has too little memory"):
-        upload(5_000_000)
+    monkeypatch.setattr(MultiPartParser, "spool_max_size", 2**20)
+    server.keep_uploads_private.__wrapped__()
+    received = upload(3_000_000)
+    with received.file as file:
+        assert received.size == 3_000_000 and file.name is None  # A file on disk has a name or a number.
 
 
 def test_numba_compiles_helpers_without_counting_references():

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pages.ui.display import Command
 from pages.ui.server import is_local_visitor, is_own_computer
 from swcrt.analysis.cost import seconds_to_test
+from swcrt.analysis.machine import whole_number_setting
 from swcrt.analysis.settings import Settings
-from swcrt.analysis.workers import whole_number_setting
 from swcrt.core.assignments import count_assignments
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial

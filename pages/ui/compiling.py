@@ -1,60 +1,82 @@
-"""Keeping the kernels' first compilation, about twenty seconds, out of everyone's way."""
+"""Keeping the kernels' first compilation, about twenty seconds, out of everyone's way.
+
+The package compiles a kernel when it is first called, and its caller waits. A page cannot wait like that, since it
+could then neither say why nor answer a click. So a page asks here whether a method is ready before it runs it.
+"""
 
 import contextlib
 import subprocess
 import sys
 import threading
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from swcrt.analysis.analyze import Analysis
-from swcrt.analysis.methods import AnyMethod, Method, as_method
-from swcrt.analysis.registry import REGISTRY
-from swcrt.analysis.workers import COMPILER
+from swcrt.analysis.methods import AnyMethod, Method
 from swcrt.core.grid import Grid
 from swcrt.core.trial import Outcome, Trial
 
-_loading: dict[tuple[str, Outcome], Future[None]] = {}
+_APP_FOLDER = Path(__file__).parents[2]
+_SECONDS_A_WAIT = 0.02
 
 
-def _kernels_of(method: AnyMethod, outcome: Outcome) -> list[tuple[str, Outcome]]:
-    """Each is named by a method and an outcome that exercise it. Only the mixed models' depends on the outcome."""
-    return [
-        (
-            next(code for code, entry in REGISTRY.items() if entry.estimator and entry.estimator.kernel == leaf.kernel),
-            "continuous" if (leaf.kernel, outcome) == ("mixed", "continuous") else "binary",
-        )
-        for leaf in method.leaves
-        if leaf.kernel
-    ]
+class _Kernel(NamedTuple):
+    """A kernel is known by a method and a type of outcome that make it run."""
+
+    code: str
+    outcome: Outcome
 
 
-def _exercise(code: str, outcome: Outcome) -> None:
-    events, sizes = np.array([[3.0, 6, 5], [4, 2, 7], [5, 4, 3]]), np.full((3, 3), 10.0)
-    trial = Trial(("a", "b", "c"), ("1", "2", "3"), np.arange(1, 4), outcome, events / sizes, events, sizes)
-    Method(code).estimate(Grid.of(trial, "difference").as_randomized())
+# In the order in which a server compiles them: first those of the default methods.
+_KERNELS = {
+    "simplex": _Kernel("SC-1", "binary"),
+    "mixed": _Kernel("MEM", "binary"),
+    "gaussian mixed": _Kernel("MEM", "continuous"),
+    "adaptive": _Kernel("ADAPT", "binary"),
+}
+
+_compiler = ThreadPoolExecutor(1, "swcrt compiler")
+_loading: dict[_Kernel, Future[None]] = {}
+
+
+def _kernels_of(method: AnyMethod, outcome: Outcome) -> list[_Kernel]:
+    kernels = []
+    for leaf in method.leaves:
+        if leaf.kernel == "mixed" and outcome == "continuous":
+            kernels.append(_KERNELS["gaussian mixed"])
+        elif leaf.kernel:
+            kernels.append(_KERNELS[leaf.kernel])
+    return kernels
+
+
+def _run_once(kernel: _Kernel) -> None:
+    """Estimate on a tiny trial, which compiles the kernel or loads it from numba's cache."""
+    events = np.array([[3.0, 6, 5], [4, 2, 7], [5, 4, 3]])
+    sizes = np.full((3, 3), 10.0)
+    trial = Trial(("a", "b", "c"), ("1", "2", "3"), np.arange(1, 4), kernel.outcome, events / sizes, events, sizes)
+    Method(kernel.code).estimate(Grid.of(trial, "difference").as_randomized())
 
 
 def is_ready(method: AnyMethod, outcome: Outcome) -> bool:
-    return all(key in _loading and _loading[key].done() for key in _kernels_of(method, outcome))
+    return all(kernel in _loading and _loading[kernel].done() for kernel in _kernels_of(method, outcome))
 
 
-def is_all_loaded() -> bool:
-    return all(future.done() for future in _loading.copy().values())
+def is_compiling() -> bool:
+    return not all(future.done() for future in _loading.copy().values())
 
 
-def load(method: AnyMethod, outcome: Outcome, timeout: float | None = None) -> None:
-    """Compile or load the method's kernels in the background, and wait for that at most `timeout` seconds."""
-    for key in _kernels_of(method, outcome):
-        if key not in _loading:
-            _loading[key] = COMPILER.executor.submit(_exercise, *key)
+def load(method: AnyMethod, outcome: Outcome, timeout: float) -> None:
+    """Compile or load the method's kernels in the background, and wait at most `timeout` seconds for each."""
+    for kernel in _kernels_of(method, outcome):
+        if kernel not in _loading:
+            _loading[kernel] = _compiler.submit(_run_once, kernel)
         with contextlib.suppress(TimeoutError):
-            _loading[key].result(timeout)
+            _loading[kernel].result(timeout)
 
 
 @dataclass
@@ -78,30 +100,29 @@ class WhenCompiled:
     def step(self) -> None:
         result = self.analysis.result
         methods, outcome = result.settings.methods, result.grid.trial.outcome
-        if not self.analysis.step_only([method.name for method in methods if is_ready(method, outcome)]):
+        ready = [method.name for method in methods if is_ready(method, outcome)]
+        if not self.analysis.step_only(ready):
             for method in methods:
-                load(method, outcome, timeout=0.02)
+                load(method, outcome, timeout=_SECONDS_A_WAIT)
 
 
-def _fill_disk_cache(code: str, outcome: Outcome) -> None:
-    command = [sys.executable, "-m", __name__, code, outcome]
+def _compile_in_another_process(name: str) -> None:
+    """That process fills numba's cache on disk, from which this one then loads the kernel in a moment."""
     # A server that is shutting down should not wait for either step.
     if threading.main_thread().is_alive():
         with contextlib.suppress(OSError):
-            subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, check=False)
+            subprocess.run([sys.executable, "-m", __name__, name], cwd=_APP_FOLDER, capture_output=True, check=False)
     if threading.main_thread().is_alive():
-        _exercise(code, outcome)
+        _run_once(_KERNELS[name])
 
 
 @cache
 def load_all_in_background() -> None:
-    """For a server. Another process compiles, since a thread would hold the GIL and slow every page."""
-    outcomes: tuple[Outcome, ...] = ("binary", "continuous")
-    for outcome, code in product(outcomes, ("SC-1", *REGISTRY)):
-        for key in _kernels_of(as_method(code), outcome):
-            if key not in _loading:
-                _loading[key] = COMPILER.executor.submit(_fill_disk_cache, *key)
+    """For a server. Compiling on one of its own threads would hold the GIL, and slow every page."""
+    for name, kernel in _KERNELS.items():
+        if kernel not in _loading:
+            _loading[kernel] = _compiler.submit(_compile_in_another_process, name)
 
 
 if __name__ == "__main__":
-    _exercise(*sys.argv[1:])  # type: ignore[arg-type]
+    _run_once(_KERNELS[sys.argv[1]])

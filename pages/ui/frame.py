@@ -8,7 +8,7 @@ from uuid import uuid4
 import streamlit as st
 from streamlit.errors import StreamlitAPIException
 
-from pages.ui import compiling, memory, server, tab, turns
+from pages.ui import compiling, server, tab, turns
 from pages.ui.caps import check_size
 from pages.ui.display import bullets, plain
 from pages.ui.state import Workspace, current_workspace
@@ -41,7 +41,7 @@ def go_to(name: str) -> None:
 
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
-    server.set_up(memory.bytes_free, memory.room_for_upload, memory.is_short)
+    server.keep_uploads_private()
     st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
     st.html(f"<style>.stMainBlockContainer {{ padding-top: 4.5rem; max-width: 84rem; }} {tab.STYLE}</style>")
     links = st.container(horizontal=True, gap="small", vertical_alignment="center")

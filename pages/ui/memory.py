@@ -1,157 +1,102 @@
-"""How much memory a shared server has left, so that a file that would not fit is refused before it can do harm."""
+"""Refusing what would not fit in the server's memory, since going over its limit would end everyone's visit."""
 
-import math
-import mmap
-import os
+import ctypes
+import gc
 import sys
 import threading
-import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
-
-from streamlit import runtime
 
 from pages.ui import compiling
-from pages.ui.server import is_local_visitor, listens_alone, release_memory
-from swcrt.analysis.workers import whole_number_setting
+from swcrt.analysis.machine import MEGABYTE, memory_limit, spare_memory
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.reading.limits import MAX_BYTES
 
-SETTING = "SWCRT_MEMORY_MB"
-GUARANTEED_MEGABYTES = 690  # by Streamlit Community Cloud
+# What the server comes to hold, as measured by benchmarks/rehearsal.py.
+_FOR_THE_APP = 590 * MEGABYTE  # With its kernels, the drawing library of reports, and a class of thirty.
+_FOR_COMPILING = 280 * MEGABYTE  # In another process, until the kernels are ready.
+_FOR_THE_FIRST_REPORT = 130 * MEGABYTE  # Its drawing library then stays loaded.
 
-_MEGABYTE = 2**20
-_MARGIN = 40 * _MEGABYTE
-_FOR_ANALYSES = 60 * _MEGABYTE  # a class of thirty, or one large trial
-_FOR_COMPILING = 280 * _MEGABYTE
-_FOR_THE_FIRST_REPORT = 130 * _MEGABYTE  # its drawing library then stays loaded
-_ROOM_FOR_AN_UPLOAD = 40 * _MEGABYTE
-_ALWAYS_GRANTED = 8 * _MEGABYTE  # enough for any table of cells
-_ALWAYS_RECEIVED = _MEGABYTE // 2
-_LARGEST_SHARE_FOR_AN_UPLOAD = 1 / 34
-_COPIES_ON_ARRIVAL = 2
-_BYTES_A_CELL_AND_PERIOD = 230  # the models have a column for each period and each time on treatment
-_LONGEST_WAIT = 60  # seconds, for another visitor's file to be read
-_USAGE = Path("/proc/self/statm")
-_GROUPS = Path("/proc/self/cgroup")
-_LIMIT_FILES = {"": "/sys/fs/cgroup{}/memory.max", "memory": "/sys/fs/cgroup/memory{}/memory.limit_in_bytes"}
+_PEAK_FOR_A_BYTE_READ = 20  # A narrow table of people takes this many times its size while it is read.
+_KEPT_FOR_A_BYTE_READ = 4  # The file and its columns then stay for the visit.
+_BYTES_A_CELL_AND_PERIOD = 230  # The models have a column for each period and each time on treatment.
 
-_arriving: dict[object, int] = {}  # the bytes set aside for each upload that is on its way
-_turn = threading.Lock()
-# The script runs that asked for much memory. A thread refers to its session, which must not be kept alive.
-_reading: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
+_SMALL_FILE = MEGABYTE // 2  # Any table of cells within the caps is smaller.
+_SMALL_ANALYSIS = 8 * MEGABYTE
+
+_reading = threading.RLock()
 
 
-@cache
-def _machine_limit() -> float:
-    """Linux's: the least of its memory and the limits of the control groups that hold this process."""
-    limits = [math.inf]
-    with suppress(OSError):
-        groups = [line.split(":", 2) for line in _GROUPS.read_text().splitlines()]
-        limits.append(os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE)
-        for _, controllers, group in groups:
-            for folder in (Path(group), *Path(group).parents) if controllers in _LIMIT_FILES else ():
-                with suppress(OSError, ValueError):  # it is out of sight, or says "max"
-                    limits.append(int(Path(_LIMIT_FILES[controllers].format(folder)).read_text()))
-    return min(limits)
+def release_memory() -> None:
+    """Free what nothing uses any more, and hand it back to the system, which the C library is slow to do."""
+    gc.collect()
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Only glibc has it.
+            ctypes.CDLL(None).malloc_trim(0)
 
 
-def _limit(headers: Mapping[str, str] | None = None) -> float:
-    """In bytes. A host may allow less than its machine shows, so there the default is cautious."""
-    if not runtime.exists():
-        return math.inf
-    if SETTING not in os.environ and is_local_visitor(headers):
-        return _machine_limit()
-    return min(_MEGABYTE * whole_number_setting(SETTING, GUARANTEED_MEGABYTES), _machine_limit())
+def _yet_to_load() -> int:
+    if compiling.is_compiling():
+        return _FOR_COMPILING
+    if "vl_convert" not in sys.modules:
+        return _FOR_THE_FIRST_REPORT
+    return 0
 
 
-def _spare(limit: float, wanted: float) -> float:
-    """Only Linux says what a process holds, so elsewhere the size of an upload is the only bound."""
-
-    def now() -> float:
-        held = int(_USAGE.read_text().split()[1]) * mmap.PAGESIZE
-        promised = sum(_arriving.copy().values()) + _FOR_COMPILING * (not compiling.is_all_loaded())
-        return limit - held - promised - _MARGIN
-
-    if math.isinf(limit) or not _USAGE.exists():
-        return math.inf
-    if now() < wanted:
+def _require(needed: float, task: str, mend: str) -> None:
+    """Raise unless `needed` bytes can be taken, and still leave room for what the server has yet to load."""
+    if needed > spare_memory() - _yet_to_load():
         release_memory()
-    return now()
+    spare = spare_memory() - _yet_to_load()
+    if needed <= spare:
+        return
+    if compiling.is_compiling():
+        mend = "The app has only just started, and will have more in a minute. Try again then."
+    raise DataError(
+        f"{task} needs about {needed / MEGABYTE:,.0f} MB of memory. This app has {memory_limit() / MEGABYTE:,.0f} MB "
+        f"for all its visitors, and {max(spare, 0) / MEGABYTE:,.0f} MB of that is free now. {mend}"
+    )
 
 
-def _spare_to_keep(limit: float, wanted: float) -> float:
-    """A file and its columns stay for the visit, so they must leave room for analyses, and what is yet to load."""
-    to_load = _FOR_THE_FIRST_REPORT * ("vl_convert" not in sys.modules and compiling.is_all_loaded())
-    reserved = to_load + _FOR_ANALYSES
-    return _spare(limit, wanted + reserved) - reserved
+@contextmanager
+def room_to_read(size: int) -> Iterator[None]:
+    """Surrounds the reading of a file of `size` bytes.
 
-
-def _take_turn() -> bool:
-    """Two large reads would count on the same free memory, so each waits for the last one's page to be finished."""
-    if threading.current_thread() in _reading:
-        return True
-    with _turn:
-        for earlier in list(_reading):
-            earlier.join(_LONGEST_WAIT)
-            if earlier.is_alive():
-                return False
-        _reading.add(threading.current_thread())
-        return True
-
-
-def bytes_free(needed: float) -> float:
-    """For the reader, which is about to take `needed` if it may."""
-    if needed <= _ALWAYS_GRANTED or math.isinf(limit := _limit()):
-        return math.inf
-    if not _take_turn():
-        raise DataError("This app is busy reading another visitor's large file. Load yours again in a minute.")
-    return _spare_to_keep(limit, needed)
+    The reader itself refuses a step that needs more memory than is free. Two large files would count on the same free
+    memory, so they are read one at a time.
+    """
+    if size <= _SMALL_FILE:
+        yield
+        return
+    with _reading:
+        mend = "Try again in a few minutes, or keep only the columns that the analysis needs."
+        _require(_KEPT_FOR_A_BYTE_READ * size, "Keeping this file", mend)
+        try:
+            yield
+        finally:
+            release_memory()
 
 
 def check_room_to_analyse(trial: Trial) -> None:
     needed = _BYTES_A_CELL_AND_PERIOD * trial.values.size * len(trial.periods)
-    if needed > _ALWAYS_GRANTED and needed > (free := _spare(_limit(), needed)):
-        raise DataError(
-            f"Analysing a trial of this size needs about {needed / _MEGABYTE:,.0f} MB of memory, and this app has "
-            f"{max(free, 0) / _MEGABYTE:,.0f} MB to spare. Use longer periods, or save the data and settings and "
-            "open them in swcrt on a computer with more memory."
-        )
-
-
-@contextmanager
-def room_for_upload(size: int, headers: Mapping[str, str]) -> Iterator[bool]:
-    """Whether there is any. It is then set aside while the upload arrives."""
-    needed = _COPIES_ON_ARRIVAL * size
-    has_room = size <= _ALWAYS_RECEIVED or needed <= _spare_to_keep(_limit(headers), needed)
-    _arriving[key := object()] = needed * has_room
-    try:
-        yield has_room
-    finally:
-        del _arriving[key]
-
-
-def is_short() -> bool:
-    """Whether a closed tab's session is worth less than its memory. No visitor is asking, so there are no headers."""
-    limit = _machine_limit() if listens_alone() and SETTING not in os.environ else _limit({})
-    return compiling.is_all_loaded() and _spare_to_keep(limit, -math.inf) < _ROOM_FOR_AN_UPLOAD
+    if needed > _SMALL_ANALYSIS:
+        mend = "Use longer periods, or save the data and settings and open them on a computer with more memory."
+        _require(needed, "Analysing a trial of this size", mend)
 
 
 def largest_upload() -> int:
-    """In megabytes. It must not vary, or the uploader would forget its file."""
-    return max(int(min(_limit() * _LARGEST_SHARE_FOR_AN_UPLOAD, MAX_BYTES) / _MEGABYTE), 1)
+    """The megabytes that this server can read. It must not vary, or the uploader would forget its file."""
+    readable = (memory_limit() - _FOR_THE_APP) / _PEAK_FOR_A_BYTE_READ
+    return max(int(min(readable, MAX_BYTES) / MEGABYTE), 1)
 
 
 def about_uploads() -> str:
-    """Beside an uploader, whose own refusal of a file gives no reason."""
-    if largest_upload() * _MEGABYTE >= MAX_BYTES:
+    """Stands beside the uploader, whose own refusal of a large file gives no reason."""
+    if largest_upload() * MEGABYTE >= MAX_BYTES:
         return ""
     return (
-        f"This copy of swcrt has {_limit() / _MEGABYTE:,.0f} MB of memory for all its visitors. It takes files of up "
-        f"to {largest_upload()} MB, and turns a file away with error 413 while that memory is in use. Then try again "
-        "in a few minutes, keep only the columns that you need, or "
-        + ("give it more memory." if is_local_visitor() else "install swcrt on your own computer.")
+        f"This app has {memory_limit() / MEGABYTE:,.0f} MB of memory for all its visitors, so it takes no file over "
+        f"{largest_upload()} MB. For a larger one, keep only the columns that you need, or use a computer with more "
+        "memory."
     )

@@ -1,4 +1,8 @@
-"""One bounded thread pool for the whole process, however many visitors there are."""
+"""One bounded thread pool for the whole process, however many callers there are.
+
+The kernels are serial and release the GIL, so threads run them side by side. numba's own parallel mode would be
+simpler, but it can abort the process when two threads enter it together.
+"""
 
 import os
 import threading
@@ -6,51 +10,46 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from swcrt.core.errors import DataError
+from swcrt.analysis.machine import usable_cores, whole_number_setting
+
+_MOST_THREADS_BY_DEFAULT = 8
+THREADS = whole_number_setting("SWCRT_THREADS", min(usable_cores(), _MOST_THREADS_BY_DEFAULT))
+
+_this_thread = threading.local()
 
 
-def whole_number_setting(name: str, default: int) -> int:
-    text = os.environ.get(name, str(default))
-    if not text.isdecimal() or int(text) < 1:
-        raise DataError(f"The setting {name} must be a whole number above 0, not '{text}'.")
-    return int(text)
+def _join_the_pool() -> None:
+    _this_thread.is_in_pool = True
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-THREADS = whole_number_setting("SWCRT_THREADS", min(_usable_cores(), 8))
-
-
-_THREAD = threading.local()
+def _is_in_pool() -> bool:
+    return getattr(_this_thread, "is_in_pool", False)
 
 
 class _Pool:
     """A thread pool that still works in a forked process, which inherits none of its threads."""
 
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self) -> None:
         self._renew()
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._renew)
 
     def _renew(self) -> None:
-        self.executor = ThreadPoolExecutor(
-            self._threads, "swcrt", initializer=setattr, initargs=(_THREAD, "in_pool", True)
-        )
+        self.executor = ThreadPoolExecutor(THREADS, "swcrt", initializer=_join_the_pool)
 
 
-# The kernels are serial and release the GIL. numba's own parallel mode can abort the process when two visitors
-# enter it together.
-POOL = _Pool(THREADS)
-COMPILER = _Pool(1)
+POOL = _Pool()
 
 
 def threads_at_hand() -> int:
-    """Work that is already on the pool keeps to its own thread."""
-    return 1 if hasattr(_THREAD, "in_pool") else THREADS
+    """How many parts to cut work into. Work that is already on the pool keeps to its own thread."""
+    if _is_in_pool():
+        return 1
+    return THREADS
 
 
 def share_out(work: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
-    return list(map(work, parts) if hasattr(_THREAD, "in_pool") else POOL.executor.map(work, parts))
+    """Do `work` on each part, side by side. A thread of the pool does them itself, as waiting could block the pool."""
+    if _is_in_pool():
+        return [work(part) for part in parts]
+    return list(POOL.executor.map(work, parts))

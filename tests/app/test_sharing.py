@@ -1,15 +1,17 @@
 """How visitors share a server's time and memory."""
 
+import mmap
+import os
 import threading
-import weakref
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 import swcrt
 from pages.ui import memory, server, turns
+from swcrt.analysis import machine
 from swcrt.core.errors import DataError
-from swcrt.reading import limits
 from swcrt.reading.dataset import Dataset
 from tests.app.driver import errors, visit
 
@@ -52,36 +54,93 @@ def test_only_long_work_waits_and_only_for_shorter(monkeypatch):
 
 
 @pytest.fixture
-def host(monkeypatch, tmp_path):
-    """With 690 MB, of which it holds 400 and has nothing more to load."""
-    (usage := tmp_path / "statm").write_text(f"0 {400 * MEGABYTE // memory.mmap.PAGESIZE}")
-    monkeypatch.setattr(memory, "_USAGE", usage)
-    monkeypatch.setattr(memory, "_limit", lambda headers=None: 690 * MEGABYTE)
-    monkeypatch.setattr(memory, "_FOR_THE_FIRST_REPORT", 0)
-    monkeypatch.setattr(memory, "_reading", weakref.WeakSet())
-    monkeypatch.setattr(memory.compiling, "is_all_loaded", lambda: True)
-    monkeypatch.setattr(limits, "_bytes_free", memory.bytes_free)
+def computer(monkeypatch, tmp_path):
+    """Writes the files in which Linux would describe a computer with 32 GB and 16 cores."""
+
+    def write(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        machine._machine_memory.cache_clear()
+
+    monkeypatch.delenv(machine.MEMORY_SETTING, raising=False)
+    monkeypatch.setattr(machine, "_PROCESS", tmp_path / "process")
+    monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path / "groups")
+    monkeypatch.setattr(os, "sysconf", lambda name: 32_768 * MEGABYTE // mmap.PAGESIZE, raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(16), raising=False)
+    write({"process/statm": f"0 {450 * MEGABYTE // mmap.PAGESIZE}"})
+    yield write
+    machine._machine_memory.cache_clear()
 
 
-def test_uploads_on_their_way_count_against_the_next_and_against_reading(host):
-    with memory.room_for_upload(70 * MEGABYTE, {}) as first, memory.room_for_upload(70 * MEGABYTE, {}) as second:
-        assert first and not second
-        with pytest.raises(DataError, match="needs about 100 MB of memory, and this app has 50 MB"):
-            limits.check_memory(100 * MEGABYTE)
-    limits.check_memory(100 * MEGABYTE)
+@pytest.fixture
+def host(computer, monkeypatch):
+    """It is promised 690 MB, holds 450, and has nothing more to load."""
+    monkeypatch.setenv(machine.MEMORY_SETTING, "690")
+    monkeypatch.setattr(memory, "_yet_to_load", lambda: 0)
 
 
-def test_large_files_are_read_one_at_a_time_and_small_ones_at_once(host, monkeypatch):
-    @contextmanager
-    def reading():
-        yield limits.check_memory(100 * MEGABYTE)
+VERSION_2 = {
+    "process/cgroup": "0::/outer/inner\n",
+    "groups/outer/memory.max": f"{1024 * MEGABYTE}\n",
+    "groups/outer/cpu.max": "150000 100000\n",
+    "groups/outer/inner/memory.max": "max\n",
+    "groups/outer/inner/cpu.max": "max 100000\n",
+}
+# This container sees its own group as the top of each tree.
+VERSION_1 = {
+    "process/cgroup": "4:memory:/docker/abc\n2:cpu,cpuacct:/docker/abc\n1:name=systemd:/\n",
+    "groups/memory/memory.limit_in_bytes": f"{2048 * MEGABYTE}\n",
+    "groups/cpu/cpu.cfs_quota_us": "8000\n",
+    "groups/cpu/cpu.cfs_period_us": "100000\n",
+}
+UNLIMITED = VERSION_1 | {
+    "groups/memory/memory.limit_in_bytes": "9223372036854771712\n",
+    "groups/cpu/cpu.cfs_quota_us": "-1\n",
+}
 
-    monkeypatch.setattr(memory, "_LONGEST_WAIT", 0.01)
-    with another_visitor(reading):
-        limits.check_memory(MEGABYTE)
-        with pytest.raises(DataError, match="busy reading"):
-            limits.check_memory(100 * MEGABYTE)
-    limits.check_memory(100 * MEGABYTE)
+
+@pytest.mark.parametrize(
+    ("files", "megabytes", "cores"),
+    [(VERSION_2, 1024, 2), (VERSION_1, 2048, 1), (UNLIMITED, 32_768, 16), ({}, 32_768, 16)],
+)
+def test_the_limits_are_those_of_the_machine_or_its_container(computer, files, megabytes, cores):
+    computer(files)
+    assert (machine.memory_limit(), machine.usable_cores()) == (megabytes * MEGABYTE, cores)
+
+
+def test_a_class_on_a_laptop_has_the_laptops_memory(computer, monkeypatch):
+    monkeypatch.setenv("SWCRT_SHARED", "1")
+    assert memory.largest_upload() == 100 and not memory.about_uploads()
+    with memory.room_to_read(100 * MEGABYTE):
+        pass
+
+
+def test_a_small_host_promises_what_it_can_keep_and_gives_the_cause_when_it_is_full(host, computer):
+    assert memory.largest_upload() == 5 and "690 MB" in memory.about_uploads()
+    with memory.room_to_read(5 * MEGABYTE):
+        pass
+    computer({"process/statm": f"0 {640 * MEGABYTE // mmap.PAGESIZE}"})
+    with pytest.raises(DataError, match=r"needs about 20 MB.* has 690 MB.* 10 MB of that is free"):
+        memory.room_to_read(5 * MEGABYTE).__enter__()
+    with memory.room_to_read(100_000):
+        pass
+
+
+def test_large_files_are_read_one_at_a_time_and_small_ones_at_once(host):
+    read = []
+
+    def read_file(size):
+        with memory.room_to_read(size):
+            read.append(size)
+
+    with another_visitor(lambda: memory.room_to_read(MEGABYTE)):
+        (large := threading.Thread(target=read_file, args=[2 * MEGABYTE])).start()
+        read_file(1000)
+        large.join(timeout=0.5)
+        assert read == [1000]
+    large.join()
+    assert read == [1000, 2 * MEGABYTE]
 
 
 def test_a_trial_too_large_for_the_memory_is_refused_and_kept(host):
@@ -89,17 +148,6 @@ def test_a_trial_too_large_for_the_memory_is_refused_and_kept(host):
     large = Dataset.of(swcrt.Scenario(clusters=83, periods=120).draw(), "Large")
     app.session_state["workspace"].load(large)
     assert "needs about 262 MB" in errors(visit("Results", app))[0] and app.session_state["workspace"].dataset is large
-
-
-def test_the_limit_is_the_least_of_the_control_groups(monkeypatch, tmp_path):
-    (tmp_path / "outer" / "inner").mkdir(parents=True)
-    (tmp_path / "outer" / "memory.max").write_text("7000000\n")
-    (tmp_path / "outer" / "inner" / "memory.max").write_text("max\n")
-    (tmp_path / "groups").write_text("3:cpu:/other\n0::/outer/inner\n")
-    monkeypatch.setattr(memory, "_GROUPS", tmp_path / "groups")
-    monkeypatch.setattr(memory, "_LIMIT_FILES", {"": f"{tmp_path}{{}}/memory.max"})
-    monkeypatch.setattr(memory.os, "sysconf", lambda name: 2**30, raising=False)
-    assert memory._machine_limit.__wrapped__() == 7_000_000
 
 
 @pytest.mark.parametrize(
@@ -114,6 +162,7 @@ def test_the_limit_is_the_least_of_the_control_groups(monkeypatch, tmp_path):
     ],
 )
 def test_a_visitor_behind_a_proxy_is_not_local(headers, is_local, monkeypatch):
-    assert server.is_local_visitor(headers) == is_local
+    monkeypatch.setattr(server.st, "context", SimpleNamespace(headers=headers))
+    assert server.is_local_visitor() == is_local
     monkeypatch.setenv("SWCRT_SHARED", "1")
-    assert not server.is_local_visitor(headers)
+    assert not server.is_local_visitor()
