@@ -31,6 +31,7 @@ def read_trial(
     non_events: ColumnChoice = None,
     frequency: ColumnChoice = None,
     person: ColumnChoice = None,
+    person_effects: bool | None = None,
     adjust_for: Sequence[str] = (),
     covariates: Sequence[str] = (),
     period_columns: Sequence[str] = (),
@@ -82,6 +83,8 @@ def read_trial(
         How many people a row stands for.
     person
         Identifies people who are measured more than once.
+    person_effects
+        Whether to give each of them a level of their own, so that who is lost from a cohort does not bias its cells.
     adjust_for
         Characteristics of people to adjust the cells for. Never one measured after treatment could have changed it.
     covariates

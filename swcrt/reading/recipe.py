@@ -21,6 +21,12 @@ JOINER = " / "  # between the parts of a key of several columns
 NEVER = "never"
 CALENDAR_UNITS = ("month", "quarter", "week", "year")
 MEASURES = ("events", "n", "non_events", "exposure", "outcome", "sd")
+# The options that describe one outcome. All the others describe the file and the design.
+OF_THE_OUTCOME = (
+    *MEASURES,
+    *("outcome_type", "per", "event_values", "missing_values", "blank_as_zero", "cumulative", "equal_exposure"),
+    *("decimal", "person_effects"),
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,12 @@ class Recipe:
     stratum: ColumnChoice = _option("column", "Stratum", "Of the randomisation. Starts are shuffled within strata.")
     sequence: ColumnChoice = _option("column", "Sequence", "The group of clusters that were to start together.")
     person: ColumnChoice = _option("column", "Person", "Identifies people who are measured more than once.")
+    person_effects: bool | None = _switch(
+        "People who leave or join",
+        "Give each person a level of their own, so that who is lost from a cohort does not bias its cells.",
+        "Allow for who was measured",
+        "Take the cells as observed",
+    )
     adjust_for: Labels | None = _option(
         "columns",
         "Adjust for",

@@ -9,6 +9,7 @@ import streamlit as st
 
 from pages.ui.caps import check_size
 from pages.ui.data.controls import show_controls
+from pages.ui.data.outcomes import adopt, show_further_outcomes
 from pages.ui.data.receipt import show_receipt
 from pages.ui.data.rollout import show_rollout
 from pages.ui.data.upload import Upload
@@ -20,7 +21,6 @@ from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed
 from swcrt.reading.building.receipt import uses_of_columns
-from swcrt.reading.dataset import Dataset
 from swcrt.reading.recipe import OPTIONS, options_named
 from swcrt.reporting.charts.design import wedge
 
@@ -51,8 +51,7 @@ def set_aside(workspace: Workspace) -> None:
 
 def _use(workspace: Workspace, upload: Upload) -> None:
     if upload.draft.trial is not None:
-        upload.adopted, upload.is_confirmed = Dataset.of(upload.draft.trial, upload.name), True
-        workspace.load(upload.adopted)
+        upload.adopted, upload.is_confirmed = adopt(workspace, upload), True
 
 
 def show_upload(workspace: Workspace, upload: Upload) -> None:
@@ -93,6 +92,8 @@ def show_upload(workspace: Workspace, upload: Upload) -> None:
     with st.container():
         if upload.draft.recipe.rows in ("people", "parts") or upload.draft.recipe.adjust_for:
             shown += _show_people(upload, shown)
+    if trial is not None:
+        show_further_outcomes(upload)
     _show_other_options(upload, shown)
     if trial is not None and not is_in_use:
         show_receipt(upload.name, trial.receipt, trial.recipe)

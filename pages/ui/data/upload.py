@@ -49,6 +49,7 @@ class Upload:
     unopened: tuple[str, ...] = ()  # why it has no sheets
     in_hand: str | None = None  # the option whose control was last changed, which may not be finished
     is_confirmed: bool = False
+    further: Any = None  # the further outcomes and subgroups that are chosen
     adopted: Dataset | None = None  # what the present choices gave, once it is put to use
 
     @classmethod

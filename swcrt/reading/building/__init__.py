@@ -1,5 +1,7 @@
 """Build: from a table and a complete recipe to a Trial, with an account of every row. This step never guesses."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from swcrt.core.errors import DataError, collecting
@@ -18,18 +20,22 @@ from swcrt.reading.people import with_people
 from swcrt.solvers.arrays import Floats, Mask
 
 
-def build(arranged: Arranged, rows: Rows) -> Trial:
-    """Raises every problem at once."""
+def build(arranged: Arranged, rows: Rows, only: Mask | None = None) -> Trial:
+    """Raises every problem at once. With `only`, the other rows help to fix the starts and give no outcomes."""
     recipe, found, cells, starts = rows.recipe, None, None, None
     covariates, traits, is_early = dict[str, Floats](), {}, _before_the_first_period(rows)
+    measured = rows.placed
     _refuse_totals(rows)
     with collecting(rows.problems):
         found = measure(rows)
         _refuse_unplaced(rows, found.has_data & ~rows.placed & ~rows.is_total & ~is_early)
+        measured = found.has_data
+        if only is not None:
+            found = replace(found, has_data=found.has_data & only)
         cells = summarise(rows, found)
         traits = read_traits(rows, found) if recipe.adjust_for or recipe.person else {}
     with collecting(rows.problems):
-        starts = read_starts(rows, rows.placed if found is None else found.has_data)
+        starts = read_starts(rows, measured)
     strata = read_strata(rows) if recipe.stratum else None
     for name in recipe.covariates or ():
         with collecting(rows.problems):
@@ -41,7 +47,7 @@ def build(arranged: Arranged, rows: Rows) -> Trial:
 
     used = found.has_data & rows.in_cells(~np.isnan(cells.values))
     has_a_key = ((rows.cluster >= 0) | (rows.period >= 0)) & ~is_early
-    noted = {"for a missing outcome": ~found.has_data & has_a_key, "as before the first period": is_early}
+    noted = {"for a missing outcome": ~measured & has_a_key, "as before the first period": is_early}
     others = {
         "with no cluster, period or outcome": ~has_a_key & ~is_early,
         "as a running total with no part of its own": found.has_data & rows.placed & ~used,

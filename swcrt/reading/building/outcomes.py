@@ -160,10 +160,18 @@ def _events_behind(rows: Rows, sizes: Floats, is_a_share: bool) -> Floats:
 
 
 def _yes_or_no(rows: Rows) -> Measured:
+    """Where no value is named as the event, any is, as a date of death is. Over a follow-up time it is a rate."""
     column, missing = rows.column("outcome"), _coded_missing(rows, "outcome")
-    happened = column.require(rows.recipe.event_values or (), "event_values")
+    happened = ~column.blank
+    if rows.recipe.event_values is not None:
+        happened = column.require(rows.recipe.event_values, "event_values")
     values = _zeros_for_blanks(rows, "outcome", np.where(column.blank | missing, np.nan, happened))
-    return Measured("binary", ~np.isnan(values), values)
+    if "exposure" not in rows.recipe.named:
+        return Measured("binary", ~np.isnan(values), values)
+    times = _counts(rows, "exposure")
+    has_data = ~np.isnan(values) & ~((values == 0) & (times == 0)) & ~_coded_missing(rows, "exposure")
+    _refuse_no_size(rows, has_data, times, "exposure")
+    return Measured("count", has_data, values, times)
 
 
 def _measurements(rows: Rows) -> Measured:

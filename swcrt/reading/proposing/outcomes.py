@@ -10,6 +10,7 @@ from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.measures import SCALES, pairs_of_counts
+from swcrt.reading.proposing.structure import holds_dates
 from swcrt.reading.recipe import ask
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels
 from swcrt.solvers.arrays import Floats
@@ -24,6 +25,10 @@ _MOST_LEVELS = 30  # of an outcome in words
 
 def settle_outcome(draft: Draft, rows: Rows) -> None:
     named = draft.recipe.named
+    role = "events" if "events" in named else "outcome"
+    if "exposure" in named and (draft.recipe.event_values or rows.read(role).unreadable.mean() > 0.05):
+        draft.settle(outcome=named[role], events=False)
+        return _of_one_person(draft, rows.under(draft.recipe))
     if "events" in named:
         return draft.settle(per=None)
     if "non_events" in named or draft.recipe.equal_exposure:
@@ -132,6 +137,8 @@ def _of_one_person(draft: Draft, rows: Rows) -> None:
     column, recipe = rows.column("outcome"), draft.recipe
     if recipe.outcome_type == "continuous" and not recipe.event_values:
         return
+    if holds_dates(column) and column.blank.any() and not recipe.event_values:
+        return draft.settle(outcome_type="binary", blank_as_zero=True)
     if len(column.values) > _MOST_LEVELS and recipe.outcome_type is None and not recipe.event_values:
         return draft.settle(outcome_type="continuous")
     column = column.take(~column.matches(recipe.missing_values or ()) & ~rows.is_total)
