@@ -15,8 +15,10 @@ import psutil
 
 from benchmarks.common import ROOT
 
-FROM_CHECKOUT = (sys.executable, "-m", "swcrt", "app")
-SHARED_HOST = {"SWCRT_SHARED": "1"}  # with the caps that loopback would otherwise lift
+FROM_CHECKOUT = (sys.executable, "-m", "streamlit", "run", "app.py", "--server.address=localhost")
+SHARED_HOST = {"SWCRT_SHARED": "1"}  # With the caps that loopback would otherwise lift.
+_SECONDS_TO_START = 60
+_IDLE = 5  # Percent of a core.
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,30 @@ class Server:
     def peak_bytes(self) -> int:
         """The most that it has held in memory, by Linux's own record."""
         status = Path(f"/proc/{self.pid}/status").read_text().splitlines()
-        return next(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
+        return next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 
     def wait_until_idle(self) -> None:
         """After its first page, a server loads the kernels."""
         for _ in range(200):
-            if self.busy_share() < 5 and not psutil.Process(self.pid).children():
+            if self.busy_share() < _IDLE and not psutil.Process(self.pid).children():
                 return
         raise TimeoutError("The server is still busy.")
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def _wait_until_up(server: Server, process: subprocess.Popen[bytes]) -> None:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    give_up = time.monotonic() + _SECONDS_TO_START
+    while process.poll() is None and time.monotonic() < give_up:
+        with contextlib.suppress(OSError), direct.open(server.url("_stcore/health"), timeout=2):
+            return
+        time.sleep(0.1)
+    raise RuntimeError("The app did not start.")
 
 
 @contextlib.contextmanager
@@ -55,26 +73,19 @@ def serve(
     settings: Mapping[str, str] | None = None,
     port: int = 0,
 ) -> Iterator[Server]:
-    """A `command` other than `swcrt app` must itself say to listen on loopback alone."""
-    if not port:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
+    """The `command` must itself keep the app to loopback. `settings` are environment variables."""
+    port = port or _free_port()
     flags = [f"--server.port={port}", "--server.headless=true"]
     environment = {**os.environ, **(settings or {})}
     process = subprocess.Popen([*command, *flags], cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    server, direct = (
-        Server(f"127.0.0.1:{port}", process.pid),
-        urllib.request.build_opener(urllib.request.ProxyHandler({})),
-    )
+    server = Server(f"127.0.0.1:{port}", process.pid)
     try:
-        for _ in range(600):
-            with contextlib.suppress(OSError), direct.open(server.url("_stcore/health"), timeout=2):
-                break
-            if process.poll() is not None:
-                raise RuntimeError("The app stopped as it was starting.")
-            time.sleep(0.1)
+        _wait_until_up(server, process)
         yield server
     finally:
+        # A process that is still compiling for the server would otherwise outlive it.
+        with contextlib.suppress(psutil.Error):
+            for child in psutil.Process(process.pid).children():
+                child.kill()
         process.kill()
         process.wait()

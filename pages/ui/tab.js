@@ -3,13 +3,15 @@
 const KEY = "swcrt.work";
 const RETRY_MILLISECONDS = 5000;
 
+// Whether the visitor asked for this address afresh, and did not just reload it. A frame cannot tell, since a host's
+// script makes a new one at every reload. There it counts as a reload, which loses nothing.
+function cameByLink() {
+  const isFramed = window.self !== window.top;
+  return !isFramed && performance.getEntriesByType("navigation")[0]?.type === "navigate";
+}
+
 // This outlives each page. `record` stands in for the storage when that is full or switched off.
-const tab = (window.swcrtTab ??= {
-  record: null,
-  version: 0,
-  failed: false,
-  cameByLink: performance.getEntriesByType("navigation")[0]?.type === "navigate",
-});
+const tab = (window.swcrtTab ??= { record: null, version: 0, failed: false, cameByLink: cameByLink() });
 
 function read() {
   try {
@@ -25,7 +27,7 @@ function write(record) {
   try {
     sessionStorage.removeItem(KEY);
     if (record) {
-      // If the work does not fit, this stays, so that the loss can be announced after a reload.
+      // If the work does not fit, its name stays, so that the loss can be announced after a reload.
       sessionStorage.setItem(KEY, JSON.stringify({ session: record.session, work: { name: record.work.name } }));
       sessionStorage.setItem(KEY, JSON.stringify(record));
     }
@@ -38,16 +40,31 @@ function isConnected() {
   return document.querySelector("[data-test-connection-state]")?.dataset.testConnectionState === "CONNECTED";
 }
 
+function offerIfConnected() {
+  if (isConnected()) tab.offer();
+}
+
 // Streamlit says nothing when it reconnects, although the session that it finds may be a new and empty one.
 function watchConnection() {
   const app = document.querySelector("[data-test-connection-state]");
   if (!app) return;
-  tab.watcher ??= new MutationObserver(() => isConnected() && tab.offer());
+  tab.watcher ??= new MutationObserver(offerIfConnected);
   tab.watcher.observe(app, { attributeFilter: ["data-test-connection-state"] });
 }
 
+function showStatus(isRestoring) {
+  let status = "";
+  if (isRestoring) {
+    status = "Restoring your work…";
+  } else if (tab.failed) {
+    status = "This browser could not keep your work, so a reload would lose it. Save it on the Data page.";
+  }
+  tab.statusLine.textContent = status;
+  document.body.classList.toggle("swcrt-speaking", status !== "");
+}
+
+// A page calls this at its top, where `data.listens` is true, and again at its end if it has changed the work.
 export default function ({ data, parentElement, setTriggerValue }) {
-  const message = parentElement.querySelector("p");
   if (data.forget) {
     write(null);
     location.replace(location.pathname);
@@ -55,6 +72,7 @@ export default function ({ data, parentElement, setTriggerValue }) {
   }
   if (data.listens) {
     tab.offer = () => setTriggerValue("offer", { ...read(), came_by_link: tab.cameByLink });
+    tab.statusLine = parentElement.querySelector("p");
     watchConnection();
   }
   clearInterval(tab.retry);
@@ -64,17 +82,10 @@ export default function ({ data, parentElement, setTriggerValue }) {
   document.body.classList.toggle("swcrt-restoring", isFromEarlier);
   if (isFromEarlier) {
     if (data.listens) tab.offer();
-    tab.retry = setInterval(() => isConnected() && tab.offer(), RETRY_MILLISECONDS);
+    tab.retry = setInterval(offerIfConnected, RETRY_MILLISECONDS);
   } else if (tab.session !== data.session || data.version > tab.version) {
     Object.assign(tab, { session: data.session, version: data.version, cameByLink: false });
     write(data.work && { session: data.session, work: data.work });
   }
-  if (data.listens) tab.message = message;
-  if (!tab.message) return;
-  tab.message.textContent = isFromEarlier
-    ? "Restoring your work…"
-    : tab.failed
-      ? "This browser could not keep your work, so a reload would lose it. Save it on the Data page."
-      : "";
-  document.body.classList.toggle("swcrt-speaking", tab.message.textContent !== "");
+  if (tab.statusLine) showStatus(isFromEarlier);
 }

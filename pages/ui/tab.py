@@ -29,23 +29,26 @@ STYLE = """
 
 @dataclass
 class _Notice:
-    """It stays until the data change or, if all is well, until the visitor moves to another page."""
+    """What became of the earlier work. It stays until the data change, and good news only until the page does."""
 
     text: str
     dataset: object
-    page: str | None = None  # None for a loss
-    unread: str = ""  # what could not be restored
+    page: str
+    is_loss: bool = False
+    unread: str = ""  # The text that could not be restored.
 
 
 @dataclass
 class Tab:
-    link: str  # the query that this session began with, if that named an example
+    """The server's record of what one browser tab holds."""
+
+    link: str  # The query of the link that opened an example here, if one did.
     session: str = field(default_factory=lambda: uuid4().hex)
-    answered: str | None = None  # the earlier session whose work was offered
-    version: int = 0
+    answered: str | None = None  # The earlier session whose work was offered.
+    version: int = 0  # It rises at each change, so that a late message cannot overwrite newer work.
     work: dict[str, Any] | None = None
     notice: _Notice | None = None
-    _packed: object = None  # what `work` was made from
+    _packed_from: object = None
     # A reconnection can start two script runs. Neither may tell the tab that a half-taken offer is answered.
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -54,9 +57,11 @@ class Tab:
         with self._lock:
             run = workspace.run
             finished = run is not None and run.finished and workspace.is_current(run)
-            if self._packed != (state := (workspace.saved, workspace.previous, workspace.waiting, finished)):
+            state = (workspace.saved, workspace.previous, workspace.waiting, finished)
+            if state != self._packed_from:
                 self.work = self._pack(workspace, finished)
-                self._packed, self.version = state, self.version + 1
+                self._packed_from = state
+                self.version += 1
             return {"session": self.session, "answered": self.answered, "version": self.version, "work": self.work}
 
     def _pack(self, workspace: Workspace, finished: bool) -> dict[str, Any] | None:
@@ -66,7 +71,7 @@ class Tab:
         return {
             "name": workspace.dataset.name,
             "current": save(workspace.saved),
-            "previous": workspace.previous and save(workspace.previous),
+            "previous": save(workspace.previous) if workspace.previous else None,
             "waiting": workspace.waiting,
             "finished": finished,
             "link": self.link,
@@ -75,58 +80,72 @@ class Tab:
     def take_back(self, offer: Any, workspace: Workspace, page: str) -> None:
         """The offer comes from a browser, so it is trusted no more than an upload."""
         with self._lock:
-            if isinstance(offer, dict) and offer.get("session") not in (None, self.session, self.answered):
-                self.answered, self._packed = offer["session"], None
-                work = offer["work"] if isinstance(offer.get("work"), dict) else {}
-                self._restore(work, bool(offer.get("came_by_link")), workspace, page)
+            if not isinstance(offer, dict) or offer.get("session") in (None, self.session, self.answered):
+                return
+            self.answered = offer["session"]
+            self._packed_from = None
+            work = offer.get("work")
+            if not isinstance(work, dict):
+                work = {}
+            self._restore(work, bool(offer.get("came_by_link")), workspace, page)
 
     def _restore(self, work: dict[str, Any], came_by_link: bool, workspace: Workspace, page: str) -> None:
         name, text = _bold(work.get("name", "unnamed")), work.get("current")
+        loss = f"Your earlier work, {name}, could not be restored, so this is a simulated example. "
+        if not isinstance(text, str):
+            cause = "It was too large for the browser to keep. Open your saved file, or load it again."
+            self.notice = _Notice(loss + cause, workspace.dataset, page, is_loss=True)
+            return
         try:
-            if not isinstance(text, str):
-                raise DataError("It was too large for the browser to keep. Open your saved file, or load it again.")
             current = restore(text)
         except DataError as error:
-            words = f"Your earlier work, {name}, could not be restored, so this is a simulated example. "
-            unread = text if isinstance(text, str) else ""
-            self.notice = _Notice(words + bullets(error.problems), workspace.dataset, unread=unread)
+            self.notice = _Notice(loss + bullets(error.problems), workspace.dataset, page, is_loss=True, unread=text)
             return
-        words, previous = f"Restored from this tab: {name}, as you left it.", None
-        try:
-            previous = restore(work["previous"]) if isinstance(work.get("previous"), str) else None
-        except DataError:
-            words += " The data from before it could not be restored."
+
+        news, previous = f"Restored from this tab: {name}, as you left it.", None
+        if isinstance(work.get("previous"), str):
+            try:
+                previous = restore(work["previous"])
+            except DataError:
+                news += " The data from before it could not be restored."
+
+        # After a reload the address may still name the example that the visitor began with, and has since replaced.
         if self.link and (came_by_link or work.get("link") != self.link):
             self._set_aside([saved for saved in (current, previous) if saved], workspace, page)
             return
+        self.link = str(work.get("link", ""))
         if work.get("waiting"):
-            words += f" {_bold(work['waiting'])} was not yet in use, so it was not kept: load it again."
+            news += f" {_bold(work['waiting'])} was not yet in use, so it was not kept: load it again."
         workspace.resume(current, previous)
-        self.notice = _Notice(words, workspace.dataset, page)
+        self.notice = _Notice(news, workspace.dataset, page)
         if work.get("finished"):
             guarded(workspace.start)()
 
     def _set_aside(self, earlier: list[Saved], workspace: Workspace, page: str) -> None:
         """A link has just opened an example. A real trial is kept before an edited example."""
-        own = [saved for saved in earlier if not saved.dataset.simulated] or [s for s in earlier if s.dataset.edits]
-        if own:
-            workspace.previous = own[0]
-            words = (
-                f"The link opened an example. Your own work, {_bold(own[0].dataset.name)}, is still kept: "
-                "**Back to the previous data**, on the Data page, returns to it."
-            )
-            self.notice = _Notice(words, workspace.dataset, page)
+        real = [saved for saved in earlier if not saved.dataset.simulated]
+        edited = [saved for saved in earlier if saved.dataset.edits]
+        if not real and not edited:
+            return
+        workspace.previous = (real + edited)[0]
+        news = (
+            f"The link opened an example. Your own work, {_bold(workspace.previous.dataset.name)}, is still kept: "
+            "**Back to the previous data**, on the Data page, returns to it."
+        )
+        self.notice = _Notice(news, workspace.dataset, page)
 
     def show_notice(self, workspace: Workspace, page: str) -> None:
         notice = self.notice
-        if notice is None or notice.dataset is not workspace.dataset or notice.page not in (None, page):
+        if notice is None or notice.dataset is not workspace.dataset:
             self.notice = None
-        elif notice.page is not None:
-            st.info(notice.text, icon=":material/history:")
-        else:
+        elif notice.is_loss:
             st.warning(notice.text)
             if notice.unread:
                 download("Download what was kept", lambda: notice.unread, "trial.swcrt.json")
+        elif notice.page == page:
+            st.info(notice.text, icon=":material/history:")
+        else:
+            self.notice = None
 
 
 def _bold(name: object) -> str:
@@ -141,7 +160,10 @@ def _send(key: str, data: dict[str, Any]) -> Any:
 
 def current_tab() -> Tab:
     if "tab" not in st.session_state:
-        st.session_state["tab"] = Tab(str(st.query_params.to_dict()) if "example" in st.query_params else "")
+        link = ""
+        if "example" in st.query_params:
+            link = str(st.query_params.to_dict())
+        st.session_state["tab"] = Tab(link)
     return st.session_state["tab"]
 
 
@@ -167,7 +189,9 @@ def end_page(workspace: Workspace) -> None:
 
 
 def show_forget_button(workspace: Workspace) -> None:
-    kept = [workspace.dataset, *([workspace.previous.dataset] if workspace.previous else [])]
+    kept = [workspace.dataset]
+    if workspace.previous:
+        kept.append(workspace.previous.dataset)
     if workspace.waiting or any(dataset.edits or not dataset.simulated for dataset in kept):
         with st.popover("Kept in this tab", icon=":material/lock:", type="tertiary"):
             st.write(

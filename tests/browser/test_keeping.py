@@ -96,7 +96,7 @@ def test_a_dropped_connection_keeps_the_work_without_a_click(visit, server, work
 
 
 def test_a_restarted_server_keeps_the_work_and_listens_on_this_computer_alone(visit, work):
-    with serve() as first:
+    with serve([sys.executable, "-m", "swcrt", "app"]) as first:
         visitor = visit("Data", on=first).upload(work).sees(NAME)
         type_events(visitor, row=1, digit="5")
         if sys.platform == "linux":
@@ -146,3 +146,25 @@ def test_work_that_cannot_be_restored_or_kept_is_announced(visit, work):
     }""")
     visitor.upload(work).sees("could not keep your work").page.reload()
     assert NAME in visitor.sees("too large for the browser").text()
+
+
+def test_a_reload_in_a_frame_made_by_a_script_is_not_taken_for_following_a_link(visit, server, work):
+    """Community Cloud shows an app in such a frame. Each reload makes a new one, which knows nothing of the reload."""
+    page = visit().settle().page
+    host = """<body><script>
+        const frame = Object.assign(document.createElement("iframe"), { width: 1300, height: 1000 });
+        frame.src = "/Data" + location.search;
+        document.body.append(frame);
+    </script>"""
+    page.route("**/host.html*", lambda route: route.fulfill(content_type="text/html", body=host))
+    page.goto(server.url("host.html?example=diverging"))
+    app = page.frame_locator("iframe")
+    app.locator("input[type=file]").set_input_files(work)
+    page.wait_for_function(f"{STORED}?.includes('{NAME}')")
+
+    page.reload()
+    notice = app.get_by_text(re.compile("Restored from this tab|The link opened an example"))
+    assert notice.inner_text() == f"Restored from this tab: {NAME}, as you left it."
+
+    page.goto(server.url("host.html?example=continuous"))
+    assert notice.inner_text().startswith(f"The link opened an example. Your own work, {NAME}, is still kept")
