@@ -65,7 +65,7 @@ def test_starlette_keeps_a_large_upload_off_the_disk(monkeypatch):
         return asyncio.run(read())
 
     monkeypatch.setattr(MultiPartParser, "spool_max_size", 2**20)
-    server.keep_uploads_private.__wrapped__()
+    server.set_up.__wrapped__()
     received = upload(3_000_000)
     with received.file as file:
         assert received.size == 3_000_000 and file.name is None  # A file on disk has a name or a number.

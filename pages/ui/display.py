@@ -1,12 +1,16 @@
 """Showing text, tables and charts. Streamlit renders Markdown almost everywhere, so users' text is escaped here."""
 
 import re
+import shlex
+import sys
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
+from pages.ui.server import is_local_visitor
+from swcrt.core.notes import Note
 from swcrt.reading import OPTIONS
 from swcrt.reporting.charts.style import to_spec
 
@@ -18,28 +22,51 @@ _FOUND_IN_TEXT = re.compile(
     r"""
     (?<=:)(?=//) | (?<=www)(?=\.) | (?<=\S@)(?=\S)   # a link or an address
     | (?<=:)(?=[\w+-]+:)                             # an emoji or icon
-    | (?<=-)(?=[->](?!\w)) | (?<=<)(?=-(?!\w)) | (?<=[<>~])(?==(?!\w))
+    | (?<=-)(?=[->](?!\w)) | (?<=<)(?=-(?!\w)) | (?<=[<>~])(?==(?!\w))   # a dash, an arrow or a sign
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+# All ASCII punctuation, but for a hyphen inside a word.
 _PUNCTUATION = re.compile(r"(?!(?<=\w)-\w)([!-/:-@\[-`{-~])")
-CUT = ":red[]"  # an empty span, which adds no character to what is shown or copied
+CUT = ":red[]"  # An empty span, which adds no character to what is shown or copied.
 
 
 class Command(str):
-    """Among a message's lines, one to paste into a terminal."""
+    """Among a message's lines, a `swcrt` command to paste into a terminal."""
+
+
+def runnable(command: str) -> str:
+    """A `swcrt` command, as this visitor can paste it into a new terminal.
+
+    The set-up installs swcrt into an environment that a new terminal knows nothing of, so someone at the app's own
+    computer is given that environment's Python. Anyone else must install swcrt, and learns nothing of the server.
+    """
+    if not is_local_visitor():
+        return command
+    python = shlex.quote(sys.executable)
+    if sys.platform == "win32":
+        python = f'& "{sys.executable}"'  # As PowerShell needs it.
+    return f"{python} -m {command}"
 
 
 def plain(text: object) -> str:
     """Markdown that shows, and copies as, exactly this text."""
-    return CUT.join(_PUNCTUATION.sub(r"\\\1", part) for part in _FOUND_IN_TEXT.split(" ".join(str(text).split())))
+    one_line = " ".join(str(text).split())
+    escaped = [_PUNCTUATION.sub(r"\\\1", part) for part in _FOUND_IN_TEXT.split(one_line)]
+    return CUT.join(escaped)
 
 
-def bullets(lines: Iterable[str]) -> str:
-    lines = list(lines)
-    items = [plain(_OPTION_NAME.sub("", line)) for line in lines if not isinstance(line, Command)]
-    text = items[0] if len(items) == 1 else "\n".join(f"- {item}" for item in items)
-    return text + "".join(f"\n\n```bash\n{line}\n```" for line in lines if isinstance(line, Command))
+def bullets(lines: Iterable[str | Note]) -> str:
+    """Markdown for one sentence or a list of them, with any commands in blocks below."""
+    sentences, blocks = [], []
+    for line in lines:
+        if isinstance(line, Command):
+            blocks.append(f"```bash\n{runnable(line)}\n```")
+        else:
+            sentences.append(plain(_OPTION_NAME.sub("", str(line))))
+    if len(sentences) > 1:
+        sentences = [f"- {sentence}" for sentence in sentences]
+    return "\n\n".join(["\n".join(sentences), *blocks])
 
 
 def show_table(frame: pd.DataFrame, place: Any = st) -> None:

@@ -41,7 +41,7 @@ def go_to(name: str) -> None:
 
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
-    server.keep_uploads_private()
+    server.set_up()
     st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
     st.html(f"<style>.stMainBlockContainer {{ padding-top: 4.5rem; max-width: 84rem; }} {tab.STYLE}</style>")
     links = st.container(horizontal=True, gap="small", vertical_alignment="center")

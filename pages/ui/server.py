@@ -1,6 +1,9 @@
-"""Who can reach this server, and how it keeps uploads private. All that leans on private parts of Streamlit is here."""
+"""What holds for the whole server process. All the Python that leans on private parts of Streamlit is here."""
 
+import logging
 import os
+import re
+import traceback
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
@@ -9,11 +12,14 @@ import streamlit as st
 from starlette.formparsers import MultiPartParser
 from streamlit import runtime
 
+from pages.ui.memory import release_memory
 from swcrt.reading.limits import MAX_BYTES
 
 SECONDS_BETWEEN_SWEEPS = 5
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-Ip")
+# Control characters but for the tab and the line feed, and the marks that reverse the direction of text.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def is_local_visitor() -> bool:
@@ -31,21 +37,46 @@ def is_own_computer() -> bool:
     return st.get_option("server.address") in _LOOPBACK and is_local_visitor()
 
 
-def _sweep(loop: Any, closed_tabs: Any) -> None:
-    """Streamlit drops an expired session, and its uploads, only when another closes. That may be hours later."""
-    loop.call_later(SECONDS_BETWEEN_SWEEPS, _sweep, loop, closed_tabs)
+def _sweep(loop: Any, closed_tabs: Any, held_before: frozenset[str] = frozenset()) -> None:
+    """Keep the promise that an upload is gone soon after its tab.
+
+    By itself, Streamlit drops an expired session only when another one closes, which may be hours later.
+    """
     closed_tabs.expire()
+    held = frozenset(closed_tabs)
+    if held_before - held:
+        release_memory()  # A session refers to itself, so only a collection frees its uploads.
+    loop.call_later(SECONDS_BETWEEN_SWEEPS, _sweep, loop, closed_tabs, held)
+
+
+def _escaped(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0]).strip("'"), text)
+
+
+def _escape_the_log() -> None:
+    """An error can quote a visitor's file or link, and a terminal would obey the control characters in it."""
+    make_record = logging.getLogRecordFactory()
+
+    def make_escaped_record(*arguments: Any, **options: Any) -> logging.LogRecord:
+        record = make_record(*arguments, **options)
+        message = record.getMessage()
+        if _UNPRINTABLE.search(message):
+            record.msg, record.args = _escaped(message), ()
+        if record.exc_info:
+            record.exc_text = _escaped("".join(traceback.format_exception(*record.exc_info)).rstrip())
+        return record
+
+    logging.setLogRecordFactory(make_escaped_record)
 
 
 @cache
-def keep_uploads_private() -> None:
-    """Keep the two promises that the pages make: an upload is never on disk, and is gone soon after its tab."""
+def set_up() -> None:
+    """Once for the process, by whichever page is opened first."""
     # The web server would pass any upload over 1 MB through a temporary file. `st.App` has no option for this.
     MultiPartParser.spool_max_size = MAX_BYTES
-    if not runtime.exists():
-        return
-    server: Any = runtime.get_instance()
-    if type(server) is runtime.Runtime:  # Streamlit's test runner has a stand-in, with no sessions to sweep.
-        private: Any = server
-        loop = private._get_async_objs().eventloop
-        loop.call_soon_threadsafe(_sweep, loop, private._session_mgr._session_storage._cache)
+    # Streamlit's test runner has only a stand-in for the server.
+    if runtime.exists() and type(runtime.get_instance()) is runtime.Runtime:
+        _escape_the_log()
+        server: Any = runtime.get_instance()
+        loop = server._get_async_objs().eventloop
+        loop.call_soon_threadsafe(_sweep, loop, server._session_mgr._session_storage._cache)

@@ -1,7 +1,10 @@
 """How visitors share a server's time and memory."""
 
+import logging
 import mmap
 import os
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -9,11 +12,12 @@ from types import SimpleNamespace
 import pytest
 
 import swcrt
-from pages.ui import memory, server, turns
+from pages.ui import display, memory, server, turns
 from swcrt.analysis import machine
 from swcrt.core.errors import DataError
 from swcrt.reading.dataset import Dataset
 from tests.app.driver import errors, visit
+from tests.trials import ROOT
 
 MEGABYTE = 2**20
 
@@ -166,3 +170,27 @@ def test_a_visitor_behind_a_proxy_is_not_local(headers, is_local, monkeypatch):
     assert server.is_local_visitor() == is_local
     monkeypatch.setenv("SWCRT_SHARED", "1")
     assert not server.is_local_visitor()
+
+
+def test_control_characters_do_not_reach_the_terminal_through_the_log(caplog):
+    hostile, usual = "\x1b]0;title\x07 \x9b2J \u202e", logging.getLogRecordFactory()
+    server._escape_the_log()
+    try:
+        try:
+            raise KeyError from ValueError(hostile)
+        except KeyError:
+            logging.getLogger("any.library").exception("The file %s failed", hostile)
+    finally:
+        logging.setLogRecordFactory(usual)
+    printed = logging.Formatter().format(caplog.records[0])
+    assert printed.count(r"\x1b]0;title\x07 \x9b2J \u202e") == 2 and printed.replace("\n", "").isprintable()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The command is then written for PowerShell.")
+def test_an_advised_command_runs_in_a_new_terminal_and_tells_a_stranger_nothing(monkeypatch):
+    lines = ["Run this:", display.Command("swcrt --version")]
+    assert display.bullets(lines).endswith("```bash\nswcrt --version\n```")
+    monkeypatch.setattr(display, "is_local_visitor", lambda: True)
+    command = display.bullets(lines).splitlines()[-2]
+    ran = subprocess.run(command, shell=True, env={"PATH": os.defpath}, cwd=ROOT, capture_output=True, text=True)
+    assert ran.stdout == f"swcrt {swcrt.__version__}\n"
