@@ -1,6 +1,9 @@
-"""Where the app and its examples are: beside the package in a checkout, inside it once installed."""
+"""Where the app and its examples are: beside the package in a checkout, and inside it once installed."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-APP_ROOT = _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent
+
+APP_ROOT = _PACKAGE / "_app"
+if not APP_ROOT.is_dir():
+    APP_ROOT = _PACKAGE.parent
