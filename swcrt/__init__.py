@@ -12,6 +12,7 @@ from swcrt.analysis.by_time import effect_by_time
 from swcrt.analysis.diagnostics import check_model, leave_one_out
 from swcrt.analysis.methods import Ensemble, Method
 from swcrt.core.errors import DataError
+from swcrt.core.trial import Trial
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import simulate
 from swcrt.version import __version__ as __version__
@@ -32,6 +33,7 @@ __all__ = [
     "Ensemble",
     "Method",
     "Scenario",
+    "Trial",
     "analyze",
     "check_model",
     "effect_by_time",

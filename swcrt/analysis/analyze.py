@@ -1,12 +1,15 @@
 """`analyze`, and the same analysis in short steps that a caller can show, stop and resume."""
 
 import time
-from collections.abc import Collection, Generator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from swcrt.analysis.caveats import assess
+from swcrt.analysis.leaving_out import LeavingOut
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.analysis.result import MethodResult, Result
@@ -16,12 +19,13 @@ from swcrt.core.assignments import draw_assignments
 from swcrt.core.errors import DataError, require_whole
 from swcrt.core.estimator import Assessment
 from swcrt.core.grid import Grid
-from swcrt.core.intervals import TYPICAL_PASSES, Estimates, Interval, IntervalSearch, Question
+from swcrt.core.intervals import TYPICAL_PASSES, Interval, IntervalSearch, Steps
 from swcrt.core.pvalues import PermutationTest
 from swcrt.core.trial import Trial
 from swcrt.solvers.arrays import Floats, Ints
 
-_SECONDS_OF_ESTIMATES = 0.2  # in one step
+_SECONDS_OF_ESTIMATES = 0.2  # In one step.
+_ALMOST_DONE = 0.99
 
 
 def analyze(
@@ -44,14 +48,15 @@ def analyze(
     Parameters
     ----------
     trial : Trial
-        What `read_trial` or `Scenario.draw` returned.
+        What `read_trial`, `Trial.from_cells` or `Scenario.draw` returned.
     methods : list of str, Method or Ensemble
         The first is primary. The paper's are MEM, CPI, MEM-a, CPI-a, NPWP, SC-1, SC-2, CO-1 to CO-4, COSC-1, COSC-2
-        and ENS. There are also ETI, CPI-r, GEE, GDID and ADAPT. Only ETI's interval allows the effect to change.
+        and ENS. There are also ETI, CPI-r, GEE, GDID and ADAPT. For an interval that holds if the effect varies,
+        read the result's `jackknife`, or ask for `Method("ENS", inference="jackknife")`.
     contrast : {"difference", "ratio", "odds_ratio"}
     permutations : int
         If the design has no more distinct assignments than this, all are used and the test is exact. 0 gives
-        estimates alone, apart from the methods with Wald or robust inference.
+        estimates alone, apart from the methods that are not tested by permutation.
     intervals : bool
         Whether to find confidence intervals, which take several times as long as p-values.
     level : float
@@ -101,17 +106,19 @@ class _Progress:
 
     method: AnyMethod
     estimate: float = np.nan
-    assessment: Assessment | None = None  # None until estimated
+    assessment: Assessment | None = None  # None until it is estimated.
     permuted: Floats = field(default_factory=lambda: np.empty(0))
     interval: Interval | None = None
-    search: Generator[Question, Estimates, Interval] | None = None
-    searched: int = 0  # assignments worked through for the interval
-    # The effect under test in the search: its grid, the assignments asked for, and the estimates so far.
-    testing: tuple[Grid, Ints, Estimates] | None = None
+    search: Steps[Interval] | None = None
+    searched: int = 0  # Assignments worked through for the interval.
+
+    @property
+    def may_have_estimate(self) -> bool:
+        return self.assessment is None or not np.isnan(self.estimate)
 
     @property
     def is_permuted(self) -> bool:
-        return self.method.inference == "permutation" and not (self.assessment is not None and np.isnan(self.estimate))
+        return self.method.inference == "permutation" and self.may_have_estimate
 
 
 class Analysis:
@@ -137,34 +144,46 @@ class Analysis:
 
     def __init__(self, trial: Trial, **options: Any) -> None:
         if not isinstance(trial, Trial):
-            raise DataError("Read the data with read_trial first, and pass what it returns.")
+            raise DataError("Read the data with read_trial or Trial.from_cells first, and pass what it returns.")
         self._settings = settings = Settings(**options)
         self._grid = settings.grid(trial)
         self._test = PermutationTest.on(self._grid, settings.alternative, settings.level)
         self._assignments = draw_assignments(trial, settings.permutations, settings.seed, settings.allocations)
         self._methods = [_Progress(method) for method in settings.methods]
         self._sweeper = Sweeper()
+        self._batch_size: int | None = None  # What the caller of the present step asked for.
+        self._left_out: dict[tuple[str, str], float] = {}
 
     @property
     def done(self) -> bool:
-        return not any(p.assessment is None or self._needs_test(p) or self._needs_interval(p) for p in self._methods)
+        unfinished = (p.assessment is None or self._needs_test(p) or self._needs_interval(p) for p in self._methods)
+        return not any(unfinished) and self._jackknife(self._methods).done
 
     @property
     def progress(self) -> float:
-        """From 0 to 1, in assignments worked through."""
-        total = len(self._assignments) * (1 + TYPICAL_PASSES * self._settings.intervals)
-        left = [sum(self._left(p)) for p in self._methods if p.is_permuted]
-        return 1.0 if self.done else min(0.99, 1 - sum(left) / max(total * len(left), 1)) if total else 0.0
+        """From 0 to 1: the mean over the methods of the share of their assignments or clusters worked through."""
+        if self.done:
+            return 1.0
+        passes = 1 + TYPICAL_PASSES if self._settings.intervals else 1
+        total = passes * len(self._assignments)
+        shares = [
+            1 - (self._left_to_test(p) + self._left_to_search(p)) / total
+            for p in self._methods
+            if p.is_permuted and total
+        ]
+        shares += [self._jackknife([p]).progress for p in self._methods if p.method.inference == "jackknife"]
+        return min(_ALMOST_DONE, sum(shares) / max(len(shares), 1))
 
     @property
     def seconds_left(self) -> float:
         """A rough forecast; NaN until every method has been timed."""
-        testing = [p for p in self._methods if self._needs_test(p)]
-        seconds = max((self._left(p)[0] for p in testing), default=0) * self._sweeper.seconds_each(
-            [p.method for p in testing]
-        )
-        searching = filter(self._needs_interval, self._methods)
-        return seconds + sum(self._left(p)[1] * self._sweeper.seconds_each([p.method]) for p in searching)
+        seconds = self._jackknife(self._methods).seconds_left
+        if testing := [p for p in self._methods if self._needs_test(p)]:
+            together = self._sweeper.seconds_each([p.method for p in testing])
+            seconds += together * max(map(self._left_to_test, testing))
+        for p in filter(self._needs_interval, self._methods):
+            seconds += self._sweeper.seconds_each([p.method]) * self._left_to_search(p)
+        return seconds
 
     def step(self, batch_size: int | None = None) -> None:
         """Do a little more: the estimates, then one batch of assignments (by default, about 0.1 s of work)."""
@@ -176,17 +195,16 @@ class Analysis:
         """A step that leaves the other methods waiting. False if these had nothing left to do."""
         return self._step_among([p for p in self._methods if p.method.name in names], None)
 
-    def _step_among(self, ready: list[_Progress], batch_size: int | None) -> bool:
-        if fresh := [p for p in ready if p.assessment is None]:
-            batch, until = self._grid.as_randomized(), time.perf_counter() + _SECONDS_OF_ESTIMATES
-            for p in fresh:
-                p.estimate, p.assessment = float(p.method.estimate(batch)[0]), p.method.assess(self._grid)
-                if time.perf_counter() > until:
-                    break
-        elif testing := list(filter(self._needs_test, ready)):
-            self._continue_tests(testing, batch_size)
-        elif searching := list(filter(self._needs_interval, ready)):
-            self._continue_search(searching[0], batch_size)
+    def _step_among(self, methods: list[_Progress], batch_size: int | None) -> bool:
+        self._batch_size = batch_size
+        if fresh := [p for p in methods if p.assessment is None]:
+            self._continue_estimates(fresh)
+        elif not (jackknife := self._jackknife(methods)).done:
+            jackknife.step()
+        elif testing := list(filter(self._needs_test, methods)):
+            self._continue_tests(testing)
+        elif searching := list(filter(self._needs_interval, methods)):
+            self._continue_search(searching[0])
         else:
             return False
         return True
@@ -207,60 +225,82 @@ class Analysis:
         self._assignments = draw_assignments(
             self._grid.trial, settings.permutations, settings.seed, settings.allocations
         )
+        # A larger sample begins with the smaller one, but an enumeration does not.
         kept = 0 if self._assignments.exact else None
         self._methods = [_Progress(p.method, p.estimate, p.assessment, p.permuted[:kept]) for p in self._methods]
 
     @property
     def result(self) -> Result:
         """All that is known so far."""
-        methods = [MethodResult(p.method, p.estimate, p.assessment, p.permuted, p.interval) for p in self._methods]
-        return Result(self._grid, self._settings, self._assignments, self._test, tuple(methods), self.done)
+        methods = tuple(MethodResult(p.method, p.estimate, p.assessment, p.permuted, p.interval) for p in self._methods)
+        known = (self._grid, self._settings, self._assignments, self._test, methods)
+        return Result(*known, complete=self.done, left_out=self._left_out)
 
     def _needs_test(self, p: _Progress) -> bool:
-        return p.is_permuted and p.permuted.size < len(self._assignments)
+        return p.is_permuted and self._left_to_test(p) > 0
 
     def _needs_interval(self, p: _Progress) -> bool:
         return p.is_permuted and self._settings.intervals and len(self._assignments) > 0 and p.interval is None
 
-    def _left(self, p: _Progress) -> tuple[int, int]:
-        """Assignments still to come in the test, and roughly in the interval."""
-        count = len(self._assignments)
-        searching = max(TYPICAL_PASSES * count - p.searched, count // 2)
-        return count - p.permuted.size, searching * self._needs_interval(p)
+    def _jackknife(self, methods: list[_Progress]) -> LeavingOut:
+        """For those of the methods whose own inference it is."""
+        wanted = [p.method for p in methods if p.method.inference == "jackknife" and p.may_have_estimate]
+        return LeavingOut(self._grid, wanted, self._left_out)
 
-    def _next_batch(self, grid: Grid, methods: list[AnyMethod], waiting: Ints, size: int | None) -> Floats:
-        size = size or self._sweeper.batch_size(grid, methods)
+    def _left_to_test(self, p: _Progress) -> int:
+        return len(self._assignments) - p.permuted.size
+
+    def _left_to_search(self, p: _Progress) -> int:
+        """Roughly. A search that is taking longer than most is taken to have half a pass to go."""
+        if not self._needs_interval(p):
+            return 0
+        return max(TYPICAL_PASSES * len(self._assignments) - p.searched, len(self._assignments) // 2)
+
+    def _next_batch(self, grid: Grid, methods: list[AnyMethod], waiting: Ints) -> Floats:
+        """(methods, B): the estimates under the first few of the `waiting` assignments."""
+        size = self._batch_size or self._sweeper.batch_size(grid, methods)
         return self._sweeper.estimate(grid, methods, self._assignments.starts[waiting[:size]])
 
-    def _continue_tests(self, testing: list[_Progress], batch_size: int | None) -> None:
+    def _continue_estimates(self, fresh: list[_Progress]) -> None:
+        batch, until = self._grid.as_randomized(), time.perf_counter() + _SECONDS_OF_ESTIMATES
+        for p in fresh:
+            p.estimate, p.assessment = float(p.method.estimate(batch)[0]), assess(p.method, self._grid)
+            if time.perf_counter() > until:
+                return
+
+    def _continue_tests(self, testing: list[_Progress]) -> None:
+        """The methods that are furthest behind go on together, since they share work."""
         first = min(p.permuted.size for p in testing)
         behind = [p for p in testing if p.permuted.size == first]
-        estimates = self._next_batch(
-            self._grid, [p.method for p in behind], np.arange(first, len(self._assignments)), batch_size
-        )
+        waiting = np.arange(first, len(self._assignments))
+        estimates = self._next_batch(self._grid, [p.method for p in behind], waiting)
         for p, row in zip(behind, estimates, strict=True):
             p.permuted = np.append(p.permuted, row)
 
-    def _continue_search(self, p: _Progress, batch_size: int | None) -> None:
-        answer = None
+    def _continue_search(self, p: _Progress) -> None:
         if p.search is None:
             is_observed = (self._assignments.starts == self._grid.trial.starts).all(axis=1)
-            search = IntervalSearch(self._test, is_observed, self._assignments.exact, self._grid.contrast.is_ratio)
+            exact, is_ratio = self._assignments.exact, self._grid.contrast.is_ratio
+            search = IntervalSearch(self._test, partial(self._estimates_without, p), is_observed, exact, is_ratio)
             p.search = search.run(p.estimate, p.permuted)
-        elif p.testing is not None:
-            grid, asked, (observed, permuted) = p.testing
-            waiting = asked[permuted.size :]
-            if np.isnan(observed):
-                more = np.full(waiting.size, np.nan)  # nothing could reject this effect
-            else:
-                more = self._next_batch(grid, [p.method], waiting, batch_size)[0]
-            answer = (observed, np.append(permuted, more))
-            p.testing, p.searched = (grid, asked, answer), p.searched + more.size
-            if more.size < waiting.size:
-                return
         try:
-            effect, asked = next(p.search) if answer is None else p.search.send(answer)
-            grid = self._grid.without(effect)
-            p.testing = (grid, asked, (float(p.method.estimate(grid.as_randomized())[0]), np.empty(0)))
+            next(p.search)
         except StopIteration as finished:
-            p.interval, p.search, p.testing = finished.value, None, None
+            p.interval, p.search = finished.value, None
+        except BaseException:
+            p.search = None  # An interrupted search cannot go on, so the next step begins it again.
+            raise
+
+    def _estimates_without(self, p: _Progress, effect: float, asked: Ints) -> Steps[tuple[float, Floats]]:
+        """With `effect` taken out: the observed estimate and those under the `asked` assignments, a batch a step."""
+        grid = self._grid.without(effect)
+        observed = float(p.method.estimate(grid.as_randomized())[0])
+        if np.isnan(observed):  # Nothing could reject this effect.
+            return observed, np.full(asked.size, np.nan)
+        permuted = np.empty(0)
+        while permuted.size < asked.size:
+            more = self._next_batch(grid, [p.method], asked[permuted.size :])[0]
+            permuted = np.append(permuted, more)
+            p.searched += more.size
+            yield
+        return observed, permuted

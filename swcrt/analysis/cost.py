@@ -12,7 +12,8 @@ from swcrt.solvers.arrays import Mask
 
 _NANOSECOND = 1e-9
 _TO_WEIGH_A_CELL = 15  # nanoseconds, for each way of weighting an estimator's terms
-_LEAST_FOR_A_FIT = 0.004  # seconds
+_LEAST_FOR_A_FIT = 0.004  # In seconds.
+_TIMES_TO_SET_UP, _LEAST_TO_SET_UP = 2, 0.0005
 
 
 def _nanoseconds_a_cell(method: Method, observed: Mask) -> float:
@@ -38,10 +39,18 @@ def seconds_an_assignment(methods: Sequence[AnyMethod], observed: Mask) -> float
     return _NANOSECOND * each * observed.size
 
 
+def seconds_to_leave_out(methods: Sequence[AnyMethod], observed: Mask) -> float:
+    """For the jackknife. Each cluster left out makes a new grid, on which every method sets up afresh."""
+    return len(observed) * (
+        _TIMES_TO_SET_UP * seconds_an_assignment(methods, observed) + _LEAST_TO_SET_UP * len(methods)
+    )
+
+
 def seconds_to_test(methods: Sequence[AnyMethod], observed: Mask, assignments: int, intervals: bool) -> float:
     """For the estimates and p-values and, if asked, each permutation method's search for its interval."""
     permuted = [method for method in methods if method.inference == "permutation"]
     each = seconds_an_assignment(permuted, observed)
     if intervals:
         each += TYPICAL_PASSES * sum(seconds_an_assignment([method], observed) for method in permuted)
-    return seconds_an_assignment(methods, observed) + assignments * each
+    by_jackknife = [method for method in methods if method.inference == "jackknife"]
+    return seconds_an_assignment(methods, observed) + assignments * each + seconds_to_leave_out(by_jackknife, observed)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.methods import Method
+from swcrt.core.crossover_synthetic import match_on_changes
 from swcrt.core.grid import Grid
 from swcrt.core.matching import targets_and_controls
 from swcrt.core.trial import Trial
@@ -43,7 +44,7 @@ def informative_periods(grid: Grid) -> pd.DataFrame:
         "NPWP, SC": batch.has_both_arms[0],
         "CO-1, CO-2": has_term("CO-1"),
         "CO-3, CO-4": has_term("CO-3"),
-        "COSC": targets_and_controls(batch, on_changes=True)[0][0].any(axis=0),
+        "COSC": targets_and_controls(batch, match_on_changes)[0][0].any(axis=0),
         "Mixed models": (batch.control | batch.treated)[0].any(axis=0),
     }
     return pd.DataFrame(columns)

@@ -1,16 +1,14 @@
 """Checks on an analysis: the mixed models' assumptions (the paper's Appendix C), and each cluster's influence."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from swcrt.analysis.result import Result
 from swcrt.core.errors import DataError, require_choice
-from swcrt.core.grid import Grid
 from swcrt.core.mixed import fitted_model
-from swcrt.core.trial import Trial
 from swcrt.solvers.arrays import Floats
 
 LOW_POWER = (
@@ -19,6 +17,8 @@ LOW_POWER = (
     "show that the model is right. None of them tests whether clusters share a time trend."
 )
 _FEWEST_TO_TEST = 5
+_NO_SPREAD = 1e-9
+_SMALLEST_P = 1e-16
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def check_model(result: Result, model: str = "MEM") -> ModelChecks:
     with np.errstate(all="ignore"):
         fit = fitted_model(result.grid, variances=1 if model == "MEM" else 2)
     if np.isnan(fit.estimate):
-        raise DataError(f"{model} has no fit to check. {' '.join(fit.notes)}")
+        raise DataError(f"{model} has no fit to check. {' '.join(map(str, fit.notes))}")
     used = ~np.isnan(fit.response)
     trend, effects, standardised = fit.decompose(trial.treated)
     departures = fit.response - fit.estimate * trial.treated - trend - effects[:, None]
@@ -81,7 +81,7 @@ def _test_normality(scores: Floats) -> pd.Series:
     from scipy import stats
     from statsmodels.stats.diagnostic import lilliefors, normal_ad
 
-    if scores.size < _FEWEST_TO_TEST or np.ptp(scores) < 1e-9:
+    if scores.size < _FEWEST_TO_TEST or np.ptp(scores) < _NO_SPREAD:
         return pd.Series(dtype=float)
     # Each allows for the mean and variance having been estimated.
     cramer = stats.goodness_of_fit(stats.norm, scores, statistic="cvm", n_mc_samples=1999, rng=0)
@@ -91,36 +91,12 @@ def _test_normality(scores: Floats) -> pd.Series:
         "Cramér-von Mises": cramer.pvalue,
         "Largest Mahalanobis distance": 1 - stats.chi2.cdf((scores**2).max(), 1) ** scores.size,
     }
-    return pd.Series(p_values, name="p_value").clip(lower=1e-16)
-
-
-def _without_cluster(trial: Trial, i: int) -> Trial:
-    def rest(array: Floats | None) -> Floats | None:
-        return None if array is None else np.delete(array, i, axis=0)
-
-    return replace(
-        trial,
-        clusters=trial.clusters[:i] + trial.clusters[i + 1 :],
-        starts=np.delete(trial.starts, i),
-        values=np.delete(trial.values, i, axis=0),
-        events=rest(trial.events),
-        sizes=rest(trial.sizes),
-        sds=rest(trial.sds),
-        unadjusted=None,
-        strata=trial.strata and trial.strata[:i] + trial.strata[i + 1 :],
-        covariates={name: np.delete(values, i) for name, values in trial.covariates.items()},
-    )
+    return pd.Series(p_values, name="p_value").clip(lower=_SMALLEST_P)
 
 
 def estimates_without_each(result: Result) -> Iterator[pd.Series]:
-    """One cluster at a time, so that a caller can show progress."""
-    trial = result.grid.trial
-    methods = [found.method for found in result.methods if not np.isnan(found.estimate)]
-    for i, cluster in enumerate(trial.clusters):
-        grid: Grid = result.settings.grid(_without_cluster(trial, i))
-        batch = grid.as_randomized()
-        estimates = {method.name: method.without_cluster(cluster).estimate(batch)[0] for method in methods}
-        yield pd.Series(estimates, name=cluster, dtype=float)
+    for _, estimates in leave_one_out(result).iterrows():
+        yield estimates
 
 
 def leave_one_out(result: Result) -> pd.DataFrame:
@@ -138,4 +114,4 @@ def leave_one_out(result: Result) -> pd.DataFrame:
     >>> swcrt.leave_one_out(result).shape
     (7, 2)
     """
-    return pd.DataFrame(list(estimates_without_each(result))).rename_axis("left_out")
+    return result.jackknife_work().finish()

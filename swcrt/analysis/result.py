@@ -1,6 +1,7 @@
 """What an analysis found."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 from swcrt.analysis import twins
 from swcrt.analysis.caveats import design_caveats, measurement_follows_the_start
 from swcrt.analysis.checks.assumptions import correlations
-from swcrt.analysis.checks.messages import check_table
-from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.checks.messages import check_cautions, check_table
+from swcrt.analysis.leaving_out import LeavingOut
+from swcrt.analysis.methods import AnyMethod, is_standard
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names, Units
 from swcrt.core.assignments import Assignments
@@ -19,19 +21,27 @@ from swcrt.core.errors import DataError, require_choice
 from swcrt.core.estimator import Assessment
 from swcrt.core.grid import Batch, Grid
 from swcrt.core.intervals import Interval
+from swcrt.core.jackknife import jackknife_degrees_of_freedom, jackknife_error
 from swcrt.core.labels import as_label
+from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest, Tally
-from swcrt.core.wording import continuing, counted, listed
+from swcrt.core.wording import counted, listed, noun_for
 from swcrt.solvers.arrays import Floats
+
+_COLUMNS = ["estimate", "se", "ci_low", "ci_high", "p_value"]
 
 
 @dataclass(frozen=True)
 class MethodResult:
     method: AnyMethod
     estimate: float
-    assessment: Assessment | None  # None while the method waits for its kernel
+    assessment: Assessment | None  # None until it is estimated.
     permuted: Floats
     interval: Interval | None
+
+    @property
+    def has_estimate(self) -> bool:
+        return not np.isnan(self.estimate)
 
 
 def _unadjusted_batch(grid: Grid) -> Batch | None:
@@ -52,6 +62,8 @@ class Result:
     methods: tuple[MethodResult, ...]
     complete: bool
     names: Names = field(default_factory=Names)
+    # The estimates without one cluster that have been made so far, which `LeavingOut` adds to.
+    left_out: dict[tuple[str, str], float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(), *self.notes])
@@ -63,10 +75,39 @@ class Result:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By method: estimate, se (for the models that have one), ci_low, ci_high and p_value."""
-        columns = ["estimate", "se", "ci_low", "ci_high", "p_value"]
+        """By method: estimate, se (unless it is tested by permutation alone), ci_low, ci_high and p_value."""
         rows = [self._row(found) for found in self.methods]
-        return pd.DataFrame(rows, index=self._index(self.methods), columns=columns, dtype=float)
+        return pd.DataFrame(rows, index=self._index(self.methods), columns=_COLUMNS, dtype=float)
+
+    @cached_property
+    def jackknife(self) -> pd.DataFrame:
+        """The same columns by the jackknife, which holds if the effect varies. It is made when first read."""
+        return self.jackknife_of(self.table.index)
+
+    def jackknife_of(self, names: Collection[str]) -> pd.DataFrame:
+        """The rows of `jackknife` for these methods alone."""
+        self.jackknife_work(names).finish()
+        methods = tuple(map(self._found, names))
+        return pd.DataFrame(map(self._jackknife_row, methods), self._index(methods), _COLUMNS, float)
+
+    def jackknife_work(self, names: Collection[str] | None = None) -> LeavingOut:
+        """The estimates without each cluster, in steps. What it does is kept for every result of this analysis."""
+        methods = self.methods if names is None else map(self._found, names)
+        return LeavingOut(self.grid, [found.method for found in methods if found.has_estimate], self.left_out)
+
+    def why_no_jackknife(self, name: str) -> Note | None:
+        """None if the method has a jackknife interval, or that is not known yet."""
+        found, work = self._found(name), self.jackknife_work([name])
+        if not (found.has_estimate and work.done) or not np.isnan(self._jackknife_row(found)[-1]):
+            return None
+        without_each = work.table[name]
+        if jackknife_degrees_of_freedom(len(without_each)) < 1:
+            reason = "it needs at least three clusters"
+        elif (needed := without_each.index[without_each.isna()]).size:
+            reason = f"there is no estimate without {noun_for(needed.size, 'cluster')} {listed(needed)}"
+        else:
+            reason = "leaving out a cluster never changes the estimate"
+        return Note(f"There is no jackknife interval, since {reason}.", Kind.CAUTION)
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -80,25 +121,46 @@ class Result:
         """A row for each assignment, and a column of estimates for each permuted method."""
         return pd.DataFrame({found.method.name: pd.Series(found.permuted) for found in self._tested})
 
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
+    @property
+    def messages(self) -> tuple[Note, ...]:
         """Every correction, assumption and failure that a report should mention."""
-        named: dict[str, dict[str, str]] = {}
+        methods_of: dict[Note, list[str]] = {}
         for found in self.methods:
             for note in self._notes_on(found):
-                named.setdefault(note, {})[found.method.name] = found.method.name
-        # An ensemble's parts speak for it, unless they have spoken for themselves.
-        for found in self.methods:
-            for part, note in found.assessment.notes_on_parts if found.assessment else ():
-                named.setdefault(note, {}).setdefault(part, f"{part} (part of {found.method.name})")
-        by_method = [f"For {listed(names.values(), most=30)}, {continuing(note)}" for note, names in named.items()]
-        return (*design_caveats(self.grid, self.settings, self.assignments, self.test), *by_method)
+                methods_of.setdefault(note, []).append(found.method.name)
+        return (*self._design_caveats, *(replace(note, methods=tuple(names)) for note, names in methods_of.items()))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(str, self.messages))
+
+    @property
+    def cautions(self) -> tuple[Note, ...]:
+        """What bears on the primary method's answer, the gravest first. None names a method that is not in `table`."""
+        primary = self.methods[0]
+        doubts = [note for note in self.messages if note.kind is Kind.DOUBT]
+        cautions = [
+            note
+            for note in self.messages
+            if note.kind is Kind.CAUTION and (not note.methods or primary.method.name in note.methods)
+        ]
+        if primary.has_estimate:
+            cautions += check_cautions(self.grid, primary.method)
+        shown = [found.method.name for found in self.methods if found.has_estimate and is_standard(found.method)]
+        return tuple(
+            replace(note, methods=(), unaffected=tuple(code for code in note.unaffected if code in shown))
+            for note in (*doubts, *cautions)
+        )
+
+    @cached_property
+    def _design_caveats(self) -> list[Note]:
+        return design_caveats(self.grid, self.settings, self.assignments, self.test)
 
     @cached_property
     def checks(self) -> pd.DataFrame:
         """By constant_effect, shared_trend and cell_variation: p_value, flagged and message. Found when first read."""
-        without_estimate = [f.method for f in self.methods if f.assessment is not None and np.isnan(f.estimate)]
-        return check_table(self.grid, [method for method in self.settings.methods if method not in without_estimate])
+        methods = [found.method for found in self.methods if found.has_estimate or found.assessment is None]
+        return check_table(self.grid, methods)
 
     @property
     def correlations(self) -> pd.Series:
@@ -109,15 +171,20 @@ class Result:
     def unadjusted(self) -> pd.Series:
         """Each method's estimate from the cells as they were observed. NaN where it has none."""
         batch = self.grid.once(_unadjusted_batch)
-        ready = [found.method for found in self.methods if found.assessment is not None]
-        estimates = {} if batch is None else {method.name: method.estimate(batch)[0] for method in ready}
-        return pd.Series(estimates, self.table.index, float, name="estimate")
+        estimates = pd.Series(np.nan, self.table.index, name="estimate")
+        for found in self.methods:
+            if batch is not None and found.assessment is not None:
+                estimates[found.method.name] = found.method.estimate(batch)[0]
+        return estimates
 
     @cached_property
     def unsettled(self) -> dict[str, int]:
         """The methods whose verdict another seed could flip, with a number of permutations that should settle it."""
-        tallies = {f.method.name: self._tally(f) for f in self._tested if f.permuted.size == len(self.assignments)}
-        return {name: self.test.enough_to_settle(t) for name, t in tallies.items() if self.test.is_unsettled(t)}
+        finished = [found for found in self._tested if found.permuted.size == len(self.assignments)]
+        tallies = {found.method.name: self._tally(found) for found in finished}
+        return {
+            name: self.test.enough_to_settle(tally) for name, tally in tallies.items() if self.test.is_unsettled(tally)
+        }
 
     @cached_property
     def is_exact(self) -> bool:
@@ -141,8 +208,8 @@ class Result:
             raise DataError(f"{method} fits all cells at once and has no terms. Look at its cell_weights.")
         if "se" not in terms:
             return terms
-        freedom = chosen.assess(self.grid).freedom
-        tested = [self.test.wald(term.estimate, term.se, freedom) for term in terms.itertuples()]
+        degrees_of_freedom = chosen.assess(self.grid).degrees_of_freedom
+        tested = [self.test.wald(term.estimate, term.se, degrees_of_freedom) for term in terms.itertuples()]
         return terms.join(pd.DataFrame(tested, columns=["ci_low", "ci_high", "p_value"]))
 
     def cell_weights(self, method: str) -> pd.DataFrame:
@@ -158,10 +225,13 @@ class Result:
         """How closely an SC or COSC method matches the covariates."""
         return twins.balance(self.grid, self._method(method))
 
-    def _method(self, name: str) -> AnyMethod:
-        by_name = {found.method.name: found.method for found in self.methods}
+    def _found(self, name: str) -> MethodResult:
+        by_name = {found.method.name: found for found in self.methods}
         require_choice("The method", name, by_name)
         return by_name[name]
+
+    def _method(self, name: str) -> AnyMethod:
+        return self._found(name).method
 
     @property
     def _tested(self) -> tuple[MethodResult, ...]:
@@ -175,53 +245,71 @@ class Result:
         exact = self.assignments.exact and found.permuted.size == len(self.assignments)
         return self.test.tally(found.estimate, found.permuted, exact)
 
+    def _jackknife_row(self, found: MethodResult) -> tuple[float, ...]:
+        work = self.jackknife_work([found.method.name])
+        if not (found.has_estimate and work.done):
+            return found.estimate, np.nan, np.nan, np.nan, np.nan
+        without_each = work.estimates(found.method)
+        se = jackknife_error(found.estimate, without_each)
+        return found.estimate, se, *self.test.wald(found.estimate, se, jackknife_degrees_of_freedom(without_each.size))
+
     def _row(self, found: MethodResult) -> tuple[float, ...]:
-        se = np.nan if found.assessment is None or np.isnan(found.estimate) else found.assessment.se
-        low = high = p_value = np.nan
-        if found.method.inference != "permutation" and found.assessment is not None:
-            low, high, p_value = self.test.wald(found.estimate, se, found.assessment.freedom)
+        se = low = high = p_value = np.nan
+        if found.assessment is None or not found.has_estimate:
+            return found.estimate, se, low, high, p_value
+        se = found.assessment.se
+        if found.method.inference == "jackknife":
+            _, se, low, high, p_value = self._jackknife_row(found)
+        elif found.method.inference != "permutation":
+            low, high, p_value = self.test.wald(found.estimate, se, found.assessment.degrees_of_freedom)
         elif found.permuted.size:
             p_value = self._tally(found).p_value
         if found.interval is not None:
             low, high = found.interval.low, found.interval.high
-        return found.estimate, se, *((low, high) if self.settings.intervals else (np.nan, np.nan)), p_value
+        if not self.settings.intervals:
+            low = high = np.nan
+        return found.estimate, se, low, high, p_value
 
-    def _notes_on(self, found: MethodResult) -> list[str]:
+    def _notes_on(self, found: MethodResult) -> list[Note]:
         if found.assessment is None:
             return []
         notes = list(found.assessment.notes)
-        if np.isnan(found.estimate):
-            no_terms = (
+        if not found.has_estimate:
+            if any(note.kind is Kind.CAUTION for note in notes) and self.grid.as_randomized().has_both_arms.any():
+                return notes
+            text = (
                 "There is no estimate: the design, once absent cells, transition periods and zero weights are "
                 "left out, has none of the comparisons that this method makes."
             )
-            return notes if notes and self.grid.as_randomized().has_both_arms.any() else [no_terms]
-        trial, se = self.grid.trial, found.assessment.se
-        if found.method.inference != "permutation" and se >= 0 and np.isnan(self.test.wald(found.estimate, se)[2]):
-            notes.append("There is no interval or p-value, since the model fits exactly and its error is zero.")
-        if found.method.inference == "wald" and trial.is_cohort and trial.outcome != "continuous":
-            notes.append(
-                "The Wald test takes each observation of this cohort for a different person, so its interval and "
-                "p-value can be wrong in either direction. Read a permutation or robust method."
-            )
+            return [Note(text, Kind.CAUTION)]
+        if failure := self.why_no_jackknife(found.method.name):
+            notes.append(failure)
+        se = found.assessment.se
+        if found.method.inference in ("wald", "robust") and se >= 0 and np.isnan(self.test.wald(found.estimate, se)[2]):
+            text = "There is no interval or p-value, since the model fits exactly and its error is zero."
+            notes.append(Note(text, Kind.CAUTION))
+        return notes + self._notes_on_permuting(found)
+
+    def _notes_on_permuting(self, found: MethodResult) -> list[Note]:
+        remarks, cautions = [], []
         if failed := int(np.isnan(found.permuted).sum()):
-            notes.append(
+            remarks.append(
                 f"Under {failed:,} of {counted(found.permuted.size, 'assignment')} there was no estimate or the "
                 "fit failed. Those count as extreme, which makes the p-value larger."
             )
         if found.method.name in self.unsettled:
-            notes.append(
+            cautions.append(
                 f"The p-value is within three Monte Carlo errors of {self.test.alpha:g}, so another seed could flip "
                 "the verdict. Settle it with more permutations."
             )
-        if (interval := found.interval) is None:
-            return notes
-        if interval.most_failures > failed:
-            notes.append("Some fits failed in the search for the limits. That can only widen the interval.")
-        if np.isnan(interval.low):
-            notes.append("There is no interval: the test rejects every effect that was tried near the estimate.")
-        elif not interval.low <= found.estimate <= interval.high:
-            notes.append("The test rejects the estimate itself, so the interval lies to one side of it.")
-        if np.isinf([interval.low, interval.high]).sum() > (self.settings.alternative != "two-sided"):
-            notes.append("The interval is unbounded: on that side, no effect is rejected however large.")
-        return notes
+        if (interval := found.interval) is not None:
+            if interval.most_failures > failed:
+                remarks.append("Some fits failed in the search for the limits. That can only widen the interval.")
+            if np.isnan(interval.low):
+                cautions.append("There is no interval: the test rejects every effect that was tried near the estimate.")
+            elif not interval.low <= found.estimate <= interval.high:
+                cautions.append("The test rejects the estimate itself, so the interval lies to one side of it.")
+            sides_left_open = 0 if self.settings.alternative == "two-sided" else 1
+            if np.isinf([interval.low, interval.high]).sum() > sides_left_open:
+                cautions.append("The interval is unbounded: on that side, no effect is rejected however large.")
+        return [*map(Note, remarks), *(Note(text, Kind.CAUTION) for text in cautions)]

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.methods import AnyMethod, Method
-from swcrt.core import synthetic
+from swcrt.core.crossover_synthetic import CROSSOVER_SYNTHETIC, match_on_changes
 from swcrt.core.errors import DataError
 from swcrt.core.grid import Grid
-from swcrt.core.matching import match, pose, standardised_covariates, targets_and_controls
+from swcrt.core.matching import Pose, match, standardised_covariates, targets_and_controls
+from swcrt.core.synthetic import SYNTHETIC_CONTROL, match_on_values
 from swcrt.solvers.arrays import Floats
 
 
@@ -22,26 +23,23 @@ class Twin:
 
 
 def has_twins(method: AnyMethod) -> bool:
-    return isinstance(method, Method) and method.entry.estimator in (
-        synthetic.ON_VALUES,
-        synthetic.ON_CHANGES,
-    )
+    return isinstance(method, Method) and method.entry.estimator in (SYNTHETIC_CONTROL, CROSSOVER_SYNTHETIC)
 
 
-def _on_changes(method: AnyMethod) -> bool:
+def _pose(method: AnyMethod) -> Pose:
     if not has_twins(method):
         raise DataError(f"{method.name} has no synthetic controls. Ask for an SC or COSC method.")
-    return method.leaves[0].entry.estimator is synthetic.ON_CHANGES
+    return match_on_values if method.leaves[0].entry.estimator is SYNTHETIC_CONTROL else match_on_changes
 
 
 def twin(grid: Grid, method: AnyMethod, cluster: str, period: str) -> Twin:
-    trial, batch, on_changes = grid.trial, grid.as_randomized(), _on_changes(method)
-    targets = targets_and_controls(batch, on_changes)[0][0]
+    trial, batch, pose = grid.trial, grid.as_randomized(), _pose(method)
+    targets = targets_and_controls(batch, pose)[0][0]
     terms = {(trial.clusters[i], trial.periods[j]): (i, j) for i, j in np.argwhere(targets)}
     if (cluster, period) not in terms:
         raise DataError(f"{method.name} has no term for cluster {cluster} in period {period}. See its terms.")
     i, j = terms[cluster, period]
-    matches, problem = match(batch, on_changes, only_cluster=i), grid.once(pose, on_changes)
+    matches, problem = match(batch, pose, only_cluster=i), grid.once(pose)
     term = int(np.flatnonzero(matches.period == j)[0])
     weights = matches.donor_weights[term]
     used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
@@ -56,7 +54,9 @@ def twin(grid: Grid, method: AnyMethod, cluster: str, period: str) -> Twin:
         "role": ["matched"] * len(earlier) + ["compared"],
     }
     donors = {"donor": [trial.clusters[k] for k in used], "weight": weights[used]}
-    return Twin(pd.DataFrame(donors), pd.DataFrame(paths), float(matches.mspe[term]), on_changes)
+    return Twin(
+        pd.DataFrame(donors), pd.DataFrame(paths), float(matches.mspe[term]), on_changes=pose is match_on_changes
+    )
 
 
 def balance(grid: Grid, method: AnyMethod) -> pd.DataFrame:
@@ -64,14 +64,14 @@ def balance(grid: Grid, method: AnyMethod) -> pd.DataFrame:
 
     Means and gaps are averaged with the method's own weights, and gaps are in standard deviations.
     """
-    batch, on_changes = grid.as_randomized(), _on_changes(method)
+    batch, pose = grid.as_randomized(), _pose(method)
     terms = method.explain(grid).terms
     assert terms is not None
-    shares, matches = terms["weight"].to_numpy(), match(batch, on_changes)
-    control = targets_and_controls(batch, on_changes)[1][0]
+    shares, matches = terms["weight"].to_numpy(), match(batch, pose)
+    control = targets_and_controls(batch, pose)[1][0]
     raw = np.array([grid.trial.covariates[name] for name in grid.covariates]).reshape(-1, len(control)).T
     both = np.hstack([raw, standardised_covariates(grid)])
-    twins = [match(batch, on_changes, int(i)).donor_weights @ both for i in np.unique(matches.cluster)]
+    twins = [match(batch, pose, int(i)).donor_weights @ both for i in np.unique(matches.cluster)]
     plain: Floats = (control.T @ both / np.maximum(control.sum(axis=0), 1)[:, None])[matches.period]
     target, twinned, half = both[matches.cluster], np.vstack([both[:0], *twins]), raw.shape[1]
     table = {

@@ -1,5 +1,6 @@
 """How a method suffers when a checked assumption fails. For each check, the worst comes first."""
 
+from collections.abc import Iterable
 from enum import Enum
 
 
@@ -16,6 +17,7 @@ class Weakness(Enum):
         "will lose power if trends differ, and can give too narrow an interval if effects do",
     )
     ONE_EFFECT_FOR_ALL = ("shared_trend", "can give too narrow an interval if it is the effect that differs")
+    LOSES_POWER = ("shared_trend", "will lose power if trends differ")
     TRUSTS_THE_CELLS = ("cell_variation", "will give too narrow an interval and too small a p-value")
     NEEDS_QUIET_CELLS = ("cell_variation", "can lose power")
 
@@ -23,5 +25,15 @@ class Weakness(Enum):
         self.check, self.consequence = check, consequence
 
 
-# A permutation interval tests "the effect is d in every treated cell".
-OF_PERMUTATION = frozenset({Weakness.INTERVAL_MISSES, Weakness.ONE_EFFECT_FOR_ALL})
+_OF_A_WALD_TEST = {Weakness.TRUSTS_THE_TREND, Weakness.TRUSTS_THE_CELLS}
+
+
+def under_inference(of_estimator: Iterable[Weakness], inference: str | None) -> frozenset[Weakness]:
+    found = set(of_estimator)
+    if inference == "permutation":  # Its interval tests "the effect is d in every treated cell".
+        found = found - _OF_A_WALD_TEST | {Weakness.INTERVAL_MISSES, Weakness.ONE_EFFECT_FOR_ALL}
+    elif inference == "jackknife":  # Its interval holds, so only the estimator's bias and imprecision are left.
+        if found & {Weakness.TRUSTS_THE_TREND, Weakness.NEEDS_THE_TREND}:
+            found.add(Weakness.LOSES_POWER)
+        found -= {*_OF_A_WALD_TEST, Weakness.NEEDS_THE_TREND}
+    return frozenset(found)

@@ -42,6 +42,7 @@ class Allocations:
                 f"The allowed allocations have no column for cluster {quoted(missing)}. Give a column for each "
                 "cluster, headed by its name, and a row for each allocation."
             )
+        # There may be a million entries, but only a few distinct ones, so each of those is looked up once.
         labels = np.array(self.rows, dtype=object).reshape(-1, len(self.clusters))
         codes, found = pd.factorize(labels[:, [column[folded(name)] for name in trial.clusters]].ravel())
         index = {folded(trial.start_label(start)): start for start in range(len(trial.periods) + 1)}

@@ -1,4 +1,4 @@
-"""Contrasts h(a) - h(b), and what happens to cells on which h is infinite."""
+"""Contrasts g(a, b) = h(a) - h(b), and what happens to cells on which h is infinite (the paper's section 2.1)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from swcrt.solvers.arrays import Floats, Mask
 @dataclass(frozen=True)
 class Contrast:
     name: str
-    link: Callable[[Floats], Floats]
+    link: Callable[[Floats], Floats]  # h
     inverse: Callable[[Floats], Floats]
-    slope: Callable[[Floats], Floats]  # h', at a cell value
+    slope: Callable[[Floats], Floats]  # The derivative of h, at a cell value.
 
     def __reduce__(self) -> tuple[Callable[[str], "Contrast"], tuple[str]]:
-        """By name, so that a result can be pickled."""
+        """It is pickled by name, since its functions cannot be."""
         return _named, (self.name,)
 
     @property
@@ -27,17 +27,14 @@ class Contrast:
 
 
 CONTRASTS = {
-    contrast.name: contrast
-    for contrast in (
-        Contrast("difference", lambda y: y, lambda h: h, np.ones_like),
-        Contrast("ratio", np.log, np.exp, lambda y: 1 / y),
-        Contrast(
-            "odds_ratio",
-            lambda y: np.log(y / (1 - y)),
-            lambda h: 1 / (1 + np.exp(-h)),
-            lambda y: 1 / (y * (1 - y)),
-        ),
-    )
+    "difference": Contrast("difference", link=lambda y: y, inverse=lambda h: h, slope=np.ones_like),
+    "ratio": Contrast("ratio", link=np.log, inverse=np.exp, slope=lambda y: 1 / y),
+    "odds_ratio": Contrast(
+        "odds_ratio",
+        link=lambda y: np.log(y / (1 - y)),
+        inverse=lambda h: 1 / (1 + np.exp(-h)),
+        slope=lambda y: 1 / (y * (1 - y)),
+    ),
 }
 
 
@@ -46,8 +43,12 @@ def _named(name: str) -> Contrast:
 
 
 def cells_out_of_range(trial: Trial, contrast: str) -> Mask:
-    low = (trial.values <= 0) & (contrast != "difference")
-    return low | ((trial.values >= 1) & (contrast == "odds_ratio"))
+    """(I, J): the cells on which h is infinite or undefined."""
+    if contrast == "ratio":
+        return trial.values <= 0
+    if contrast == "odds_ratio":
+        return (trial.values <= 0) | (trial.values >= 1)
+    return np.zeros(trial.values.shape, dtype=bool)
 
 
 def why_unsuitable(trial: Trial, contrast: str) -> str | None:
@@ -55,17 +56,16 @@ def why_unsuitable(trial: Trial, contrast: str) -> str | None:
     if trial.outcome == "count" and contrast == "odds_ratio":
         return "Counts over person-time have no odds. Use the ratio or the difference."
     cells = cells_out_of_range(trial, contrast)
-    if trial.outcome == "continuous" and cells.any():
-        needs = (
-            "A ratio needs every cell above 0"
-            if contrast == "ratio"
-            else ("An odds ratio needs every cell strictly between 0 and 1")
-        )
-        return (
-            f"{needs}, which fails for {trial.name_cells(cells, most=4)}. "
-            "Use the difference or, if these are proportions, give events and n."
-        )
-    return None
+    if trial.outcome != "continuous" or not cells.any():
+        return None
+    needs = {
+        "ratio": "A ratio needs every cell above 0",
+        "odds_ratio": "An odds ratio needs every cell strictly between 0 and 1",
+    }
+    return (
+        f"{needs[contrast]}, which fails for {trial.name_cells(cells, most=4)}. "
+        "Use the difference or, if these are proportions, give events and n."
+    )
 
 
 def usable_values(trial: Trial, contrast: str) -> Floats:
@@ -74,5 +74,8 @@ def usable_values(trial: Trial, contrast: str) -> Floats:
         raise DataError(reason)
     if trial.events is None or trial.sizes is None:
         return trial.values
-    corrected = (trial.events + 0.5) / (trial.sizes + (trial.outcome == "binary"))
+    if trial.outcome == "binary":
+        corrected = (trial.events + 0.5) / (trial.sizes + 1)
+    else:
+        corrected = (trial.events + 0.5) / trial.sizes
     return np.where(cells_out_of_range(trial, contrast), corrected, trial.values)

@@ -1,9 +1,23 @@
-"""CO: the change as a cluster crosses over, against the change in clusters that do not."""
+"""CO: the change as a cluster crosses over, against the change in clusters that do not (the paper's section 2.4).
+
+    D_ij = h(Y_ij) - h(Y_i,j-1)
+    β̂_j  = mean of D_ij over the clusters that cross in j - mean of D_ij over those that stay on control     (10)
+    β̂_j  = the same, against all clusters that do not cross in j                                             (11)
+    β̂    = Σ w_j β̂_j / Σ w_j                                                                                 (12)
+
+CO-1 and CO-2 use (10), and CO-3 and CO-4 use (11), which assumes that the effect does not change with time. CO-1 and
+CO-3 weigh periods equally. CO-2 and CO-4 take w_j = 1 / (1/n0 + 1/n1), from the numbers of clusters compared.
+
+Taking changes removes each cluster's own level, so with a constant risk difference CO is unbiased (Theorem 3). With a
+transition, a change runs from the last period before it to the first after it.
+"""
+
+from functools import partial
 
 import numpy as np
 
 from swcrt.core.by_period import Comparison, Group, harmonic_weights, with_own_weights
-from swcrt.core.estimator import Assessment, Estimator, Explanation, Weights
+from swcrt.core.estimator import Estimator, Explanation, Weights
 from swcrt.core.grid import Batch, Grid
 from swcrt.solvers.arrays import Floats
 
@@ -14,8 +28,9 @@ def _crossing(batch: Batch) -> Group:
 
 
 def _staying(batch: Batch, include_treated: bool) -> Group:
-    gap = batch.grid.crossover_gap
-    changes = batch.grid.crossover_changes
+    """The clusters in the same state at both ends of the change."""
+    changes, gap = batch.grid.crossover_changes, batch.grid.crossover_gap
+    # A cluster that is on control at the end was so at the beginning, and one treated at the beginning still is.
     staying = batch.control.copy()
     if include_treated:
         staying[:, :, gap:] |= batch.treated[:, :, :-gap]
@@ -24,34 +39,39 @@ def _staying(batch: Batch, include_treated: bool) -> Group:
 
 def _compare(batch: Batch, weights: Weights, include_treated: bool) -> Comparison:
     crossing, staying = batch.once(_crossing), batch.once(_staying, include_treated)
-    harmonic = weights.scheme == "harmonic"
-    by_period = harmonic_weights(crossing, staying) if harmonic else np.ones_like(crossing.total)
-    changes = batch.grid.crossover_changes
-    crossing, by_period = with_own_weights(crossing, changes, by_period, weights.factors(batch))
+    if weights.scheme == "harmonic":
+        by_period = harmonic_weights(crossing, staying)
+    else:
+        by_period = np.ones_like(crossing.total)
+    crossing, by_period = with_own_weights(crossing, batch.grid.crossover_changes, by_period, weights.factors(batch))
     return Comparison(crossing, staying, crossing.mean - staying.mean, by_period)
 
 
+def _estimate(batch: Batch, weights: Weights, include_treated: bool) -> Floats:
+    return _compare(batch, weights, include_treated).mean()
+
+
 def spread_over_both_periods(on_changes: Floats, gap: int) -> Floats:
-    """Turn weights on changes into weights on the cells that each change runs between."""
+    """Turn (I, J) weights on changes into weights on the cells that each change runs between."""
     on_cells = on_changes.copy()
     on_cells[:, :-gap] -= on_changes[:, gap:]
     return on_cells
 
 
-def _crossover(include_treated: bool) -> Estimator:
-    def explain(grid: Grid, weights: Weights) -> Explanation:
-        comparison = _compare(grid.as_randomized(), weights, include_treated)
-        cell_weights = spread_over_both_periods(comparison.cell_weights(), grid.crossover_gap)
-        return Explanation(cell_weights, comparison.table(grid))
+def _explain(grid: Grid, weights: Weights, include_treated: bool) -> Explanation:
+    comparison = _compare(grid.as_randomized(), weights, include_treated)
+    cell_weights = spread_over_both_periods(comparison.cell_weights(), grid.crossover_gap)
+    return Explanation(cell_weights, comparison.table(grid))
 
+
+def _crossover(include_treated: bool) -> Estimator:
     return Estimator(
-        estimate=lambda batch, weights: _compare(batch, weights, include_treated).mean(),
-        explain=explain,
-        assess=lambda grid, weights: Assessment(),
+        partial(_estimate, include_treated=include_treated),
+        partial(_explain, include_treated=include_treated),
         schemes={"equal": "Equal for each period", "harmonic": "By numbers of clusters"},
         own_weights=("period", "cluster"),
     )
 
 
-AGAINST_CONTROLS = _crossover(include_treated=False)
-AGAINST_ALL = _crossover(include_treated=True)
+AGAINST_CONTROLS = _crossover(include_treated=False)  # CO-1 and CO-2
+AGAINST_ALL = _crossover(include_treated=True)  # CO-3 and CO-4

@@ -8,8 +8,11 @@ import pandas as pd
 
 from swcrt.core.errors import DataError
 from swcrt.core.grid import Batch, Grid
+from swcrt.core.notes import Note
 from swcrt.core.wording import quoted
 from swcrt.solvers.arrays import Floats
+
+_MOST_OF_THE_WEIGHT = 0.9
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,11 @@ class Weights:
     scheme: str | None = None
     by_period: Mapping[str, float] = field(default_factory=dict)
     by_cluster: Mapping[str, float] = field(default_factory=dict)
-    by_time: Mapping[int, float] = field(default_factory=dict)  # 1 is the first treated period
-    owner: str = field(default="", compare=False)  # the method's name, for messages
+    by_time: Mapping[int, float] = field(default_factory=dict)  # Time 1 is the first treated period.
+    owner: str = field(default="", compare=False)  # The method's name, for messages.
 
     def __hash__(self) -> int:
+        """The mappings cannot be hashed, and equality still compares them."""
         return hash(self.scheme)
 
     def factors(self, batch: Batch) -> Floats | None:
@@ -30,13 +34,11 @@ class Weights:
         if not (self.by_period or self.by_cluster or self.by_time):
             return None
         trial = batch.grid.trial
-        periods = np.arange(len(trial.periods))
-        by_time = self._factors("time on treatment", self.by_time, tuple((periods + 1).tolist()))
-        return (
-            self._factors("cluster", self.by_cluster, trial.clusters)[:, None]
-            * self._factors("period", self.by_period, trial.periods)
-            * by_time[np.maximum(periods - batch.starts[..., None], 0)]
-        )
+        by_time = self._factors("time on treatment", self.by_time, tuple(range(1, trial.duration + 1)))
+        by_cluster = self._factors("cluster", self.by_cluster, trial.clusters)
+        by_period = self._factors("period", self.by_period, trial.periods)
+        # A cell that is not treated has time 0. Its factor is never used.
+        return by_cluster[:, None] * by_period * by_time[np.maximum(batch.time_on_treatment, 1) - 1]
 
     def _factors(self, kind: str, given: Mapping, labels: tuple) -> Floats:
         if unknown := [label for label in given if label not in labels]:
@@ -51,7 +53,7 @@ class Weights:
 class Explanation:
     """How a method reached its estimate under the observed assignment."""
 
-    cell_weights: Floats  # (I, J), signed; exact for a difference, and a guide on the other scales
+    cell_weights: Floats  # (I, J), signed. They are exact for a difference, and a guide on the other scales.
     terms: pd.DataFrame | None = None
 
 
@@ -60,24 +62,32 @@ class Assessment:
     """What a method has to say about its own observed estimate."""
 
     se: float = np.nan
-    notes: tuple[str, ...] = ()
-    freedom: float = np.inf  # of the t distribution that goes with `se`
-    notes_on_parts: tuple[tuple[str, str], ...] = ()  # of an ensemble, each after its part's name
+    notes: tuple[Note, ...] = ()
+    degrees_of_freedom: float = np.inf  # Of the t distribution that goes with `se`.
+
+
+def _nothing_to_say(grid: Grid, weights: Weights) -> Assessment:
+    return Assessment()
 
 
 @dataclass(frozen=True)
 class Estimator:
-    estimate: Callable[[Batch, Weights], Floats]
+    """Only `estimate` runs under each permutation. The other functions describe the trial as it was randomised."""
+
+    estimate: Callable[[Batch, Weights], Floats]  # (B,), NaN where there is no estimate.
     explain: Callable[[Grid, Weights], Explanation]
-    assess: Callable[[Grid, Weights], Assessment]
-    schemes: Mapping[str, str] = field(default_factory=dict)  # weighting options, with their plain names
-    own_weights: tuple[str, ...] = ()  # which of "period", "cluster" and "time" the user may weigh by
-    kernel: str | None = None  # names the compiled code that it needs, which other estimators may share
-    # (I, J) weights on the cells' true effects, for an estimator that aims at an average of its own.
+    assess: Callable[[Grid, Weights], Assessment] = _nothing_to_say
+    schemes: Mapping[str, str] = field(default_factory=dict)  # The weighting options, with their plain names.
+    own_weights: tuple[str, ...] = ()  # Which of "period", "cluster" and "time" the user may weigh by.
+    kernel: str | None = None  # Names the compiled code that it needs, which other estimators may share.
+    # (I, J) weights on the cells' true effects. Without this, they are the treated cells' weights in `explain`.
     estimand: Callable[[Grid, Weights], Floats] | None = None
 
 
 def concentration(weights: pd.Series) -> int:
     """How many terms carry 90% of the weight, if that is a third of them or fewer; otherwise 0."""
-    heavy = int(np.searchsorted(np.cumsum(np.sort(weights)[::-1]), 0.9)) + 1
-    return heavy if 3 * heavy <= len(weights) else 0
+    heaviest_first = np.sort(weights)[::-1]
+    heavy = int(np.searchsorted(np.cumsum(heaviest_first), _MOST_OF_THE_WEIGHT)) + 1
+    if heavy <= len(weights) / 3:
+        return heavy
+    return 0

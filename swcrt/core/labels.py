@@ -20,11 +20,16 @@ _UNPRINTABLE = re.compile(f"[{_CONTROLS}{_DIRECTIONS}{_INVISIBLE}{_NONCHARACTERS
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
+def printable(text: str) -> str:
+    """Without the characters that would harm a chart, a document or a terminal."""
+    if text.isprintable():
+        return text
+    return _UNPRINTABLE.sub("", _SURROGATE.sub("\ufffd", text))
+
+
 def clean_text(text: str) -> str:
     """One printable line. Every name that a user gives passes through here before it is kept."""
-    if not text.isprintable():
-        text = _UNPRINTABLE.sub("", _SURROGATE.sub("\ufffd", text))
-    return " ".join(unicodedata.normalize("NFC", text).split())
+    return " ".join(unicodedata.normalize("NFC", printable(text)).split())
 
 
 def as_label(value: object) -> str:
@@ -38,8 +43,9 @@ def as_label(value: object) -> str:
     if isinstance(value, bool | np.bool_ | int | np.integer):
         return str(value)
     if isinstance(value, Real):
-        number = float(value)
-        return "" if math.isnan(number) else str(int(number)) if number.is_integer() else str(value)
+        if math.isnan(value):
+            return ""
+        return str(int(float(value))) if float(value).is_integer() else str(value)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return clean_text(str(value))
@@ -49,14 +55,26 @@ def folded(label: str) -> str:
     return label.casefold()
 
 
+def natural_key(label: str) -> tuple[tuple[int, float, str], ...]:
+    """Sorts any names with 2 before 10."""
+    without_ordinals = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", folded(label))
+    parts = re.findall(r"\d+|[^\W\d_]+", without_ordinals)
+    keys = [(0, float(part), "") if part.isdecimal() else (1, 0.0, part) for part in parts]
+    return (*keys, (-1, 0.0, label))
+
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def as_text(value: Any) -> Any:
     """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
 
 
 def unguarded(value: Any) -> Any:
     """Undoes `as_text`."""
-    return value[1:] if isinstance(value, str) and value and as_text(value[1:]) == value else value
+    if isinstance(value, str) and value and as_text(value[1:]) == value:
+        return value[1:]
+    return value

@@ -1,35 +1,58 @@
-"""Binomial and Poisson mixed models: starting values, the kernel's call, and the Wald error."""
+"""MEM and CPI for binary and count outcomes: starting values, the kernel's call, and the Wald error.
+
+The fit is Laplace maximum likelihood with the contrast's link, on the raw counts, as in lme4's glmer. The kernel's
+parameters are the J period effects, then the treatment effect, the cluster variance and the cluster-period variance.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from swcrt.core.fitted_model import FittedModel, all_control
 from swcrt.core.grid import Batch, Grid
-from swcrt.solvers.arrays import Floats, Ints
+from swcrt.core.notes import Kind, Note
+from swcrt.solvers.arrays import Floats, Ints, Mask
+
+_EFFECT, _CLUSTER_VARIANCE, _CELL_VARIANCE = -3, -2, -1  # Places among the parameters.
+_SAFE_LOG_RISK = -0.1  # A starting risk must be below 1.
+_AT_THE_EDGE = 0.5  # A cell that is fitted with fewer events than this, and has none, presses on the edge.
+
+
+class _Start(NamedTuple):
+    parameters: Floats
+    modes: Floats  # (I, J): each cell's linear predictor, with its random effects.
+
+
+class _Fits(NamedTuple):
+    parameters: Floats  # (B, J + 3)
+    log_likelihood: Floats  # (B,), NaN where the fit failed.
+    modes: Floats  # Of the last assignment.
+    hessian: Floats  # Likewise, and only if it was asked for.
 
 
 @dataclass(frozen=True)
 class _Counts:
-    model: int
+    """The cells as the kernel takes them, with 0 for one that is absent."""
+
+    model: int  # The kernel's code for the family and link.
     events: Floats
     sizes: Floats
     offset: Floats
-    floors: Floats
-    smoothed: Floats  # cell values, pulled inside the valid range
+    variance_units: Floats  # The sizes at which each variance begins to matter, which scale the search.
+    smoothed: Floats  # The cell values, shrunk to lie inside the valid range.
 
-    def fit(
-        self, arms: Ints, variances: int, start: tuple[Floats, Floats], with_curvature: bool = False
-    ) -> tuple[Floats, Floats, Floats, Floats]:
+    def fit(self, arms: Ints, variances: int, start: _Start, with_hessian: bool = False) -> _Fits:
         from swcrt.solvers.kernels.glmm import fit_all
 
         data = (self.model, self.events, self.sizes, self.offset)
-        return fit_all(*data, arms, variances, self.floors, *start, with_curvature)
+        return _Fits(*fit_all(*data, arms, variances, self.variance_units, *start, with_hessian))
 
 
 def _sampling_variance(grid: Grid, means: Floats, sizes: Floats) -> Floats:
-    variance = means * (1 - means) if grid.trial.outcome == "binary" else means
-    return variance / sizes * grid.contrast.slope(means) ** 2
+    """Of h of a cell's value, by the delta method."""
+    of_one_person = means * (1 - means) if grid.trial.outcome == "binary" else means
+    return of_one_person / sizes * grid.contrast.slope(means) ** 2
 
 
 def _counts(grid: Grid) -> _Counts:
@@ -46,92 +69,128 @@ def _counts(grid: Grid) -> _Counts:
     }[trial.outcome, grid.contrast.name]
     events = np.ascontiguousarray(np.nan_to_num(trial.events))
     sizes = np.ascontiguousarray(np.nan_to_num(trial.sizes))
-    overall = (events.sum() + 0.5) / (sizes.sum() + (trial.outcome == "binary"))
-    prior = 1.0 if trial.outcome == "binary" else 0.5 / overall
-    smoothed = (events + overall * prior) / (sizes + prior)
-    floor = 1 / np.mean(1 / _sampling_variance(grid, smoothed, sizes)[trial.observed])
-    floors = np.array([floor / len(trial.periods), floor])
-    return _Counts(model, events, sizes, np.array(grid.offset, order="C"), floors, smoothed)
+
+    # Each cell is given one more person, or the person-time of half an event, at the trial's overall level.
+    if trial.outcome == "binary":
+        overall = (events.sum() + 0.5) / (sizes.sum() + 1)
+        added_size = 1.0
+    else:
+        overall = (events.sum() + 0.5) / sizes.sum()
+        added_size = 0.5 / overall
+    smoothed = (events + overall * added_size) / (sizes + added_size)
+
+    typical_variance = 1 / np.mean(1 / _sampling_variance(grid, smoothed, sizes)[trial.observed])
+    variance_units = np.array([typical_variance / len(trial.periods), typical_variance])
+    return _Counts(model, events, sizes, np.array(grid.offset, order="C"), variance_units, smoothed)
 
 
-def _start(grid: Grid, variances: int) -> tuple[Floats, Floats]:
-    """Parameters and modes of the model without treatment, from moments or else from a safe guess."""
-    counts, observed = grid.once(_counts), grid.trial.observed
-    modes = np.array(grid.contrast.link(counts.smoothed), order="C")
-    adjusted = np.where(observed, modes - counts.offset, 0)
-    by_period = adjusted.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
-    residuals = np.where(observed, adjusted - by_period, 0)
-    by_cluster = residuals.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
-    by_cell = np.var((residuals - by_cluster[:, None])[observed]) - counts.floors[1]
-    guesses = [
-        (by_period, by_cluster.var(), max(by_cell, 0) * (variances == 2)),
-        (by_period, by_cluster.var(), 0),
-    ]
-
-    # With no random effects, these period effects put every cell inside the valid range if any do.
+def _safe_period_effects(grid: Grid, by_period: Floats) -> Floats:
+    """With no random effects, these put every cell inside the valid range if any do."""
+    counts = grid.once(_counts)
     lowest, highest = counts.offset.min(axis=0), counts.offset.max(axis=0)
     if grid.contrast.is_ratio:
-        guesses.append((np.minimum(by_period, -0.1) - highest, 0, 0))
-    elif grid.trial.outcome == "binary":
-        guesses.append((0.5 - (lowest + highest) / 2, 0, 0))
-    else:
-        guesses.append((counts.smoothed.mean() - lowest, 0, 0))
+        return np.minimum(by_period, _SAFE_LOG_RISK) - highest
+    if grid.trial.outcome == "binary":
+        return 0.5 - (lowest + highest) / 2
+    return counts.smoothed.mean() - lowest
 
-    for periods, cluster_variance, cell_variance in guesses:
-        guess = np.append(periods, [0, cluster_variance, cell_variance])
-        parameters, loglik, fitted_modes, _ = counts.fit(all_control(grid), variances, (guess, modes))
-        if not np.isnan(loglik[0]):
-            return parameters[0], fitted_modes
-    return guess, modes
+
+def _start(grid: Grid, variances: int) -> _Start:
+    """The fit of the model without treatment. Every assignment starts there, so batching cannot change an answer."""
+    counts, observed = grid.once(_counts), grid.trial.observed
+    modes = np.array(grid.contrast.link(counts.smoothed), order="C")
+
+    # The first guess is from moments, and the later ones are ever safer.
+    linked = np.where(observed, modes - counts.offset, 0)
+    by_period = linked.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
+    residuals = np.where(observed, linked - by_period, 0)
+    by_cluster = residuals.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
+    beyond_sampling = 0.0
+    if variances == 2:
+        beyond_sampling = max(np.var((residuals - by_cluster[:, None])[observed]) - counts.variance_units[1], 0)
+    guesses = [
+        (by_period, by_cluster.var(), beyond_sampling),
+        (by_period, by_cluster.var(), 0),
+        (_safe_period_effects(grid, by_period), 0, 0),
+    ]
+    for period_effects, cluster_variance, cell_variance in guesses:
+        guess = _Start(np.append(period_effects, [0, cluster_variance, cell_variance]), modes)
+        fits = counts.fit(all_control(grid), variances, guess)
+        if not np.isnan(fits.log_likelihood[0]):
+            return _Start(fits.parameters[0], fits.modes)
+    # A fit with treatment may still succeed from the safest guess. If it does not, it reports its own failure.
+    return guess
 
 
 def estimate(batch: Batch, variances: int) -> Floats:
     grid = batch.grid
-    return grid.once(_counts).fit(batch.arms, variances, grid.once(_start, variances))[0][:, -3]
+    return grid.once(_counts).fit(batch.arms, variances, grid.once(_start, variances)).parameters[:, _EFFECT]
 
 
-def _wald_error(curvature: Floats, parameters: Floats) -> float:
+def _wald_error(hessian: Floats, parameters: Floats) -> float:
     """From the Hessian over fixed effects and variances together, as glmer's is."""
-    lower = np.tril(curvature)
-    effect = parameters.size - 3
+    lower = np.tril(hessian)
     # Empty periods and variances at zero are not estimated.
-    free = (lower.diagonal() != 0) & np.append(np.ones(effect + 1, dtype=bool), parameters[-2:] > 0)
-    if not free[effect]:
+    is_estimated = lower.diagonal() != 0
+    is_estimated[_CLUSTER_VARIANCE:] &= parameters[_CLUSTER_VARIANCE:] > 0
+    if not is_estimated[_EFFECT]:
         return np.nan
     try:
-        factor = np.linalg.cholesky(lower[np.ix_(free, free)])
+        factor = np.linalg.cholesky(lower[np.ix_(is_estimated, is_estimated)])
     except np.linalg.LinAlgError:
         return np.nan
-    return float(np.linalg.norm(np.linalg.inv(factor)[:, free[:effect].sum()]))
+    place_of_effect = np.count_nonzero(is_estimated[:_EFFECT])
+    return float(np.linalg.norm(np.linalg.inv(factor)[:, place_of_effect]))
+
+
+def _at_the_edge(grid: Grid, means: Floats) -> Mask:
+    """The cells whose fitted mean presses on a limit that the link does not keep it from."""
+    counts, at_edge = grid.once(_counts), np.zeros(means.shape, dtype=bool)
+    if not grid.contrast.is_ratio:
+        at_edge |= (counts.events == 0) & (means * counts.sizes < _AT_THE_EDGE)
+    if grid.trial.outcome == "binary" and grid.contrast.name != "odds_ratio":
+        at_edge |= (counts.events == counts.sizes) & ((1 - means) * counts.sizes < _AT_THE_EDGE)
+    return at_edge
+
+
+def _trouble(grid: Grid, converged: bool, means: Floats, se: float) -> str | None:
+    safer_scale = "odds ratio" if grid.trial.outcome == "binary" else "ratio"
+    if not converged:
+        mend = "Use a design-based method"
+        if not grid.contrast.is_ratio:
+            mend += f", or the {safer_scale}"
+        return (
+            "The model could not be fitted: no maximum of its likelihood was found in the valid range. This happens "
+            f"when an arm has no events, or nothing but events, or when many cells lie at the edge of the scale. "
+            f"{mend}."
+        )
+    if (at_edge := _at_the_edge(grid, means)).any():
+        return (
+            f"The fit presses on the edge of the valid range at {grid.trial.name_cells(at_edge, most=3)}, which holds "
+            "its variances down. Its permutation p-value stays valid, but do not trust its intervals or Wald "
+            f"test. The {safer_scale} has no such edge."
+        )
+    if np.isnan(se):
+        return "The likelihood is too flat to give a Wald standard error. Use the permutation test."
+    return None
 
 
 def fit(grid: Grid, variances: int) -> FittedModel:
-    trial, counts, arms = grid.trial, grid.once(_counts), grid.as_randomized().arms
-    fitted, loglik, modes, curvature = counts.fit(arms, variances, grid.once(_start, variances), True)
-    parameters = fitted[0]
-    used = (arms[0] >= 0) & (curvature.diagonal()[:-3] != 0)
-    means = np.where(used, grid.contrast.inverse(modes), np.nan)
-    response = modes + (trial.values - means) * grid.contrast.slope(means) - counts.offset
-    se, notes = _wald_error(curvature, parameters), []
+    counts, arms = grid.once(_counts), grid.as_randomized().arms
+    fits = counts.fit(arms, variances, grid.once(_start, variances), with_hessian=True)
+    parameters, converged = fits.parameters[0], not np.isnan(fits.log_likelihood[0])
+    se = _wald_error(fits.hessian, parameters) if converged else np.nan
 
-    at_zero = (means * counts.sizes < 0.5) & (counts.events == 0) & (not grid.contrast.is_ratio)
-    at_one = ((1 - means) * counts.sizes < 0.5) & (counts.events == counts.sizes)
-    at_edge = at_zero | (at_one & (trial.outcome == "binary") & (grid.contrast.name != "odds_ratio"))
-    safer = "odds ratio" if trial.outcome == "binary" else "ratio"
-    if np.isnan(loglik[0]):
-        se = np.nan
-        notes.append(
-            "The model could not be fitted: no maximum of its likelihood was found in the valid range. This happens "
-            "when an arm has no events, or nothing but events, or when many cells lie at the edge of the scale. "
-            f"Use a design-based method{'' if grid.contrast.is_ratio else f', or the {safer}'}."
-        )
-    elif at_edge.any():
-        notes.append(
-            f"The fit presses on the edge of the valid range at {trial.name_cells(at_edge, most=3)}, which holds "
-            "its variances down. Its permutation p-value stays valid, but do not trust its intervals or Wald "
-            f"test. The {safer} has no such edge."
-        )
-    elif np.isnan(se):
-        notes.append("The likelihood is too flat to give a Wald standard error. Use the permutation test.")
-    variance = _sampling_variance(grid, means, counts.sizes)
-    return FittedModel(parameters[-3], se, parameters[-2], parameters[-1], response, variance, tuple(notes))
+    period_is_fitted = fits.hessian.diagonal()[:_EFFECT] != 0
+    means = np.where((arms[0] >= 0) & period_is_fitted, grid.contrast.inverse(fits.modes), np.nan)
+    working_response = fits.modes + (grid.trial.values - means) * grid.contrast.slope(means) - counts.offset
+    trouble = _trouble(grid, converged, means, se)
+    return FittedModel(
+        estimate=parameters[_EFFECT],
+        se=se,
+        cluster_variance=parameters[_CLUSTER_VARIANCE],
+        cell_variance=parameters[_CELL_VARIANCE],
+        response=working_response,
+        sampling_variance=_sampling_variance(grid, means, counts.sizes),
+        notes=(Note(trouble, Kind.CAUTION),) if trouble else (),
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from swcrt.core.labels import printable
 from swcrt.core.wording import continuing, listed
 
 _DOUBT_PREFIX = "Check: "
@@ -29,11 +30,17 @@ class Note:
     options: tuple[str, ...] = ()  # The options that settle it.
     # Its likely answers: for the words of each, the options that it sets.
     answers: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, compare=False)
+    unaffected: tuple[str, ...] = ()  # The codes of methods that do not have this trouble.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", printable(self.text))
 
     def __str__(self) -> str:
         sentence = self.text
         if self.methods:
             sentence = f"For {listed(self.methods, most=_MOST_METHODS_NAMED)}, {continuing(sentence)}"
+        if self.unaffected:
+            sentence += f" Compare {listed(self.unaffected)}, which this does not affect."
         if self.kind is Kind.DOUBT:
             return _DOUBT_PREFIX + sentence
         return sentence

@@ -1,4 +1,8 @@
-"""The permutation test: which assignments are as extreme as the observed one, and the p-value."""
+"""The permutation test (the paper's section 2.3.1): which assignments are as extreme as the observed one.
+
+With b of N assignments as extreme, p = b / N if they are all that the design allows. If they are a sample,
+p = (b + 1) / (N + 1). The paper uses b / N there too, which can be zero and rejects too often.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,17 +13,20 @@ from swcrt.core.grid import Grid
 from swcrt.solvers.arrays import Floats
 
 ALTERNATIVES = ("two-sided", "greater", "less")
-TIE_TOLERANCE = 1e-9
-_ERRORS_TO_SETTLE = 3
-_ROUND_NUMBER = 10_000
+TIE_TOLERANCE = 1e-9  # Relative to the observed estimate.
+SMALLEST_P = 1e-300  # Far in the tail a probability underflows, but it is never zero.
 MOST_TO_SETTLE = 49_999
+_ROUNDING = 1e-13  # Relative to the largest cell.
+_ERRORS_TO_SETTLE = 3  # A p-value within this many Monte Carlo errors of alpha could fall on its other side.
+_LEAST_DISTANCE = 1e-4
+_ROUND_NUMBER = 10_000
 
 
 @dataclass(frozen=True)
 class Tally:
     assignments: int
     as_extreme: int
-    failed: int
+    failed: int  # Assignments with no estimate. They are among those counted as extreme.
     exact: bool
 
     @property
@@ -30,25 +37,30 @@ class Tally:
 
     @property
     def monte_carlo_error(self) -> float:
-        return 0.0 if self.exact else math.sqrt(self.p_value * (1 - self.p_value) / self.assignments)
+        if self.exact:
+            return 0.0
+        return math.sqrt(self.p_value * (1 - self.p_value) / self.assignments)
 
 
 @dataclass(frozen=True)
 class PermutationTest:
     alternative: str
     alpha: float
-    rounding: float  # estimates closer than this are ties, so that data with no variation give p = 1
+    rounding: float  # Estimates closer than this are ties, so that data with no variation give p = 1.
 
     @classmethod
     def on(cls, grid: Grid, alternative: str, level: float) -> "PermutationTest":
-        return cls(alternative, round(1 - level, 12), 1e-13 * float(np.nanmax(np.abs(grid.linked))))
+        alpha = round(1 - level, 12)  # So that a level of 0.95 gives 0.05 exactly.
+        return cls(alternative, alpha, _ROUNDING * float(np.nanmax(np.abs(grid.linked))))
 
     def margins(self, observed: float, permuted: Floats) -> Floats:
         """By how much each estimate is more extreme than the observed one. A failure is infinitely extreme."""
         if self.alternative == "two-sided":
             margins = np.abs(permuted) - abs(observed)
+        elif self.alternative == "greater":
+            margins = permuted - observed
         else:
-            margins = permuted - observed if self.alternative == "greater" else observed - permuted
+            margins = observed - permuted
         return np.where(np.isnan(margins), np.inf, margins + TIE_TOLERANCE * abs(observed) + self.rounding)
 
     def tally(self, observed: float, permuted: Floats, exact: bool) -> Tally:
@@ -61,28 +73,37 @@ class PermutationTest:
 
     def enough_to_settle(self, tally: Tally) -> int:
         """A round number of assignments that would, if the true p-value is half as far from alpha as it seems."""
-        distance = max(abs(tally.p_value - self.alpha) / 2, 1e-4)
+        distance = max(abs(tally.p_value - self.alpha) / 2, _LEAST_DISTANCE)
         needed = max(self.alpha * (1 - self.alpha) * (_ERRORS_TO_SETTLE / distance) ** 2, 2 * tally.assignments)
-        return min(
-            _ROUND_NUMBER * math.ceil(needed / _ROUND_NUMBER) - 1, max(MOST_TO_SETTLE, 2 * tally.assignments + 1)
-        )
+        rounded_up = _ROUND_NUMBER * math.ceil(needed / _ROUND_NUMBER) - 1
+        most = max(MOST_TO_SETTLE, 2 * tally.assignments + 1)
+        return min(rounded_up, most)
 
     def fewest_to_accept(self, assignments: int, exact: bool) -> int:
         """The least number of extreme assignments that puts p above alpha."""
         added = 0 if exact else 1
-        return math.floor(self.alpha * (assignments + added) + 1e-9) + 1 - added
+        most_to_reject = math.floor(self.alpha * (assignments + added) + TIE_TOLERANCE) - added
+        return most_to_reject + 1
 
-    def wald(self, estimate: float, se: float, freedom: float = np.inf) -> tuple[float, float, float]:
-        """The limits and p-value of a t test, which is a z test with infinite degrees of freedom."""
-        from scipy.special import stdtr, stdtrit
+    def wald(self, estimate: float, se: float, degrees_of_freedom: float = np.inf) -> tuple[float, float, float]:
+        """The limits and p-value of a t test, which is a z test with infinite degrees of freedom.
 
-        z = estimate / se if se > self.rounding + TIE_TOLERANCE * abs(estimate) else np.nan
+        All are NaN if there is no error, or if it is zero to within rounding.
+        """
+        from scipy.special import stdtr as t_distribution
+        from scipy.special import stdtrit as t_quantile
+
+        if np.isnan(estimate) or not se > self.rounding + TIE_TOLERANCE * abs(estimate):
+            return np.nan, np.nan, np.nan
+        t = estimate / se
         if self.alternative == "two-sided":
-            half = -stdtrit(freedom, self.alpha / 2) * se
-            low, high, p_value = estimate - half, estimate + half, 2 * stdtr(freedom, -abs(z))
+            half_width = -t_quantile(degrees_of_freedom, self.alpha / 2) * se
+            low, high = estimate - half_width, estimate + half_width
+            p_value = 2 * t_distribution(degrees_of_freedom, -abs(t))
         elif self.alternative == "greater":
-            low, high, p_value = estimate + stdtrit(freedom, self.alpha) * se, np.inf, stdtr(freedom, -z)
+            low, high = estimate + t_quantile(degrees_of_freedom, self.alpha) * se, np.inf
+            p_value = t_distribution(degrees_of_freedom, -t)
         else:
-            low, high, p_value = -np.inf, estimate - stdtrit(freedom, self.alpha) * se, stdtr(freedom, z)
-        # Far in the tail the probability underflows, but it is never zero.
-        return (np.nan,) * 3 if np.isnan(z) else (low, high, max(p_value, 1e-300))
+            low, high = -np.inf, estimate - t_quantile(degrees_of_freedom, self.alpha) * se
+            p_value = t_distribution(degrees_of_freedom, t)
+        return low, high, max(p_value, SMALLEST_P)

@@ -1,13 +1,14 @@
-"""A trial: a clusters x periods grid of cell summaries, and each cluster's start."""
+"""A trial: a grid of cell summaries, clusters by periods, and each cluster's start (the paper's section 2.1)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from swcrt.core.calendar import period_times
 from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import counted, listed
 from swcrt.solvers.arrays import Floats, Ints, Mask
@@ -18,33 +19,111 @@ Sampling = Literal["cross-sectional", "closed cohort", "open cohort"]
 SIMULATED = Note("These data are simulated.", Kind.BOOKKEEPING)
 MAX_CLUSTERS = 1000
 MAX_PERIODS = 120
+_SAMPLING_IN_WORDS = {
+    "cross-sectional": "cross-sectional",
+    "closed cohort": "a closed cohort",
+    "open cohort": "an open cohort",
+}
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Who stayed in a cohort. Someone is lost under the condition of the period after the last that saw them."""
+
+    people: int
+    lost_on_control: int
+    lost_on_treatment: int
+    # The times that someone was due at a next period, under each condition. They are what the losses are out of.
+    due_on_control: int
+    due_on_treatment: int
+    joined: int  # People first seen after their cluster's first period.
+    missed_visits: int  # By people who were seen again later.
+    overlap: float  # For two cells of a cluster, the share of the smaller one's people who are in both, on average.
+
+    @property
+    def lost(self) -> int:
+        return self.lost_on_control + self.lost_on_treatment
+
+    @property
+    def is_complete(self) -> bool:
+        return not (self.lost or self.joined or self.missed_visits)
+
+    def describe(self) -> str:
+        if self.is_complete:
+            return f"All {counted(self.people, 'person', 'people')} were seen in every period of their cluster."
+        sentence = (
+            f"Of {counted(self.people, 'person', 'people')}, {self.lost:,} left before their cluster's last period"
+        )
+        conditions = (
+            ("on control", self.lost_on_control, self.due_on_control),
+            ("on treatment", self.lost_on_treatment, self.due_on_treatment),
+        )
+        losses = [f"{lost:,} {name} ({lost / due:.1%} a period)" for name, lost, due in conditions if due]
+        sentence += f": {listed(losses)}." if self.lost else "."
+        if self.joined:
+            sentence += f" {counted(self.joined, 'person', 'people')} joined after the first."
+        if self.missed_visits:
+            sentence += f" People who came back later missed {counted(self.missed_visits, 'visit')}."
+        return sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trial:
-    """Made by `read_trial` or a `Scenario`, which validate it. Grids are (I, J), NaN where absent."""
+    """A stepped wedge trial, as `Trial.from_cells`, `read_trial` or `Scenario.draw` makes it. It cannot be changed.
+
+    Parameters
+    ----------
+    clusters, periods : tuple of str
+        Their labels, with the periods in order.
+    starts : array
+        The place of each cluster's first treated period, from 0. It is the number of periods for never.
+    outcome : {"binary", "count", "continuous"}
+    values, events, sizes, sds : array
+        Clusters by periods, NaN where a cell is absent: the proportion, rate or mean; the events; the people or
+        person-time; and the standard deviation between people. Those that are not known are None.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import swcrt
+    >>> cells = pd.DataFrame({
+    ...     "cluster": ["A", "A", "B", "B"], "period": [1, 2, 1, 2], "treated": [0, 1, 0, 0],
+    ...     "events": [12, 7, 11, 13], "n": [40, 40, 38, 41],
+    ... })
+    >>> swcrt.Trial.from_cells(cells).starts.tolist()
+    [1, 2]
+    """
 
     clusters: tuple[str, ...]
     periods: tuple[str, ...]
-    starts: Ints  # index of the first treated period; J for a cluster that is never treated
+    starts: Ints
     outcome: Outcome
-    values: Floats  # proportion, rate or mean
+    values: Floats  # The paper's Y.
     events: Floats | None = None
-    sizes: Floats | None = None  # people, or person-time for a count
-    sds: Floats | None = None  # between people in a cell; NaN where unknown
+    sizes: Floats | None = None
+    sds: Floats | None = None
     strata: tuple[str, ...] | None = None
-    covariates: Mapping[str, Floats] = field(default_factory=dict)
-    lag: int = 0  # transition periods that the file itself marks or omits
+    covariates: Mapping[str, Floats] = field(default_factory=dict)  # One value for each cluster.
+    lag: int = 0  # Transition periods that the file itself marks or omits.
+
+    # How it was read. No estimator uses these.
     messages: tuple[Note, ...] = ()
-    outcome_name: str = ""  # its column, unless that has a standard header
-    recipe: Mapping[str, Any] = field(default_factory=dict)  # options of `read_trial` that read it with no guess
-    receipt: tuple[str, ...] = ()  # what became of the file's rows and columns
-    persons: int | None = None  # distinct people, where they are known apart from observations
-    observations: int | None = None  # of those people; where None, the sum of the sizes
+    outcome_name: str = ""  # Its column, unless that has a standard header.
+    recipe: Mapping[str, Any] = field(default_factory=dict)  # The options of `read_trial` that read it with no guess.
+    receipt: tuple[str, ...] = ()  # What became of the file's rows and columns.
+
+    # What is known of its people.
+    persons: int | None = None  # Distinct people, where they are known apart from observations.
+    observations: int | None = None  # Of those people. Where this is None, it is the sum of the sizes.
     sampling: Sampling = "cross-sectional"
-    adjusted_for: tuple[str, ...] = ()  # covariates of people, for which these cells are standardised
-    unadjusted: "Trial | None" = None  # the cells as they were observed, if these are adjusted
-    baseline: pd.DataFrame | None = None  # those covariates by condition and by sequence
+    follow_up: FollowUp | None = None
+    person_effects: bool = False  # Whether a cohort's cells allow for who is in them.
+    # In a cohort: the variance between people's own levels, and that of one person from period to period.
+    person_variance: float | None = None
+    residual_variance: float | None = None
+    adjusted_for: tuple[str, ...] = ()  # The covariates of people for which these cells are standardised.
+    unadjusted: "Trial | None" = None  # The cells as they were observed, if these are adjusted or have person effects.
+    baseline: pd.DataFrame | None = None  # Those covariates, by condition and by sequence.
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):
@@ -53,6 +132,33 @@ class Trial:
 
     def __repr__(self) -> str:
         return f"<Trial: {self.describe()}>"
+
+    @staticmethod
+    def from_cells(
+        frame: pd.DataFrame,
+        *,
+        period_order: Sequence[object] | None = None,
+        covariates: Sequence[str] = (),
+        lag: int = 0,
+    ) -> "Trial":
+        """Make a trial from a table with a row for each cell, with no guess.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            With the columns `cluster`, `period` and `treated` (0 or 1); then `events` and `n`, or `events` and
+            `exposure`, or `outcome` for a mean, with `n` and `sd` if they are known; and optionally `stratum`. A row
+            with a blank outcome is an absent cell, whose treatment still records the cluster's start.
+        period_order : list
+            Every period, the earliest first. It is needed only if neither the labels nor the rows show the order.
+        covariates : list of str
+            Columns with one number for each cluster, which synthetic controls can match on. No other column is used.
+        lag : int
+            The first treated periods of each cluster that analyses leave out by default.
+        """
+        from swcrt.core.cells import trial_from_cells
+
+        return trial_from_cells(frame, period_order, covariates, lag)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -66,7 +172,18 @@ class Trial:
 
     @property
     def treated(self) -> Mask:
+        """From each cluster's start onwards, whether or not the cell was observed."""
         return np.arange(len(self.periods)) >= self.starts[:, None]
+
+    @property
+    def period_times(self) -> Ints:
+        """(J,): the time since the first period, which counts any periods that are missing for everyone."""
+        return period_times(self.periods)
+
+    @property
+    def duration(self) -> int:
+        """The number of periods with any that are missing for everyone, and so the longest time on treatment."""
+        return int(self.period_times[-1]) + 1
 
     @property
     def as_observed(self) -> "Trial":
@@ -81,14 +198,36 @@ class Trial:
     def variances(self) -> Floats:
         """Between the people in each cell; NaN where unknown."""
         if self.outcome == "binary" and self.sizes is not None:
-            return self.values * (1 - self.values) * self.sizes / np.where(self.sizes > 1, self.sizes - 1, np.nan)
-        return np.full(self.values.shape, np.nan) if self.sds is None else self.sds**2
+            degrees_of_freedom = np.where(self.sizes > 1, self.sizes - 1, np.nan)
+            return self.values * (1 - self.values) * self.sizes / degrees_of_freedom
+        if self.sds is None:
+            return np.full(self.values.shape, np.nan)
+        return self.sds**2
 
     @property
     def stratum_codes(self) -> Ints:
         if self.strata is None:
             return np.zeros(len(self.clusters), dtype=int)
         return np.unique(self.strata, return_inverse=True)[1]
+
+    def without_cluster(self, cluster: int) -> "Trial":
+        """The cells of all the other clusters, for estimating again."""
+
+        def rest(array: Floats | None) -> Floats | None:
+            return None if array is None else np.delete(array, cluster, axis=0)
+
+        return replace(
+            self,
+            clusters=self.clusters[:cluster] + self.clusters[cluster + 1 :],
+            starts=np.delete(self.starts, cluster),
+            values=np.delete(self.values, cluster, axis=0),
+            events=rest(self.events),
+            sizes=rest(self.sizes),
+            sds=rest(self.sds),
+            strata=self.strata and self.strata[:cluster] + self.strata[cluster + 1 :],
+            covariates={name: np.delete(values, cluster) for name, values in self.covariates.items()},
+            unadjusted=None,
+        )
 
     def start_label(self, start: int) -> str:
         return self.periods[start] if start < len(self.periods) else "never"
@@ -98,38 +237,54 @@ class Trial:
         names = (f"cluster {self.clusters[i]} in period {self.periods[j]}" for i, j in where[:most])
         return listed(names, most, total=len(where))
 
+    def _people_in_words(self) -> str | None:
+        observations: float | None = self.observations
+        # Sizes of 1 on a continuous outcome stand for means whose numbers of people are not known.
+        sizes_are_people = self.outcome != "count" and self.sizes is not None and np.nanmax(self.sizes) > 1
+        if observations is None and (sizes_are_people or self.outcome == "binary"):
+            observations = float(np.nansum(np.asarray(self.sizes)))
+        sampling = _SAMPLING_IN_WORDS[self.sampling]
+        if self.persons is not None:
+            people = counted(self.persons, "person", "people")
+            if observations is None or observations == self.persons:
+                return f"{people} ({sampling})"
+            return f"{people} ({sampling}, with {observations:,.0f} observations)"
+        if self.is_cohort:
+            return f"{counted(observations, 'observation')} of {sampling}" if observations else sampling
+        if not observations:
+            return None
+        if self.recipe.get("rows") == "people":
+            return counted(observations, "person", "people")
+        # The denominators of one period may be the same people as those of the next.
+        return counted(observations, "observation")
+
     def sample_in_words(self) -> list[str]:
         """People, observations and person-time, as far as each is known."""
-        total, parts = np.nan if self.sizes is None else np.nansum(self.sizes), []
-        has_people = self.outcome != "count" and self.sizes is not None and np.nanmax(self.sizes) > 1
-        observations = self.observations or (total if has_people else None)
-        kind = (
-            "cross-sectional" if not self.is_cohort else f"{'an' if self.sampling[0] == 'o' else 'a'} {self.sampling}"
-        )
-        if self.persons is not None:
-            recur = observations is not None and observations != self.persons
-            repeats = f", with {observations:,.0f} observations" if recur else ""
-            parts.append(f"{counted(self.persons, 'person', 'people')} ({kind}{repeats})")
-        elif self.is_cohort:
-            parts.append(f"{counted(observations, 'observation')} of {kind}" if observations else kind)
-        elif observations or self.outcome == "binary":
-            parts.append(counted(observations or total, "person", "people"))
-        return parts + [f"{total:,.0f} units of person-time"] * (self.outcome == "count")
+        parts = []
+        if people := self._people_in_words():
+            parts.append(people)
+        if self.outcome == "count" and self.sizes is not None:
+            parts.append(f"{np.nansum(self.sizes):,.0f} units of person-time")
+        return parts
 
     def describe(self, outcome_name: str = "") -> str:
         """One sentence on the design, for checking that a file was understood."""
-        never = int((self.starts == len(self.periods)).sum())
-        parts = [
-            counted(len(self.clusters), "cluster"),
-            counted(len(self.periods), "period"),
-            counted(len(set(self.starts.tolist())), "sequence")
-            + (f" ({counted(never, 'cluster')} never treated)" if never else ""),
-        ]
+        sequences = counted(len(set(self.starts.tolist())), "sequence")
+        if never := int((self.starts == len(self.periods)).sum()):
+            sequences += f" ({counted(never, 'cluster')} never treated)"
+        parts = [counted(len(self.clusters), "cluster"), counted(len(self.periods), "period"), sequences]
         if self.strata is not None:
             parts.append(counted(len(set(self.strata)), "stratum", "strata"))
         parts += self.sample_in_words()
         absent = int((~self.observed).sum())
         parts.append(counted(absent, "absent cell") if absent else "no absent cells")
-        name = f" ({outcome_name or self.outcome_name})" if outcome_name or self.outcome_name else ""
-        adjusted = f" Cells are adjusted for {listed(self.adjusted_for)}." if self.adjusted_for else ""
-        return f"A {self.outcome} outcome{name} with {listed(parts)}.{adjusted}"
+
+        sentence = f"A {self.outcome} outcome"
+        if name := outcome_name or self.outcome_name:
+            sentence += f" ({name})"
+        sentence += f" with {listed(parts)}."
+        if self.adjusted_for:
+            sentence += f" Cells are adjusted for {listed(self.adjusted_for)}."
+        if self.person_effects:
+            sentence += " Cells allow for people who left or joined."
+        return sentence

@@ -149,6 +149,6 @@ def results_paragraph(secondary: SecondaryAnalyses) -> str:
     elif len(others):
         sentences.append(f"{others.index[0]} gave {figures(result, result.table.index.get_loc(others.index[0]))}.")
     flagged = result.checks[result.checks["flagged"]]
-    if signs := [f"that {CHECKS[check].without_codes} ({p_equals(p)})" for check, p in flagged["p_value"].items()]:
+    if signs := [f"that {CHECKS[check].sought} ({p_equals(p)})" for check, p in flagged["p_value"].items()]:
         sentences.append(f"There was evidence {listed(signs)}.")
     return " ".join(filter(None, [*sentences, correlations_in_words(result.grid, verb="was")]))

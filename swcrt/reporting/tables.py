@@ -20,7 +20,7 @@ def inference_of(result: Result, found: MethodResult) -> str:
     if found.method.inference == "wald":
         return "Wald"
     if found.method.inference == "robust":
-        return f"robust t, {found.assessment.freedom:,.0f} df"
+        return f"robust t, {found.assessment.degrees_of_freedom:,.0f} df"
     if not found.permuted.size:
         return "not run"
     test = result.tests.loc[found.method.name]

@@ -37,7 +37,9 @@ def fields_like(trial: Trial, contrast: str) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         model = fitted_model(grid, variances=2)
     if np.isnan(model.estimate):
-        raise DataError(f"The variances cannot be taken from this trial on this scale. {' '.join(model.notes)}")
+        raise DataError(
+            f"The variances cannot be taken from this trial on this scale. {' '.join(map(str, model.notes))}"
+        )
     trend, effects, _ = model.decompose(trial.treated)
     known = np.flatnonzero(~np.isnan(model.response).all(axis=0))
     trend = np.interp(np.arange(trend.size), known, trend[known])

@@ -75,7 +75,7 @@ def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_onl
         fits[:, aiming] += more_fits[:, : aiming.size]
     for k in np.flatnonzero(~permuted).tolist():
         assessment = methods[k].assess(grid)
-        low, high, p_value = test.wald(estimates[k], assessment.se, assessment.freedom)
+        low, high, p_value = test.wald(estimates[k], assessment.se, assessment.degrees_of_freedom)
         if not np.isnan(p_value):
             rejected[k], covered[k] = p_value <= test.alpha, low <= truths[k] <= high
     if power_only:
@@ -89,7 +89,8 @@ def _truths(scenario: Scenario, grid: Grid, methods: Sequence[AnyMethod]) -> Flo
     """Each method's own average of the expected effects, if it has one."""
     truths, profile = np.full(len(methods), scenario.true_effect(grid.lag)), scenario.effect_profile(grid.trial.starts)
     for k, method in enumerate(methods):
-        if (weights := method.estimand(grid)) is not None:
+        if method.claims_own_average:
+            weights = method.estimand(grid)
             # Rounded, so that methods with the same estimand share one test of it.
             truths[k] = scenario.effect * round(float((weights * profile).sum()), 12)
     return truths

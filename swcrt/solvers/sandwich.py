@@ -1,4 +1,12 @@
-"""The linear model that a fit amounts to at its solution, and the one cluster-robust variance: CR3."""
+"""The linear model that a fit amounts to at its solution, and the one cluster-robust variance: CR3.
+
+For a cluster with columns X, working covariance V and residuals e, and with M = (Σ X'V⁻¹X)⁻¹,
+
+    u = X'V⁻¹ (I − X M X'V⁻¹)⁻¹ e,      variance = M (Σ u u') M,
+
+which is referred to t on clusters − 2 degrees of freedom. For GEE this is Mancl and DeRouen's variance. Where one
+cluster alone fixes a coefficient, the middle matrix is singular and its pseudo-inverse is used.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +17,7 @@ from swcrt.solvers.arrays import Floats
 from swcrt.solvers.effects import FixedEffects
 
 _SINGULAR = 1e-7
+_SOME_WEIGHT = 1e-6
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -36,7 +45,7 @@ class LinearModel:
         return np.where(self.fixed.estimable, self.fixed.effects @ self.coefficients, np.nan)
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         return int(self.fixed.used.any(axis=1).sum()) - 2
 
     @cached_property
@@ -64,10 +73,10 @@ class LinearModel:
         return self._loadings @ (shares @ self.fixed.effects)
 
     def standard_error(self, shares: Floats) -> float:
-        if self.freedom < 1:
+        if self.degrees_of_freedom < 1:
             return np.nan
         return float(np.linalg.norm((self.cell_weights(shares) * self.left_out_residuals).sum(axis=1)))
 
     def rests_on_one_cluster(self, shares: Floats) -> bool:
         """Whether this sum of the effects could not be estimated without some one cluster."""
-        return bool(np.abs(self.cell_weights(shares)[:, None] @ self._left_out[1]).max() > 1e-6)
+        return bool(np.abs(self.cell_weights(shares)[:, None] @ self._left_out[1]).max() > _SOME_WEIGHT)

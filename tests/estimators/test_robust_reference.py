@@ -45,11 +45,11 @@ def test_robust_errors_against_club_sandwich(row):
 
 @rows_of("gee", "model")
 def test_gee_against_geecrt(row, monkeypatch):
-    def fail(equations, start):
+    def fail(equations, start, correlation):
         raise NoFit
 
     if row.model == "independence":
-        monkeypatch.setattr(marginal._Equations, "nested", fail)
+        monkeypatch.setattr(marginal._Equations, "correlated", fail)
     else:
         fit = marginal.fit_marginal(*constant_model(row))
         assert (fit.within, fit.between) == pytest.approx((row.alpha_within, row.alpha_between), abs=1e-6)

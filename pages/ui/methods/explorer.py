@@ -73,7 +73,7 @@ def show_explorer(workspace: Workspace, grid: Grid) -> None:
             describe(REGISTRY[code])
     with figure:
         wait_for(method, grid.trial.outcome)
-        notes = method.assess(grid).notes
+        notes = list(map(str, method.assess(grid).notes))
         if np.isnan(method.estimate(grid.as_randomized())[0]):
             st.warning(bullets(notes or ["This method has no terms with any weight in this trial."]))
             return

@@ -9,6 +9,7 @@ import pandas as pd
 
 from swcrt.core.estimator import Assessment, Estimator, Explanation, Weights
 from swcrt.core.grid import Batch, Grid, coded_arms, states_by_start
+from swcrt.core.notes import Note
 from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.least_squares import precisions, treatment_weights
 
@@ -58,7 +59,7 @@ def _set_up(grid: Grid) -> _Setup:
     smooth = smooth_trend(periods)
     shared = np.array([level + trend * smooth for level, trend, _ in candidates])
     states = grid.once(states_by_start)
-    arms = coded_arms(states["treated"], states["control"])
+    arms = coded_arms(states.treated, states.control)
     outcome, scale = grid.standardised
     parts = (
         outcome,
@@ -109,7 +110,7 @@ def _assess(grid: Grid, weights: Weights) -> Assessment:
         f"{table.loc[table['trend_variance'] == 0, 'weight'].sum():.0%} of its weight on the clusters sharing one "
         "time trend (25% before seeing data), and the rest on each having its own."
     )
-    return Assessment(notes=(note,))
+    return Assessment(notes=(Note(note),))
 
 
 ADAPTIVE = Estimator(_estimate, _explain, _assess, kernel="adaptive")

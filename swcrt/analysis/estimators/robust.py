@@ -1,61 +1,102 @@
-"""ETI, CPI-r and GEE: a model for the mean, with a cluster-robust error."""
+"""ETI, CPI-r and GEE: a model for the mean, with a cluster-robust (CR3) error.
+
+    CPI-r, GEE   h(E[Y_ij]) = θ_j + β X_ij
+    ETI          h(E[Y_ij]) = θ_j + δ_k X_ij at time on treatment k,   β̂ = Σ w_k δ̂_k      (Kenny et al. 2022)
+
+CPI-r and ETI have CPI's random intercepts, and GEE has a working correlation. Strata are fixed effects.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from swcrt.analysis.estimators.gee import fit_marginal
-from swcrt.analysis.estimators.models import constant_effect, effect_for_each_time, estimable_effects, fit_mixed
+from swcrt.analysis.estimators.models import (
+    constant_effect,
+    effect_for_each_time,
+    estimable_effects,
+    fit_mixed,
+    pooled_effects,
+    pools_of_times,
+)
 from swcrt.core.estimator import Assessment, Estimator, Explanation, Weights
 from swcrt.core.grid import Batch, Grid
-from swcrt.core.wording import listed
-from swcrt.solvers.arrays import Floats
-from swcrt.solvers.effects import FixedEffects
+from swcrt.core.notes import Kind, Note
+from swcrt.core.wording import listed, noun_for
+from swcrt.solvers.arrays import Floats, Mask
 from swcrt.solvers.sandwich import LinearModel
 from swcrt.solvers.search import NoFit
 from swcrt.solvers.threads import one_thread
 
+_Solution = tuple[LinearModel, list[Note]]
+
+
+def _constant_effect_model(batch: Batch, treatment: Floats) -> _Solution:
+    return fit_mixed(batch.grid, estimable_effects(batch, treatment)).model, []
+
+
+def _marginal_model(batch: Batch, treatment: Floats) -> _Solution:
+    fit = fit_marginal(batch.grid, estimable_effects(batch, treatment))
+    return fit.model, list(map(Note, fit.remarks))
+
+
+def _time_on_treatment_model(batch: Batch, treatment: Floats) -> _Solution:
+    pools = pools_of_times(batch, treatment)
+    model = fit_mixed(batch.grid, pooled_effects(batch, treatment, pools)).model
+    times = np.flatnonzero(treatment.any(axis=(0, 1)))
+    members = [times[pools[times] == pool] + 1 for pool in np.unique(pools[times])]
+    spans = [f"{pool[0]} to {pool[-1]}" for pool in members if pool.size > 1]
+    if not spans:
+        return model, []
+    text = (
+        "Some times on treatment have too few events, or non-events, for a finite ratio, so neighbouring times were "
+        f"pooled: {listed(spans, most=12)}."
+    )
+    return model, [Note(text)]
+
 
 @dataclass(frozen=True)
 class _Fitted:
-    model: LinearModel | None
+    model: LinearModel | None  # None if it could not be fitted.
     treatment: Floats  # (I, J, K)
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+    @property
+    def cells(self) -> Floats:
+        """(K,): the treated cells that each effect has."""
+        return self.treatment.sum(axis=(0, 1))
+
+    def asked_for(self, batch: Batch, weights: Weights) -> Floats:
+        """(K,): the weight that the scheme and the user's factors give each effect."""
+        factors = weights.factors(batch)
+        asked = self.cells if factors is None else np.einsum("ijk,ij->k", self.treatment, factors[0])
+        if weights.scheme == "equal":
+            return asked / np.maximum(self.cells, 1)
+        return asked
 
     def shares(self, batch: Batch, weights: Weights) -> Floats:
         """(K,): each effect's part in the estimate. NaN if none has any."""
         if self.model is None:
-            return np.full(self.treatment.shape[2], np.nan)
-        factors, cells = weights.factors(batch), self.treatment.sum(axis=(0, 1))
-        shares = cells if factors is None else np.einsum("ijk,ij->k", self.treatment, factors[0])
-        shares = self.model.fixed.estimable * shares / (np.maximum(cells, 1) if weights.scheme == "equal" else 1)
+            return np.full(self.cells.size, np.nan)
+        shares = np.where(self.model.fixed.estimable, self.asked_for(batch, weights), 0)
         return shares / shares.sum()
-
-
-def _mixed(grid: Grid, fixed: FixedEffects) -> tuple[LinearModel, str]:
-    return fit_mixed(grid, fixed).model, ""
-
-
-def _marginal(grid: Grid, fixed: FixedEffects) -> tuple[LinearModel, str]:
-    fit = fit_marginal(grid, fixed)
-    return fit.model, fit.remark
 
 
 @dataclass(frozen=True)
 class _Robust:
     treatment: Callable[[Batch], Floats]
-    solve: Callable[[Grid, FixedEffects], tuple[LinearModel, str]]
+    solve: Callable[[Batch, Floats], _Solution]
 
     @one_thread()
     def _fit(self, batch: Batch) -> _Fitted:
         treatment = self.treatment(batch)
         try:
-            model, remark = self.solve(batch.grid, estimable_effects(batch, treatment))
+            model, notes = self.solve(batch, treatment)
         except NoFit as error:
-            return _Fitted(None, treatment, (f"The model could not be fitted: {error}.",))
-        return _Fitted(model, treatment, (remark,) if remark else ())
+            return _Fitted(None, treatment, (Note(f"The model could not be fitted: {error}.", Kind.CAUTION),))
+        return _Fitted(model, treatment, tuple(notes))
 
     def _fit_as_randomized(self, grid: Grid) -> _Fitted:
         return self._fit(grid.as_randomized())
@@ -65,15 +106,16 @@ class _Robust:
         grid, estimates = batch.grid, np.full(len(batch), np.nan)
         for b, starts in enumerate(batch.starts):
             one = grid.under(starts[None])
-            fitted = grid.once(self._fit_as_randomized) if (starts == grid.trial.starts).all() else self._fit(one)
+            is_observed = (starts == grid.trial.starts).all()
+            fitted = grid.once(self._fit_as_randomized) if is_observed else self._fit(one)
             if fitted.model is not None:
                 estimates[b] = fitted.shares(one, weights) @ np.nan_to_num(fitted.model.effects)
         return estimates
 
     def estimand(self, grid: Grid, weights: Weights) -> Floats:
+        """Each effect's share, spread evenly over its cells."""
         fitted = grid.once(self._fit_as_randomized)
-        cells = np.maximum(fitted.treatment.sum(axis=(0, 1)), 1)
-        return fitted.treatment @ (fitted.shares(grid.as_randomized(), weights) / cells)
+        return fitted.treatment @ (fitted.shares(grid.as_randomized(), weights) / np.maximum(fitted.cells, 1))
 
     def explain(self, grid: Grid, weights: Weights) -> Explanation:
         fitted = grid.once(self._fit_as_randomized)
@@ -85,7 +127,7 @@ class _Robust:
         known = np.flatnonzero(model.fixed.estimable)
         terms = {
             "time_on_treatment": known + 1,
-            "treated_clusters": fitted.treatment.sum(axis=(0, 1))[known].astype(int),
+            "treated_clusters": fitted.cells[known].astype(int),
             "estimate": model.effects[known],
             "se": [model.standard_error(one) for one in np.eye(shares.size)[known]],
             "weight": shares[known],
@@ -93,63 +135,63 @@ class _Robust:
         return Explanation(model.cell_weights(shares), pd.DataFrame(terms))
 
     def assess(self, grid: Grid, weights: Weights) -> Assessment:
-        fitted = grid.once(self._fit_as_randomized)
-        model, shares = fitted.model, fitted.shares(grid.as_randomized(), weights)
+        fitted, batch = grid.once(self._fit_as_randomized), grid.as_randomized()
+        model, shares = fitted.model, fitted.shares(batch, weights)
         if model is None:
             return Assessment(notes=fitted.notes)
-        notes = [*fitted.notes, *_left_out(grid, fitted, model, weights)]
+        notes = list(fitted.notes)
+        if (lost := (fitted.asked_for(batch, weights) > 0) & ~model.fixed.estimable).any():
+            notes.append(_on_times_left_out(batch, model, lost))
         if np.isnan(shares).any():
-            notes.append("There is no estimate, since no time on treatment that can be estimated has any weight.")
-            return Assessment(notes=tuple(notes), freedom=model.freedom)
+            text = "There is no estimate, since no time on treatment that can be estimated has any weight."
+            return Assessment(notes=(*notes, Note(text, Kind.CAUTION)), degrees_of_freedom=model.degrees_of_freedom)
         if model.fixed.without_strata:
-            notes.append("The strata are not in the model, since they cannot be told apart from the treatment.")
-        if model.freedom < 1:
-            notes.append("There is no interval or p-value, since a robust error needs at least three clusters.")
+            notes.append(Note("The strata are not in the model, since they cannot be told apart from the treatment."))
+        if model.degrees_of_freedom < 1:
+            text = "There is no interval or p-value, since a robust error needs at least three clusters."
+            notes.append(Note(text, Kind.CAUTION))
         elif model.rests_on_one_cluster(shares):
-            notes.append(_rests_on_one_cluster(model, shares))
-        return Assessment(model.standard_error(shares), tuple(notes), model.freedom)
+            notes.append(_on_resting_on_one_cluster(model, shares))
+        return Assessment(model.standard_error(shares), tuple(notes), model.degrees_of_freedom)
 
 
-def _times(which: np.ndarray) -> str:
+def _times(which: Mask) -> str:
     times = np.flatnonzero(which) + 1
-    return f"treated period{'s' * (times.size > 1)} {listed(times)}"
+    return f"treated {noun_for(times.size, 'period')} {listed(times)}"
 
 
-def _left_out(grid: Grid, fitted: _Fitted, model: LinearModel, weights: Weights) -> list[str]:
-    factors = weights.factors(grid.as_randomized())
-    wanted = np.einsum("ijk,ij->k", fitted.treatment, np.ones(grid.values.shape) if factors is None else factors[0]) > 0
-    if not (lost := wanted & ~model.fixed.estimable).any():
-        return []
-    all_used = (model.fixed.used == (grid.as_randomized().arms[0] >= 0)).all()
-    cause = "by this design" if all_used else "from cells with no events, or nothing but events"
-    return [f"The effect in {_times(lost)} cannot be estimated {cause}, and is left out of the average."]
+def _on_times_left_out(batch: Batch, model: LinearModel, lost: Mask) -> Note:
+    text = f"The effect in {_times(lost)} cannot be estimated {{}}, and is left out of the average."
+    if (model.fixed.used == (batch.arms[0] >= 0)).all():
+        return Note(text.format("by this design"))
+    return Note(text.format("from cells with no events, or nothing but events"), Kind.CAUTION)
 
 
-def _rests_on_one_cluster(model: LinearModel, shares: Floats) -> str:
-    if shares.size == 1:
-        return (
+def _on_resting_on_one_cluster(model: LinearModel, shares: Floats) -> Note:
+    alone = (shares > 0) & np.array([model.rests_on_one_cluster(one) for one in np.eye(shares.size)])
+    if alone[shares > 0].all():
+        text = (
             "One cluster alone fixes the effect. The robust error cannot see its noise, so do not trust the interval."
         )
-    alone = np.array(
-        [share > 0 and model.rests_on_one_cluster(one) for share, one in zip(shares, np.eye(shares.size), strict=True)]
-    )
-    return (
+        return Note(text, Kind.CAUTION)
+    return Note(
         f"One cluster alone fixes the effect in {_times(alone)}, with {shares[alone].sum():.0%} of the weight. The "
         "robust error uses a pseudo-inverse there, which leaves out that cluster's own noise, so that period's own "
         "interval is too narrow."
     )
 
 
-def _estimator(robust: _Robust) -> Estimator:
-    return Estimator(robust.estimate, robust.explain, robust.assess)
+_ETI = _Robust(effect_for_each_time, _time_on_treatment_model)
+_CPI_R = _Robust(constant_effect, _constant_effect_model)
+_GEE = _Robust(constant_effect, _marginal_model)
 
-
-_BY_TIME = _Robust(effect_for_each_time, _mixed)
-EXPOSURE_TIME = replace(
-    _estimator(_BY_TIME),
+EXPOSURE_TIME = Estimator(
+    _ETI.estimate,
+    _ETI.explain,
+    _ETI.assess,
     schemes={"cells": "Each treated cell equally", "equal": "Each time on treatment equally"},
     own_weights=("time",),
-    estimand=_BY_TIME.estimand,
+    estimand=_ETI.estimand,
 )
-CLUSTER_PERIOD = _estimator(_Robust(constant_effect, _mixed))
-MARGINAL = _estimator(_Robust(constant_effect, _marginal))
+CLUSTER_PERIOD = Estimator(_CPI_R.estimate, _CPI_R.explain, _CPI_R.assess)
+MARGINAL = Estimator(_GEE.estimate, _GEE.explain, _GEE.assess)

@@ -25,7 +25,7 @@ def _method_from_json(found: Any) -> AnyMethod:
     name = of_type(found["name"], str)
     if "parts" in found:
         return Ensemble([(_method_from_json(part), weight) for part, weight in found["parts"]], name=name)
-    return Method(**{field.name: found[field.name] for field in fields(Method)})
+    return Method(**{field.name: found[field.name] for field in fields(Method) if field.name in found})
 
 
 def settings_to_json(settings: Settings) -> dict[str, Any]:
