@@ -2,12 +2,13 @@
 
 import os
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pages.ui.display import Command
 from pages.ui.server import is_local_visitor, is_own_computer
-from swcrt.analysis.cost import seconds_to_test
+from swcrt.analysis.cost import seconds_to_leave_out, seconds_to_test
 from swcrt.analysis.machine import whole_number_setting
+from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
 from swcrt.core.assignments import count_assignments
 from swcrt.core.errors import DataError
@@ -28,25 +29,36 @@ _SAVED_FILE = "trial.swcrt.json"
 SAVE_FIRST = f"It needs {_SAVED_FILE}, from Save data and settings on the Data page, in the same folder."
 
 
-def _check(setting: str, asked: float, smaller: str, *elsewhere: str) -> None:
-    """`smaller` says how to ask for less, and `elsewhere` how to do all of it outside this app."""
+def _check(setting: str, asked: float, smaller: str, command: str | None) -> None:
+    """Refuse a request above the cap. `smaller` says how to ask for less, and `command` does it all elsewhere."""
+    if is_own_computer() and setting not in os.environ:
+        return
     default, what = CAPS[setting]
-    is_own = is_own_computer()
-    if (is_own and setting not in os.environ) or asked <= (cap := whole_number_setting(setting, default)):
+    cap = whole_number_setting(setting, default)
+    if asked <= cap:
         return
     refusal = f"This app allows up to {cap:,} {what}, and this asks for {asked:,.0f}. {smaller}"
-    if is_own:
+    if is_own_computer():
         raise DataError(f"{refusal} Or start the app again without the setting {setting}.")
     if is_local_visitor():
-        others = "The caps are there because others on your network can reach the app."
-        raise DataError(f"{refusal} {others} To have it to yourself, start it again with:", Command("swcrt app"))
-    raise DataError(f"{refusal} Whoever runs the app can raise {setting}. {elsewhere[0]}", *elsewhere[1:])
+        reason = "The caps are there because others on your network can reach the app."
+        raise DataError(f"{refusal} {reason} To have it to yourself, start it again with:", Command("swcrt app"))
+    refusal += f" Whoever runs the app can raise {setting}."
+    if command is None:
+        raise DataError(f"{refusal} Or install swcrt on your own computer, where the app has no caps.")
+    refusal += " Or install swcrt on your own computer, and run the command below."
+    if _SAVED_FILE in command:
+        refusal += f" {SAVE_FIRST}"
+    raise DataError(refusal, Command(command))
 
 
-def _by_command(command: str, needs_file: bool = True) -> tuple[str, Command]:
-    return f"Or install swcrt on your own computer, and run the command below. {SAVE_FIRST * needs_file}", Command(
-        command
-    )
+def check_seconds(expected: float, smaller: str, command: str | None = None) -> None:
+    """For any work that can forecast its seconds on one core."""
+    _check("SWCRT_MAX_SECONDS", expected, smaller, command)
+
+
+def _analyze_command(permutations: int) -> str:
+    return f"swcrt analyze {_SAVED_FILE} --permutations {permutations}"
 
 
 def _seconds_to_analyse(trial: Trial, settings: Settings) -> float:
@@ -54,35 +66,45 @@ def _seconds_to_analyse(trial: Trial, settings: Settings) -> float:
     return seconds_to_test(settings.methods, trial.observed, assignments, settings.intervals)
 
 
-def _analyze_command(permutations: int) -> tuple[str, Command]:
-    return _by_command(f"swcrt analyze {_SAVED_FILE} --permutations {permutations}")
-
-
 def check_size(trial: Trial) -> None:
-    _check("SWCRT_MAX_CELLS", trial.values.size, "Use longer periods.", *_by_command(f"swcrt analyze {_SAVED_FILE}"))
+    _check("SWCRT_MAX_CELLS", trial.values.size, "Use longer periods.", f"swcrt analyze {_SAVED_FILE}")
 
 
 def check_permutations(count: int) -> None:
-    _check("SWCRT_MAX_PERMUTATIONS", count, "Ask for fewer.", *_analyze_command(count))
+    _check("SWCRT_MAX_PERMUTATIONS", count, "Ask for fewer.", _analyze_command(count))
 
 
-def check_analysis(trial: Trial, settings: Settings) -> None:
+def check_analysis(trials: Trial | Sequence[Trial], settings: Settings, subgroup_trials: Sequence[Trial] = ()) -> None:
+    """For all that one press of Run starts: a trial for each outcome, and the primary method in each subgroup."""
+    if isinstance(trials, Trial):
+        trials = [trials]
     check_permutations(settings.permutations)
+    seconds = sum(_seconds_to_analyse(trial, settings) for trial in trials)
+    seconds += sum(seconds_to_leave_out(settings.methods[:1], trial.observed) for trial in subgroup_trials)
     smaller = "On the Methods page, choose fewer methods or permutations, or switch off the intervals."
-    _check("SWCRT_MAX_SECONDS", _seconds_to_analyse(trial, settings), smaller, *_analyze_command(settings.permutations))
+    if any(method.inference == "jackknife" for method in settings.methods):
+        smaller += " The jackknife estimates afresh for each cluster, so it is slow where there are very many."
+    if len(trials) > 1 or subgroup_trials:
+        smaller += " On the Data page, you can choose fewer outcomes or subgroups."
+    check_seconds(seconds, smaller, _analyze_command(settings.permutations))
 
 
-def check_by_time(trial: Trial, curves: Iterable[Settings]) -> None:
-    _check(
-        "SWCRT_MAX_SECONDS",
-        sum(_seconds_to_analyse(trial, settings) for settings in curves),
-        "On the Methods page, choose fewer permutations, or switch off the intervals.",
-        "Or save the data and settings, and open them in the app on your own computer, which has no caps.",
+def check_jackknife(trial: Trial, methods: Sequence[AnyMethod]) -> None:
+    """For leaving out each cluster after an analysis, whatever the methods' own inference."""
+    check_seconds(
+        seconds_to_leave_out(methods, trial.observed), "Choose fewer or faster methods, or use longer periods."
     )
 
 
+def check_by_time(trial: Trial, curves: Iterable[Settings]) -> None:
+    seconds = sum(_seconds_to_analyse(trial, settings) for settings in curves)
+    check_seconds(seconds, "On the Methods page, choose fewer permutations, or switch off the intervals.")
+
+
 def simulation_command(scenario: Scenario, settings: Settings, trials: int) -> str:
-    options: dict[str, object] = {} if scenario.layout is None else {"like": _SAVED_FILE}
+    options: dict[str, object] = {}
+    if scenario.layout is not None:
+        options["like"] = _SAVED_FILE
     options |= to_text(scenario)
     options |= {
         "trials": trials,
@@ -94,20 +116,17 @@ def simulation_command(scenario: Scenario, settings: Settings, trials: int) -> s
     return shlex.join(["swcrt", "simulate", *flags, "--methods", *(method.name for method in settings.methods)])
 
 
-def _simulate_command(scenario: Scenario, settings: Settings, trials: int) -> tuple[str, Command]:
-    return _by_command(simulation_command(scenario, settings, trials), needs_file=scenario.layout is not None)
-
-
 def check_simulation(scenario: Scenario, settings: Settings, trials: int) -> None:
-    """Of a plan, before anything is drawn."""
-    elsewhere, cells = _simulate_command(scenario, settings, trials), scenario.shape[0] * scenario.shape[1]
-    _check("SWCRT_MAX_SIMULATED_CELLS", cells, "Use fewer clusters or periods.", *elsewhere)
-    _check("SWCRT_MAX_TRIALS", trials, "Ask for fewer.", *elsewhere)
-    _check("SWCRT_MAX_SIMULATED_PERMUTATIONS", settings.permutations, "Ask for fewer.", *elsewhere)
+    """For a plan, before anything is drawn."""
+    command = simulation_command(scenario, settings, trials)
+    clusters, periods = scenario.shape
+    _check("SWCRT_MAX_SIMULATED_CELLS", clusters * periods, "Use fewer clusters or periods.", command)
+    _check("SWCRT_MAX_TRIALS", trials, "Ask for fewer.", command)
+    _check("SWCRT_MAX_SIMULATED_PERMUTATIONS", settings.permutations, "Ask for fewer.", command)
 
 
 def check_simulations(simulations: Iterable[Simulation], scenario: Scenario, settings: Settings, trials: int) -> None:
-    """Of all that one press of Run starts: a study and its twin with no effect, or every point of a power curve."""
+    """For all that one press of Run starts, such as a study and its twin with no effect."""
     seconds = sum(simulation.expected_seconds for simulation in simulations)
     smaller = "Choose fewer trials, permutations or methods."
-    _check("SWCRT_MAX_SECONDS", seconds, smaller, *_simulate_command(scenario, settings, trials))
+    check_seconds(seconds, smaller, simulation_command(scenario, settings, trials))
