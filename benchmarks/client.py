@@ -4,7 +4,6 @@ import re
 import time
 import uuid
 from collections.abc import Callable
-from http import HTTPStatus
 from typing import Any
 
 import pandas as pd
@@ -18,7 +17,7 @@ from websockets.sync.client import connect
 from benchmarks.server import Server
 from pages.ui.display import CUT
 
-_PATIENCE = 180  # seconds
+_PATIENCE = 180  # In seconds.
 _WIDGETS = ("button", "button_group", "selectbox", "text_area", "file_uploader")
 
 
@@ -46,15 +45,17 @@ class Client:
             proxy=None,
             open_timeout=_PATIENCE,
             ping_interval=None,
-            max_queue=None,  # a visitor who has stopped reading must not hold the server up
+            max_queue=None,  # A visitor who has stopped reading must not hold the server up.
         ).__enter__()
         self._page = self._query = ""
         self._widgets: dict[str, str] = {}
         self._values: dict[str, WidgetState] = {}
-        self.received = bytearray()  # everything that the server has sent
-        self.table = pd.DataFrame()  # the last one
-        self.charts, self.is_working = 0, False  # since the last request
+        self.received = bytearray()  # Everything that the server has sent.
+        self.table = pd.DataFrame()  # The last one shown.
+        self.charts, self.is_working = 0, False  # Since the last request.
         self.gathers_usage = False
+        self.title = ""
+        self._largest_upload = 0  # In megabytes.
 
     def close(self) -> None:
         self._socket.close()
@@ -76,12 +77,12 @@ class Client:
 
     def upload(self, label: str, name: str, content: bytes) -> float:
         """To the uploader whose label begins so."""
-        self._web.get(self._server.url("_stcore/health"))  # which sets the cookie
+        if len(content) > self._largest_upload * 2**20:  # A browser does not send such a file.
+            raise Refused(f"The uploader takes {self._largest_upload} MB, which is what the app has the memory for.")
+        self._web.get(self._server.url("_stcore/health"))  # This sets the cookie.
         token, file_id = {"X-Xsrftoken": str(self._web.cookies["_streamlit_xsrf"])}, str(uuid.uuid4())
         address = self._server.url(f"_stcore/upload_file/{self._session}/{file_id}")
         response = self._web.put(address, files={"file": (name, content)}, headers=token, timeout=_PATIENCE)
-        if response.status_code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
-            raise Refused(response.text)
         response.raise_for_status()
         file = {"file_id": file_id, "name": name, "size": len(content)}
         label = next(known for known in self._widgets if known.startswith(label))
@@ -123,6 +124,8 @@ class Client:
             self._notice(message.delta.new_element)
             if tabs := message.delta.add_block.tab_container.id:
                 self._widgets["Tabs"] = tabs
+            if (expander := message.delta.add_block.expandable).id:
+                self._widgets[expander.label] = expander.id
             finished = (
                 message.HasField("script_finished") and message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY
             )
@@ -134,6 +137,10 @@ class Client:
         kind = element.WhichOneof("type")
         if kind in _WIDGETS:
             self._widgets[getattr(element, kind).label] = getattr(element, kind).id
+            if kind == "file_uploader":
+                self._largest_upload = element.file_uploader.max_upload_size_mb
+        elif kind == "heading" and element.heading.tag == "h1":
+            self.title = element.heading.body
         elif kind == "download_button":
             self._downloads[element.download_button.label] = element.download_button.deferred_file_id
         elif kind == "progress":
@@ -142,7 +149,7 @@ class Client:
             self.charts += 1
         elif kind == "table":
             table = pyarrow.ipc.open_stream(element.table.arrow_data.data).read_pandas()
-            table = table.loc[:, ~table.columns.str.startswith("![")]  # the forest plot
+            table = table.loc[:, ~table.columns.str.startswith("![")]  # Without the forest plot.
             self.table = table.map(_unescaped).rename(columns=_unescaped)
         elif kind == "alert" and _is_refusal(element.alert):
             raise Refused(_unescaped(element.alert.body))

@@ -50,8 +50,8 @@ def _install(wheel: Path, environment: Path) -> Path:
 def _visit(server: Server, page: str, query: str = "") -> None:
     with closing(Client(server)) as client:
         client.open(page, query)
-    if not client.charts or client.gathers_usage:
-        raise RuntimeError(f"'{page}?{query}' drew no chart, or the app's settings were not found.")
+    if not client.title or client.gathers_usage:
+        raise RuntimeError(f"'{page}?{query}' has no title, or the app's settings were not found.")
 
 
 def main(folder: Path) -> None:

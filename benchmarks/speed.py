@@ -237,7 +237,8 @@ def pages() -> Iterator[Row]:
         time.sleep(8)  # for the last kernel to load
         home, design = (min(client.open(page) for _ in range(3)) for page in ("", "Design"))
         client.open("Methods")
-        twins = ("SC-1 · Synthetic control, equal weights", "SC-2 · Synthetic control, weighted by match")
+        client.set("See how a method works on these data", bool_value=True)
+        twins = ("Synthetic control (SC-1)", "Synthetic control (SC-2)")
         methods = max(client.set("Method to look at", string_value=name) for name in twins * 3)
         client.open("What_if")
         first = client.press("Run", until=lambda client: client.charts > 2)

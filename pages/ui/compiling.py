@@ -72,6 +72,7 @@ def is_compiling() -> bool:
 
 def load(method: AnyMethod, outcome: Outcome, timeout: float) -> None:
     """Compile or load the method's kernels in the background, and wait at most `timeout` seconds for each."""
+    load_all_in_background()
     for kernel in _kernels_of(method, outcome):
         if kernel not in _loading:
             _loading[kernel] = _compiler.submit(_run_once, kernel)

@@ -28,11 +28,13 @@ PAGES = {
     "What if": ("pages/5_What_if.py", ":material/science:"),
 }
 PREPARING = "Preparing the fast solvers. This takes up to half a minute, the first time only."
+_SECONDS_A_SPELL = 0.3
 
 
 def link(name: str, label: str | None = None) -> None:
-    with suppress(StreamlitAPIException):  # a page that is run as a script of its own has no others
-        st.page_link(PAGES[name][0], label=label or name, icon=PAGES[name][1])
+    path, icon = PAGES[name]
+    with suppress(StreamlitAPIException):  # A page that is run as a script of its own has no others.
+        st.page_link(path, label=label or name, icon=icon)
 
 
 def go_to(name: str) -> None:
@@ -41,6 +43,7 @@ def go_to(name: str) -> None:
 
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
+    """Every page's body runs inside this. A deep link to a new server skips app.py, so each page sets up for itself."""
     server.set_up()
     st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
     st.html(f"<style>.stMainBlockContainer {{ padding-top: 4.5rem; max-width: 84rem; }} {tab.STYLE}</style>")
@@ -85,8 +88,10 @@ def _failing_plainly(title: str, workspace: Workspace) -> Iterator[None]:
 def show_source(workspace: Workspace) -> None:
     dataset = workspace.dataset
     badge = ":orange-badge[Simulated data]" if dataset.simulated else ":blue-badge[Your data]"
-    about = "" if dataset.problems else dataset.trial.describe(workspace.names.outcome)
-    st.markdown(f"{badge} **{plain(dataset.name)}.** {plain(about)}")
+    line = f"{badge} **{plain(dataset.name)}.**"
+    if not dataset.problems:
+        line += f" {plain(dataset.trial.describe(workspace.names.outcome))}"
+    st.markdown(line)
 
 
 def usable_trial(workspace: Workspace) -> Trial:
@@ -105,16 +110,16 @@ def usable_trial(workspace: Workspace) -> Trial:
     check_size(workspace.dataset.trial)
     try:
         count_assignments(workspace.dataset.trial, workspace.settings.allocations)
-    except DataError:  # the data have changed under the list
+    except DataError:  # The data have changed under the list.
         st.button("Stop using the allowed allocations", on_click=workspace.change, kwargs={"allocations": None})
         raise
     return workspace.dataset.trial
 
 
 def wait_for(method: AnyMethod, outcome: Outcome) -> None:
-    """Until its kernels are compiled, letting a click interrupt."""
+    """Wait until its kernels are compiled. The wait is in short spells, between which a click can end it."""
     place = st.empty()
     while not compiling.is_ready(method, outcome):
         place.info(PREPARING, icon="spinner")
-        compiling.load(method, outcome, timeout=0.3)
+        compiling.load(method, outcome, timeout=_SECONDS_A_SPELL)
     place.empty()

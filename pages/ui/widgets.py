@@ -9,7 +9,7 @@ import streamlit as st
 from swcrt.core.errors import DataError
 from swcrt.reading.values.numbers import read_typed_number
 
-COMPLAINT = "complaint"
+COMPLAINT = "complaint"  # Where the session keeps the reasons for a refusal, until the page has shown them.
 
 
 def guarded(action: Callable[..., Any], *arguments: Any) -> Callable[[], None]:
@@ -49,6 +49,19 @@ def bound_field(key: str, value: Any, change: Callable[..., Any], name: str) -> 
     return bound(key, value, lambda new: change(**{name: new}))
 
 
+def _with_edits(start: pd.DataFrame, edited_rows: Mapping[Any, Mapping[str, Any]], role: str | None) -> pd.DataFrame:
+    """The table that an editor began with, after the edits that it reports."""
+    table, numeric = start.copy(), list(start.select_dtypes("number"))
+    for row, values in edited_rows.items():
+        for column, value in values.items():
+            if column in numeric:
+                value = read_typed_number(value or "", role or column)
+            if value is None and table[column].dtype == bool:
+                value = False
+            table.iloc[int(row), table.columns.get_loc(column)] = value
+    return table
+
+
 def bound_editor(
     name: str,
     frame: pd.DataFrame,
@@ -58,48 +71,44 @@ def bound_editor(
     role: str | None = None,
     **options: Any,
 ) -> None:
-    """A data editor that shows `frame`.
+    """A data editor that shows `frame`, and passes the edited table to `change`.
 
     Feeding an editor its own output loses every second edit. So it keeps the table that it began with, and
     begins again under a new key only when `frame` has changed in some other way. Numbers are edited as text,
     since the editor's own number cells turn a pasted 10,5 into 105. They are read as suits their `role`, which is
     by default their column's name.
     """
-    state, numeric = st.session_state, list(frame.select_dtypes("number"))
-
-    def report() -> None:
-        if state[name][0] == number and not (table := edited()).equals(frame):
-            change(table)
+    state = st.session_state
+    generation, start = state.get(name, (0, frame))
 
     def edited() -> pd.DataFrame:
-        number, first = state[name]
-        table = first.copy()
-        for row, values in state[f"{name}_{number}"]["edited_rows"].items():
-            for column, value in values.items():
-                if column in numeric:
-                    value = read_typed_number(value or "", role or column)
-                blank = False if table[column].dtype == bool else None
-                table.iloc[int(row), table.columns.get_loc(column)] = blank if value is None else value
-        return table
+        return _with_edits(start, state[f"{name}_{generation}"]["edited_rows"], role)
 
-    def is_current() -> bool:
+    def shows_the_frame() -> bool:
         try:
-            return name in state and f"{name}_{state[name][0]}" in state and edited().equals(frame)
-        except DataError:  # the edit was refused, and the page has said why
+            return f"{name}_{generation}" in state and edited().equals(frame)
+        except DataError:  # The edit was refused, and the page has said why.
             return False
 
-    if not is_current():
-        state[name] = (state[name][0] + 1 if name in state else 1, frame)
-    number, first = state[name]
-    shown = first.assign(**{c: first[c].map("{:.10g}".format, na_action="ignore").astype("str") for c in numeric})
-    columns = {
-        column: st.column_config.Column(
+    def report() -> None:
+        is_latest_editor = state[name][0] == generation
+        if is_latest_editor and not (table := edited()).equals(frame):
+            change(table)
+
+    if not shows_the_frame():
+        generation, start = generation + 1, frame
+        state[name] = (generation, start)
+
+    shown, columns = start.copy(), {}
+    numeric = list(frame.select_dtypes("number"))
+    for column in frame:
+        if column in numeric:
+            shown[column] = start[column].map("{:.10g}".format, na_action="ignore").astype("str")
+        columns[column] = st.column_config.Column(
             (titles or {}).get(column), width=column_width, alignment="right" if column in numeric else None
         )
-        for column in frame
-    }
     st.data_editor(
-        shown, key=f"{name}_{number}", on_change=guarded(report), column_config=columns, placeholder="", **options
+        shown, key=f"{name}_{generation}", on_change=guarded(report), column_config=columns, placeholder="", **options
     )
 
 

@@ -1,63 +1,83 @@
-"""From what a trialist expects to a primary method and its companions. It never sees the outcomes."""
+"""From what a trialist expects to a primary method, with what that choice costs. It never sees the outcomes.
 
-from collections.abc import Collection
+The advice stays with the paper's methods unless another did clearly better in the study of coverage and power,
+docs/coverage.csv. A test holds each claim here to that study.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from swcrt.analysis.caveats import measurement_follows_the_start
+from swcrt.analysis.methods import AnyMethod, as_method
 from swcrt.core.trial import Trial
 
 QUESTIONS = {
-    "builds": "Might the effect build up, or fade, after a site starts?",
-    "trends": "Might sites follow different trends over time?",
-    "sites": "Might it work better at some sites than at others?",
+    "builds": "Do you expect the effect to build up, or fade, after a site starts?",
+    "varies": "Do you expect it to work better at some sites, or at some times of the calendar, than at others?",
+    "trends": "Do you expect sites to follow different trends over time?",
 }
+YES, NOT_SURE, NO = ANSWERS = ("Yes", "Not sure", "No")
 
 
 @dataclass(frozen=True)
 class Advice:
-    methods: tuple[str, ...]  # the primary first
+    method: AnyMethod
     reason: str
-    companions: str
+    cost: str
 
 
-_CHANGING = Advice(
-    ("ETI", "NPWP", "MEM"),
-    "It estimates the effect at each time since the start, so its interval holds if the effect changes, and however "
-    "sites differ. If the effect is in fact constant, that costs much power.",
-    "NPWP assumes only the randomisation. MEM shows what assuming a constant effect would give.",
+PAPERS_CHOICE = Advice(
+    as_method("ENS"),
+    "It did best overall in the paper: its test is exact, and it keeps its power when sites follow different trends.",
+    "Its interval assumes one constant effect, and is too narrow if the effect differs by site.",
 )
-_DIFFERENT_EFFECTS = Advice(
-    ("CPI-r", "ENS", "ETI"),
-    "Its interval is built from the differences between sites, so it holds if their effects or their trends differ.",
-    "ENS gives an exact test that keeps its power if trends differ. ETI shows whether the effect changes with time.",
-)
-_DIFFERENT_TRENDS = Advice(
-    ("ENS", "NPWP", "CO-2", "MEM", "ETI"),
-    "It compares sites with like sites and with themselves, and did best overall in the paper when trends differ.",
-    "NPWP and CO-2 make each of those comparisons alone, MEM is the usual model, and ETI shows whether the effect "
-    "changes with time.",
-)
-_ALL_ALIKE = Advice(
-    ("CPI", "ENS", "ETI"),
+ALL_ALIKE = Advice(
+    as_method("CPI"),
     "A mixed model has the most power when sites are alike, and its permutation test stays valid if they are not.",
-    "ENS and ETI show whether the answer holds if trends differ or the effect changes.",
+    "It loses much of its power if trends differ after all.",
+)
+MAY_VARY = Advice(
+    as_method("ENS").with_inference("jackknife"),
+    "With the jackknife, the paper's ensemble has an interval that holds if the effect varies with time or by site.",
+    "It has less power than the permutation test when sites are few.",
+)
+BUILDS = Advice(
+    as_method("ETI"),
+    "It estimates the effect at each time since the start, and has the most power when the effect builds up.",
+    "It has less power if the effect is constant, and its interval fails if the effect depends on a site's size or on "
+    "the calendar.",
+)
+BUILDS_AND_VARIES = Advice(
+    as_method("SC-1").with_inference("jackknife"),
+    "It counts early and late treated periods alike, and its interval holds if the effect also varies by site or with "
+    "the calendar.",
+    "It has less power than the ensemble if the effect is constant.",
 )
 _NOT_PERMUTED = "Measurement follows each site's start in this design, which spoils permutation tests. "
-_STAIRCASE_CHANGING = Advice(
-    ("ETI", "CPI-r", "GEE"), _NOT_PERMUTED + _CHANGING.reason, "CPI-r and GEE show what a constant effect would give."
+STAIRCASE = Advice(
+    as_method("CPI-r"),
+    _NOT_PERMUTED + "This model needs none, as its interval is built from the differences between sites.",
+    "It assumes that the effect does not build up or fade.",
 )
-_STAIRCASE = Advice(
-    ("CPI-r", "GEE", "ETI"),
-    _NOT_PERMUTED + _DIFFERENT_EFFECTS.reason,
-    "GEE gives the effect on the whole population. ETI shows whether the effect changes with time.",
+STAIRCASE_BUILDS = Advice(
+    BUILDS.method,
+    _NOT_PERMUTED + "This model needs none, and it estimates the effect at each time since the start.",
+    "Its interval fails if the effect depends on a site's size or on the calendar.",
 )
 
 
-def advise(trial: Trial, possible: Collection[str]) -> Advice:
-    """`possible` holds the keys of the questions that were not answered with no."""
+def advise(trial: Trial, answers: Mapping[str, str | None]) -> Advice:
+    """`answers` holds one of `ANSWERS` for each question that was answered. With none, it is the paper's choice."""
+    builds, varies, trends = (answers.get(key) for key in QUESTIONS)
+    may_build, may_vary = builds in (YES, NOT_SURE), varies in (YES, NOT_SURE)
     if measurement_follows_the_start(trial):
-        return _STAIRCASE_CHANGING if "builds" in possible else _STAIRCASE
-    for worry, advice in (("builds", _CHANGING), ("sites", _DIFFERENT_EFFECTS), ("trends", _DIFFERENT_TRENDS)):
-        if worry in possible:
-            return advice
-    return _ALL_ALIKE
+        return STAIRCASE_BUILDS if may_build else STAIRCASE
+    if builds == YES and varies == NO:
+        return BUILDS
+    if builds == YES:
+        return BUILDS_AND_VARIES
+    if may_build or may_vary:
+        return MAY_VARY
+    if builds == varies == trends == NO:
+        return ALL_ALIKE
+    return PAPERS_CHOICE

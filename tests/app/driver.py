@@ -20,6 +20,13 @@ def open_tab(app, name):
     return app.run()
 
 
+def look_at(app, name):
+    """Open the explorer of the Methods page on that method."""
+    app.session_state["explorer"] = True
+    app.session_state["explored"] = name
+    return app.run()
+
+
 def shown(markdown):
     """The text that a browser makes of what `plain` wrote."""
     return re.sub(r"\\(.)", r"\1", markdown.replace(CUT, ""))

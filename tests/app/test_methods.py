@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 import swcrt
+from swcrt.analysis.methods import as_method
 from swcrt.analysis.registry import REGISTRY
-from tests.app.driver import errors, labelled, press, visit
+from tests.app.driver import errors, labelled, look_at, press, shown, visit
 from tests.test_saving import edit, every_feature
 
 
@@ -15,7 +16,8 @@ def test_each_method_can_be_looked_at():
     labelled(app.multiselect, "Covariates").select("deprivation").run()
     labelled(app.number_input, "Lag").set_value(1).run()
     for code in REGISTRY:
-        assert not errors(labelled(app.selectbox, "Method to look at").select(code).run())
+        assert not errors(look_at(app, code))
+        assert any(as_method(code).estimand_in_words in shown(text.value) for text in app.markdown)
         assert any("balance" in text.value for text in app.markdown) == ("SC-" in code)
 
 
@@ -29,24 +31,79 @@ def test_own_weights_and_ensembles_join_the_analysis():
     assert app.session_state["workspace"].settings.methods[2] == swcrt.Method("NPWP")
 
 
-@pytest.mark.parametrize(
-    ("answers", "primary"),
-    [(["Not sure"], "ETI"), (["No", "Yes", "No"], "ENS"), (["No", "No", "Yes"], "CPI-r"), (["No"] * 3, "CPI")],
-)
-def test_the_questions_lead_to_a_primary_method(answers, primary):
+def names(app):
+    return [method.name for method in app.session_state["workspace"].settings.methods]
+
+
+def primary(app):
+    return app.session_state["workspace"].settings.methods[0]
+
+
+def test_until_the_user_chooses_it_is_the_papers_ensemble_and_the_page_says_so():
     app = visit("Methods")
+    assert primary(app) == as_method("ENS") and labelled(app.button, "This is your primary method").disabled
+    assert any("until you choose" in caption.value for caption in app.caption)
+    labelled(app.selectbox, "Inference").select("jackknife").run()
+    assert not any("until you choose" in caption.value for caption in app.caption)
+
+
+def test_any_method_or_ensemble_can_take_the_jackknife_and_keeps_it():
+    app = press(visit("Methods"), "Add the ensemble")
+    for label in [box.label for box in app.selectbox if box.label.startswith("Inference")]:
+        labelled(app.selectbox, label).select("jackknife").run()
+    labelled(app.selectbox, "Weighting of NPWP").select("equal").run()
+    methods = app.session_state["workspace"].settings.methods
+    assert [method.inference for method in methods] == ["jackknife"] * 6 and not errors(app)
+    press(app, "All the paper's methods")
+    assert primary(app) == as_method("ENS").with_inference("jackknife")
+    assert methods[-1] in app.session_state["workspace"].settings.methods
+
+
+def test_trying_several_primary_methods_leaves_only_the_last_and_loses_none():
+    app = visit("Methods")
+    before = names(app)
+    for code in ("SC-1", "GEE", "CPI"):
+        labelled(app.selectbox, "Primary method").select(code).run()
+    assert names(app) == ["CPI", *before]
+    for code in ("NPWP", "ENS"):
+        labelled(app.selectbox, "Primary method").select(code).run()
+    assert names(app) == before
+
+
+def test_a_users_method_that_bears_a_codes_name_is_not_taken_for_that_method():
+    app, own = visit("Methods"), swcrt.Method("CO-1", name="ETI", weighting="harmonic")
+    app.session_state["workspace"].change(methods=["ENS", own])
+    assert not app.run().checkbox("use_ETI").value and app.checkbox("use_own_ETI").value
+    labelled(app.selectbox, "Primary method").select("ETI").run()
+    assert primary(app) == own and not errors(look_at(app, "ETI"))
+
+
+@pytest.mark.parametrize(
+    ("answers", "code", "inference"),
+    [
+        (["No"], "ENS", None),
+        (["No", "No", "Yes"], "ENS", None),
+        (["Not sure"], "ENS", "jackknife"),
+        (["No", "Yes", "No"], "ENS", "jackknife"),
+        (["Yes", "No"], "ETI", None),
+        (["Yes", "Not sure"], "SC-1", "jackknife"),
+        (["No", "No", "No"], "CPI", None),
+    ],
+)
+def test_the_questions_lead_to_a_primary_method(answers, code, inference):
+    app = visit("Methods", example="diverging", methods="NPWP")
     for radio, answer in zip(app.radio, answers, strict=False):
         radio.set_value(answer)
-    if primary != "ENS":  # which is in use already
-        press(app.run(), "Use these methods")
-    assert labelled(app.run().button, "These methods are in use").disabled
-    assert app.session_state["workspace"].settings.methods[0].name == primary
+    press(app.run(), "Make it the primary method")
+    assert primary(app) == as_method(code).with_inference(inference)
+    assert labelled(app.button, "This is your primary method").disabled
 
 
 def test_an_unsuitable_contrast_is_disabled_with_its_reason():
     app = visit("Methods", example="continuous")
-    assert labelled(app.button, "Odds ratio").disabled and not labelled(app.button, "Ratio of means").disabled
-    assert any("strictly between 0 and 1" in caption.value for caption in app.caption)
+    odds_ratio = labelled(app.button, "Odds ratio")
+    assert odds_ratio.disabled and "strictly between 0 and 1" in odds_ratio.help
+    assert not labelled(app.button, "Ratio of means").disabled
 
 
 def test_a_list_of_allocations_that_no_longer_fits_can_be_dropped():
@@ -60,8 +117,8 @@ def test_an_own_method_can_be_unticked_and_ticked_again():
     app = press(visit("Methods"), "Add the ensemble")
     workspace = app.session_state["workspace"]
     methods = workspace.settings.methods
-    assert len(labelled(app.checkbox, "**My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 5
-    labelled(app.checkbox, "**My ensemble").check().run()
+    assert len(app.checkbox("use_own_My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 5
+    app.checkbox("use_own_My ensemble").check().run()
     assert workspace.settings.methods == methods
 
 
@@ -69,6 +126,6 @@ def test_a_restored_file_brings_back_a_method_that_was_unticked():
     app = press(visit("Methods"), "Add the ensemble")
     workspace = app.session_state["workspace"]
     saved = workspace.saved
-    labelled(app.checkbox, "**My ensemble").uncheck().run()
+    app.checkbox("use_own_My ensemble").uncheck().run()
     workspace.restore(saved)
-    assert not errors(app.run()) and labelled(app.checkbox, "**My ensemble").value
+    assert not errors(app.run()) and app.checkbox("use_own_My ensemble").value

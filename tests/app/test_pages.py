@@ -12,7 +12,7 @@ from swcrt.analysis.registry import REGISTRY
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.examples import EXAMPLES
 from swcrt.reporting.charts import style
-from tests.app.driver import errors, labelled, open_tab, press, visit
+from tests.app.driver import errors, look_at, open_tab, press, visit
 from tests.test_saving import every_feature
 from tests.trials import ROOT, as_means, random_cells
 
@@ -56,7 +56,7 @@ def test_every_chart_is_valid_vega_lite(monkeypatch):
     app = visit("Design")
     app.session_state["workspace"].restore(every_feature())
     assert not errors_in_any_tab(press(press(visit("Results", app), "Run"), "Shuffle once"))
-    assert not errors(labelled(visit("Methods", app).selectbox, "Method to look at").select("SC-2").run())
+    assert not errors(look_at(visit("Methods", app), "SC-2"))
     assert not errors(visit("What if", trials="4", permutations="19", run="1"))
     assert len(checked) > 10
 
@@ -69,7 +69,7 @@ def test_a_tiny_design_and_an_excessive_lag_give_notes_not_failures():
         workspace.change(methods=list(REGISTRY), lag=lag)
         workspace.extras = frozenset({"by_time", "diagnostics"})
         assert not errors_in_any_tab(visit("Results", app)) and not errors_in_any_tab(press(app, "Run"))
-        assert not errors(visit("Design", app)) and not errors(visit("Methods", app))
+        assert not errors(visit("Design", app)) and not errors(look_at(visit("Methods", app), "ENS"))
 
 
 @pytest.mark.parametrize(

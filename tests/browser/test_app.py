@@ -24,8 +24,8 @@ from tests.trials import public_path, random_cells
     [
         ("", "Please cite"),
         ("Data", "Double-click a cell"),
-        ("Design", "Distinct assignments"),
-        ("Methods", "Each cell's weight"),
+        ("Design", "What this design can show"),
+        ("Methods", "It estimates"),
         ("Results", "These are the estimates"),
         ("What_if", "analyse many such trials"),
     ],
@@ -81,12 +81,14 @@ def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
 
 
 def test_settings_and_results_are_kept_across_pages(visit):
-    visitor = visit("Methods").fill("Seed", "7").fill("Permutations", "199").press("Risk ratio")
-    visitor.settle().page.get_by_text("Choose from all the methods").click()
-    visitor.settle().page.get_by_text("CO-3 ·").click()
+    visitor = visit("Methods").press("Risk ratio").expand("Options").fill("Seed", "7").fill("Permutations", "199")
+    visitor.expand("Other methods").page.get_by_text("(CO-3)").first.click()
     shown = visitor.go("Results").press("Run").tab("For your manuscript").sees("(seed 7)").table()
     assert shown[-1][0] == "CO-3" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
-    assert visitor.go("Data").go("Methods").page.get_by_role("spinbutton", name="Seed").input_value() == "7"
+    assert (
+        visitor.go("Data").go("Methods").expand("Options").page.get_by_role("spinbutton", name="Seed").input_value()
+        == "7"
+    )
     assert visitor.go("Results").table() == shown
 
 

@@ -69,6 +69,10 @@ class Visitor:
         self.settle().page.get_by_role("tab", name=name).click()
         return self.settle()
 
+    def expand(self, name):
+        self.settle().page.locator("summary", has_text=name).first.click()
+        return self.settle()
+
     def upload(self, path):
         self.settle().page.locator("input[type=file]").set_input_files(path)
         return self.settle()

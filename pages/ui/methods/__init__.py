@@ -1,1 +1,1 @@
-"""The Methods page."""
+"""The Methods page, and the control of the primary method that other pages share."""

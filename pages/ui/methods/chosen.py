@@ -1,6 +1,6 @@
-"""The chosen methods, each with its weighting beside it. A change applies at once."""
+"""The controls of one chosen method: its weighting, its inference and the user's own weights."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,79 +11,120 @@ import streamlit as st
 from pages.ui.display import plain
 from pages.ui.state import Workspace
 from pages.ui.widgets import bound_editor, bound_field
-from swcrt.analysis.methods import Method
+from swcrt.analysis.methods import AnyMethod, Method
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
-from swcrt.core.wording import continuing
 
-_KINDS = {"period": "Period", "cluster": "Cluster", "time": "Time on treatment"}
+INFERENCES = {
+    "permutation": "permutation test",
+    "wald": "Wald test",
+    "robust": "robust standard error",
+    "jackknife": "jackknife",
+}
+_ABOUT_INFERENCE = (
+    "A permutation test rests on the randomisation alone, but its interval assumes one constant effect. The jackknife "
+    "leaves out each cluster in turn. Its interval holds if the effect varies with time or by site, and is often wider."
+)
+_WEIGHT_KINDS = {"period": "Period", "cluster": "Cluster", "time": "Time on treatment"}
+_ROWS_IN_VIEW, _PIXELS_A_ROW = 8, 36
+LONGEST_NAME = 40
+
+
+def titled(method: AnyMethod) -> str:
+    """Its short name in words, with its code or the user's own name second."""
+    return f"{method.short_name} ({method.name})"
 
 
 def _alter(workspace: Workspace, place: int, **changes: Any) -> None:
     methods = list(workspace.settings.methods)
     old = methods[place]
-    assert isinstance(old, Method)
-    name = changes.pop("name", "" if old.name == replace(old, name="").name else old.name).strip()
-    if changes.get("weighting") == old.entry.scheme:
-        changes["weighting"] = None
-    methods[place] = new = replace(old, name=name, **changes)
-    if not name and [method.name for method in methods].count(new.name) > 1:
-        raise DataError(f"That would be a second '{new.name}'. Give one of them a name, under Your own weights.")
+    if isinstance(old, Method):
+        # A name that the user did not give must follow the weights, so it is made afresh.
+        if old.name == replace(old, name="").name:
+            changes.setdefault("name", "")
+        if changes.get("weighting") == old.entry.scheme:
+            changes["weighting"] = None
+    if "inference" in changes:  # The name may say "jackknife", if the method stood beside its usual form.
+        changes.setdefault("name", old.name.removesuffix(" (jackknife)"))
+    new = replace(old, **changes)
+    others = methods[:place] + methods[place + 1 :]
+    if any(other.name == new.name and other.inference == new.inference for other in others):
+        raise DataError(f"There is already a '{new.name}'. On the Methods page, untick it or give it another name.")
+    methods[place] = new
     workspace.change(methods=methods)
 
 
-def _show_own_weights(trial: Trial, method: Method, place: int, alter: Callable[..., None]) -> None:
-    kinds = {kind: _KINDS[kind] for kind in method.own_weights}
-    key = f"{place}_{method.code}"
+def show_weighting_and_inference(workspace: Workspace, place: int) -> None:
+    """For the method at that place among the chosen ones. A change applies at once."""
+    method = workspace.settings.methods[place]
+    alter = partial(_alter, workspace, place)
+    # The primary method's controls stand under its name, and need not repeat it.
+    whose = f" of {plain(method.name)}" if place else ""
+    if isinstance(method, Method) and method.schemes:
+        scheme = bound_field(f"scheme_{place}_{method.code}", method.scheme, alter, "weighting")
+        st.selectbox(f"Weighting{whose}", method.schemes, format_func=method.schemes.__getitem__, width=340, **scheme)
+    usual = str(method.with_inference(None).inference)
+    st.selectbox(
+        f"Inference{whose}",
+        [usual, "jackknife"],
+        format_func=lambda inference: INFERENCES[inference].capitalize(),
+        help=_ABOUT_INFERENCE,
+        width=230,
+        **bound_field(f"inference_{place}_{usual}", method.inference, alter, "inference"),
+    )
+
+
+def _weighted_items(trial: Trial, kind: str) -> Sequence[Any]:
+    if kind == "period":
+        return trial.periods
+    if kind == "cluster":
+        return trial.clusters
+    longest_on_treatment = trial.duration - int(trial.period_times[trial.starts.min()])
+    return range(1, longest_on_treatment + 1)
+
+
+def _show_table_of_weights(workspace: Workspace, place: int, method: Method) -> None:
+    alter = partial(_alter, workspace, place)
+    kinds = method.own_weights
     kind = st.segmented_control(
         "Weigh by",
         kinds,
-        default=next(iter(kinds)),
+        default=kinds[0],
         required=True,
-        format_func=kinds.__getitem__,
-        key=f"own_kind_{key}",
+        format_func=_WEIGHT_KINDS.__getitem__,
+        key=f"own_kind_{place}_{method.code}",
     )
     if "time" not in kinds:
         st.caption("Not by time on treatment: this method uses only the first treated period.")
-    times = range(1, len(trial.periods) - int(trial.starts.min()) + 1)
-    labels: Any = {"period": trial.periods, "cluster": trial.clusters}.get(kind, times)
+    items, heading = _weighted_items(workspace.dataset.trial, kind), _WEIGHT_KINDS[kind]
     given = getattr(method, f"{kind}_weights")
 
     def take(table: pd.DataFrame) -> None:
-        pairs = zip(labels, table["Weight"].fillna(1.0), strict=True)
-        alter(**{f"{kind}_weights": {label: weight for label, weight in pairs if weight != 1}})
+        weights = zip(items, table["Weight"].fillna(1.0), strict=True)
+        alter(**{f"{kind}_weights": {item: weight for item, weight in weights if weight != 1}})
 
-    table = pd.DataFrame({kinds[kind]: map(str, labels), "Weight": [given.get(label, 1.0) for label in labels]})
-    height = min(35 * len(table) + 38, 320)
-    bound_editor(f"own_weights_{place}", table, take, hide_index=True, disabled=[kinds[kind]], height=height)
+    table = pd.DataFrame({heading: map(str, items), "Weight": [given.get(item, 1.0) for item in items]})
+    height = _PIXELS_A_ROW * (1 + min(len(table), _ROWS_IN_VIEW))
+    bound_editor(f"own_weights_{place}", table, take, hide_index=True, disabled=[heading], height=height)
     st.caption("Your weights multiply the weighting. A weight of 0 leaves those treated cells out.")
     if method.name != method.code:
-        st.text_input("Name for these weights", max_chars=40, **bound_field(f"name_{key}", method.name, alter, "name"))
+        name = bound_field(f"name_{place}_{method.code}", method.name, alter, "name")
+        st.text_input("Name for these weights", max_chars=LONGEST_NAME, **name)
 
 
-def show_chosen(workspace: Workspace) -> None:
-    for place, method in enumerate(workspace.settings.methods):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            badge = " :blue-badge[primary]" * (place == 0)
-            st.markdown(f"**{plain(method.name)}** · {plain(method.label)}{badge}", width=400)
-            if not isinstance(method, Method):
-                continue
-            alter = partial(_alter, workspace, place)
-            if method.schemes:
-                st.selectbox(
-                    f"Weighting of {method.code}",
-                    method.schemes,
-                    format_func={
-                        key: f"Weighting: {continuing(text)}" for key, text in method.schemes.items()
-                    }.__getitem__,
-                    label_visibility="collapsed",
-                    width=400,
-                    **bound_field(
-                        f"scheme_{place}_{method.code}", method.weighting or method.entry.scheme, alter, "weighting"
-                    ),
-                )
-            if method.own_weights:
-                own = st.popover("Your own weights", type="tertiary", key=f"own_{place}", on_change="rerun")
-                if own.open:
-                    with own:
-                        _show_own_weights(workspace.dataset.trial, method, place, alter)
+def show_own_weights(workspace: Workspace, place: int) -> None:
+    method = workspace.settings.methods[place]
+    if isinstance(method, Method) and method.own_weights:
+        popover = st.popover("Your own weights", type="tertiary", key=f"own_{place}", on_change="rerun")
+        if popover.open:
+            with popover:
+                _show_table_of_weights(workspace, place, method)
+
+
+def show_secondary(workspace: Workspace) -> None:
+    """A row of controls for each method but the primary one."""
+    for place, method in enumerate(workspace.settings.methods[1:], start=1):
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            st.markdown(f"**{plain(titled(method))}**", width=260)
+            show_weighting_and_inference(workspace, place)
+            show_own_weights(workspace, place)

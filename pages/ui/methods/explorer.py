@@ -6,11 +6,12 @@ import streamlit as st
 
 from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.frame import wait_for
-from pages.ui.methods.picker import describe
+from pages.ui.methods.chosen import titled
+from pages.ui.methods.primary import on_offer
 from pages.ui.state import Workspace
 from pages.ui.widgets import bound
 from swcrt.analysis import twins
-from swcrt.analysis.methods import AnyMethod, Method, as_method
+from swcrt.analysis.methods import AnyMethod, Method, is_standard
 from swcrt.analysis.registry import REGISTRY
 from swcrt.analysis.units import Units, format_number
 from swcrt.core.estimator import concentration
@@ -21,17 +22,42 @@ from swcrt.reporting.tables import balance_table, terms_table
 
 
 def _pick(workspace: Workspace) -> AnyMethod:
-    offered = {method.name: method for method in workspace.settings.methods}
-    offered |= {code: as_method(code) for code in REGISTRY if code not in offered}
-    state = st.session_state
+    offered, state = on_offer(workspace), st.session_state
     if state.get("explored") not in offered:
-        # Not one that would wait for compiling.
-        state["explored"] = next(
-            name for name, method in offered.items() if not any(leaf.kernel for leaf in method.leaves)
-        )
-    change = bound(f"explored_{hash(tuple(offered))}", state["explored"], lambda name: state.update(explored=name))
-    st.selectbox("Method to look at", offered, format_func=lambda name: f"{name} · {offered[name].label}", **change)
+        state["explored"] = workspace.settings.methods[0].name
+    chosen = bound(f"explored_{hash(tuple(offered))}", state["explored"], lambda name: state.update(explored=name))
+    st.selectbox("Method to look at", offered, format_func=lambda name: titled(offered[name]), **chosen)
     return offered[state["explored"]]
+
+
+def _describe(method: AnyMethod) -> None:
+    estimates = f"**Estimates** {plain(method.estimand_in_words)}."
+    if isinstance(method, Method):
+        entry = method.entry
+    elif is_standard(method):
+        entry = REGISTRY[method.name]
+    else:  # The user's own ensemble has only its parts to speak for it.
+        st.markdown(estimates)
+        return
+    st.markdown(
+        f"{estimates}\n\n**Compares.** {entry.compares}\n\n**Assumes.** {entry.assumes}\n\n"
+        f"**Misleads.** {entry.misleads}"
+    )
+    with st.popover("Formula", type="tertiary"):
+        st.latex(entry.formula)
+        st.caption(
+            "Y is a cell's outcome, X its treatment, i its cluster and j its period. h is the identity, log or logit."
+        )
+
+
+def _about_the_match(twin: twins.Twin, is_exact: bool, units: Units) -> str:
+    if np.isnan(twin.mspe):
+        return "There is nothing to match on, so the twin is the plain mean of the controls."
+    match = f"The match over {counted(len(twin.paths) - 1, 'earlier period')}"
+    if is_exact:
+        return f"{match} is exact."
+    scale = units.link_scale if twin.on_changes else units.cell_scale
+    return f"{match} misses by {format_number(scale * twin.mspe**0.5, digits=2)} (root mean square)."
 
 
 def _show_twin(grid: Grid, method: AnyMethod, terms: pd.DataFrame, units: Units) -> None:
@@ -42,19 +68,9 @@ def _show_twin(grid: Grid, method: AnyMethod, terms: pd.DataFrame, units: Units)
         period = st.selectbox("Period", ranked.loc[ranked["cluster"] == cluster, "period"], width=250)
     term = ranked[(ranked["cluster"] == cluster) & (ranked["period"] == period)].iloc[0]
     twin = twins.twin(grid, method, cluster, period)
-    if np.isnan(twin.mspe):
-        fit = "There is nothing to match on, so the twin is the plain mean of the controls."
-    else:
-        scale = units.link_scale if twin.on_changes else units.cell_scale
-        gap = (
-            "is exact"
-            if term["exact_fit"]
-            else f"misses by {format_number(scale * twin.mspe**0.5, digits=2)} (root mean square)"
-        )
-        fit = f"The match over {counted(len(twin.paths) - 1, 'earlier period')} {gap}."
     st.write(
-        f"{fit} The gap between the diamonds gives this term, {plain(units.with_unit(term['estimate']))}, which has "
-        f"{term['weight']:.1%} of the weight."
+        f"{_about_the_match(twin, term['exact_fit'], units)} The gap between the diamonds gives this term, "
+        f"{plain(units.with_unit(term['estimate']))}, which has {term['weight']:.1%} of the weight."
     )
     left, right = st.columns([3, 2])
     show_chart(charts.twin_paths(twin, units), "The cluster against its synthetic twin", left)
@@ -64,36 +80,36 @@ def _show_twin(grid: Grid, method: AnyMethod, terms: pd.DataFrame, units: Units)
         show_table(balance_table(twins.balance(grid, method)))
 
 
+def _show_weights(grid: Grid, method: AnyMethod, units: Units) -> pd.DataFrame | None:
+    """Show each cell's weight in the estimate, and return the method's terms if it has any."""
+    notes = method.assess(grid).notes
+    if np.isnan(method.estimate(grid.as_randomized())[0]):
+        st.warning(bullets(notes or ["This method has no terms with any weight in this trial."]))
+        return None
+    explanation = method.explain(grid)
+    show_chart(charts.cell_weights(grid, explanation.cell_weights), f"The cells that {method.name} compares")
+    caption = "Each cell's weight in the estimate, in percent. A bar marks each cluster's start."
+    if units.is_ratio:
+        caption += " On a ratio scale the weights are a close guide, not exact."
+    st.caption(caption)
+    terms = explanation.terms
+    if terms is not None and "estimate" in terms and (heavy := concentration(terms["weight"])):
+        st.warning(f"{heavy} of {len(terms)} terms carry over 90% of the weight, so the estimate rests on little data.")
+    if notes:
+        st.caption(bullets(notes))
+    if terms is not None and st.toggle(f"List the terms of {plain(method.name)}"):
+        st.dataframe(terms_table(terms, units), hide_index=True)
+    return terms
+
+
 def show_explorer(workspace: Workspace, grid: Grid) -> None:
     units = workspace.units(grid.contrast.name)
-    controls, figure = st.columns([2, 3], gap="large")
-    with controls:
+    words, figure = st.columns([2, 3], gap="large")
+    with words:
         method = _pick(workspace)
-        if (code := method.code if isinstance(method, Method) else method.name) in REGISTRY:
-            describe(REGISTRY[code])
+        _describe(method)
     with figure:
         wait_for(method, grid.trial.outcome)
-        notes = list(map(str, method.assess(grid).notes))
-        if np.isnan(method.estimate(grid.as_randomized())[0]):
-            st.warning(bullets(notes or ["This method has no terms with any weight in this trial."]))
-            return
-        explanation = method.explain(grid)
-        show_chart(charts.cell_weights(grid, explanation.cell_weights), f"The cells that {method.name} compares")
-        st.caption(
-            "Each cell's weight in the estimate, in percent. A bar marks each cluster's start."
-            + (" On a ratio scale the weights are a close guide, not exact." if units.is_ratio else "")
-        )
-        if (
-            (terms := explanation.terms) is not None
-            and "estimate" in terms
-            and (heavy := concentration(terms["weight"]))
-        ):
-            st.warning(
-                f"{heavy} of {len(terms)} terms carry over 90% of the weight, so the estimate rests on little data."
-            )
-        if notes:
-            st.caption(bullets(notes))
-        if terms is not None and st.toggle(f"List the terms of {plain(method.name)}"):
-            st.dataframe(terms_table(terms, units), hide_index=True)
+        terms = _show_weights(grid, method, units)
     if twins.has_twins(method) and terms is not None:
         _show_twin(grid, method, terms, units)

@@ -1,64 +1,66 @@
 """The options that all methods share: contrast, inference, transition, covariates and allowed allocations."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
+from pages.ui import memory
 from pages.ui.caps import check_permutations
 from pages.ui.display import bullets, plain
 from pages.ui.state import Workspace
-from pages.ui.widgets import bound, download
+from pages.ui.widgets import bound, bound_field, download, guarded
 from swcrt.analysis.design import describe_count
 from swcrt.analysis.units import Units
 from swcrt.core.assignments import count_assignments
 from swcrt.core.contrasts import CONTRASTS, why_unsuitable
 from swcrt.core.errors import DataError
+from swcrt.core.trial import Trial
 from swcrt.core.wording import counted
 from swcrt.reading import EXTENSIONS, read_allocations
 from swcrt.reporting.tables import to_csv
 
 _SIDES = {"two-sided": "Two-sided", "greater": "One-sided: an increase", "less": "One-sided: a decrease"}
+_DECIMALS = 10  # Rounding to these keeps a typed 95 from coming back as 94.99999999999999.
 
 
-def _setting(workspace: Workspace, name: str, value: Any = None) -> dict[str, Any]:
-    def change(new: Any) -> None:
-        if name == "permutations":
-            check_permutations(new)
-        workspace.change(**{name: new})
+def _setting(workspace: Workspace, name: str) -> dict[str, Any]:
+    """Arguments that bind a widget to the setting of that name."""
+    return bound_field(f"setting_{name}", getattr(workspace.settings, name), workspace.change, name)
 
-    return bound(f"setting_{name}", getattr(workspace.settings, name) if value is None else value, change)
+
+def show_scales(trial: Trial, chosen: str, change: Callable[[str], None]) -> None:
+    """A button for each contrast. A radio could not disable one of them, and say why."""
+    for contrast in CONTRASTS:
+        reason = why_unsuitable(trial, contrast)
+        st.button(
+            Units(trial.outcome, contrast).name,
+            key=f"contrast_{contrast}",
+            icon=":material/radio_button_checked:" if contrast == chosen else ":material/radio_button_unchecked:",
+            disabled=reason is not None,
+            help=plain(reason) if reason else None,
+            on_click=guarded(change, contrast),
+        )
 
 
 def show_contrast(workspace: Workspace) -> None:
-    trial = workspace.dataset.trial
-    for name in CONTRASTS:
-        reason, chosen = why_unsuitable(trial, name), workspace.settings.contrast == name
-        st.button(
-            Units(trial.outcome, name).name,
-            key=f"contrast_{name}",
-            icon=":material/radio_button_checked:" if chosen else ":material/radio_button_unchecked:",
-            disabled=reason is not None,
-            help=reason and plain(reason),
-            on_click=workspace.change,
-            kwargs={"contrast": name},
-        )
+    show_scales(workspace.dataset.trial, workspace.settings.contrast, lambda new: workspace.change(contrast=new))
 
 
-def show_inference(workspace: Workspace) -> None:
+def show_test(workspace: Workspace) -> None:
     trial, settings = workspace.dataset.trial, workspace.settings
-    with st.container(horizontal=True):
-        show_contrast(workspace)
-    for name in CONTRASTS:
-        if reason := why_unsuitable(trial, name):
-            st.caption(f"No {Units(trial.outcome, name).name.lower()}: {plain(reason)}")
+
+    def change_level(percent: float) -> None:
+        workspace.change(level=round(percent / 100, _DECIMALS))
+
+    def change_permutations(count: int) -> None:
+        check_permutations(count)
+        workspace.change(permutations=count)
+
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        level = bound(
-            "setting_level",
-            round(100.0 * settings.level, 8),
-            lambda new: workspace.change(level=round(new / 100, 10)),
-        )
+        level = bound("setting_level", round(100.0 * settings.level, _DECIMALS), change_level)
         st.number_input("Confidence level (%)", step=1.0, format="%g", width=170, **level)
         st.selectbox("Test", _SIDES, format_func=_SIDES.__getitem__, width=230, **_setting(workspace, "alternative"))
         st.number_input(
@@ -66,7 +68,7 @@ def show_inference(workspace: Workspace) -> None:
             step=1000,
             width=170,
             help="More make the p-value more precise.",
-            **_setting(workspace, "permutations"),
+            **bound("setting_permutations", settings.permutations, change_permutations),
         )
         st.number_input(
             "Seed",
@@ -81,38 +83,37 @@ def show_inference(workspace: Workspace) -> None:
             **_setting(workspace, "intervals"),
         )
     count = count_assignments(trial, settings.allocations)
-    how = "Tests will use them all." if count <= settings.permutations else "Tests will use a random sample of them."
-    st.caption(f"The design allows {describe_count(count)} assignments. {how}")
+    used = "them all" if count <= settings.permutations else "a random sample of them"
+    st.caption(f"The design allows {describe_count(count)} assignments. Permutation tests will use {used}.")
 
 
 def show_transition(workspace: Workspace) -> None:
     settings, trial = workspace.settings, workspace.dataset.trial
     with st.container(horizontal=True):
-        lag = _setting(workspace, "lag", settings.lag_for(trial))
         st.number_input(
             "Lag (periods)",
             step=1,
             width=190,
             help="First treated periods to leave out, while the effect builds up.",
-            **lag,
+            **bound_field("setting_lag", settings.lag_for(trial), workspace.change, "lag"),
         )
-        anticipation = _setting(workspace, "anticipation")
         st.number_input(
             "Anticipation (periods)",
             step=1,
             width=190,
             help="Last control periods to leave out, as clusters prepare.",
-            **anticipation,
+            **_setting(workspace, "anticipation"),
         )
-        st.multiselect(
-            "Covariates for SC and COSC to match on",
-            list(trial.covariates),
-            disabled=not trial.covariates,
-            placeholder="None" if trial.covariates else "These data have none: name them on the Data page",
-            width=420,
-            select_all=False,
-            **_setting(workspace, "covariates", list(settings.covariates)),
-        )
+        if trial.covariates:
+            st.multiselect(
+                "Covariates for synthetic controls to match on",
+                list(trial.covariates),
+                placeholder="None",
+                help="Only SC, COSC and ensembles of them use these.",
+                width=420,
+                select_all=False,
+                **bound_field("setting_covariates", list(settings.covariates), workspace.change, "covariates"),
+            )
 
 
 def show_restriction(workspace: Workspace) -> None:
@@ -120,19 +121,28 @@ def show_restriction(workspace: Workspace) -> None:
 
     def take() -> None:
         st.session_state["allocations_refused"] = ()
-        if (file := st.session_state["allocations_file"]) is not None:
-            try:
+        file = st.session_state["allocations_file"]
+        if file is None:
+            return
+        try:
+            with memory.room_to_read(file.size):
                 settings = replace(workspace.settings, allocations=read_allocations(file))
-                count_assignments(trial, settings.allocations)
-                workspace.settings = settings
-            except DataError as error:
-                st.session_state["allocations_refused"] = error.problems
+            count_assignments(trial, settings.allocations)  # This refuses a list that does not fit the trial.
+            workspace.settings = settings
+        except DataError as error:
+            st.session_state["allocations_refused"] = error.problems
 
     st.write(
         "If only some allocations could have been drawn, the test should draw from the same list. Give a column for "
         "each cluster and a row for each allocation, holding first treated periods or “never”."
     )
-    file = st.file_uploader("Allowed allocations", type=list(EXTENSIONS), key="allocations_file", on_change=take)
+    file = st.file_uploader(
+        "Allowed allocations",
+        type=list(EXTENSIONS),
+        key="allocations_file",
+        on_change=take,
+        max_upload_size=memory.largest_upload(),
+    )
     if file is not None and (problems := st.session_state.get("allocations_refused")):
         instead = "no list is in use" if allowed is None else "the earlier list is still in use"
         st.error(bullets(problems), title=f"This file was refused, and {instead}")
