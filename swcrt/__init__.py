@@ -11,6 +11,7 @@ from swcrt.analysis.analyze import Analysis, analyze
 from swcrt.analysis.by_time import effect_by_time
 from swcrt.analysis.diagnostics import check_model, leave_one_out
 from swcrt.analysis.methods import Ensemble, Method
+from swcrt.analysis.outcomes import analyze_outcomes
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.simulation.scenario import Scenario
@@ -19,10 +20,12 @@ from swcrt.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from swcrt.reading import read_trial
+    from swcrt.reading.outcomes import read_outcomes
     from swcrt.reporting.files import report
 
 # The reader and the report are large, and an analysis needs neither, so each loads when it is first used.
 _LOADED_ON_USE = {
+    "read_outcomes": "swcrt.reading.outcomes",
     "read_trial": "swcrt.reading",
     "report": "swcrt.reporting.files",
 }
@@ -35,9 +38,11 @@ __all__ = [
     "Scenario",
     "Trial",
     "analyze",
+    "analyze_outcomes",
     "check_model",
     "effect_by_time",
     "leave_one_out",
+    "read_outcomes",
     "read_trial",
     "report",
     "simulate",

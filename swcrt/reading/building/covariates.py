@@ -57,10 +57,10 @@ def read_traits(rows: Rows, found: Measured) -> dict[str, Floats | pd.Categorica
     taken = {recipe.named.get(role) for role in (*MEASURES, "treated")} - {recipe.named.get("exposure")}
     if own := [name for name in recipe.adjust_for or () if name in taken]:
         raise ask(f"Column {quoted(own)} is the outcome or the treatment, so cannot be adjusted for (adjust_for).")
-    return {name: _trait(rows, rows.table[name], found.has_data) for name in recipe.adjust_for or ()}
+    return {name: read_trait(rows, rows.table[name], found.has_data) for name in recipe.adjust_for or ()}
 
 
-def _trait(rows: Rows, column: Column, has_data: Mask) -> Floats | pd.Categorical:
+def read_trait(rows: Rows, column: Column, has_data: Mask) -> Floats | pd.Categorical:
     """Numbers, unless most of its values are not."""
     numbers = read_numbers(column, rows.recipe.decimal_in(column.name))
     texts = column.take(numbers.unreadable).few_levels(_MOST_LEVELS)

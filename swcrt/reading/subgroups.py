@@ -1,0 +1,150 @@
+"""The levels of a subgroup's column, and the primary outcome's cells in each."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from swcrt.analysis.subgroups import Subgroup
+from swcrt.core.errors import DataError
+from swcrt.core.labels import as_label
+from swcrt.core.notes import Kind, Note
+from swcrt.core.trial import Trial
+from swcrt.core.wording import counted
+from swcrt.reading.building.covariates import read_trait
+from swcrt.reading.building.outcomes import measure
+from swcrt.reading.building.rows import Rows
+from swcrt.reading.formats.table import Column
+from swcrt.reading.recipe import Recipe
+from swcrt.reading.reused import Reading, Split
+from swcrt.reading.values.numbers import read_numbers
+from swcrt.solvers.arrays import Floats, Mask
+
+CutPoints = tuple[float, ...]
+
+MOST_LEVELS = 12
+MOST_CODES = 6  # A column with no more distinct numbers than this holds codes, and each is a level.
+_NOT_AT_BASELINE = ("treated", "period", "outcome", "events", "non_events")
+
+
+def subgroup_columns(subgroups: Any) -> dict[str, CutPoints]:
+    """Each column with its cut points, from a name, a list of names or a mapping."""
+    if isinstance(subgroups, Mapping):
+        return {as_label(column): _checked_cut_points(column, cuts) for column, cuts in subgroups.items()}
+    columns = [subgroups] if isinstance(subgroups, str) else subgroups or ()
+    if not isinstance(columns, Iterable) or any(isinstance(column, Mapping | list | tuple) for column in columns):
+        raise DataError("Give the subgroups as columns, or as columns with cut points: {'sex': None, 'age': [65]}.")
+    return {as_label(column): () for column in columns}
+
+
+def _checked_cut_points(column: object, cuts: Any) -> CutPoints:
+    if cuts is None:
+        return ()
+    numbers = list(cuts) if isinstance(cuts, Iterable) else [cuts]
+    if not all(isinstance(cut, Real) and not isinstance(cut, bool) and math.isfinite(cut) for cut in numbers):
+        raise DataError(f"The cut points of '{as_label(column)}' must be numbers, as in [65, 80], not {cuts!r}.")
+    return tuple(sorted({float(cut) for cut in numbers}))
+
+
+def cut_points_in(text: str) -> CutPoints:
+    """As typed in a control or a flag: '65, 80'."""
+    try:
+        return _checked_cut_points("", [float(word) for word in text.replace("−", "-").replace(",", " ").split()])
+    except ValueError:
+        raise DataError(f"Write cut points as numbers with commas between, as in 65, 80.5, not '{text}'.") from None
+
+
+def holds_numbers(column: Column, recipe: Recipe) -> bool:
+    """Whether it could be cut into levels, as a column of only two codes need not be."""
+    numbers = read_numbers(column, recipe.decimal_in(column.name)).values
+    return np.unique(numbers[~np.isnan(numbers)]).size > 2
+
+
+def read_subgroup(primary: Reading, name: str, cut_points: CutPoints = ()) -> Subgroup:
+    """The starts of each level's clusters come from all the rows, and not from the level's alone."""
+    split = primary.split_by(name)
+    column, recipe = split.column, split.rows.recipe
+    for role in _NOT_AT_BASELINE:
+        if column.name in map(split.rows.table.find, recipe.columns_of(role)):
+            raise DataError(
+                f"Column '{column.name}' is the outcome, the treatment or the period. A subgroup must describe people "
+                "or clusters at baseline: choose another column."
+            )
+    used = measure(split.rows.under(recipe)).has_data & split.rows.placed
+    rows = split.rows.under(recipe)
+    values = read_trait(rows, column, used)
+    if rows.problems:
+        raise DataError(*rows.problems)
+    levels = _levels(column.name, values, used, cut_points)
+    trials = {level: _level_trial(split, used & (levels == level)) for level in levels.categories}
+    return Subgroup(column.name, trials, _notes(column.name, levels, rows, used))
+
+
+def _levels(name: str, values: Floats | pd.Categorical, used: Mask, cut_points: CutPoints) -> pd.Categorical:
+    """Each row's level, or NaN where it has none."""
+    if isinstance(values, pd.Categorical):
+        if cut_points:
+            raise DataError(f"Column '{name}' does not hold numbers. Give it no cut points.")
+        levels = values.set_categories(values[used].remove_unused_categories().categories)
+    elif cut_points:
+        levels = pd.cut(values, [-np.inf, *cut_points, np.inf], right=False, labels=_names_of_bands(cut_points))
+    else:
+        codes = np.unique(values[used & ~np.isnan(values)])
+        if codes.size > MOST_CODES:
+            raise _ask_for_cut_points(name, values[used])
+        levels = pd.Categorical(np.where(used, values, np.nan), codes).rename_categories(as_label)
+    count = len(levels.categories)
+    if count < 2:
+        raise DataError(f"Column '{name}' has fewer than two values where there is an outcome. Choose another column.")
+    if count > MOST_LEVELS:
+        raise DataError(f"Column '{name}' has {count:,} levels. Group them into at most {MOST_LEVELS}.")
+    return levels
+
+
+def _names_of_bands(cut_points: CutPoints) -> list[str]:
+    cuts = list(map(as_label, cut_points))
+    return [f"under {cuts[0]}", *(f"{low} to under {high}" for low, high in pairwise(cuts)), f"{cuts[-1]} or over"]
+
+
+def _ask_for_cut_points(name: str, values: Floats) -> DataError:
+    low, median, high = (f"{value:g}" for value in np.nanquantile(values, [0, 0.5, 1]))
+    return DataError(
+        f"Column '{name}' holds numbers from {low} to {high}, with a median of {median}. Give the cut points between "
+        "its levels, as the analysis plan fixed them."
+    )
+
+
+def _level_trial(split: Split, members: Mask) -> Trial | DataError:
+    if not members.any():
+        return DataError("Nobody with an outcome is in this level.")
+    # A level is not adjusted for a column that is the same for everyone in it, as its own column often is.
+    recipe, table = split.rows.recipe, split.rows.table
+    adjust_for = [name for name in recipe.adjust_for or () if np.unique(table[name].groups[members]).size > 1]
+    rows = split.rows.under(recipe.with_options(adjust_for=adjust_for))
+    try:
+        trial = replace(split, rows=rows).trial(members)
+    except DataError as error:
+        return DataError(f"Too thin to analyse. {' '.join(error.problems)}")
+    # How the file was read is said once, for the whole trial.
+    return replace(trial, messages=(), baseline=None)
+
+
+def _notes(name: str, levels: pd.Categorical, rows: Rows, used: Mask) -> tuple[Note, ...]:
+    notes = []
+    if blank := int((used & levels.isna()).sum()):
+        notes.append(Note(f"'{name}' is missing in {counted(blank, 'row')} with an outcome, which no level holds."))
+    if rows.recipe.person:
+        people = pd.DataFrame({"cluster": rows.cluster, "person": rows.column("person").groups, "level": levels})
+        known = people[used & (people["person"] >= 0)]
+        if movers := int((known.groupby(["cluster", "person"])["level"].nunique() > 1).sum()):
+            text = (
+                f"For {counted(movers, 'person', 'people')}, the level of '{name}' changes between visits. If the "
+                "intervention could change it, the levels' effects are biased: use its value at baseline."
+            )
+            notes.append(Note(text, Kind.CAUTION))
+    return tuple(notes)
