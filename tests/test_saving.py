@@ -190,7 +190,7 @@ def test_any_altered_file_opens_whole_or_is_refused(sample):
 def test_a_bad_edit_is_kept_named_and_undone():
     first = edit(load_example("well_behaved"), 0, "events", 1)
     second = edit(first, 1, "events", 999)
-    assert "row 2 (cluster 1, period 2)" in second.problems[0] and second.cells.loc[:1, "events"].tolist() == [1, 999]
+    assert "cluster 1 in period 2" in second.problems[0] and second.cells.loc[:1, "events"].tolist() == [1, 999]
     assert restore(save(Saved(second, Settings()))).dataset.problems == second.problems
     assert_same_trial(second.undone().trial, first.trial)
     assert_same_trial(second.undone(everything=True).trial, load_example("well_behaved").trial)
@@ -202,7 +202,7 @@ def test_a_bad_edit_is_kept_named_and_undone():
 )
 def test_a_blank_grid_becomes_a_trial_once_filled(outcome, columns):
     blank = Dataset.blank(6, 4, 2, outcome)
-    assert "No row has an outcome yet" in blank.problems[0]
+    assert "no outcomes yet" in blank.problems[0]
     trial = blank.edited(blank.cells.assign(**{name: np.arange(24.0) + k for k, name in enumerate(columns, 1)})).trial
     assert (trial.outcome, trial.starts.tolist()) == (outcome, [1, 1, 2, 2, 3, 3])
 

@@ -1,4 +1,4 @@
-"""A trial's cells as a table that the user can edit, and undo."""
+"""A trial's cells as a table that the user can edit and undo, with all else that the app keeps of its data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,22 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swcrt.analysis.outcomes import Outcomes
+from swcrt.analysis.subgroups import Subgroup
 from swcrt.core.errors import DataError, require_whole
-from swcrt.core.notes import Note
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS, SIMULATED, Outcome, Sampling, Trial
+from swcrt.core.labels import clean_text
+from swcrt.core.notes import Kind, Note
+from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS, SIMULATED, FollowUp, Outcome, Sampling, Trial
 from swcrt.core.wording import counted, listed
-from swcrt.reading import read_trial
 
-COVARIATE = "covariate: "
+COVARIATE = "covariate: "  # This prefix keeps a covariate apart from a standard header of the same name.
 OUTCOME_COLUMNS = {
     "binary": ("events", "n"),
     "count": ("events", "exposure"),
     "continuous": ("outcome", "n", "sd"),
 }
-# What the cells alone cannot tell.
+_STANDARD_HEADERS = ("cluster", "period", "treated", "stratum", "events", "n", "exposure", "outcome", "sd")
+# What the cells alone cannot tell, and no edit changes.
 _CARRIED = ("outcome_name", "recipe", "receipt", "persons", "observations", "sampling")
+_OF_A_COHORT = ("follow_up", "person_variance", "residual_variance")
+_HOW_TO_MEND = "Undo the edits, or mend the file and read it again."
 
-Change = tuple[int, str, Any]  # row, column, new value
+Change = tuple[int, str, Any]  # The row, the column and the new value.
 
 
 def cells_of(trial: Trial) -> pd.DataFrame:
@@ -34,15 +39,20 @@ def cells_of(trial: Trial) -> pd.DataFrame:
         "period": np.tile(trial.periods, clusters),
         "treated": trial.treated.ravel(),
     }
-    grids = (trial.values if trial.events is None else trial.events, trial.sizes, trial.sds)
-    columns |= {
-        name: grid.ravel()
-        for name, grid in zip(OUTCOME_COLUMNS[trial.outcome], grids, strict=False)
-        if grid is not None
+    grids = {
+        "events": trial.events,
+        "outcome": trial.values,
+        "n": trial.sizes,
+        "exposure": trial.sizes,
+        "sd": trial.sds,
     }
+    for name in OUTCOME_COLUMNS[trial.outcome]:
+        if (grid := grids[name]) is not None:
+            columns[name] = grid.ravel()
     if trial.strata is not None:
         columns["stratum"] = np.repeat(trial.strata, periods)
-    columns |= {COVARIATE + name: np.repeat(values, periods) for name, values in trial.covariates.items()}
+    for name, values in trial.covariates.items():
+        columns[COVARIATE + name] = np.repeat(values, periods)
     return pd.DataFrame(columns)
 
 
@@ -51,143 +61,223 @@ def plain_columns(cells: pd.DataFrame) -> dict[str, list[Any]]:
     return {str(name): [None if pd.isna(x) else x for x in column.tolist()] for name, column in cells.items()}
 
 
+@dataclass(frozen=True)
+class Truth:
+    """The effect that a simulated trial was drawn with: its mean over the treated cells, on the link scale."""
+
+    contrast: str
+    effect: float
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """Only the primary outcome's cells can be edited. An edit is kept even if it makes them invalid."""
+
     name: str
-    loaded: pd.DataFrame
+    loaded: pd.DataFrame  # The cells as they were observed, before any edit.
     outcome: Outcome
     simulated: bool = False
+    truth: Truth | None = None
+    edits: tuple[tuple[Change, ...], ...] = ()  # A paste of many cells is one edit.
+
+    # These are the trial's own.
     lag: int = 0
-    notes: tuple[str, ...] = ()
-    edits: tuple[tuple[Change, ...], ...] = ()  # a paste of many cells is one edit
+    messages: tuple[Note, ...] = ()
     outcome_name: str = ""
     recipe: Mapping[str, Any] = field(default_factory=dict)
     receipt: tuple[str, ...] = ()
     persons: int | None = None
     observations: int | None = None
     sampling: Sampling = "cross-sectional"
+
+    # These were made from the file's rows, which are gone. None can follow an edit, so each is then set aside aloud.
+    follow_up: FollowUp | None = None
+    person_effects: bool = False
+    person_variance: float | None = None
+    residual_variance: float | None = None
     adjusted_for: tuple[str, ...] = ()
-    adjusted: pd.DataFrame | None = None  # the outcome columns of `loaded`, which are as observed, once adjusted
+    adjusted: pd.DataFrame | None = None  # The outcome columns of `loaded`, allowing for covariates or person effects.
     baseline: pd.DataFrame | None = None
+    secondary: Mapping[str, Trial | DataError] = field(default_factory=dict)  # The other outcomes, by name.
+    subgroups: tuple[Subgroup, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", clean_text(self.name))
 
     @classmethod
-    def of(cls, trial: Trial, name: str, simulated: bool = False) -> "Dataset":
-        kept = {name: getattr(trial, name) for name in (*_CARRIED, "lag", "notes", "adjusted_for", "baseline")}
-        adjusted = trial.unadjusted and cells_of(trial)[list(OUTCOME_COLUMNS[trial.outcome])]
-        return cls(name, cells_of(trial.as_observed), trial.outcome, simulated, adjusted=adjusted, **kept)
+    def of(cls, trial: Trial, name: str, simulated: bool = False, truth: Truth | None = None) -> "Dataset":
+        fields = (*_CARRIED, *_OF_A_COHORT, "lag", "messages", "person_effects", "adjusted_for", "baseline")
+        kept = {each: getattr(trial, each) for each in fields}
+        if trial.unadjusted is not None:
+            kept["adjusted"] = cells_of(trial).filter(OUTCOME_COLUMNS[trial.outcome])
+        return cls(name, cells_of(trial.as_observed), trial.outcome, simulated, truth, **kept)
+
+    @classmethod
+    def of_outcomes(cls, outcomes: Outcomes, name: str, simulated: bool = False) -> "Dataset":
+        secondary = {each: found for each, found in outcomes.found.items() if each != outcomes.primary_name}
+        return replace(cls.of(outcomes.primary, name, simulated), secondary=secondary, subgroups=outcomes.subgroups)
 
     @classmethod
     def blank(cls, clusters: int, periods: int, per_step: int, outcome: Outcome) -> "Dataset":
         require_whole("The number of clusters", clusters, 2, MAX_CLUSTERS)
         require_whole("The number of periods", periods, 2, MAX_PERIODS)
         require_whole("The number of clusters a step", per_step, 1, clusters - 1)
-        names = [tuple(str(k + 1) for k in range(count)) for count in (clusters, periods)]
-        starts, empty = (
-            np.minimum(1 + np.arange(clusters) // per_step, periods),
-            np.full((clusters, periods), np.nan),
+        empty = np.full((clusters, periods), np.nan)
+        trial = Trial(
+            clusters=tuple(str(k + 1) for k in range(clusters)),
+            periods=tuple(str(k + 1) for k in range(periods)),
+            starts=np.minimum(1 + np.arange(clusters) // per_step, periods),
+            outcome=outcome,
+            values=empty,
+            events=empty,
+            sizes=empty,
+            sds=empty,
         )
-        sds = empty if outcome == "continuous" else None
-        return cls.of(Trial(names[0], names[1], starts, outcome, empty, None, empty, sds), "Typed in")
+        return cls.of(trial, "Typed in")
 
     @cached_property
     def cells(self) -> pd.DataFrame:
+        """As they are after the edits."""
         cells = self.loaded.copy()
-        for row, column, value in (change for edit in self.edits for change in edit):
-            cells.loc[row, column] = np.nan if value is None else value
+        for edit in self.edits:
+            for row, column, value in edit:
+                cells.loc[row, column] = np.nan if value is None else value
         return cells
 
     def edited(self, cells: pd.DataFrame) -> "Dataset":
         """With the changes that turn its cells into `cells`."""
         cells = cells.assign(treated=cells["treated"].fillna(False))
         differs = (cells != self.cells) & ~(cells.isna() & self.cells.isna())
-        columns = plain_columns(cells)
-        edit = tuple((int(row), cells.columns[k], columns[cells.columns[k]][row]) for row, k in np.argwhere(differs))
-        return replace(self, edits=(*self.edits, edit)) if edit else self
-
-    def is_same_trial_as(self, other: "Dataset") -> bool:
-        """As when one file is read again for another outcome, which may leave out a cluster or period."""
-        if self.name != other.name or self.simulated:
-            return self.name == other.name and self.loaded.equals(other.loaded)
-        mine, theirs = (dataset.loaded.set_index(["cluster", "period"])["treated"] for dataset in (self, other))
-        shared = mine.index.intersection(theirs.index)
-        return len(shared) == min(len(mine), len(theirs)) and mine[shared].equals(theirs[shared])
+        values = plain_columns(cells)
+        places = [(int(row), cells.columns[k]) for row, k in np.argwhere(differs)]
+        if not places:
+            return self
+        edit = tuple((row, column, values[column][row]) for row, column in places)
+        return replace(self, edits=(*self.edits, edit))
 
     def undone(self, everything: bool = False) -> "Dataset":
         return replace(self, edits=() if everything else self.edits[:-1])
 
+    def is_same_trial_as(self, other: "Dataset") -> bool:
+        """As when one file is read again for another outcome, which may leave out a cluster or period."""
+        if self.name != other.name:
+            return False
+        if self.simulated:
+            return self.loaded.equals(other.loaded)
+        mine, theirs = (dataset.loaded.set_index(["cluster", "period"])["treated"] for dataset in (self, other))
+        shared = mine.index.intersection(theirs.index)
+        return len(shared) == min(len(mine), len(theirs)) and mine[shared].equals(theirs[shared])
+
+    def true_effect(self, contrast: str, lag: int) -> float | None:
+        """None unless the data are as they were simulated, and the analysis is of the effect that is known."""
+        if self.truth is None or self.edits or (contrast, lag) != (self.truth.contrast, self.lag):
+            return None
+        return self.truth.effect
+
     @property
-    def reading(self) -> tuple[pd.DataFrame, dict[str, Any]]:
-        """A table, and the options under which `read_trial` turns it into this trial."""
-        unused = [name for name in ("n", "sd") if name in self.cells and self.outcome == "continuous"]
-        cells = self.cells.drop(columns=[name for name in unused if self.cells[name].isna().all()])
-        roles = [name for name in cells if not name.startswith(COVARIATE)]
-        # A covariate keeps its prefix only where its own name would be taken for a role.
-        names = {name: name.removeprefix(COVARIATE) for name in cells if name not in roles}
-        cells = cells.rename(columns={old: new for old, new in names.items() if new not in roles})
-        options: dict[str, Any] = {role: role for role in roles}
-        options |= {"period_order": cells["period"].unique().tolist(), "rows": "cells"}
-        if self.outcome == "continuous":
-            options["outcome_type"] = "continuous"
-        if names:
-            options["covariates"] = [name for name in cells if name not in roles]
-        if self.lag:
-            options["omitted_transition"] = self.lag  # no start moves, as every cell's treatment is given
-        return cells, options
+    def problems(self) -> tuple[str, ...]:
+        """Why the cells, as they now are, make no trial."""
+        return self._trial.problems if isinstance(self._trial, DataError) else ()
+
+    @property
+    def trial(self) -> Trial:
+        """That of the primary outcome."""
+        if isinstance(self._trial, DataError):
+            raise DataError(*self._trial.messages)
+        return self._trial
+
+    @property
+    def primary_name(self) -> str:
+        return self.outcome_name or "Primary outcome"
 
     @cached_property
-    def _read(self) -> Trial | DataError:
-        cells, options = self.reading
+    def outcomes(self) -> Outcomes:
+        """The primary outcome, with any others and its subgroups."""
+        secondary, subgroups = self.secondary, self.subgroups
+        if self._has_edited(*self.loaded.columns.difference(OUTCOME_COLUMNS[self.outcome])):
+            reason = DataError(f"The design was edited, and only the primary outcome can follow that. {_HOW_TO_MEND}")
+            secondary = dict.fromkeys(secondary, reason)
+        if self._has_edited(*self.loaded.columns):
+            reason = DataError(f"The cells were edited, so the levels no longer add up to them. {_HOW_TO_MEND}")
+            subgroups = tuple(Subgroup(each.column, dict.fromkeys(each.levels, reason)) for each in subgroups)
+        return Outcomes({self.primary_name: self.trial, **secondary}, subgroups)
+
+    def _has_edited(self, *columns: str) -> bool:
+        return bool(self.edits) and not self.cells.filter(columns).equals(self.loaded.filter(columns))
+
+    @property
+    def for_from_cells(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """A table, and the options under which `Trial.from_cells` turns it into this trial."""
+        prefixed = [name for name in self.cells if name.startswith(COVARIATE)]
+        # A covariate keeps its prefix only where its own name is a standard header.
+        names = {name: name.removeprefix(COVARIATE) for name in prefixed}
+        names = {old: old if new in _STANDARD_HEADERS else new for old, new in names.items()}
+        options = {"period_order": self.cells["period"].unique().tolist(), "covariates": list(names.values())}
+        return self.cells.rename(columns=names), options | {"lag": self.lag}
+
+    @cached_property
+    def _trial(self) -> Trial | DataError:
+        cells, options = self.for_from_cells
         try:
-            trial = read_trial(cells, **options)
+            trial = Trial.from_cells(cells, **options)
         except DataError as error:
             return error.with_traceback(None)
-        notes = list(self.notes)
-        if changed := len({change[:2] for edit in self.edits for change in edit}):
-            notes += [
-                f"{counted(changed, 'value')} edited by hand.",
-                *(n for n in trial.notes if "no outcomes" in n),
-            ]
-        if self.simulated and SIMULATED.text not in notes:
-            notes.insert(0, SIMULATED.text)
+        notes = list(self.messages)
+        if self.simulated and SIMULATED not in notes:
+            notes.insert(0, SIMULATED)
+        if changed := {(row, column) for edit in self.edits for row, column, _ in edit}:
+            notes += [Note(f"{counted(len(changed), 'value')} edited by hand."), *trial.messages]
         trial = replace(
             trial,
-            messages=tuple(SIMULATED if n == SIMULATED.text else Note.from_text(n) for n in notes),
+            covariates={name.removeprefix(COVARIATE): values for name, values in trial.covariates.items()},
+            messages=tuple(notes),
             **{name: getattr(self, name) for name in _CARRIED},
         )
         if self._has_edited("n"):
             trial = replace(trial, persons=None, observations=None)
-        return trial if self.adjusted is None else self._with_adjustment(trial, self.adjusted)
+        if self._has_edited("cluster", "period", *OUTCOME_COLUMNS[self.outcome]):
+            return _with_notes(trial, *self._notes_on_what_is_set_aside())
+        return self._with_what_people_showed(trial)
 
-    def _has_edited(self, *columns: str) -> bool:
-        return not self.cells.filter(columns).equals(self.loaded.filter(columns))
-
-    def _with_adjustment(self, observed: Trial, adjusted: pd.DataFrame) -> Trial:
-        """The people are gone, so what was made from them cannot follow an edit, and is set aside aloud."""
-        if self._has_edited("cluster", "period", *adjusted):
-            note = (
-                f"Check: these results are not adjusted for {listed(self.adjusted_for)}, because outcomes were edited "
-                "and adjustment needs the people behind them. Undo the edits, or mend the file and read it again."
+    def _notes_on_what_is_set_aside(self) -> list[Note]:
+        notes = []
+        if self.adjusted is not None:
+            allowed_for = list(self.adjusted_for)
+            if self.person_effects:
+                allowed_for.append("who left or joined")
+            text = (
+                f"these results are not adjusted for {listed(allowed_for)}, because outcomes were edited and "
+                f"adjustment needs the people behind them. {_HOW_TO_MEND}"
             )
-            return replace(observed, messages=(*observed.messages, Note.from_text(note)))
-        labels = pd.MultiIndex.from_frame(self.loaded[["cluster", "period"]])
-        in_order = adjusted.set_axis(labels).reindex(pd.MultiIndex.from_product([observed.clusters, observed.periods]))
-        first, sizes, *sds = (
-            in_order[name].to_numpy().reshape(observed.values.shape) for name in OUTCOME_COLUMNS[self.outcome]
+            notes.append(Note(text, Kind.DOUBT))
+        if self.follow_up is not None:
+            notes.append(Note("The count of who left the cohort is set aside, since outcomes were edited."))
+        return notes
+
+    def _with_what_people_showed(self, trial: Trial) -> Trial:
+        trial = replace(trial, **{name: getattr(self, name) for name in _OF_A_COHORT})
+        if not self._has_edited("treated"):
+            return replace(self._with_adjustment(trial), baseline=self.baseline)
+        if self.baseline is not None or self.follow_up is not None:
+            trial = _with_notes(
+                trial, Note("The tables of people by condition are set aside, since starts were edited.")
+            )
+        return self._with_adjustment(replace(trial, follow_up=None))
+
+    def _with_adjustment(self, observed: Trial) -> Trial:
+        if self.adjusted is None:
+            return observed
+        by_cell = self.adjusted.set_axis(pd.MultiIndex.from_frame(self.loaded[["cluster", "period"]]))
+        by_cell = by_cell.reindex(pd.MultiIndex.from_product([observed.clusters, observed.periods]))
+        grids = {name: column.to_numpy().reshape(observed.values.shape) for name, column in by_cell.items()}
+        trial = replace(
+            observed, adjusted_for=self.adjusted_for, person_effects=self.person_effects, unadjusted=observed
         )
-        grids: dict[str, Any] = {"values": first, "sds": sds[0]} if sds else {"values": first / sizes, "events": first}
-        trial = replace(observed, sizes=sizes, adjusted_for=self.adjusted_for, unadjusted=observed, **grids)
-        if self._has_edited("treated"):
-            return replace(
-                trial, messages=(*trial.messages, Note("The baseline table is set aside, since starts were edited."))
-            )
-        return replace(trial, baseline=self.baseline)
+        if self.outcome == "continuous":
+            return replace(trial, values=grids["outcome"], sizes=grids["n"], sds=grids.get("sd"))
+        events, sizes = (grids[name] for name in OUTCOME_COLUMNS[self.outcome])
+        return replace(trial, values=events / sizes, events=events, sizes=sizes)
 
-    @property
-    def problems(self) -> tuple[str, ...]:
-        return self._read.problems if isinstance(self._read, DataError) else ()
 
-    @property
-    def trial(self) -> Trial:
-        if isinstance(self._read, DataError):
-            raise DataError(*self.problems)
-        return self._read
+def _with_notes(trial: Trial, *notes: Note) -> Trial:
+    return replace(trial, messages=(*trial.messages, *notes))

@@ -1,4 +1,4 @@
-"""The example trials in data/, all simulated. `python -m swcrt.examples` writes them."""
+"""The example trials in data/, all simulated. `python -m swcrt.reading.examples` writes them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import pandas as pd
 
 from swcrt.core.trial import SIMULATED
 from swcrt.reading import read_trial
-from swcrt.reading.dataset import Dataset, cells_of
+from swcrt.reading.dataset import Dataset, Truth, cells_of
 from swcrt.reading.locations import APP_ROOT
 from swcrt.simulation.likeness import Layout
 from swcrt.simulation.scenario import Scenario
@@ -165,10 +165,18 @@ def path_of(key: str) -> Path:
 
 @cache
 def load_example(key: str) -> Dataset:
-    cells = pd.read_csv(path_of(key))
+    example, cells = EXAMPLES[key], pd.read_csv(path_of(key))
     covariates = [name for name in cells if name == "deprivation"]
-    trial = read_trial(cells, covariates=covariates, adjust_for=list(EXAMPLES[key].adjust_for))
-    return Dataset.of(replace(trial, messages=(SIMULATED,)), EXAMPLES[key].title, simulated=True)
+    trial = read_trial(cells, covariates=covariates, adjust_for=list(example.adjust_for))
+    truth = Truth(example.scenario.contrast, example.scenario.true_effect())
+    return Dataset.of(replace(trial, messages=(SIMULATED,)), example.title, simulated=True, truth=truth)
+
+
+def lesson_of(dataset: Dataset) -> str:
+    """What an example is there to show, or nothing for other data and for an example that was edited."""
+    if not dataset.simulated or dataset.edits:
+        return ""
+    return next((example.lesson for example in EXAMPLES.values() if example.title == dataset.name), "")
 
 
 @cache

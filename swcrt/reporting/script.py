@@ -39,7 +39,7 @@ def _from_people(trial: Trial) -> str:
 
 
 def python_script(saved: Saved) -> str:
-    settings, (cells, reading) = saved.settings, saved.dataset.reading
+    settings, (cells, reading) = saved.settings, saved.dataset.for_from_cells
     options = {field.name: getattr(settings, field.name) for field in fields(settings) if field.name != "methods"}
     if (allowed := settings.allocations) is not None:
         options["allocations"] = dict(zip(allowed.clusters, map(list, zip(*allowed.rows, strict=True)), strict=True))
@@ -61,7 +61,7 @@ if hasattr(sys.stdout, "reconfigure"):
 cells = pd.DataFrame(
 {pformat(plain_columns(cells), compact=True, width=110, sort_dicts=False)}
 )
-trial = swcrt.read_trial(
+trial = swcrt.Trial.from_cells(
     cells,
 {_arguments(reading)})
 {_from_people(saved.dataset.trial)}options = dict(

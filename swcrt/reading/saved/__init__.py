@@ -1,31 +1,67 @@
-"""One JSON file that holds data and settings. Every version that was ever released must stay readable."""
+"""One JSON file that holds data and settings. Every version that was ever released must stay readable.
+
+To change what is written, raise `FORMAT_VERSION`, add a migration, and add a sample to tests/samples.
+"""
 
 import json
-import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
-from swcrt.core.errors import DataError
+from swcrt.core.contrasts import CONTRASTS
+from swcrt.core.errors import DataError, require_choice
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.limits import check_bytes, check_memory
 from swcrt.reading.saved.data import data_from_json, data_to_json
-from swcrt.reading.saved.settings import settings_from_json, settings_to_json
-from swcrt.reading.saved.shapes import of_type, texts
+from swcrt.reading.saved.migrations import MIGRATIONS
+from swcrt.reading.saved.settings import names_from_json, settings_from_json, settings_to_json
+from swcrt.reading.saved.strict import of_type, parse, texts
 from swcrt.version import __version__
 
-FORMAT_VERSION = 2
-_BYTES_WHEN_PARSED = 25  # for each byte of the file, at worst
+FORMAT_VERSION = 3
 EXTRAS = ("by_time", "diagnostics")
+_BYTES_WHEN_PARSED = 25  # For each byte of the file, at worst.
+_SIGNS_OF_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
+
+
+@dataclass(frozen=True)
+class OutcomeChoices:
+    """The scale and the words that one outcome is reported in."""
+
+    contrast: str = "difference"
+    names: Names = field(default_factory=Names)
+
+    def __post_init__(self) -> None:
+        require_choice("The contrast", self.contrast, CONTRASTS)
 
 
 @dataclass(frozen=True)
 class Saved:
     dataset: Dataset
-    settings: Settings
-    extras: frozenset[str] = frozenset()  # the further analyses that were asked for
-    names: Names = field(default_factory=Names)
+    settings: Settings  # Its contrast is the primary outcome's.
+    extras: frozenset[str] = frozenset()  # The secondary analyses that were asked for.
+    names: Names = field(default_factory=Names)  # The primary outcome's.
+    secondary: Mapping[str, OutcomeChoices] = field(default_factory=dict)  # By the name of each other outcome.
+    settles_itself: bool = False  # Whether the app may add permutations where another seed could flip a verdict.
+
+    @property
+    def choices(self) -> dict[str, OutcomeChoices]:
+        """For every outcome, the primary first. All share one name for the intervention."""
+        found = {self.dataset.primary_name: OutcomeChoices(self.settings.contrast, self.names)}
+        for name in self.dataset.secondary:
+            own = self.secondary.get(name, OutcomeChoices())
+            found[name] = replace(own, names=replace(own.names, intervention=self.names.intervention))
+        return found
+
+    @property
+    def contrasts(self) -> dict[str, str]:
+        return {name: choices.contrast for name, choices in self.choices.items()}
+
+    @property
+    def names_by_outcome(self) -> dict[str, Names]:
+        return {name: choices.names for name, choices in self.choices.items()}
 
 
 def save(saved: Saved) -> str:
@@ -37,6 +73,11 @@ def save(saved: Saved) -> str:
         "settings": settings_to_json(saved.settings),
         "extras": sorted(saved.extras),
         "names": vars(saved.names),
+        "secondary": {
+            name: {"contrast": choices.contrast, "names": vars(choices.names)}
+            for name, choices in saved.secondary.items()
+        },
+        "settles_itself": saved.settles_itself,
     }
     return json.dumps(document, ensure_ascii=False, allow_nan=False)
 
@@ -45,47 +86,42 @@ def is_saved_file(content: bytes) -> bool:
     return content[:100].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
 
 
-def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
-    """It knew nothing of people, recipes or names."""
-    people = {"persons": None, "observations": None, "sampling": "cross-sectional"}
-    adjustment: dict[str, Any] = {"adjusted_for": [], "adjusted": None, "baseline": None}
-    data = document["data"] | people | adjustment | {"recipe": {}, "receipt": []}
-    return document | {"version": 2, "data": data, "names": vars(Names())}
-
-
-_MIGRATIONS = {1: _from_version_1}
-
-
-def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise ValueError("no saved number is infinite")
-    return number
-
-
 def restore(content: bytes | str) -> Saved:
     check_bytes(len(content))
     check_memory(_BYTES_WHEN_PARSED * len(content))
     try:
-        document = json.loads(content, parse_float=_finite, parse_constant=_finite)
-        if document["format"] != "swcrt":
-            raise KeyError("format")
-        if of_type(document["version"], int) > FORMAT_VERSION:
-            raise DataError("This file was saved by a newer swcrt. Update swcrt to open it.")
-        while document["version"] < FORMAT_VERSION:
-            document = _MIGRATIONS[document["version"]](document)
-        saved = Saved(
-            data_from_json(document["data"]),
-            settings_from_json(document["settings"]),
-            frozenset(texts(document["extras"])) & set(EXTRAS),
-            Names(**{name: of_type(document["names"][name], type(usual)) for name, usual in vars(Names()).items()}),
-        )
+        saved = _from_json(_in_this_version(parse(content)))
         # Whatever would fail on a later page, or on saving again, fails here instead.
         saved.dataset.problems  # noqa: B018
         save(saved).encode()
     except DataError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise DataError(
             "This is not a file saved by swcrt, or it has been damaged. Open another copy, or load the data again."
         ) from error
     return saved
+
+
+def _in_this_version(document: dict[str, Any]) -> dict[str, Any]:
+    if document["format"] != "swcrt":
+        raise ValueError("it is some other JSON")
+    if of_type(document["version"], int) > FORMAT_VERSION:
+        raise DataError("This file was saved by a newer swcrt. Update swcrt to open it.")
+    while document["version"] < FORMAT_VERSION:
+        document = MIGRATIONS[document["version"]](document)
+    return document
+
+
+def _from_json(document: dict[str, Any]) -> Saved:
+    return Saved(
+        dataset=data_from_json(document["data"]),
+        settings=settings_from_json(document["settings"]),
+        extras=frozenset(texts(document["extras"])) & set(EXTRAS),
+        names=names_from_json(document["names"]),
+        secondary={
+            name: OutcomeChoices(found["contrast"], names_from_json(found["names"]))
+            for name, found in document["secondary"].items()
+        },
+        settles_itself=of_type(document["settles_itself"], bool),
+    )

@@ -1,0 +1,43 @@
+"""From each released version of the saved file to the next. tests/samples holds a file of every version."""
+
+from collections.abc import Callable
+from typing import Any
+
+from swcrt.core.notes import Note
+from swcrt.core.trial import SIMULATED
+from swcrt.reading.saved.data import note_to_json
+from swcrt.reading.saved.strict import of_type, texts
+
+Document = dict[str, Any]
+
+
+def _from_version_1(document: Document) -> Document:
+    """It knew nothing of people, recipes or names."""
+    people = {"persons": None, "observations": None, "sampling": "cross-sectional"}
+    adjustment: Document = {"adjusted_for": [], "adjusted": None, "baseline": None}
+    data = document["data"] | people | adjustment | {"recipe": {}, "receipt": []}
+    names = {"intervention": "", "outcome": "", "unit": "", "rates_per": 1}
+    return document | {"version": 2, "data": data, "names": names}
+
+
+def _from_version_2(document: Document) -> Document:
+    """It held one outcome, kept each note as a sentence, and gave every method its usual inference."""
+    notes = [SIMULATED if text == SIMULATED.text else Note.from_text(text) for text in texts(document["data"]["notes"])]
+    data = document["data"] | {"notes": list(map(note_to_json, notes))}
+    data |= {"follow_up": None, "person_effects": False, "person_variance": None, "residual_variance": None}
+    data |= {"truth": None, "secondary": {}, "subgroups": []}
+    methods = list(map(_with_usual_inference, of_type(document["settings"]["methods"], list)))
+    settings = document["settings"] | {"methods": methods}
+    # Its numbers may have been published, so the app must not add permutations to them.
+    return document | {"version": 3, "data": data, "settings": settings, "secondary": {}, "settles_itself": False}
+
+
+def _with_usual_inference(method: Any) -> Any:
+    if isinstance(method, str):
+        return method
+    if "parts" in method:
+        method = method | {"parts": [[_with_usual_inference(part), weight] for part, weight in method["parts"]]}
+    return method | {"inference": None}
+
+
+MIGRATIONS: dict[int, Callable[[Document], Document]] = {1: _from_version_1, 2: _from_version_2}
