@@ -27,7 +27,7 @@ FOLLOWS_THE_START = (
 _NEARLY_ALL = 0.8
 _FEWEST_CELLS = 3
 _TOO_MANY_FOR_CHANCE = 5
-_MUCH_OF_THE_WEIGHT = 0.3
+_MUCH_OF_THE_WEIGHT = 0.35  # A mixed model puts less on the last period of a complete wedge of three steps.
 _NOTABLE_BIAS = 0.2  # In standard errors. A bias this large takes a 5% test to 5.5%.
 
 
@@ -122,17 +122,16 @@ def _on_periods_without_controls(method: AnyMethod, grid: Grid) -> list[Note]:
     """There a model cannot compare the arms, and rests on comparing clusters that started at different times."""
     batch = grid.as_randomized()
     uncontrolled = batch.treated[0] & ~batch.control[0].any(axis=0)
-    # Every complete wedge ends with one such period, which its design intends.
-    if uncontrolled.any(axis=0).sum() <= 1 or all(leaf.entry.needs_controls for leaf in method.leaves):
+    if not uncontrolled.any() or all(leaf.entry.needs_controls for leaf in method.leaves):
         return []
     weights = np.abs(method.explain(grid).cell_weights)
     share = weights[uncontrolled].sum() / (weights[batch.treated[0]].sum() or np.nan)
     if not share >= _MUCH_OF_THE_WEIGHT:
         return []
     text = (
-        f"Much of the weight is on periods with no control cluster, which hold {uncontrolled.sum():,} of the "
-        f"{batch.treated[0].sum():,} treated cells. The arms cannot be compared there, so that part of the estimate "
-        "rests on the model and not on the randomisation."
+        f"There is no control cluster in the period of {uncontrolled.sum():,} of the {batch.treated[0].sum():,} "
+        f"treated cells, and those carry {share:.0%} of the treated cells' weight. The arms cannot be compared there, "
+        "so that part of the estimate rests on what the method assumes about the effect over time."
     )
     return [Note(text, Kind.CAUTION, unaffected=("ENS", "NPWP"))]
 

@@ -12,20 +12,22 @@ from swcrt.core.matching import targets_and_controls
 from swcrt.core.trial import Trial
 from swcrt.solvers.arrays import Mask
 
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_WRITTEN_IN_FULL_BELOW = 10**12
+
 
 def describe_count(count: int) -> str:
     """Counts of assignments can be too large for a float."""
-    if count < 10**12:
+    if count < _WRITTEN_IN_FULL_BELOW:
         return f"{count:,}"
     exponent = math.floor(math.log10(count))
     return f"{10 ** (math.log10(count) - exponent):.1f} × 10{str(exponent).translate(_RAISED)}"
 
 
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
 def smallest_p_value(assignments: int, permutations: int) -> float:
-    return 1 / assignments if assignments <= permutations else 1 / (permutations + 1)
+    if assignments <= permutations:  # They are all enumerated.
+        return 1 / assignments
+    return 1 / (permutations + 1)
 
 
 def informative_periods(grid: Grid) -> pd.DataFrame:
@@ -41,10 +43,10 @@ def informative_periods(grid: Grid) -> pd.DataFrame:
         "On control": batch.control[0].sum(axis=0),
         "Treated": batch.treated[0].sum(axis=0),
         "Crossing over": batch.first_treated[0].sum(axis=0),
-        "NPWP, SC": batch.has_both_arms[0],
-        "CO-1, CO-2": has_term("CO-1"),
-        "CO-3, CO-4": has_term("CO-3"),
-        "COSC": targets_and_controls(batch, match_on_changes)[0][0].any(axis=0),
+        "Within period, synthetic control": batch.has_both_arms[0],
+        "Crossover": has_term("CO-1"),
+        "Crossover against all": has_term("CO-3"),
+        "Matched crossover": targets_and_controls(batch, match_on_changes)[0][0].any(axis=0),
         "Mixed models": (batch.control | batch.treated)[0].any(axis=0),
     }
     return pd.DataFrame(columns)

@@ -19,6 +19,7 @@ Sampling = Literal["cross-sectional", "closed cohort", "open cohort"]
 SIMULATED = Note("These data are simulated.", Kind.BOOKKEEPING)
 MAX_CLUSTERS = 1000
 MAX_PERIODS = 120
+_MOST_LOST_A_PERIOD = 0.8
 _SAMPLING_IN_WORDS = {
     "cross-sectional": "cross-sectional",
     "closed cohort": "a closed cohort",
@@ -48,7 +49,18 @@ class FollowUp:
     def is_complete(self) -> bool:
         return not (self.lost or self.joined or self.missed_visits)
 
+    @property
+    def is_followed(self) -> bool:
+        """False where people only happen to recur, as readmitted patients do. Then nobody can be said to be lost."""
+        return self.lost <= _MOST_LOST_A_PERIOD * (self.due_on_control + self.due_on_treatment)
+
+    @property
+    def may_bias(self) -> bool:
+        return self.is_followed and not self.is_complete
+
     def describe(self) -> str:
+        if not self.is_followed:
+            return f"Of {counted(self.people, 'person', 'people')}, few were seen in more than one period."
         if self.is_complete:
             return f"All {counted(self.people, 'person', 'people')} were seen in every period of their cluster."
         sentence = (

@@ -144,7 +144,8 @@ def _variances(grid: Grid) -> tuple[float, float, float]:
     """Between clusters, between a cluster's periods, and between people, on the `scale_of_variances`."""
     trial = grid.trial
     # Without the person variance, what a cohort's people carry between periods would be taken for their cluster's.
-    if trial.is_cohort and trial.person_variance is None:
+    overlap_is_known = trial.follow_up is not None or trial.sampling == "closed cohort"
+    if trial.is_cohort and (trial.person_variance is None or not overlap_is_known):
         return np.nan, np.nan, np.nan
     try:
         fit = grid.once(variance_components, 2)

@@ -56,7 +56,7 @@ def _worst_weakness(check: str, method: AnyMethod) -> Weakness | None:
 
 def _advice(grid: Grid, check: str) -> str:
     trial = grid.trial
-    if trial.follow_up is not None and not trial.follow_up.is_complete and not trial.person_effects:
+    if trial.follow_up is not None and trial.follow_up.may_bias and not trial.person_effects:
         return _AFTER_LOSSES
     return CHECKS[check].advice
 

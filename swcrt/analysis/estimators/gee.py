@@ -85,19 +85,30 @@ class _Equations:
                 return moved, size
         raise NoFit("fitted cells leave the valid range")
 
-    def moments(self, model: LinearModel) -> tuple[Floats, Floats]:
-        """The numerators and the denominators of a0 and a1: sums over pairs of people, taken from the cells."""
+    def exchangeable_correlations(self, model: LinearModel) -> Floats:
+        """With a0 = a1: Liang and Zeger's mean product of Pearson residuals, over all pairs of a cluster's people."""
+        used, means = self.fixed.used, self.means(model.coefficients)
+        e, m, v = np.where(used, self.values - means, 0), np.where(used, self.sizes, 0), self.variances(means)
+        totals, squares = (m * e / np.sqrt(v)).sum(axis=1), ((self.squares + m * e**2) / v).sum()
+        dispersion, people = squares / m.sum(), m.sum(axis=1)
+        return np.full(2, ((totals**2).sum() - squares) / dispersion / (people * (people - 1)).sum())
+
+    def nested_correlations(self, model: LinearModel) -> Floats:
+        """a0 and a1, each a ratio of sums over pairs of people that can be taken from the cells."""
         used, means = self.fixed.used, self.means(model.coefficients)
         e, m = np.where(used, self.values - means, 0), self.sizes
         if self.family == "binary":
             v = np.where(used, self.variances(means), 0)
             c = v * (m - 1) / m
             numerators = [(c * (e**2 - v / m)).sum(), _pairs(np.sqrt(v) * e)]
-            return np.array(numerators), np.array([(c**2).sum(), _pairs(v)])
-        left_out = model.left_out_residuals / self.grid.contrast.slope(means)
-        dispersion = (self.squares + m * e * left_out).sum() / (m[used].sum() - model.coefficients.size)
-        numerators = [(m * (m - 1) * e**2 - self.squares).sum() / 2, _pairs(m * e)]
-        return np.array(numerators) / dispersion, np.array([(m * (m - 1)).sum() / 2, _pairs(m * used)])
+            denominators = [(c**2).sum(), _pairs(v)]
+        else:
+            left_out = model.left_out_residuals / self.grid.contrast.slope(means)
+            dispersion = (self.squares + m * e * left_out).sum() / (m[used].sum() - model.coefficients.size)
+            numerators = [(m * (m - 1) * e**2 - self.squares).sum() / dispersion, _pairs(m * e) / dispersion]
+            denominators = [(m * (m - 1)).sum(), _pairs(m * used)]
+        # With no such pairs, as with one person in each cell, a correlation does not matter.
+        return np.divide(numerators, denominators, out=np.zeros(2), where=np.array(denominators) > 0)
 
     @singular_is_no_fit()
     def independent(self) -> MarginalFit:
@@ -117,14 +128,11 @@ class _Equations:
     @singular_is_no_fit()
     def correlated(self, model: LinearModel, correlation: str) -> MarginalFit:
         """From the `model` that was fitted under independence."""
+        estimate = self.exchangeable_correlations if correlation == "exchangeable" else self.nested_correlations
         correlations = np.zeros(2)
         for _ in range(_MOST_STEPS):
             coefficients, moved = self.scored(model)
-            numerators, denominators = self.moments(self.linearised(coefficients, *correlations))
-            if correlation == "exchangeable":
-                numerators, denominators = np.full(2, numerators.sum()), np.full(2, denominators.sum())
-            before = correlations
-            correlations = np.divide(numerators, denominators, out=np.zeros(2), where=denominators > 0)
+            before, correlations = correlations, estimate(self.linearised(coefficients, *correlations))
             if not np.isfinite(correlations).all():
                 break
             model = self.linearised(coefficients, *correlations)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from swcrt.core.errors import DataError
-from swcrt.core.notes import Note
+from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.people.columns import Column, columns_of
@@ -13,52 +13,60 @@ from swcrt.reading.people.rows import People
 from swcrt.reading.people.slopes import CellRegression, Slopes
 from swcrt.solvers.arrays import Floats, Ints
 
-_SMALL_CELL = 20  # people; below this a logistic fit with an effect for each cell overstates slopes by over 5%
-_CERTAIN = 1e-7
-_SCORE_BIN = 1e-3  # people this close in log odds are pooled, which moves a risk by about 1e-8 at most
-_NO_EXPOSURE = 1e-6
+_SMALL_CELL = 20  # People. Below this, a logistic fit with an effect for each cell overstates slopes by over 5%.
+_CERTAIN = 1e-7  # A fitted value this near the outcome predicts it perfectly.
+_SCORE_BIN = 1e-3  # People this close in log odds are pooled, which moves a risk by about 1e-8 at most.
+_NO_EXPOSURE = 1e-6  # As a share of the cell's own.
 
 
-def _usable(regression: CellRegression, columns: list[Column]) -> tuple[list[Column], list[str]]:
+def _cannot_adjust(text: str) -> DataError:
+    return DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
+
+
+def _usable(regression: CellRegression, columns: list[Column]) -> tuple[list[Column], list[Note]]:
     people = regression.people
     if regression.by_cell(people.weights).max() < 2:
-        raise DataError(
+        raise _cannot_adjust(
             "Every cell holds one person, so people cannot be compared within cells. Group the periods or clusters "
             "more coarsely, or do not adjust (adjust_for)."
         )
     if not regression.weights.any():
-        raise DataError(
+        raise _cannot_adjust(
             "The outcome never varies within a cell, so there is nothing to adjust. Do not adjust (adjust_for)."
         )
     varies, kept = regression.variation(columns) if columns else ((), ())
     varying = {column.covariate for column, does in zip(columns, varies, strict=True) if does}
     if fixed := [name for name in people.covariates if name not in varying]:
-        raise DataError(
+        raise _cannot_adjust(
             f"Column {quoted(fixed)} never differs between people in one cell whose outcomes can be compared, so it "
             "cannot be adjusted for (adjust_for). If it describes clusters, match on it instead (covariates)."
         )
     dropped = [column for column, keep in zip(columns, kept, strict=True) if not keep]
-    note = f"The adjustment leaves out {listed(dropped)}: within cells, that adds nothing to the covariates before it."
-    return [column for column, keep in zip(columns, kept, strict=True) if keep], [note] * bool(dropped)
+    if not dropped:
+        return columns, []
+    text = f"The adjustment leaves out {listed(dropped)}: within cells, that adds nothing to the covariates before it."
+    return [column for column, keep in zip(columns, kept, strict=True) if keep], [Note(text)]
 
 
-def _separation(regression: CellRegression, slopes: Slopes, columns: list[Column]) -> list[str]:
+def _separation(regression: CellRegression, slopes: Slopes, columns: list[Column]) -> list[Note]:
     """A category with no events has a finite limit, in which its people have none in any cell."""
     if not slopes.infinite.any():
         return []
     named = quoted(dict.fromkeys(columns[k].covariate for k in np.flatnonzero(slopes.infinite)))
     weights, outcomes = regression.weights, regression.people.outcomes
-    rarer = (outcomes > 0) == (regression.outcome == "count" or weights @ outcomes < weights.sum() / 2)
+    events_are_rarer = regression.outcome == "count" or weights @ outcomes < weights.sum() / 2
+    rarer = outcomes > 0 if events_are_rarer else outcomes == 0
     certain = np.abs(slopes.fitted - outcomes) < _CERTAIN
     if weights[rarer & certain].sum() > weights[rarer].sum() / 2:
-        raise DataError(
+        raise _cannot_adjust(
             f"The outcome is predicted almost perfectly by {named}, so no effect could show after adjusting. That is "
             "usual for a column that comes from the outcome, or was measured after it. Leave it out (adjust_for)."
         )
-    return [
+    text = (
         f"For some people the outcome is predicted perfectly by {named}. They are given that outcome in every cell, "
         "and the others are compared as usual."
-    ]
+    )
+    return [Note(text)]
 
 
 def _standardised_risks(slopes: Slopes, weights: Floats, cells: Ints) -> Floats:
@@ -81,12 +89,13 @@ def _adjusted_cells(trial: Trial, regression: CellRegression, slopes: Slopes) ->
     if trial.outcome == "count":
         assert trial.events is not None
         at_risk = people.weights * np.exp(slopes.scores - slopes.scores.max())
-        exposure = regression.by_cell(at_risk if people.exposures is None else at_risk * people.exposures).reshape(
-            shape
-        )
+        if people.exposures is not None:
+            at_risk *= people.exposures
+        exposure = regression.by_cell(at_risk).reshape(shape)
+        # The trial's total exposure is left as it was.
         exposure = np.where(trial.observed, exposure * np.nansum(sizes) / exposure.sum(), np.nan)
         if (empty := exposure < _NO_EXPOSURE * sizes).any():
-            raise DataError(
+            raise _cannot_adjust(
                 f"After adjusting, nobody is at risk in {trial.name_cells(empty, most=3)}: its people are all of a "
                 "kind that never has events. Merge rare categories, or leave that column out (adjust_for)."
             )
@@ -97,7 +106,8 @@ def _adjusted_cells(trial: Trial, regression: CellRegression, slopes: Slopes) ->
     return replace(trial, values=np.where(trial.observed, means, np.nan), sds=sds)
 
 
-def adjusted(trial: Trial, people: People) -> Trial:
+def adjusted(trial: Trial, people: People) -> tuple[Trial, list[Column]]:
+    """The trial with adjusted cells, and the columns that it was adjusted for."""
     regression = CellRegression(people, trial.outcome, trial.values.size)
     columns, notes = columns_of(people)
     columns, remarks = _usable(regression, columns)
@@ -105,15 +115,11 @@ def adjusted(trial: Trial, people: People) -> Trial:
     notes += [*remarks, *_separation(regression, slopes, columns)]
     size = regression.weights.sum() / regression.informative.sum()
     if trial.outcome == "binary" and size < _SMALL_CELL:
-        notes.append(
+        text = (
             f"With about {size:.0f} people in a cell, the adjustment overstates the covariates' slopes by roughly "
             f"{1 / (size - 1):.0%}, and so can shift the estimate. Permutation tests stay exact. Compare the "
             "unadjusted estimate, or use longer periods."
         )
-    found = _adjusted_cells(trial, regression, slopes)
-    return replace(
-        found,
-        unadjusted=trial,
-        adjusted_for=tuple(people.covariates),
-        messages=(*trial.messages, *map(Note.from_text, notes)),
-    )
+        notes.append(Note(text, Kind.CAUTION))
+    found = replace(_adjusted_cells(trial, regression, slopes), unadjusted=trial, adjusted_for=tuple(people.covariates))
+    return replace(found, messages=(*trial.messages, *notes)), columns

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.core.errors import DataError
+from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import counted, quoted
 from swcrt.reading.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints
@@ -29,7 +30,9 @@ class Column:
     sd: float = 1.0
 
     def __str__(self) -> str:
-        return f"'{self.covariate}'" + (f" being {self.level}" if self.level else "")
+        if self.level:
+            return f"'{self.covariate}' being {self.level}"
+        return f"'{self.covariate}'"
 
     def at(self, rows: slice) -> Floats:
         if self.code is not None:
@@ -45,22 +48,26 @@ def blocks(columns: Sequence[Column], rows: int) -> Iterator[tuple[slice, Floats
         yield part, np.array([column.at(part) for column in columns])
 
 
-def _of_categories(name: str, values: pd.Categorical, weights: Floats) -> tuple[list[Column], list[str]]:
+def _of_categories(name: str, values: pd.Categorical, weights: Floats) -> tuple[list[Column], list[Note]]:
     counts = np.bincount(values.codes + 1, weights, len(values.categories) + 1)
     present = np.flatnonzero(counts)
     if (levels := np.count_nonzero(counts[1:])) > MOST_CATEGORIES:
-        raise DataError(
+        text = (
             f"Column '{name}' has {levels:,} categories, and adjustment takes up to {MOST_CATEGORIES}. If it holds "
             "numbers, clear any text out of it; otherwise group the categories, or leave it out (adjust_for)."
         )
+        raise DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
+    # The commonest category is the reference. Counts are shifted by one, since the code for missing is -1.
     labels = ["missing", *(f"'{label}'" for label in values.categories)]
     columns = [Column(name, values.codes, int(k) - 1, labels[k]) for k in present if k != counts.argmax()]
     rare = [values.categories[k - 1] for k in present if k and counts[k] < _FEW_PEOPLE]
-    note = (
+    if not rare:
+        return columns, []
+    text = (
         f"Fewer than {_FEW_PEOPLE} people have '{name}' of {quoted(rare)}. A category so small is fitted almost "
         "exactly, so its people add little to their cells; consider merging it with another."
     )
-    return columns, [note] * bool(rare)
+    return columns, [Note(text)]
 
 
 def _of_numbers(name: str, values: Floats, weights: Floats) -> list[Column]:
@@ -70,35 +77,34 @@ def _of_numbers(name: str, values: Floats, weights: Floats) -> list[Column]:
     return [number, Column(name, missing.view(np.int8), 1, "missing")] if missing.any() else [number]
 
 
-def _may_be_codes(name: str, values: Floats) -> list[str]:
+def _may_be_codes(name: str, values: Floats) -> list[Note]:
     distinct = pd.unique(values[~np.isnan(values)])
     if not (2 < distinct.size <= _MOST_CODES and (distinct % 1 == 0).all()):
         return []
-    return [
+    text = (
         f"'{name}' holds {distinct.size} whole numbers, and is adjusted for as a straight line. If they stand for "
         "categories, write them as words, so that each gets a level of its own."
-    ]
+    )
+    return [Note(text)]
 
 
-def columns_of(people: People) -> tuple[list[Column], list[str]]:
+def columns_of(people: People) -> tuple[list[Column], list[Note]]:
     """With notes on missing values and rare categories."""
     columns, notes = [], []
     for name, values in people.covariates.items():
         missing = people.weights[pd.isna(values)].sum()
         if missing == people.weights.sum():
-            raise DataError(f"Column '{name}' is empty, so nothing can be adjusted for. Leave it out (adjust_for).")
+            text = f"Column '{name}' is empty, so nothing can be adjusted for. Leave it out (adjust_for)."
+            raise DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
         if isinstance(values, pd.Categorical):
             found, remarks = _of_categories(name, values, people.weights)
+            how = "as a category of their own"
         else:
             found, remarks = _of_numbers(name, values, people.weights), _may_be_codes(name, values)
+            how = "with its mean and an indicator"
         if missing:
-            how = (
-                "as a category of their own" if isinstance(values, pd.Categorical) else "with its mean and an indicator"
-            )
-            remarks.append(
-                f"'{name}' is missing in {missing:,.0f} of {counted(people.weights.sum(), 'observation')}. They are "
-                f"kept, {how}."
-            )
+            total = counted(people.weights.sum(), "observation")
+            remarks.append(Note(f"'{name}' is missing in {missing:,.0f} of {total}. They are kept, {how}."))
         columns += found
         notes += remarks
     return columns, notes

@@ -6,17 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
+from swcrt.core.errors import DataError
+from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Outcome
 from swcrt.reading.people.columns import Column, blocks
 from swcrt.reading.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
-_COLLINEAR = 1e-9  # the share of a column's variation that is left
-_CONVERGED = 1e-11  # the log likelihood that a step would still gain
+_COLLINEAR = 1e-9  # The share of a column's variation that the columns before it leave.
+_CONVERGED = 1e-11  # The log likelihood that a step would still gain.
 _MOST_STEPS = 100
 _MOST_HALVINGS = 30
-_RUNNING_OFF, _FLAT = 0.02, 1e-7  # a step this long, which gains this little, is on its way to infinity
+_RUNNING_OFF, _FLAT = 0.02, 1e-7  # A step this long, which gains this little, is on its way to infinity.
 _LARGEST_LINK = 300.0
+_ROUNDING = 1e-12
+_TINY = 1e-300  # It stands in for a divisor of zero, whose numerator is zero too.
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,11 @@ class CellRegression:
     def informative(self) -> Mask:
         """A cell with no events, or nothing else, has an infinite effect and tells nothing of the slopes."""
         means = self._cell_means
-        return {"binary": (means > 0) & (means < 1), "count": means > 0}.get(self.outcome, np.isfinite(means))
+        if self.outcome == "binary":
+            return (means > 0) & (means < 1)
+        if self.outcome == "count":
+            return means > 0
+        return np.isfinite(means)
 
     @cached_property
     def weights(self) -> Floats:
@@ -59,17 +67,15 @@ class CellRegression:
     def _products(self, columns: Sequence[Column], weights: Floats, residuals: Floats) -> tuple[Floats, Floats, Floats]:
         """The columns' weighted cross-products within cells, their cell means, and their products with `residuals`."""
         cells: Ints = self.people.cells
-        products, sums, scores = (
-            np.zeros((len(columns),) * 2),
-            np.zeros((len(columns), self.cells)),
-            np.zeros(len(columns)),
-        )
+        products = np.zeros((len(columns), len(columns)))
+        sums = np.zeros((len(columns), self.cells))
+        scores = np.zeros(len(columns))
         for rows, block in blocks(columns, cells.size):
             weighted = block * weights[rows]
             products += weighted @ block.T
             sums += [np.bincount(cells[rows], row, self.cells) for row in weighted]
             scores += block @ residuals[rows]
-        means = sums / np.maximum(self.by_cell(weights), 1e-300)
+        means = sums / np.maximum(self.by_cell(weights), _TINY)
         return products - means @ sums.T, means, scores
 
     def variation(self, columns: Sequence[Column]) -> tuple[Mask, Mask]:
@@ -98,30 +104,39 @@ class CellRegression:
     def fit(self, columns: Sequence[Column]) -> Slopes:
         """Newton's method, with the cell effects eliminated from each step."""
         cells, means = self.people.cells, np.where(self.informative, self._cell_means, 0.5)
-        effects = (
-            means if self.outcome == "continuous" else np.log(means / (1 - means if self.outcome == "binary" else 1))
-        )
+        effects = means
+        if self.outcome == "binary":
+            effects = np.log(means / (1 - means))
+        elif self.outcome == "count":
+            effects = np.log(means)
         scores, infinite = np.zeros(cells.size), np.zeros(len(columns), dtype=bool)
-        fitted, variances, loglik = self._at(effects[cells])
+        fitted, variances, log_likelihood = self._at(effects[cells])
         for _ in range(_MOST_STEPS):
             weights, residuals = self.weights * variances, self.weights * (self.people.outcomes - fitted)
             information, cell_means, gradient = self._products(columns, weights, residuals)
-            pulls = self.by_cell(residuals)
-            gradient -= cell_means @ pulls
-            scale = np.sqrt(np.maximum(information.diagonal(), 1e-300))
+            cell_scores = self.by_cell(residuals)
+            gradient -= cell_means @ cell_scores
+            scale = np.sqrt(np.maximum(information.diagonal(), _TINY))
             step = np.linalg.lstsq(information / np.outer(scale, scale), gradient / scale, rcond=1e-13)[0] / scale
-            own_steps = pulls / np.maximum(self.by_cell(weights), 1e-300)
+            own_steps = cell_scores / np.maximum(self.by_cell(weights), _TINY)
             cell_steps = own_steps - step @ cell_means
             moves = np.concatenate([step @ block for _, block in blocks(columns, cells.size)])
+            # The step is halved until the likelihood does not fall.
             for fraction in 0.5 ** np.arange(_MOST_HALVINGS):
                 fitted, variances, reached = self._at(
                     (effects + fraction * cell_steps)[cells] + scores + fraction * moves
                 )
-                if reached >= loglik - 1e-12 * abs(loglik):
+                if reached >= log_likelihood - _ROUNDING * abs(log_likelihood):
                     break
-            effects, scores, loglik = effects + fraction * cell_steps, scores + fraction * moves, reached
-            gain = step @ gradient + own_steps @ pulls
-            infinite |= (np.abs(step) > _RUNNING_OFF) & (gain < _FLAT)
-            if self.outcome == "continuous" or gain < _CONVERGED:
+            effects, scores, log_likelihood = effects + fraction * cell_steps, scores + fraction * moves, reached
+            gain = step @ gradient + own_steps @ cell_scores
+            if self.outcome == "continuous":  # One step solves least squares.
+                return Slopes(scores, effects, fitted, infinite)
+            if gain < _FLAT:
+                infinite |= np.abs(step) > _RUNNING_OFF
+            if gain < _CONVERGED:
                 break
-        return Slopes(scores, effects, fitted, infinite & (self.outcome != "continuous"))
+        if not gain < _FLAT:
+            text = "The adjustment did not converge. Merge rare categories, or adjust for fewer columns (adjust_for)."
+            raise DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
+        return Slopes(scores, effects, fitted, infinite)
