@@ -1,5 +1,7 @@
 """A simulated hospital export with five outcomes. `python -m benchmarks.hospitals` writes the workbook in data/."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -7,7 +9,7 @@ from scipy.special import expit
 from benchmarks.common import ROOT
 
 WORKBOOK = ROOT / "data" / "simulated_hospitals.xlsx"
-OUTCOMES = {
+OUTCOMES: dict[str, dict[str, Any]] = {
     "Delirium": {"outcome": "Delirium"},
     "Death": {"outcome": "Died"},
     "Falls": {"events": "Falls", "exposure": "Bed days"},
@@ -55,7 +57,7 @@ def hospital_export(patients: int, hospitals: int = 12, seed: int = 0) -> tuple[
         "Falls": rng.poisson(0.03 * bed_days * np.exp(frailty) * 0.7**treated),
         "Bed days": bed_days,
         # Those who died have neither of these.
-        "Readmitted": np.where(died == "Yes", None, happens(-1.5 + frailty)),
+        "Readmitted": pd.Series(happens(-1.5 + frailty)).mask(died == "Yes"),
         "Mobility score": np.where(died == "Yes", np.nan, mobility),
     }
     return pd.DataFrame(admissions), pd.DataFrame({"Hospital": names, "Start date": first_days[starts].date})

@@ -7,6 +7,7 @@ docs/evidence/subgroups.md.
 import sys
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from scipy.special import expit
 import swcrt
 from benchmarks.common import print_markdown
 from benchmarks.hospitals import OUTCOMES, SUBGROUPS, hospital_export
+from swcrt.analysis.methods import as_methods
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.subgroups import Subgroup, SubgroupAnalysis
 
@@ -36,7 +38,7 @@ def _least_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 def time_outcomes() -> pd.DataFrame:
     """From the parsed table to the results, by ENS with 999 permutations and intervals."""
     admissions, rollout = hospital_export(PEOPLE)
-    design = {"cluster": "Hospital", "period": "Admitted", "group_dates": "month", "rollout": rollout}
+    design: dict[str, Any] = {"cluster": "Hospital", "period": "Admitted", "group_dates": "month", "rollout": rollout}
 
     def primary_alone() -> None:
         swcrt.analyze(swcrt.read_trial(admissions, **design, **OUTCOMES["Delirium"]), ["ENS"])
@@ -77,7 +79,7 @@ def draw_subgroup(setting: str, clusters: int, rng: np.random.Generator, interac
     shared = rng.normal(0, 0.25, (clusters, 1)) + rng.normal(0.05, 0.05, (clusters, 1)) * np.arange(periods)
     shared += rng.normal(0, 0.1, treated.shape) + rng.normal(-0.3, 0.15, (clusters, 1)) * treated
     trait = np.searchsorted(np.cumsum(shares), (np.arange(clusters) + 0.5) / clusters)
-    levels = {}
+    levels: dict[str, swcrt.Trial | swcrt.DataError] = {}
     for level, share in enumerate(shares):
         departures = shared + rng.normal(0, 0.15, (clusters, 1)) + interaction * treated * (level == len(shares) - 1)
         # The levels differ in risk, on the scale on which their effects are equal.
@@ -108,7 +110,7 @@ def draw_subgroup(setting: str, clusters: int, rng: np.random.Generator, interac
 def p_interactions(setting: str, clusters: int, method: str, trials: int, interaction: float = 0) -> np.ndarray:
     """One for each simulated trial, which is NaN if a level was too thin for a test."""
     rng, p_values = np.random.default_rng([clusters, list(SETTINGS).index(setting)]), []
-    settings = Settings(methods=[method], contrast=SETTINGS[setting][1])
+    settings = Settings(methods=as_methods(method), contrast=SETTINGS[setting][1])
     for _ in range(trials):
         analysis = SubgroupAnalysis(draw_subgroup(setting, clusters, rng, interaction), settings)
         while not analysis.done:

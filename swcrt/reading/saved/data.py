@@ -74,10 +74,11 @@ def note_to_json(note: Note) -> dict[str, Any]:
 
 
 def _notes_from_json(found: Any) -> tuple[Note, ...]:
-    return tuple(
-        Note(of_type(note["text"], str), Kind(note["kind"]), **{name: texts(note[name]) for name in _NOTE_LISTS})
-        for note in of_type(found, list)
-    )
+    notes = []
+    for note in of_type(found, list):
+        lists: dict[str, Any] = {name: texts(note[name]) for name in _NOTE_LISTS}
+        notes.append(Note(of_type(note["text"], str), Kind(note["kind"]), **lists))
+    return tuple(notes)
 
 
 def _cells_to_json(dataset: Dataset) -> dict[str, Any]:
