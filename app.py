@@ -29,7 +29,7 @@ with page("Analyse a stepped wedge trial", PURPOSE) as workspace:
     show_chart(picture, "A stepped wedge of seven clusters", st.container(width=620))
 
     if is_local_visitor():
-        st.caption(":material/lock: Your data stay on this computer.")
+        st.caption(":material/lock: Your data never leave the computer that runs this app.")
     else:
         st.info(
             "Files that you upload travel to the computer that hosts this app, which may be in another country, and "

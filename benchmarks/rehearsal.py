@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +26,14 @@ from benchmarks.common import ROOT
 from benchmarks.heaviest import HEAVIEST, UPLOADER
 from benchmarks.load import STUDENTS, Coursework, coursework, lesson
 from benchmarks.server import SHARED_HOST, Server, serve
-from pages.ui.server import SECONDS_BETWEEN_SWEEPS
+from pages.ui.display import plain
+from swcrt.analysis.machine import MEGABYTE, MEMORY_SETTING
 
 GUARANTEED_MEGABYTES = 690  # By Community Cloud's documents.
 _SECONDS_BETWEEN_LOOKS = 0.02
 _NO_COMPILING = ["NPWP", "CO-2", "ETI"]
 _UPLOADING_TOGETHER = 12
+_LIMIT = GUARANTEED_MEGABYTES * MEGABYTE
 
 
 @contextmanager
@@ -40,7 +43,7 @@ def _within_its_memory(server: Server) -> Iterator[None]:
 
     def watch() -> None:
         nonlocal peak
-        while peak <= GUARANTEED_MEGABYTES << 20:
+        while peak <= _LIMIT:
             if stop.wait(_SECONDS_BETWEEN_LOOKS):
                 return
             with suppress(psutil.Error):
@@ -49,14 +52,15 @@ def _within_its_memory(server: Server) -> Iterator[None]:
         for process in (*main.children(recursive=True), main):
             process.kill()
 
-    (watcher := threading.Thread(target=watch)).start()
+    watcher = threading.Thread(target=watch)
+    watcher.start()
     try:
         yield
     finally:
         stop.set()
         watcher.join()
-        print(f"Peak memory: {peak >> 20} MB, of {GUARANTEED_MEGABYTES} MB.")
-    if peak > GUARANTEED_MEGABYTES << 20:
+        print(f"Peak memory: {peak // MEGABYTE} MB, of {GUARANTEED_MEGABYTES} MB.")
+    if peak > _LIMIT:
         sys.exit("The server was killed for taking too much memory.")
 
 
@@ -69,10 +73,18 @@ def _people(rows: int) -> pd.DataFrame:
 
 
 def _files() -> dict[str, bytes]:
-    files = {f"{rows:,} rows.csv": _people(rows).to_csv(index=False).encode() for rows in (100_000, 300_000, 750_000)}
-    _people(60_000).to_excel(workbook := io.BytesIO(), index=False)
-    _people(900_000).to_stata(stata := io.BytesIO(), write_index=False)
-    return files | {"60,000 rows.xlsx": workbook.getvalue(), "900,000 rows.dta": stata.getvalue()}
+    """All but the last are within the uploader's limit, and so reach the server."""
+    files = {}
+    for rows in (60_000, 120_000):
+        workbook = io.BytesIO()
+        _people(rows).to_excel(workbook, index=False)
+        files[f"{rows:,} rows.xlsx"] = workbook.getvalue()
+    stata = io.BytesIO()
+    _people(240_000).to_stata(stata, write_index=False)
+    files["240,000 rows.dta"] = stata.getvalue()
+    for rows in (100_000, 195_000, 750_000):
+        files[f"{rows:,} rows.csv"] = _people(rows).to_csv(index=False).encode()
+    return files
 
 
 def _for_want_of_memory(refusal: Refused) -> str:
@@ -87,7 +99,8 @@ def _upload(client: Client, name: str, content: bytes) -> str:
         client.upload(UPLOADER, name, content)
     except Refused as refusal:
         return _for_want_of_memory(refusal)
-    if f"{name.split()[0]} people".replace(",", "\\,").encode() not in client.received:
+    rows = name.split()[0]
+    if f"{plain(rows)} people".encode() not in client.received:
         raise RuntimeError(f"{name} was neither read nor refused.")
     return "read"
 
@@ -95,14 +108,13 @@ def _upload(client: Client, name: str, content: bytes) -> str:
 def _uploads(server: Server, files: dict[str, bytes]) -> None:
     for name, content in files.items():
         with closing(Client(server)) as client:
-            print(f"{name}, {len(content) / 2**20:.1f} MB: {_upload(client, name, content)}", flush=True)
-        time.sleep(SECONDS_BETWEEN_SWEEPS + 1)
+            print(f"{name}, {len(content) / MEGABYTE:.1f} MB: {_upload(client, name, content)}", flush=True)
 
 
 def _crowd_uploading(server: Server, files: dict[str, bytes], visitors: ExitStack) -> None:
     """The visitors stay, and so do their files."""
     clients = [visitors.enter_context(closing(Client(server))) for _ in range(_UPLOADING_TOGETHER)]
-    names = (list(files) * len(clients))[: len(clients)]
+    names = list(islice(cycle(files), len(clients)))
     with ThreadPoolExecutor(len(clients)) as pool:
         answers = Counter(answer.split(".")[0] for answer in pool.map(_upload, clients, names, map(files.get, names)))
     print(f"{len(clients)} uploads together: {dict(answers)}", flush=True)
@@ -110,7 +122,10 @@ def _crowd_uploading(server: Server, files: dict[str, bytes], visitors: ExitStac
 
 def _has_first_results(client: Client) -> bool:
     table = client.table
-    return len(table) > 0 and table.set_index("Method").loc[_NO_COMPILING, "95% interval"].str.contains(" to ").all()
+    if "95% interval" not in table:
+        return False
+    has_interval = table[table["95% interval"].str.contains(r"\sto\s")]
+    return all(has_interval["Method"].str.contains(code).any() for code in _NO_COMPILING)
 
 
 def _cold_start(server: Server) -> None:
@@ -154,7 +169,9 @@ def _hosted(folder: Path) -> list[str]:
     subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", clone / "requirements.txt"], check=True)
     subprocess.run(["chmod", "-R", "a-w", clone], check=True)
     # Root ignores permissions unless it gives that power up.
-    confined = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    confined = []
+    if os.geteuid() == 0:
+        confined = ["setpriv", "--bounding-set=-dac_override"]
     one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
     return [*confined, *one_core, python, "-m", "streamlit", "run", "app.py", "--server.address=127.0.0.1"]
 
@@ -162,7 +179,7 @@ def _hosted(folder: Path) -> list[str]:
 def main(folder: Path) -> None:
     command, files, work = _hosted(folder), _files(), [coursework(student) for student in range(STUDENTS)]
     settings = SHARED_HOST | {
-        "SWCRT_MEMORY_MB": str(GUARANTEED_MEGABYTES),
+        MEMORY_SETTING: str(GUARANTEED_MEGABYTES),
         "HOME": str(folder),
         "XDG_CACHE_HOME": str(folder / "cache"),
     }
@@ -176,8 +193,9 @@ def main(folder: Path) -> None:
         _crowd_uploading(server, files, visitors)
         print(f"One default analysis: {lesson(server, work[:1]):.1f} s. Thirty together: {lesson(server, work):.0f} s")
         _beside_the_heaviest(server, work[:1])
-    untouched = not list((folder / "clone").rglob("__pycache__"))
-    print(f"The clone was {'not ' if untouched else ''}written to.")
+    if list((folder / "clone").rglob("__pycache__")):
+        sys.exit("The clone was written to, so this was no rehearsal of a read-only host.")
+    print("The rehearsal passed.")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from pages.ui.frame import link, page, usable_trial
 from pages.ui.methods import chosen, options, picker, primary
 from pages.ui.methods.explorer import show_explorer
 from pages.ui.methods.questions import show_questions
+from swcrt.analysis.caveats import measurement_follows_the_start
 
 PURPOSE = "Choose one primary method before you see any results, ideally in the protocol."
 
@@ -25,7 +26,8 @@ with page("Methods", PURPOSE) as workspace:
             options.show_contrast(workspace)
     link("Results", "Go to the results")
 
-    with st.expander("Help me choose: three questions"):
+    # The advice opens by itself for a design that the default method does not suit.
+    with st.expander("Help me choose: three questions", expanded=measurement_follows_the_start(trial)):
         show_questions(workspace)
 
     with st.expander("Other methods to read beside it"):

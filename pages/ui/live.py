@@ -11,13 +11,16 @@ import streamlit as st
 
 from pages.ui import turns
 from swcrt.analysis.units import format_duration
-from swcrt.analysis.workers import POOL, THREADS
 
 _SECONDS_A_TURN = 0.12
-_SHARE_BEFORE_A_FORECAST = 0.1  # at most this much of the work is done before it can say how much is left
+_SHORTEST_WAIT_SHOWN = 3  # In seconds.
+_SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
+_SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
 
 
 class Work(Protocol):
+    """The one way to pause work: it goes on only while `step` is called. `seconds_left` is NaN until it is known."""
+
     @property
     def done(self) -> bool: ...
 
@@ -49,7 +52,9 @@ class Together:
         return sum(part.seconds_left for part in self.parts)
 
     def step(self) -> None:
-        min(self.parts, key=lambda part: part.progress).step()
+        waiting = [part for part in self.parts if not part.done]
+        if waiting:
+            min(waiting, key=lambda part: part.progress).step()
 
 
 @dataclass
@@ -85,28 +90,33 @@ class Switch:
             self.on = not self.on
 
     def show_button(self) -> None:
-        label, icon = ("Stop", ":material/stop:") if self.on else ("Continue", ":material/play_arrow:")
-        st.button(label, type="primary", icon=icon, on_click=self.flip)
-
-
-def _work_a_while(work: Work, switch: Switch) -> float:
-    began = time.monotonic()
-    while switch.on and not work.done and time.monotonic() - began < _SECONDS_A_TURN:
-        work.step()
-    return time.monotonic() - began
+        if self.on:
+            st.button("Stop", type="primary", icon=":material/stop:", on_click=self.flip)
+        else:
+            st.button("Continue", type="primary", icon=":material/play_arrow:", on_click=self.flip)
 
 
 def _take_a_turn(work: Work, switch: Switch) -> float:
-    """Returns the seconds that it would have taken with all the threads."""
+    """Work for a short while, and return the seconds that it took."""
     with switch.lock:
-        if turns.working() == 1:
-            return _work_a_while(work, switch)
-        # Whole turns on one thread each waste far less than splitting every batch among them.
-        return POOL.executor.submit(_work_a_while, work, switch).result() / THREADS
+        began = time.monotonic()
+        while switch.on and not work.done and time.monotonic() - began < _SECONDS_A_TURN:
+            work.step()
+        return time.monotonic() - began
 
 
-def _is_crowded() -> bool:
-    return turns.working() > 2 * THREADS
+def _about_the_wait(work: Work) -> str:
+    seconds = work.seconds_left * turns.working()
+    if seconds > _SHORTEST_WAIT_SHOWN:
+        return f" About {format_duration(seconds)} left."
+    return ""
+
+
+def _whole_length(work: Work, spent: float) -> float:
+    """The seconds that the work takes in all, as well as can be told so far."""
+    if math.isnan(work.seconds_left):
+        return spent / _SHARE_BEFORE_A_FORECAST
+    return spent + work.seconds_left
 
 
 def drive(
@@ -117,25 +127,21 @@ def drive(
     redraw: Callable[[], object] = lambda: None,
     pause: float = 0.1,
 ) -> None:
-    """Work until done. A click, or the visitor leaving, ends the script at the next update of the bar."""
+    """Work until done. A click, or the visitor leaving, ends the script at the next update of the bar.
+
+    `redraw` shows the results so far, at least `pause` seconds apart. It returns False while there is nothing to show.
+    """
+    next_redraw = spent = 0.0
     with turns.script_run(is_working=True):
-        next_redraw = spent = 0.0
         while switch.on and not work.done:
             spent += _take_a_turn(work, switch)
-            left = work.seconds_left
-            wait = left * max(turns.working() / THREADS, 1)
-            text = label() + (f" About {format_duration(wait)} left." if wait > 3 else "")
-            bar.progress(work.progress, text=text)
+            bar.progress(work.progress, text=label() + _about_the_wait(work))
             if work.done:
                 break
-            turns.give_way(spent / _SHARE_BEFORE_A_FORECAST if math.isnan(left) else spent + left)
-            # In a crowd the first picture waits too: the finished one comes sooner for everyone.
-            if not next_redraw and _is_crowded():
-                next_redraw = time.monotonic() + turns.working() / THREADS
+            turns.give_way(_whole_length(work, spent))
             if time.monotonic() > next_redraw:
                 began = time.thread_time()
-                if redraw() is not False:  # False: there is nothing to show yet
-                    # All the visitors' drawing together gets about a tenth of the time, or a fifth for one alone.
+                if redraw() is not False:
                     cost = time.thread_time() - began
-                    next_redraw = time.monotonic() + max(pause, cost * (10 * turns.working() - 6))
+                    next_redraw = time.monotonic() + max(pause, cost * turns.working() / _SHARE_FOR_DRAWING)
     bar.empty()

@@ -9,42 +9,47 @@ from dataclasses import dataclass
 import streamlit as st
 
 # Work gives way once it is longer than this, and several times as long as someone else's.
-_SHORT_SECONDS, _MUCH_LONGER = 4.0, 5
-_LONGEST_WAIT = 3.0  # seconds, after which it takes one turn all the same
+_SHORT_SECONDS = 4.0
+_MUCH_LONGER = 5
+_LONGEST_WAIT = 3.0  # After these seconds it takes one turn all the same, so that it never starves.
 _SECONDS_BETWEEN_LOOKS = 0.1
 
 
 @dataclass
 class _Run:
-    is_working: bool  # rather than only drawing a page
-    length: float = 0.0  # the seconds that its work takes in all
+    """One visitor's run of a page's script."""
+
+    is_working: bool  # Otherwise it is only drawing its page.
+    length: float = 0.0  # The seconds that its work takes in all.
     is_waiting: bool = False
 
 
-_runs: dict[int, _Run] = {}  # by thread, of all visitors
+_runs: dict[int, _Run] = {}  # Those of all visitors, by thread. Others change it, so it is copied before a loop.
 
 
 @contextmanager
 def script_run(is_working: bool = False) -> Iterator[None]:
     """Meanwhile, other visitors' longer work gives way."""
-    me = threading.get_ident()
-    outer, _runs[me] = _runs.get(me), _Run(is_working)
+    thread = threading.get_ident()
+    outer = _runs.get(thread)
+    _runs[thread] = _Run(is_working)
     try:
         yield
     finally:
         if outer is None:
-            del _runs[me]
+            del _runs[thread]
         else:
-            _runs[me] = outer
+            _runs[thread] = outer
 
 
 def working() -> int:
-    """How many are taking turns now."""
+    """How many visitors are taking turns now."""
     return sum(run.is_working and not run.is_waiting for run in _runs.copy().values())
 
 
 def _has_shorter(length: float) -> bool:
-    return length > _SHORT_SECONDS and length > _MUCH_LONGER * min(run.length for run in _runs.copy().values())
+    shortest = min(run.length for run in _runs.copy().values())
+    return length > _SHORT_SECONDS and length > _MUCH_LONGER * shortest
 
 
 def _notice_a_click() -> None:
@@ -53,8 +58,10 @@ def _notice_a_click() -> None:
 
 
 def give_way(length: float, longest_wait: float = _LONGEST_WAIT) -> None:
-    run, until = _runs[threading.get_ident()], time.monotonic() + longest_wait
+    """Between two steps of work that takes `length` seconds in all, wait while anyone has much shorter work."""
+    run = _runs[threading.get_ident()]
     run.length = length
+    until = time.monotonic() + longest_wait
     while _has_shorter(length) and time.monotonic() < until:
         run.is_waiting = True
         time.sleep(_SECONDS_BETWEEN_LOOKS)

@@ -28,7 +28,7 @@ class Advice:
 
 PAPERS_CHOICE = Advice(
     as_method("ENS"),
-    "It did best overall in the paper: its test is exact, and it keeps its power when sites follow different trends.",
+    "Its test is exact, and in the paper it had the most power when sites followed different trends.",
     "Its interval assumes one constant effect, and is too narrow if the effect differs by site.",
 )
 ALL_ALIKE = Advice(
