@@ -13,22 +13,29 @@ from xml.etree import ElementTree
 
 import docx
 import numpy as np
+import pandas as pd
 import pytest
 
 import swcrt
-from swcrt.analysis.units import format_number
+from swcrt.analysis.settings import Settings
+from swcrt.analysis.subgroups import ONE_BY_ONE
+from swcrt.analysis.units import format_number, format_p
 from swcrt.cli import main
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.saved import OutcomeChoices, Saved
 from swcrt.reporting import descriptives
-from swcrt.reporting.blocks import Paragraph, Table
 from swcrt.reporting.charts import printing
-from swcrt.reporting.content import report_content
+from swcrt.reporting.charts.results import subgroup_forest
+from swcrt.reporting.charts.strips import forest_strips
+from swcrt.reporting.charts.style import TRUTH
 from swcrt.reporting.files import report_bytes
 from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table
 from tests.app.driver import shown, visit
+from tests.test_report_wording import cohort_with_losses
 from tests.test_saving import analysed, every_feature
-from tests.trials import ROOT, load, random_cells, reference
+from tests.trials import ROOT, load, random_cells, random_people, reference
 
 
 def word_tables(document):
@@ -42,11 +49,6 @@ def html_tables(text):
     return [
         [list(map(html.unescape, each("t[dh]", row))) for row in each("tr", table)] for table in each("table", text)
     ]
-
-
-def text_of(result):
-    blocks = report_content(SecondaryAnalyses(result), "", frozenset())
-    return " ".join(block.text for block in blocks if isinstance(block, Paragraph))
 
 
 def test_the_page_html_word_command_and_script_give_the_same_numbers(tmp_path, capsys):
@@ -105,9 +107,9 @@ def test_html_is_whole_self_contained_and_keeps_text_as_text(awkward):
 def test_word_is_whole_and_keeps_text_as_text(awkward):
     document = docx.Document(io.BytesIO(awkward(".docx")))
     text = "\n".join(paragraph.text for paragraph in document.paragraphs)
-    names = ("<script>alert(1)</script>", "<b>care</b> & {{ 7 }}", '=2+2 "\ufffd')
+    names = ("<script>alert(1)</script>", "<b>care</b> & {{ 7 }}", '=2+2 "')
     assert [part for part in (*PARTS, *names) if part not in text] == []
-    assert any(row[0] == "=SUM(1)<i>" for table in word_tables(document) for row in table)
+    assert any(row[0] == "Synthetic control (=SUM(1)<i>)" for table in word_tables(document) for row in table)
     assert not re.search("<w:(hyperlink|fldSimple|instrText)", document.element.xml) and len(document.inline_shapes) > 8
 
 
@@ -116,10 +118,13 @@ def test_counts_by_condition_and_by_sequence_are_those_of_the_file():
     result = swcrt.analyze(swcrt.read_trial(cells), ["CO-2"], lag=1, permutations=0)
     condition = np.select([cells["period"] < cells["start"], cells["period"] > cells["start"]], [0, 1], 2)
     expected = cells.groupby(condition)[["events", "n"]].sum().map("{:,}".format)
-    assert descriptives.by_condition(result)[["Events", "People"]].to_numpy().tolist() == expected.to_numpy().tolist()
+    assert (
+        descriptives.by_condition(result)[["Events", "Observations"]].to_numpy().tolist()
+        == expected.to_numpy().tolist()
+    )
     table = descriptives.by_sequence_and_period(result)[0].set_index("Count").drop(columns="Sequence")
     totals = table.map(lambda text: int(text.replace(",", ""))).sum(axis=1).groupby("Count").sum()
-    assert totals["People analysed"] + totals["People left out"] == cells["n"].sum()
+    assert totals["Observations analysed"] + totals["Observations left out"] == cells["n"].sum()
     assert totals["Clusters with no data"] == 7 * 5 - len(cells)
 
 
@@ -127,32 +132,6 @@ def test_the_spread_under_each_condition_is_that_of_its_people():
     found = descriptives.by_condition(swcrt.analyze(load("reference/continuous.csv"), ["CO-2"], permutations=0))
     expected = reference("continuous").groupby("treated")["outcome"].std()
     assert found["SD"].astype(float).tolist() == pytest.approx(expected.tolist(), rel=5e-3)
-
-
-@pytest.mark.parametrize(("name", "asked"), [("seven_clusters", "odds_ratio"), ("rates", "difference")])
-def test_absolute_and_relative_effects_stand_together(name, asked):
-    trial = load(f"reference/{name}.csv")
-    blocks = report_content(
-        SecondaryAnalyses(swcrt.analyze(trial, ["CO-2"], contrast=asked, permutations=99)), "", frozenset()
-    )
-    table = next(block.frame for block in blocks if isinstance(block, Table) and "absolute" in block.caption)
-    scales = ("difference", "ratio" if asked == "difference" else asked)
-    each = [readable_table(swcrt.analyze(trial, ["CO-2"], contrast=scale, permutations=99)) for scale in scales]
-    assert table.iloc[:, 1:].to_numpy().tolist() == [found.iloc[0, 2:5].tolist() for found in each]
-
-
-def test_methods_are_named_in_words_and_cited():
-    text = text_of(swcrt.analyze(load("reference/seven_clusters.csv"), ["ETI", "GEE", "GDID"], permutations=19))
-    assert "a separate effect for each time on treatment, averaged over the treated cells (ETI) [1]" in text
-    assert all(source in text for source in ("[1] Kenny A", "[2] Li F", "[3] Kennedy-Shaffer L", "Mancl"))
-
-
-def test_doubts_and_flags_are_on_the_first_page():
-    trial = replace(swcrt.read_trial(ROOT / "data" / "simulated_building.csv"), notes=("Check: is this so?",))
-    blocks = report_content(SecondaryAnalyses(swcrt.analyze(trial, ["MEM-a"])), "", frozenset())
-    first_page = blocks[: next(k for k, block in enumerate(blocks) if getattr(block, "new_page", False))]
-    text = " ".join(block.text for block in first_page)
-    assert "Check: is this so?" in text and "MEM-a can be biased" in text and "MEM-a estimates" in text
 
 
 def test_the_checksum_follows_the_cells_alone():
@@ -190,18 +169,6 @@ def test_rates_can_be_shown_per_thousand_but_not_merely_called_so(tmp_path):
     assert "person-time from" not in text
 
 
-def test_a_staircase_is_never_called_exact():
-    trial = swcrt.Scenario(clusters=6, design=["0011..", ".0011.", "..0011"]).draw()
-    result = swcrt.analyze(trial, ["GDID"])
-    assert readable_table(result)["Test"].tolist() == ["all 90"]
-    assert "exact permutation" not in text_of(result) and "Those tests are not exact" in text_of(result)
-
-
-def test_the_estimand_allows_for_a_lag():
-    result = swcrt.analyze(load("reference/seven_clusters.csv"), ["CO-2"], lag=1, permutations=0)
-    assert "CO-2 estimates the effect in the first period after the transition" in text_of(result)
-
-
 def test_a_report_leaves_the_callers_altair_as_it_was(tmp_path):
     program = f"""
 import altair as alt, pandas as pd, swcrt
@@ -216,3 +183,103 @@ swcrt.report(swcrt.analyze(swcrt.Scenario().draw(), ["CO-2"], permutations=19), 
 assert (settings(), own_chart()) == before
 """
     subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)
+
+
+@pytest.fixture(scope="module")
+def several():
+    """Simulated people with outcomes of each type, one outcome that is not in the file, and two subgroups."""
+    people, rng = random_people(0, "binary"), np.random.default_rng(0)
+    people = people.assign(
+        falls=rng.poisson(0.4, len(people)),
+        days=rng.integers(5, 40, len(people)),
+        pain=rng.normal(50, 10, len(people)).round(1),
+        sex=rng.choice(["female", "male", "other"], len(people), p=[0.5, 0.49, 0.01]),
+    )
+    wanted = {
+        "death": {"outcome": "outcome"},
+        "falls": {"events": "falls", "exposure": "days"},
+        "pain": {"outcome": "pain", "adjust_for": ["age"]},
+        "sleep": {"outcome": "sleep"},
+    }
+    outcomes = swcrt.read_outcomes(people, wanted, subgroups={"sex": None, "age": [60]})
+    methods = [swcrt.Method("CO-2", inference="jackknife"), "ETI"]
+    return people, outcomes, swcrt.analyze_outcomes(outcomes, methods, contrast={"death": "ratio", "falls": "ratio"})
+
+
+def test_the_main_table_has_each_outcome_as_it_would_be_alone(several, tmp_path):
+    people, outcomes, results = several
+    swcrt.report(results, tmp_path / "a.docx", unit={"falls": "bed-day", "pain": "points"}, rates_per=1000)
+    document = docx.Document(tmp_path / "a.docx")
+    header, *rows = word_tables(document)[0]
+    table = pd.DataFrame(rows, columns=header).set_index("Outcome")
+    for name in ("death", "falls", "pain"):
+        alone = swcrt.analyze(outcomes[name], **vars(results[name].settings))
+        estimate, interval, p_value = readable_table(alone).iloc[0, 1:4]
+        assert table.loc[name.capitalize(), ["Estimate (95% CI)", "p"]].tolist() == [
+            f"{estimate} ({interval})",
+            p_value,
+        ]
+    control = people[people["treated"] == 0]
+    assert table["Control"].tolist()[:3] == [
+        f"{control['outcome'].mean():.1%} ({control['outcome'].sum()} of {len(control)})",
+        f"{1000 * control['falls'].sum() / control['days'].sum():.1f} events per 1,000 bed-days "
+        f"({control['falls'].sum()} in {control['days'].sum():,})",
+        f"{control['pain'].mean():.2f} points (SD {format_number(control['pain'].std())}; n = {len(control)})",
+    ]
+    assert table["Holm's p"].tolist() == [format_p(p_value) for p_value in results.table["p_holm"]]
+    assert table.loc["Sleep", "Estimate (95% CI)"] == results.problems["sleep"]
+    text = " ".join(paragraph.text for paragraph in document.paragraphs)
+    assert "Holm S." in text and "no Cox model" in text and ONE_BY_ONE.text in text
+    assert "Every analysis for pain was adjusted for age" in text
+
+
+def test_the_subgroup_plot_shows_each_level_and_the_tests_of_interaction(several):
+    results = several[2]
+    words = list(ElementTree.fromstring(printing.to_svg(subgroup_forest(results))).itertext())
+    for (column, level), row in results.subgroups.iterrows():
+        assert {column, level, f"Interaction p = {row['p_interaction']:.3f}"} <= set(words)
+        if not row["note"]:
+            estimate, low, high = np.exp(row[["estimate", "ci_low", "ci_high"]].astype(float))
+            assert f"{estimate:.2f} ({low:.2f} to {high:.2f})" in words
+    assert words.count("No estimate") == 1
+
+
+def run_script(saved, folder):
+    (folder / "a.py").write_text(python_script(saved), encoding="utf-8")
+    return runpy.run_path(str(folder / "a.py"))
+
+
+def test_the_script_repeats_every_outcome_and_subgroup(several, tmp_path):
+    _, outcomes, results = several
+    saved = Saved(
+        Dataset.of_outcomes(outcomes, "a.csv"), results.primary.settings, secondary={"falls": OutcomeChoices("ratio")}
+    )
+    again = run_script(saved, tmp_path)["results"]
+    pd.testing.assert_frame_equal(again.table, results.table)
+    pd.testing.assert_frame_equal(again.subgroups, results.subgroups)
+
+
+def test_the_script_repeats_a_cohort_with_person_effects_and_its_jackknife(tmp_path, capsys):
+    trial = swcrt.read_trial(cohort_with_losses(), person="id", person_effects=True)
+    settings = Settings(methods=["ENS", swcrt.Method("ENS", inference="jackknife"), "ETI"], permutations=19)
+    expected = swcrt.analyze(trial, **vars(settings))
+    again = run_script(Saved(Dataset.of(trial, "a.csv"), settings), tmp_path)["result"]
+    pd.testing.assert_frame_equal(again.table, expected.table)
+    pd.testing.assert_series_equal(again.correlations, expected.correlations)
+    pd.testing.assert_series_equal(again.unadjusted, expected.unadjusted)
+    assert expected.jackknife.iloc[:1].to_string() in capsys.readouterr().out
+
+
+def test_a_primary_outcome_that_failed_is_named_as_the_cause(several, tmp_path):
+    failed = replace(several[2], found={"death": swcrt.DataError("It is blank."), "pain": several[2]["pain"]})
+    with pytest.raises(swcrt.DataError, match=r"'death' could not be analysed\. It is blank"):
+        swcrt.report(failed, tmp_path / "a.html")
+
+
+def test_a_true_effect_beyond_every_interval_is_still_on_the_plot():
+    result = swcrt.analyze(load("reference/seven_clusters.csv"), ["CPI-r"])
+    strip = base64.b64decode(forest_strips(result, truth=0.9)[1][0].partition(",")[2]).decode()
+    (truth,) = re.findall(rf'M([\d.]+) 0V32" stroke="{TRUTH}"', strip)
+    (upper_limit,) = re.findall(r"H([\d.]+)", strip)
+    assert float(upper_limit) < float(truth) < 286
+    assert b"True effect" in printing.to_svg(printing.forest(result, truth=0.9))

@@ -1,4 +1,8 @@
-"""Why the methods differ: how much each counts the first, second, ... treated period."""
+"""Why the methods differ: how much each counts the first, second, ... treated period.
+
+Each estimate is a weighted sum of cells. If the effect after k periods of treatment is d(k), its expectation is the
+sum over k of d(k) times the total weight of the cells at that time. Those totals are compared here, on ETI's d(k).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,19 +13,22 @@ import pandas as pd
 from swcrt.analysis.methods import Method
 from swcrt.analysis.result import Result
 from swcrt.core.grid import Grid
-from swcrt.core.wording import listed
+from swcrt.core.wording import listed, noun_for
+from swcrt.solvers.arrays import Floats
 
-_NEAR = 0.15  # to none of the gap, or to all of it
-_WORTH_A_WORD = 0.02  # of the weight
+_NEAR = 0.15  # A share of the gap within this of 0 is called none of it, and within this of 1, all of it.
+_LEAST_NEGATIVE_WEIGHT = 0.02  # Less than this in all is not mentioned.
+_MOST_TIMES_NAMED = 12
 
 
 @dataclass(frozen=True)
 class Disagreement:
-    weights: pd.DataFrame  # times on treatment by methods; each column sums to one
+    weights: pd.DataFrame  # Times on treatment by methods. Each column sums to one.
     sentences: str
 
 
-def weights_by_time(grid: Grid, cell_weights: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def weights_by_time(grid: Grid, cell_weights: Mapping[str, Floats]) -> pd.DataFrame:
+    """Each method's total weight on the treated cells at each time on treatment."""
     time = grid.as_randomized().time_on_treatment[0]
     times = pd.Index(np.unique(time[time > 0]), name="time_on_treatment")
     totals = {name: np.bincount(time.ravel(), weights.ravel())[times] for name, weights in cell_weights.items()}
@@ -33,10 +40,10 @@ def _period(time: int) -> str:
 
 
 def _how_it_weighs(weights: pd.Series) -> str:
-    negative = weights[weights < 0]
     words = f"puts {weights.iloc[0]:z.0%} of its weight on {_period(weights.index[0])}"
-    if negative.sum() < -_WORTH_A_WORD:
-        periods = f"period{'s' * (negative.size > 1)} {listed(negative.index, most=12)}"
+    negative = weights[weights < 0]
+    if -negative.sum() > _LEAST_NEGATIVE_WEIGHT:
+        periods = f"{noun_for(negative.size, 'period')} {listed(negative.index, most=_MOST_TIMES_NAMED)}"
         words += f" and a negative weight, −{-negative.sum():.0%} in all, on {periods}"
     return words
 
@@ -51,36 +58,46 @@ def _as_a_share_of_the_gap(share: float) -> str:
 
 
 def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
-    units = result.units
-    estimates = result.table["estimate"][weights.columns]
+    """Compares the first method that has an estimate with the one that is furthest from it."""
     if weights.empty:
         return "No method has an estimate to explain."
+    shown = result.units.format
+    estimates = result.table["estimate"][weights.columns]
     first = estimates.index[0]
     furthest = (estimates - estimates[first]).abs().idxmax()
     if furthest == first:
         return f"{first} {_how_it_weighs(weights[first])}. No other chosen method differs from it."
-    opening = (
-        f"{first} ({units.format(estimates[first])}) {_how_it_weighs(weights[first])}. {furthest} "
-        f"({units.format(estimates[furthest])}), which is furthest from it, {_how_it_weighs(weights[furthest])}."
-    )
+    sentences = [
+        f"{first} ({shown(estimates[first])}) {_how_it_weighs(weights[first])}.",
+        f"{furthest} ({shown(estimates[furthest])}), which is furthest from it, {_how_it_weighs(weights[furthest])}.",
+    ]
     if curve.size < 2 or not weights.index.isin(curve.index).all():
-        return f"{opening} The effect cannot be estimated at enough times to say how much that matters."
+        sentences.append("The effect cannot be estimated at enough times to say how much that matters.")
+        return " ".join(sentences)
+
     early, late = sorted([curve.idxmin(), curve.idxmax()])
-    implied = curve @ weights.loc[curve.index]
-    share = (implied[furthest] - implied[first]) / (estimates[furthest] - estimates[first])
-    caution = "" if result.checks.loc["constant_effect", "flagged"] else " The curve's shape may itself be chance."
-    return (
-        f"{opening} The estimated effect runs from {units.format(curve[early])} in {_period(early)} to "
-        f"{units.format(curve[late])} in {_period(late)}. On that curve their weights would give "
-        f"{units.format(implied[first])} and {units.format(implied[furthest])}, "
-        f"{_as_a_share_of_the_gap(share)}{caution}"
-    )
+    expected = curve @ weights.loc[curve.index]
+    share = (expected[furthest] - expected[first]) / (estimates[furthest] - estimates[first])
+    sentences += [
+        f"The estimated effect runs from {shown(curve[early])} in {_period(early)} to {shown(curve[late])} in "
+        f"{_period(late)}.",
+        f"On that curve their weights would give {shown(expected[first])} and {shown(expected[furthest])}, "
+        f"{_as_a_share_of_the_gap(share)}",
+    ]
+    if not result.checks.loc["constant_effect", "flagged"]:
+        sentences.append("The curve's shape may itself be chance.")
+    return " ".join(sentences)
+
+
+def _effect_at_each_time(grid: Grid) -> pd.Series:
+    terms = Method("ETI").explain(grid).terms
+    if terms is None:
+        return pd.Series()
+    return terms.set_index("time_on_treatment")["estimate"]
 
 
 def disagreement(result: Result) -> Disagreement:
     grid = result.grid
     estimated = [found.method for found in result.methods if not np.isnan(found.estimate)]
     weights = weights_by_time(grid, {method.name: method.explain(grid).cell_weights for method in estimated})
-    terms = Method("ETI").explain(grid).terms
-    curve = pd.Series() if terms is None else terms.set_index("time_on_treatment")["estimate"]
-    return Disagreement(weights, _sentences(result, curve, weights))
+    return Disagreement(weights, _sentences(result, _effect_at_each_time(grid), weights))

@@ -1,212 +1,311 @@
-"""The one description of a report's content."""
+"""What a report holds, whatever its format: a summary, what a manuscript takes, and an appendix with the rest."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 import pandas as pd
 
-from swcrt.analysis.caveats import FOLLOWS_THE_START, measurement_follows_the_start
-from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
 from swcrt.analysis.diagnostics import LOW_POWER
+from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.twins import has_twins
-from swcrt.analysis.units import format_level
+from swcrt.analysis.units import capitalised, format_level
 from swcrt.core.errors import DataError
+from swcrt.core.labels import clean_text
+from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import SIMULATED
-from swcrt.core.wording import listed
+from swcrt.core.wording import continuing
 from swcrt.reading import python_call
-from swcrt.reporting import descriptives, manuscript, prose, tables
-from swcrt.reporting.blocks import Block, Figure, Heading, Paragraph, Table
-from swcrt.reporting.charts import diagnostics, printing, results
+from swcrt.reporting import descriptives, outcomes, prose, results_section, tables
+from swcrt.reporting.charts import diagnostics, printing
+from swcrt.reporting.charts import results as charts
+from swcrt.reporting.documents import Block, Figure, Heading, Paragraph, Table
+from swcrt.reporting.methods_section import design_in_words, methods_paragraphs
+from swcrt.reporting.prose import in_full, paragraph
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 from swcrt.solvers.arrays import Mask
 from swcrt.version import __version__
 
-_MOST_COLUMNS = 7  # of figures, beside a table's labels
-_THIRD, _HALF = printing.WIDTH // 3 - 6, printing.WIDTH // 2 - 6
+_MOST_COLUMNS = 7  # Of figures, beside a table's labels.
+_GAP = 6  # Pixels between charts that stand side by side.
+_THIRD, _HALF = printing.WIDTH // 3 - _GAP, printing.WIDTH // 2 - _GAP
 
 
-def _bullets(lines: list[str]) -> list[Block]:
-    return [Paragraph(line, "bullet") for line in lines]
+def _under_heading(heading: str, bullets: Iterable[object], level: int = 2) -> Iterator[Block]:
+    """Nothing at all, if there are no bullets."""
+    if lines := list(dict.fromkeys(map(str, bullets))):
+        yield Heading(heading, level)
+        yield from (Paragraph(line, "bullet") for line in lines)
 
 
 def _in_parts(caption: str, frame: pd.DataFrame, labels: int, shaded: Mask | None = None) -> Iterator[Table]:
     """A wide table as several that each fit a page, repeating the first `labels` columns."""
-    rest = np.arange(labels, frame.shape[1])
-    for k, part in enumerate(np.array_split(rest, -(-rest.size // _MOST_COLUMNS))):
+    figures = np.arange(labels, frame.shape[1])
+    for part in np.array_split(figures, math.ceil(figures.size / _MOST_COLUMNS)):
         columns = [*range(labels), *part]
-        yield Table("" if k else caption, frame.iloc[:, columns], None if shaded is None else shaded[:, columns])
+        yield Table(caption, frame.iloc[:, columns], shaded=None if shaded is None else shaded[:, columns])
+        caption = ""
 
 
-def _first_page(secondary: SecondaryAnalyses, source: str) -> Iterator[Block]:
-    result, trial = secondary.result, secondary.result.grid.trial
+def _secondary_results(results: OutcomesResult) -> list[Result]:
+    return list(results.analysed.values())[1:]
+
+
+def _of_outcome(result: Result, note: Note) -> str:
+    return f"{capitalised(result.units.names.outcome)}: {continuing(str(note))}"
+
+
+# The first page
+
+
+def _warnings(results: OutcomesResult) -> list[str]:
+    """The doubts about the data, and the cautions that bear on the primary method."""
+    primary = results.primary
+    warnings = [str(note) for note in primary.cautions]
+    for result in _secondary_results(results):
+        warnings += [_of_outcome(result, note) for note in result.cautions if note not in primary.cautions]
+    return warnings + [f"{name} was not analysed. {problem}" for name, problem in results.problems.items()]
+
+
+def _summary(results: OutcomesResult, source: str) -> Iterator[Block]:
+    result = results.primary
+    trial = result.grid.trial
     yield Heading(f"Stepped wedge analysis: {source}" if source else "Stepped wedge analysis", level=0)
     if SIMULATED in trial.messages:
         yield Paragraph(SIMULATED.text, "lead")
-    yield Paragraph(trial.describe(result.units.names.outcome))
-    yield Heading("Primary result")
-    yield Paragraph(prose.primary_result(result), "lead")
-    if result.methods[0].method.name in result.unsettled:
-        yield Paragraph(f"{prose.UNSETTLED} More permutations would settle it.")
-    if result.methods[0].method.inference == "permutation" and measurement_follows_the_start(trial):
-        yield Paragraph(FOLLOWS_THE_START)
-    if more := " ".join(filter(None, [manuscript.on_both_scales(secondary), manuscript.without_adjustment(secondary)])):
-        yield Paragraph(more)
-    yield Paragraph(prose.estimand(result))
-    if doubts := prose.doubts(result):
-        yield Heading("Doubts about how the data were read")
-        yield from _bullets(doubts)
-    yield Heading("Checks of assumptions")
-    flags, rest = flags_and_the_rest(result.checks)
-    yield from _bullets(flags)
-    if rest:
-        yield Paragraph(rest)
-    if notes := prose.other_notes(result):
-        yield Paragraph(f"Read the {'notes' if len(notes) > 1 else 'note'} under “Estimates” too.", "small")
+    yield Heading("Summary")
+    yield Paragraph(paragraph(design_in_words(result), descriptives.follow_up_in_words(trial)))
+    yield Paragraph(prose.headline(result), "lead")
+    if caveats := paragraph(prose.if_effect_varies(result), prose.opposite_methods(result)):
+        yield Paragraph(caveats)
+    adjustment = prose.adjustment(trial, result.settings.contrast)
+    yield Paragraph(paragraph(prose.what_an_effect_is(result.units), prose.about_the_odds_ratio(result), adjustment))
+    yield from _under_heading("Warnings", _warnings(results))
 
 
-def _paragraphs(secondary: SecondaryAnalyses) -> Iterator[Block]:
+# What a manuscript takes
+
+
+def _tables_and_figures(results: OutcomesResult) -> Iterator[Block]:
+    result = results.primary
+    names = result.units.names
+    caption = "The design. Each row is a sequence of clusters that start together."
+    yield Figure(caption, [printing.design_diagram(result.grid, names)])
+    if (baseline := result.grid.trial.baseline) is not None:
+        characteristics = descriptives.baseline_table(baseline, "condition", names)
+        yield Table("Characteristics under each condition, over observations.", characteristics)
+    caption = "The outcome, and the effect on it."
+    if len(results) > 1:
+        caption = "The outcomes, and the effect on each. The first is primary."
+    yield Table(caption, outcomes.outcomes_table(results), outcomes.about_outcomes(results))
+    if results.by_subgroup:
+        caption = paragraph(outcomes.about_subgroups(results), *results.notes)
+        yield Figure(caption, [charts.subgroup_forest(results)])
+
+
+def _manuscript(secondary: SecondaryAnalyses, results: OutcomesResult) -> Iterator[Block]:
     references = References()
     yield Heading("Methods", new_page=True)
-    yield Paragraph(manuscript.methods_paragraph(secondary.result, references))
+    yield from map(Paragraph, methods_paragraphs(results, references))
     yield Heading("Results")
-    yield Paragraph(manuscript.results_paragraph(secondary))
+    yield from map(Paragraph, results_section.results_paragraphs(secondary, results))
+    yield from _tables_and_figures(results)
     yield Heading("References")
     yield from (Paragraph(entry, "small") for entry in references.entries)
 
 
-def _what_was_observed(result: Result) -> Iterator[Block]:
-    grid, names = result.grid, result.units.names
-    yield Heading("Design and participants")
-    yield Figure(
-        "The design. Each row is a sequence of clusters that start together.", [printing.design_diagram(grid, names)]
-    )
-    yield Table(f"Outcomes under each condition. {descriptives.NOT_FOR_TIME}", descriptives.by_condition(result))
+# The appendix
+
+
+def _estimates_table(result: Result) -> Table:
+    caption = "Each method's estimate"
+    if result.units.names.outcome:
+        caption += f" for {result.units.names.outcome}"
+    footnote = ""
+    if len(result.tests):
+        footnote = "A permutation test is given with its number of assignments."
+    if len(result.tests) and not result.assignments.exact:
+        footnote += " The figure after ± is the Monte Carlo error of p."
+    return Table(f"{caption}.", tables.readable_table(result), footnote)
+
+
+def _estimates(results: OutcomesResult) -> Iterator[Block]:
+    result = results.primary
+    yield Heading("Estimates", 2)
+    yield _estimates_table(result)
+    if len(result.methods) > 1:
+        caption = "Each method's estimate"
+        if result.settings.intervals:
+            caption += f", with its {format_level(result.settings.level)} confidence interval"
+        yield Figure(f"{caption}. The first is primary.", [printing.forest(result)])
+        yield Table("What each method estimates.", tables.estimands_table(result))
+        yield from map(_estimates_table, _secondary_results(results))
+    if results.by_subgroup:
+        yield Table(outcomes.about_subgroups(results), outcomes.subgroups_table(results), descriptives.NOT_FOR_TIME)
+
+
+def _notes(secondary: SecondaryAnalyses, results: OutcomesResult, kind: Kind) -> list[str]:
+    """Those of one kind, from every analysis in the report. What the primary analysis says is not repeated."""
+    result = secondary.result
+    lines = prose.notes_of(result, kind)
+    if (other := secondary.other_scale) is not None:
+        notes = [note for note in prose.notes_beyond(other, result) if note.kind is kind]
+        lines += [f"On the {other.units.name.lower()} scale, {continuing(str(note))}" for note in notes]
+    for each in _secondary_results(results):
+        lines += [_of_outcome(each, note) for note in prose.notes_beyond(each, result) if note.kind is kind]
+    return lines
+
+
+def _checks_and_notes(secondary: SecondaryAnalyses, results: OutcomesResult) -> Iterator[Block]:
+    yield from _under_heading("Checks of assumptions", secondary.result.checks["message"])
+    yield from _under_heading("Cautions, for every method", _notes(secondary, results, Kind.CAUTION))
+    yield from _under_heading("Rules that were applied", _notes(secondary, results, Kind.REMARK))
+
+
+def _who_was_observed(result: Result) -> Iterator[Block]:
+    trial, names = result.grid.trial, result.units.names
+    yield Heading("Who was observed", 2)
+    yield Table("The numbers under each condition.", descriptives.by_condition(result), descriptives.NOT_FOR_TIME)
+    if trial.follow_up is not None and trial.follow_up.is_followed:
+        yield Table("The cohort's follow-up.", descriptives.follow_up_table(trial, names), descriptives.ABOUT_FOLLOW_UP)
     counts, treated = descriptives.by_sequence_and_period(result)
     yield from _in_parts("Numbers by sequence and period. Shaded periods are from the start on.", counts, 2, treated)
-    if (baseline := grid.trial.baseline) is not None:
-        for by in ("condition", "sequence"):
-            caption = f"Characteristics by {by}, over observations."
-            yield from _in_parts(caption, descriptives.baseline_table(baseline, by, names), 1)
-
-
-def _estimates(secondary: SecondaryAnalyses) -> Iterator[Block]:
-    result, units = secondary.result, secondary.result.units
-    yield Heading("Estimates")
-    caption = "Each method's estimate; the first is primary."
-    sampled = len(result.tests) and not result.assignments.exact
-    yield Table(
-        caption + " A figure after ± is the Monte Carlo error of p." * bool(sampled), tables.readable_table(result)
-    )
-    intervals = f", with {format_level(result.settings.level)} confidence intervals" * result.settings.intervals
-    yield Figure(f"Each method's estimate{intervals}.", [printing.forest(result)])
-    if (other := secondary.other_scale) is not None:
-        yield Table("The primary method's absolute and relative effects.", tables.both_scales_table(result, other))
-    notes = prose.other_notes(result)
-    if other is not None:
-        notes += [
-            f"On the {other.units.name.lower()} scale: {note}" for note in other.notes if note not in result.notes
-        ]
-    if notes:
-        yield Heading("Notes", 2)
-        yield from _bullets(notes)
-    yield Heading("Correlation and time trend")
-    yield Paragraph(correlations_in_words(result.grid))
-    adjusted = ", adjusted for the mix of people" if result.grid.trial.adjusted_for else ""
-    caption = (
-        f"{units.cell_title} by period{adjusted}. The fitted values, like the correlations, are for a typical "
-        "cluster in the mixed model with cluster and cluster-period intercepts and a constant effect."
-    )
-    yield Table(caption, descriptives.trend_table(result))
+    if trial.baseline is not None:
+        characteristics = descriptives.baseline_table(trial.baseline, "sequence", names)
+        yield from _in_parts("Characteristics by sequence, over observations.", characteristics, 1)
 
 
 def _over_time(secondary: SecondaryAnalyses, extras: frozenset[str]) -> Iterator[Block]:
     result, units = secondary.result, secondary.result.units
+    yield Heading("The trend over time", 2)
+    adjusted = ", adjusted for the mix of people" if result.grid.trial.unadjusted is not None else ""
+    footnote = "The fitted values are for a typical cluster, in the mixed model that gave the correlations."
+    yield Table(f"{units.cell_title} by period{adjusted}.", descriptives.trend_table(result), footnote)
     if curves := secondary.curves(extras):
-        yield Heading("Effect by time on treatment")
-        yield Figure(
-            f"The effect by time on treatment. {prose.about_curves(curves)}",
-            [results.by_time(curves, units, height=260)],
-        )
+        yield Heading("The effect by time on treatment", 2)
+        caption = f"The effect by time on treatment, as an exploratory analysis. {prose.about_curves(curves)}"
+        yield Figure(caption, [charts.by_time(curves, units, height=260)])
         yield Table("The effect by time on treatment.", tables.by_time_table(curves))
-        yield from _bullets(prose.by_time_notes(curves, result))
+        yield from (Paragraph(line, "bullet") for line in prose.by_time_notes(curves, result))
     if len(result.methods) > 1 and not secondary.disagreement.weights.empty:
-        yield Heading("Why the methods differ")
+        yield Heading("Why the methods differ", 2)
         yield Paragraph(secondary.disagreement.sentences)
         caption = f"Each method's weight (%) on each treated period. {prose.TIME_WEIGHTS}"
         yield from _in_parts(caption, tables.time_weights_table(secondary.disagreement.weights), 1)
 
 
+def _workings(result: Result) -> Iterator[Block]:
+    """The permutations, matches and corrections of the methods that have any."""
+    if len(result.tests):
+        yield Heading("Permutation distributions", 2)
+        caption = (
+            "The estimates under the assignments that were tried. The line is the observed estimate, and the darker "
+            "bars are those at least as extreme."
+        )
+        yield Figure(caption, [charts.histogram(result, name, result.units) for name in result.tests.index], _THIRD)
+    for found in result.methods:
+        if has_twins(found.method) and result.grid.covariates and found.has_estimate:
+            name = found.method.name
+            yield Table(f"Covariate balance in {name}.", tables.balance_table(result.balance(name)))
+    leaves = [leaf for method in result.settings.methods for leaf in method.leaves]
+    if result.corrected_cells and not all(leaf.entry.uses_raw_counts for leaf in leaves):
+        cells = in_full(f"cluster {cluster} in period {period}" for cluster, period in result.corrected_cells)
+        yield Heading("Cells that were given half an event", 2)
+        yield Paragraph(f"{capitalised(cells)}.", "small")
+
+
+def _model_diagnostics(secondary: SecondaryAnalyses, model: str) -> Iterator[Block]:
+    yield Heading(f"Diagnostics for {model}", 2)
+    try:
+        checks = secondary.model_checks(model)
+    except DataError as error:
+        yield Paragraph(" ".join(error.problems))
+        return
+    pair = [diagnostics.quantiles(checks), diagnostics.residuals(checks, secondary.result.grid.trial)]
+    yield Figure("Quantiles of the cluster effects, and residuals by period.", pair, _HALF)
+    if len(checks.normality):
+        yield Table("Whether the cluster effects are normal.", tables.normality_table(checks), LOW_POWER)
+
+
 def _diagnostics(secondary: SecondaryAnalyses) -> Iterator[Block]:
     result = secondary.result
     for model in secondary.models_to_check:
-        yield Heading(f"Diagnostics for {model}", 2)
-        try:
-            checks = secondary.model_checks(model)
-        except DataError as error:
-            yield Paragraph(str(error))
-            continue
-        charts = [diagnostics.quantiles(checks), diagnostics.residuals(checks, result.grid.trial)]
-        yield Figure("Quantiles of the cluster effects, and residuals by period.", charts, _HALF)
-        if len(checks.normality):
-            yield Table(LOW_POWER, tables.normality_table(checks))
-    if result.table["estimate"].notna().any():
-        yield Heading("Leaving out each cluster", 2)
-        chart = diagnostics.influence(result, secondary.left_out, result.units)
-        yield Figure("Each dot leaves out one cluster. The bar uses them all.", [chart])
-        yield Table(
-            "The range of each estimate with one cluster left out.", tables.influence_table(result, secondary.left_out)
-        )
+        yield from _model_diagnostics(secondary, model)
+    if result.table["estimate"].isna().all():
+        return
+    left_out = result.jackknife_work().finish()
+    yield Heading("Leaving out each cluster", 2)
+    chart = diagnostics.influence(result, left_out, result.units)
+    yield Figure("Each dot leaves out one cluster. The bar uses them all.", [chart])
+    yield Table("The range of each estimate with one cluster left out.", tables.influence_table(result, left_out))
+    yield Table("Each method's interval by the jackknife.", tables.jackknife_table(result))
 
 
-def _appendix(secondary: SecondaryAnalyses, source: str, extras: frozenset[str]) -> Iterator[Block]:
-    result, trial = secondary.result, secondary.result.grid.trial
-    yield Heading("Appendix", new_page=True)
-    if len(result.tests):
-        caption = (
-            "Permutation distributions. The line is the observed estimate, and the darker bars are the assignments "
-            "that gave one at least as extreme."
-        )
-        yield Figure(caption, [results.histogram(result, name, result.units) for name in result.tests.index], _THIRD)
-    for found in result.methods:
-        if has_twins(found.method) and result.grid.covariates and not np.isnan(found.estimate):
-            name = found.method.name
-            yield Table(f"Covariate balance in {name}.", tables.balance_table(result.balance(name)))
-    if cells := [f"cluster {cluster} in period {period}" for cluster, period in result.corrected_cells]:
-        yield Paragraph(f"The cells that were given half an event: {listed(cells, most=len(cells))}.", "small")
-    if "diagnostics" in extras:
-        yield from _diagnostics(secondary)
-    if trial.recipe:
-        yield Heading("How the data were read", 2)
-        yield from _bullets(list(trial.receipt))
-        yield Paragraph(python_call(source or "your file", trial.recipe), "code")
+def _bookkeeping(results: OutcomesResult, source: str) -> Iterator[Block]:
+    result = results.primary
+    trial = result.grid.trial
+    notes = [note for note in result.messages if note.kind is Kind.BOOKKEEPING and note != SIMULATED]
+    yield from _under_heading("How the data were read", [*notes, *trial.receipt])
+    for each in results.analysed.values():
+        if recipe := each.grid.trial.recipe:
+            if len(results) > 1:
+                yield Paragraph(f"To read {each.units.names.outcome} again:", "small")
+            yield Paragraph(python_call(source or "your file", recipe), "code")
     yield Heading("Settings", 2)
     yield Table("What is needed to repeat the analysis.", tables.settings_table(result))
-    yield Paragraph(f"SHA-256 checksum of the analysed cells: {descriptives.checksum(trial)}", "small")
+    for each in results.analysed.values():
+        of = f" of {each.units.names.outcome}" if len(results) > 1 else ""
+        yield Paragraph(
+            f"SHA-256 checksum of the analysed cells{of}: {descriptives.checksum(each.grid.trial)}", "small"
+        )
     yield Paragraph(
-        f"Made with swcrt {__version__}, seed {result.settings.seed}. The contents follow items of the CONSORT "
-        "extension for stepped wedge trials, but the report makes no claim to comply with it.",
+        f"Made with swcrt {__version__}. The contents follow items of the CONSORT extension for stepped wedge trials, "
+        "but the report makes no claim to comply with it.",
         "small",
     )
 
 
-def report_content(secondary: SecondaryAnalyses, source: str, extras: frozenset[str]) -> list[Block]:
-    """`source` names the data. A table with no caption continues the one before it."""
-    blocks = [
-        *_first_page(secondary, source),
-        *_paragraphs(secondary),
-        *_what_was_observed(secondary.result),
-        *_estimates(secondary),
-        *_over_time(secondary, extras),
-        *_appendix(secondary, source, extras),
-    ]
+def _appendix(
+    secondary: SecondaryAnalyses, results: OutcomesResult, source: str, extras: frozenset[str]
+) -> Iterator[Block]:
+    yield Heading("Appendix", new_page=True)
+    if len(results) > 1:
+        yield Paragraph(f"What names no outcome is about the primary one, {secondary.result.units.names.outcome}.")
+    yield from _estimates(results)
+    yield from _checks_and_notes(secondary, results)
+    yield from _who_was_observed(secondary.result)
+    yield from _over_time(secondary, extras)
+    yield from _workings(secondary.result)
+    if "diagnostics" in extras:
+        yield from _diagnostics(secondary)
+    yield from _bookkeeping(results, source)
+
+
+def _numbered(blocks: Iterable[Block], prefix: str = "") -> Iterator[Block]:
     numbers = {Table: count(1), Figure: count(1)}
+    for block in blocks:
+        if isinstance(block, Table | Figure) and block.caption:
+            kind = type(block)
+            yield replace(block, caption=f"{kind.__name__} {prefix}{next(numbers[kind])}. {block.caption}")
+        else:
+            yield block
+
+
+def report_content(
+    secondary: SecondaryAnalyses,
+    source: str = "",
+    extras: frozenset[str] = frozenset(),
+    results: OutcomesResult | None = None,
+) -> list[Block]:
+    """`secondary` builds on the primary outcome, and `results` has all of them, if there are more."""
+    results = outcomes.with_primary(secondary.result, results)
+    source = clean_text(source)
     return [
-        replace(block, caption=f"{type(block).__name__} {next(numbers[type(block)])}. {block.caption}")
-        if isinstance(block, Table | Figure) and block.caption
-        else block
-        for block in blocks
+        *_summary(results, source),
+        *_numbered(_manuscript(secondary, results)),
+        *_numbered(_appendix(secondary, results, source, extras), prefix="A"),
     ]

@@ -12,28 +12,35 @@ from swcrt.analysis.units import Names, Units, format_number
 from swcrt.core.trial import Trial
 from swcrt.reading.dataset import cells_of
 from swcrt.reading.people.baseline import CONDITIONS
-from swcrt.solvers.arrays import Mask
+from swcrt.solvers.arrays import Floats, Mask
 
-NOT_FOR_TIME = "These figures are not adjusted for time. Treated cells come later, so their contrast is not the effect."
+NOT_FOR_TIME = (
+    "The figures under each condition are not adjusted for time. The intervention comes later than control, so their "
+    "contrast is not its effect."
+)
+ABOUT_FOLLOW_UP = (
+    "Someone is lost if they were never seen again, and is counted under the condition of the first period that they "
+    "missed. Loss that differs by condition, or depends on the outcome, can bias any method."
+)
+_LEAST_SHOWN_WHOLE = 100  # A larger amount of person-time needs no decimals.
 
 
-def _whole(number: float) -> str:
-    return format_number(number, 0 if float(number).is_integer() or number > 100 else None)
+def _amount(number: float) -> str:
+    """A count, or an amount of person-time."""
+    if float(number).is_integer() or number > _LEAST_SHOWN_WHOLE:
+        return format_number(number, decimals=0)
+    return format_number(number)
 
 
 def _size_title(trial: Trial) -> str:
-    if trial.outcome == "count":
-        return "Person-time"
-    return "Observations" if trial.is_cohort else "People"
+    """Summed denominators are not people, since one person may be in those of many periods."""
+    return "Person-time" if trial.outcome == "count" else "Observations"
 
 
 def _conditions(result: Result) -> dict[str, Mask]:
     batch = result.grid.as_randomized()
-    return {
-        "Control": batch.control[0],
-        "Treated": batch.treated[0],
-        "Transition": result.grid.trial.observed & (batch.arms[0] < 0),
-    }
+    control, treated = batch.control[0], batch.treated[0]
+    return {"Control": control, "Treated": treated, "Transition": result.grid.trial.observed & ~control & ~treated}
 
 
 def _level(trial: Trial, units: Units, cells: Mask) -> str:
@@ -44,8 +51,10 @@ def _level(trial: Trial, units: Units, cells: Mask) -> str:
     return units.format_cell(units.cell_scale * float(np.average(trial.values[cells], weights=weights)))
 
 
-def _spread(trial: Trial, cells: Mask) -> float:
-    assert trial.sizes is not None
+def _standard_deviation(trial: Trial, cells: Mask) -> float:
+    """Of everyone in these cells, from the sums of squares within and between the cells. NaN if it is not known."""
+    if trial.sizes is None or trial.sds is None:
+        return np.nan
     sizes, means = trial.sizes[cells], trial.values[cells]
     within = np.where(sizes > 1, (sizes - 1) * trial.variances[cells], 0).sum()
     between = sizes @ (means - np.average(means, weights=sizes)) ** 2
@@ -54,106 +63,130 @@ def _spread(trial: Trial, cells: Mask) -> float:
 
 def by_condition(result: Result) -> pd.DataFrame:
     trial, units, rows = result.grid.trial.as_observed, result.units, []
-    titles = {"Treated": units.names.treated, "Transition": "Transition (left out)"}
+    titles = {"Control": "Control", "Treated": units.names.treated, "Transition": "Transition (left out)"}
     for condition, cells in _conditions(result).items():
         if not cells.any():
             continue
-        row = {"Condition": titles.get(condition, condition), "Cluster-periods": _whole(cells.sum())}
+        row = {"Condition": titles[condition], "Cluster-periods": _amount(cells.sum())}
         if trial.events is not None:
-            row["Events"] = _whole(trial.events[cells].sum())
+            row["Events"] = _amount(trial.events[cells].sum())
         if trial.sizes is not None:
-            row[_size_title(trial)] = _whole(np.nansum(trial.sizes[cells]))
+            row[_size_title(trial)] = _amount(np.nansum(trial.sizes[cells]))
         row[units.cell_title] = _level(trial, units, cells)
-        if trial.sds is not None and trial.sizes is not None:
-            row["SD"] = format_number(_spread(trial, cells))
+        if trial.sds is not None:
+            row["SD"] = format_number(_standard_deviation(trial, cells))
         rows.append(row)
     return pd.DataFrame(rows)
 
 
+def under(result: Result, condition: str) -> str:
+    """What was observed under "Treated" or "Control", such as '27.0% (123 of 456)'."""
+    trial, units, cells = result.grid.trial.as_observed, result.units, _conditions(result)[condition]
+    level = _level(trial, units, cells)
+    if not cells.any():
+        return level
+    if trial.sizes is None:
+        return f"{level} {units.names.unit}".strip() + f" ({_amount(cells.sum())} cluster-periods)"
+    size = _amount(np.nansum(trial.sizes[cells]))
+    if trial.events is None:
+        spread = _standard_deviation(trial, cells)
+        details = f"n = {size}" if np.isnan(spread) else f"SD {format_number(spread)}; n = {size}"
+        return f"{level} {units.names.unit}".strip() + f" ({details})"
+    events = _amount(trial.events[cells].sum())
+    if trial.outcome == "binary":
+        return f"{level}% ({events} of {size})"
+    return f"{level} {units.rate_unit} ({events} in {size})"
+
+
 def crude_in_words(result: Result) -> str:
-    trial, units, conditions = result.grid.trial.as_observed, result.units, _conditions(result)
-    arms = {"Treated": units.names.intervention or "the intervention", "Control": "control"}
-    if not all(conditions[arm].any() for arm in arms):
+    conditions, units = _conditions(result), result.units
+    if not (conditions["Treated"].any() and conditions["Control"].any()):
         return ""
-
-    def under(arm: str) -> str:
-        cells = conditions[arm]
-        level = _level(trial, units, cells)
-        if trial.events is None or trial.sizes is None:
-            return f"{level} {units.names.unit}".strip() + f" under {arms[arm]}"
-        events, size = _whole(trial.events[cells].sum()), _whole(trial.sizes[cells].sum())
-        counts = (
-            f"{level}% ({events} of {size})"
-            if trial.outcome == "binary"
-            else f"{level} {units.rate_unit} ({events} in {size})"
-        )
-        return f"{counts} under {arms[arm]}"
-
-    measure = {"binary": "risk", "count": "rate", "continuous": "mean"}[trial.outcome]
-    return f"Not adjusted for time, the {measure} was {under('Treated')} and {under('Control')}."
+    return (
+        f"Without allowing for time, the {units.measure} was {under(result, 'Treated')} under "
+        f"{units.names.intervention or 'the intervention'} and {under(result, 'Control')} under control."
+    )
 
 
 def by_sequence_and_period(result: Result) -> tuple[pd.DataFrame, Mask]:
     """A few rows for each sequence and a column for each period, and which of those entries are treated."""
-    trial, rows, treated = result.grid.trial.as_observed, [], []
-    in_transition = _conditions(result)["Transition"]
-    used, sizes = trial.observed & ~in_transition, None if trial.sizes is None else np.nan_to_num(trial.sizes)
+    trial, in_transition = result.grid.trial.as_observed, _conditions(result)["Transition"]
+    analysed = trial.observed & ~in_transition
+    always: dict[str, Mask | Floats] = {"Clusters analysed": analysed}
+    if_any: dict[str, Mask | Floats] = {
+        "Clusters with no data": ~trial.observed,
+        "Clusters left out in transition": in_transition,
+    }
+    if trial.sizes is not None:
+        always[f"{_size_title(trial)} analysed"] = np.where(analysed, trial.sizes, 0)
+        if_any[f"{_size_title(trial)} left out"] = np.where(in_transition, trial.sizes, 0)
+    rows, shaded = [], []
     for name, members in sequences_of(trial).items():
-        counts: dict[str, np.ndarray] = {"Clusters analysed": used}
-        if sizes is not None:
-            counts[f"{_size_title(trial)} analysed"] = sizes * used
-        optional: dict[str, np.ndarray] = {
-            "Clusters with no data": ~trial.observed,
-            "Clusters left out in transition": in_transition,
-        }
-        if sizes is not None:
-            optional[f"{_size_title(trial)} left out"] = sizes * in_transition
-        counts |= {title: cells for title, cells in optional.items() if cells[members].any()}
-        for k, (title, cells) in enumerate(counts.items()):
-            rows.append([name * (k == 0), title, *map(_whole, cells[members].sum(axis=0))])
-            treated.append([False, False, *trial.treated[members][0]])
-    return pd.DataFrame(rows, columns=["Sequence", "Count", *trial.periods]), np.array(treated)
+        counts = always | {title: cells for title, cells in if_any.items() if cells[members].any()}
+        for place, (title, cells) in enumerate(counts.items()):
+            rows.append([name if place == 0 else "", title, *map(_amount, np.nansum(cells[members], axis=0))])
+            shaded.append([False, False, *trial.treated[members][0]])
+    return pd.DataFrame(rows, columns=["Sequence", "Count", *trial.periods]), np.array(shaded)
+
+
+def follow_up_in_words(trial: Trial) -> str:
+    """Who was lost from a cohort, by condition. Empty for any other trial."""
+    return "" if trial.follow_up is None else trial.follow_up.describe()
+
+
+def follow_up_table(trial: Trial, names: Names) -> pd.DataFrame:
+    """Those lost from a cohort under each condition. It has no rows for any other trial."""
+    rows = []
+    if (cohort := trial.follow_up) is not None and cohort.is_followed:
+        conditions = (
+            ("Control", cohort.due_on_control, cohort.lost_on_control),
+            (names.treated, cohort.due_on_treatment, cohort.lost_on_treatment),
+        )
+        for title, due, lost in conditions:
+            rows.append([title, _amount(due), _amount(lost), format_number(100 * lost / due if due else np.nan, 1)])
+    return pd.DataFrame(rows, columns=["Condition", "Follow-up visits due", "People lost", "Lost in a period (%)"])
 
 
 def trend_table(result: Result) -> pd.DataFrame:
-    """By period: the level on control, and the level that CPI fits without the intervention."""
-    units, control = result.units, _conditions(result)["Control"]
-    fitted, periods = result.grid.once(time_trend), result.grid.trial.periods
-    in_period = [control & (np.arange(len(periods)) == j) for j in range(len(periods))]
+    """By period: the level on control, and the level that the mixed model fits without the intervention."""
+    trial, units, control = result.grid.trial, result.units, _conditions(result)["Control"]
+    places = np.arange(len(trial.periods))
+    fitted = units.cell_scale * result.grid.once(time_trend)
     columns = {
-        "Period": periods,
-        "Under control": [_level(result.grid.trial, units, cells) for cells in in_period],
-        "Fitted without the intervention": [units.format_cell(units.cell_scale * level) for level in fitted],
+        "Period": trial.periods,
+        "Under control": [_level(trial, units, control & (places == period)) for period in places],
+        "Fitted without the intervention": [units.format_cell(level) for level in fitted],
     }
     return pd.DataFrame(columns)
 
 
+def _group_title(group: str, by: str, names: Names) -> str:
+    if by == "condition":
+        return names.treated if group == CONDITIONS[1] else group
+    return "Never starts" if group == "never" else f"Starts in {group}"
+
+
+def _characteristic(name: str, level: str, groups: pd.DataFrame) -> list[str]:
+    """Its title and an entry for each group: a count (%) for a level of a category, or a mean (SD)."""
+    if level:
+        shares = zip(groups["count"], 100 * groups["mean"], strict=True)
+        return [f"{name}: {level}", *(f"{_amount(count)} ({format_number(share, 1)}%)" for count, share in shares)]
+    moments = zip(groups["mean"], groups["sd"], strict=True)
+    return [f"{name}, mean (SD)", *(f"{format_number(mean)} ({format_number(sd)})" for mean, sd in moments)]
+
+
 def baseline_table(baseline: pd.DataFrame, by: str, names: Names) -> pd.DataFrame:
-    """By "condition" or by "sequence": mean (SD), or count (%)."""
+    """By "condition" or by "sequence", with standardised differences in place of tests."""
     chosen = baseline[baseline["by"] == by]
     groups = chosen.drop_duplicates("group")
-    titles = [
-        {CONDITIONS[1]: names.treated}.get(group, group)
-        if by == "condition"
-        else "Never starts"
-        if group == "never"
-        else f"Starts in {group}"
-        for group in groups["group"]
-    ]
-    sizes = {"People": groups["observations"]}
+    rows = [["Observations", *map(_amount, groups["observations"]), ""]]
     if groups["people"].notna().any():
-        sizes = {"People": groups["people"], "Observations": groups["observations"]}
-    rows = [[title, *map(_whole, counts), ""] for title, counts in sizes.items()]
+        rows.insert(0, ["People", *map(_amount, groups["people"]), ""])
     for (name, level), found in chosen.groupby(["characteristic", "level"], sort=False):
-        if level:
-            entries = [
-                f"{_whole(row['count'])} ({format_number(100 * row['mean'], 1)}%)" for _, row in found.iterrows()
-            ]
-        else:
-            entries = [f"{format_number(row['mean'])} ({format_number(row['sd'])})" for _, row in found.iterrows()]
         differences = found["standardised_difference"]
         difference = differences.iloc[-1] if by == "condition" else differences.abs().max()
-        rows.append([f"{name}: {level}" if level else f"{name}, mean (SD)", *entries, format_number(difference, 2)])
+        rows.append([*_characteristic(name, level, found), format_number(difference, 2)])
+    titles = [_group_title(group, by, names) for group in groups["group"]]
     last = "Standardised difference" if by == "condition" else "Largest standardised difference from the rest"
     return pd.DataFrame(rows, columns=["Characteristic", *titles, last])
 

@@ -1,49 +1,28 @@
 """A Python script that repeats an analysis. Users' text enters it only through `repr`."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from pprint import pformat
+from textwrap import indent
 
 import numpy as np
 
 from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
+from swcrt.analysis.outcomes import Outcomes
+from swcrt.analysis.settings import Settings
+from swcrt.analysis.subgroups import Subgroup
+from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import plain_columns
+from swcrt.reading.dataset import COVARIATE, cells_of, plain_columns
 from swcrt.reading.saved import Saved
+from swcrt.solvers.arrays import Floats
 from swcrt.version import __version__
 
+_WIDTH = 100
+_OF_A_COHORT = ("follow_up", "person_variance", "residual_variance")
 
-def _method(method: AnyMethod) -> str:
-    if is_standard(method):
-        return repr(method.name)
-    if isinstance(method, Ensemble):
-        parts = ", ".join(f"({_method(part)}, {weight!r})" for part, weight in method.parts)
-        return f"swcrt.Ensemble([{parts}], name={method.name!r})"
-    options = (f"{field.name}={value!r}" for field in fields(method)[1:] if (value := getattr(method, field.name)))
-    return f"swcrt.Method({method.code!r}, {', '.join(options)})"
-
-
-def _arguments(options: dict[str, object]) -> str:
-    return "".join(f"    {name}={value!r},\n" for name, value in options.items())
-
-
-def _from_people(trial: Trial) -> str:
-    """The script holds no rows of people, so it is given what was found from them."""
-    found = f"    sampling={trial.sampling!r},\n" * trial.is_cohort
-    if trial.adjusted_for:
-        found += f"    adjusted_for={trial.adjusted_for!r},\n    unadjusted=trial,\n"
-        for name in ("values", "events", "sizes", "sds"):
-            if (cells := getattr(trial, name)) is not None:
-                rows = [[None if np.isnan(x) else x for x in row] for row in cells.tolist()]
-                found += f"    {name}=np.array(\n{pformat(rows, compact=True, width=110)}, dtype=float),\n"
-    return found and f"# What the rows of people showed.\ntrial = replace(\n    trial,\n{found})\n"
-
-
-def python_script(saved: Saved) -> str:
-    settings, (cells, reading) = saved.settings, saved.dataset.for_from_cells
-    options = {field.name: getattr(settings, field.name) for field in fields(settings) if field.name != "methods"}
-    if (allowed := settings.allocations) is not None:
-        options["allocations"] = dict(zip(allowed.clusters, map(list, zip(*allowed.rows, strict=True)), strict=True))
-    script = f'''"""Repeats an analysis made with swcrt {__version__}. Run it with Python, where swcrt is installed."""
+_OPENING = f'''\
+"""Repeats an analysis made with swcrt {__version__}. Run it with Python, where that is installed."""
 
 import sys
 from dataclasses import replace
@@ -52,29 +31,144 @@ import numpy as np
 import pandas as pd
 
 import swcrt
-
+'''
+_ESCAPING = """\
 # A console that lacks some of the letters in a name shows their codes, and does not stop.
 if hasattr(sys.stdout, "reconfigure"):
     sys.stdout.reconfigure(errors="backslashreplace")
-
-# {"Simulated data" if saved.dataset.simulated else "The trial's cell summaries"}: a row for each cluster and period.
-cells = pd.DataFrame(
-{pformat(plain_columns(cells), compact=True, width=110, sort_dicts=False)}
-)
-trial = swcrt.Trial.from_cells(
-    cells,
-{_arguments(reading)})
-{_from_people(saved.dataset.trial)}options = dict(
-{_arguments(options)})
-methods = [{", ".join(map(_method, settings.methods))}]
-
-# Estimates and limits are on the link scale: a difference, log ratio or log odds ratio.
-result = swcrt.analyze(trial, methods, **options)
+"""
+_PRINTING = """\
 print(result.table.to_string(), *result.notes, *result.checks["message"], sep="\\n")
-'''
+
+# The primary method's interval that holds if the effect varies with time or by cluster.
+print(result.jackknife_of(result.table.index[:1]).to_string())
+"""
+_BY_TIME = """\
+# The effect by time on treatment.
+for terms in ("ETI", "SC", "NPWP"):
+    try:
+        curve = swcrt.effect_by_time(trial, terms, contrast=contrast, **options)
+        print(terms, curve.table.drop("average").to_string(), sep="\\n")
+    except swcrt.DataError as error:
+        print(terms, error)
+"""
+_DIAGNOSTICS = """\
+# Every estimate without each cluster in turn, and the jackknife that follows from those.
+print(swcrt.leave_one_out(result).to_string(), result.jackknife.to_string(), sep="\\n")
+"""
+
+
+def _literal(value: object) -> str:
+    return pformat(value, compact=True, width=_WIDTH, sort_dicts=False)
+
+
+def _bracketed(opening: str, items: list[str], closing: str) -> str:
+    lines = "".join(f"{item},\n" for item in items)
+    return f"{opening}\n{indent(lines, '    ')}{closing}"
+
+
+def _call(function: str, *arguments: str, **keywords: str) -> str:
+    """Each argument is already source code."""
+    return _bracketed(f"{function}(", [*arguments, *(f"{name}={value}" for name, value in keywords.items())], ")")
+
+
+def _dictionary(values: Mapping[str, str]) -> str:
+    return _bracketed("{", [f"{key!r}: {value}" for key, value in values.items()], "}")
+
+
+def _array(values: Floats) -> str:
+    with_blanks = values.astype(object)
+    with_blanks[np.isnan(values)] = None
+    return _call("np.array", _literal(with_blanks.tolist()), dtype="float")
+
+
+def _method(method: AnyMethod) -> str:
+    is_usual = method == method.with_inference(None)
+    if is_standard(method) and is_usual:
+        return repr(method.name)
+    options = [] if is_usual else [f"inference={method.inference!r}"]
+    if isinstance(method, Ensemble):
+        parts = ", ".join(f"({_method(part)}, {weight!r})" for part, weight in method.parts)
+        return f"swcrt.Ensemble([{parts}], {', '.join([f'name={method.name!r}', *options])})"
+    for name in ("name", "weighting", "period_weights", "cluster_weights", "time_weights"):
+        if value := getattr(method, name):
+            options.append(f"{name}={value!r}")
+    return f"swcrt.Method({method.code!r}, {', '.join(options)})"
+
+
+def _trial(trial: Trial | DataError) -> str:
+    """The cells as a table, and then what no cell can tell. The script holds no rows of people."""
+    if isinstance(trial, DataError):
+        return _call("swcrt.DataError", *map(repr, trial.problems))
+    if trial.unadjusted is not None:
+        grids = {name: getattr(trial, name) for name in ("values", "events", "sizes", "sds")}
+        adjusted = {name: _array(grid) for name, grid in grids.items() if grid is not None}
+        adjusted |= {"adjusted_for": repr(trial.adjusted_for), "person_effects": repr(trial.person_effects)}
+        return _call("replace", f"observed := {_trial(trial.unadjusted)}", unadjusted="observed", **adjusted)
+
+    cells = cells_of(trial).drop(columns=[COVARIATE + name for name in trial.covariates])
+    table = _call("pd.DataFrame", _literal(plain_columns(cells)))
+    source = _call("swcrt.Trial.from_cells", table, period_order=_literal(list(trial.periods)), lag=repr(trial.lag))
+    more = {}
+    if trial.covariates:
+        more["covariates"] = _dictionary({name: _array(values) for name, values in trial.covariates.items()})
+    if trial.is_cohort:
+        more |= {name: repr(getattr(trial, name)) for name in ("sampling", *_OF_A_COHORT)}
+    return _call("replace", source, **more) if more else source
+
+
+def _subgroup(subgroup: Subgroup) -> str:
+    levels = {name: _trial(level) for name, level in subgroup.levels.items()}
+    return _call("Subgroup", repr(subgroup.column), _dictionary(levels))
+
+
+def _settings(settings: Settings) -> str:
+    options = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    del options["methods"], options["contrast"]
+    if (allowed := settings.allocations) is not None:
+        options["allocations"] = {
+            cluster: [row[i] for row in allowed.rows] for i, cluster in enumerate(allowed.clusters)
+        }
+    return (
+        f"methods = [{', '.join(map(_method, settings.methods))}]\n"
+        f"contrast = {settings.contrast!r}\n"
+        f"options = {_call('dict', **{name: _literal(value) for name, value in options.items()})}\n"
+    )
+
+
+def _several_outcomes(outcomes: Outcomes, contrasts: Mapping[str, str]) -> str:
+    primary = outcomes.primary_name
+    trials = {name: "trial" if name == primary else _trial(found) for name, found in outcomes.found.items()}
+    subgroups = _bracketed("(", [_subgroup(subgroup) for subgroup in outcomes.subgroups], ")")
+    return f"""\
+# The other outcomes, and the primary one in each subgroup, likewise.
+outcomes = {_call("Outcomes", _dictionary(trials), subgroups)}
+
+results = swcrt.analyze_outcomes(outcomes, methods, contrast={dict(contrasts)!r}, **options)
+print(results)
+result = results[{primary!r}]"""
+
+
+def python_script(saved: Saved) -> str:
+    """It holds the cells of every outcome and subgroup, and the settings."""
+    outcomes, imports = saved.dataset.outcomes, []
+    analysis = "result = swcrt.analyze(trial, methods, contrast=contrast, **options)"
+    if len(outcomes) > 1 or outcomes.subgroups:
+        imports += ["from swcrt.analysis.outcomes import Outcomes", "from swcrt.analysis.subgroups import Subgroup"]
+        analysis = _several_outcomes(outcomes, saved.contrasts)
+    if any(isinstance(trial, Trial) and trial.is_cohort for trial in outcomes.found.values()):
+        imports.append("from swcrt.core.trial import FollowUp")
+    data = "Simulated data" if saved.dataset.simulated else "The trial's cell summaries"
+    parts = [
+        _OPENING + "".join(f"{line}\n" for line in imports),
+        _ESCAPING,
+        f"# {data}: a row for each cluster and period.\ntrial = {_trial(outcomes.primary)}\n",
+        "# Estimates and limits will be on the link scale: a difference, log ratio or log odds ratio.\n"
+        + _settings(saved.settings),
+        f"{analysis}\n{_PRINTING}",
+    ]
     if "by_time" in saved.extras:
-        script += 'for terms in ("ETI", "SC", "NPWP"):\n'
-        script += "    print(swcrt.effect_by_time(trial, terms, **options).table.to_string())\n"
+        parts.append(_BY_TIME)
     if "diagnostics" in saved.extras:
-        script += "print(swcrt.leave_one_out(result).to_string())\n"
-    return script
+        parts.append(_DIAGNOSTICS)
+    return "\n".join(parts)

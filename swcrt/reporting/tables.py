@@ -1,87 +1,115 @@
 """The results table as people read it, and tables as spreadsheets open them."""
 
-import numpy as np
 import pandas as pd
 
+from swcrt.analysis.by_time import AVERAGE
+from swcrt.analysis.caveats import methods_that_match
 from swcrt.analysis.diagnostics import ModelChecks
 from swcrt.analysis.result import MethodResult, Result
-from swcrt.analysis.units import Units, format_level, format_number, format_p
+from swcrt.analysis.units import Units, capitalised, format_level, format_number, format_p
 from swcrt.core.labels import as_text
 from swcrt.core.wording import continuing
+from swcrt.reporting.prose import estimand_of, in_full, kind_of_odds_ratio, named
 from swcrt.simulation.study import Study
 from swcrt.version import __version__
 
 
+def _permutations_used(result: Result, name: str) -> str:
+    test = result.tests.loc[name]
+    count = f"{test['assignments']:,}"
+    if test["exact"]:
+        return f"exact, all {count}" if result.is_exact else f"all {count}"
+    if test["assignments"] < len(result.assignments):
+        count += f" of {len(result.assignments):,} so far"
+    return f"sampled, {count} (±{test['monte_carlo_error']:.3f})"
+
+
 def inference_of(result: Result, found: MethodResult) -> str:
+    """How a method was tested, in a few words."""
     if found.assessment is None:
         return "preparing"
-    if np.isnan(found.estimate):
+    if not found.has_estimate:
         return "no estimate: see the notes"
     if found.method.inference == "wald":
         return "Wald"
     if found.method.inference == "robust":
         return f"robust t, {found.assessment.degrees_of_freedom:,.0f} df"
+    if found.method.inference == "jackknife":
+        return "jackknife"
     if not found.permuted.size:
         return "not run"
-    test = result.tests.loc[found.method.name]
-    if test["exact"]:
-        return "exact, " * result.is_exact + f"all {test['assignments']:,}"
-    part = "" if test["assignments"] == len(result.assignments) else f" of {len(result.assignments):,} so far"
-    return f"sampled, {test['assignments']:,}{part} (±{test['monte_carlo_error']:.3f})"
+    return _permutations_used(result, found.method.name)
+
+
+def _figures(result: Result, table: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns of estimates, intervals and p-values for a table like `result.table`."""
+    units = result.units
+    title = f"Adjusted {continuing(units.title)}" if result.grid.trial.adjusted_for else units.title
+    intervals = map(units.format_interval, table["ci_low"], table["ci_high"])
+    return {
+        title: [units.format(estimate) for estimate in table["estimate"]],
+        f"{format_level(result.settings.level)} interval": list(intervals),
+        "p": [format_p(p_value, result.test.alpha) for p_value in table["p_value"]],
+    }
+
+
+def _method_names(result: Result) -> list[str]:
+    return [named(found.method) for found in result.methods]
 
 
 def readable_table(result: Result) -> pd.DataFrame:
-    units, alpha = result.units, result.test.alpha
-    rows = [
-        {
-            "Method": found.method.name,
-            "Description": found.method.label,
-            units.title: units.format(row.estimate),
-            f"{format_level(result.settings.level)} interval": units.format_interval(row.ci_low, row.ci_high),
-            "p": format_p(row.p_value, alpha),
-            "Test": inference_of(result, found),
-        }
-        for found, row in zip(result.methods, result.table.itertuples(), strict=True)
-    ]
-    table = pd.DataFrame(rows)
-    if result.grid.trial.adjusted_for:
-        table.insert(5, "Unadjusted", list(map(units.format, result.unadjusted)))
-        table = table.rename(columns={units.title: f"Adjusted {continuing(units.title)}"})
-    return table
+    """A row for each method, in the user's units."""
+    columns = {"Method": _method_names(result), **_figures(result, result.table)}
+    if result.grid.trial.unadjusted is not None:
+        columns["Unadjusted"] = [result.units.format(estimate) for estimate in result.unadjusted]
+    columns["Test"] = [inference_of(result, found) for found in result.methods]
+    return pd.DataFrame(columns)
 
 
-def both_scales_table(result: Result, other: Result) -> pd.DataFrame:
-    """The primary method of each, with the absolute effect first."""
-    rows = []
-    for found in sorted((result, other), key=lambda found: found.units.is_ratio):
-        units, row = found.units, found.table.iloc[0]
-        interval, p_value = units.format_interval(row.ci_low, row.ci_high), format_p(row.p_value, found.test.alpha)
-        rows.append((units.title, units.format(row.estimate), interval, p_value))
-    return pd.DataFrame(rows, columns=["Measure", "Estimate", f"{format_level(result.settings.level)} interval", "p"])
+def jackknife_table(result: Result) -> pd.DataFrame:
+    """Every method with its jackknife interval. It finishes their jackknives."""
+    return pd.DataFrame({"Method": _method_names(result), **_figures(result, result.jackknife)})
+
+
+def estimands_table(result: Result) -> pd.DataFrame:
+    """What each method estimates, and on the odds ratio scale, whether that is for a cluster or the population."""
+    methods = result.settings.methods
+    columns = {
+        "Method": _method_names(result),
+        "Estimates": [capitalised(estimand_of(m, result.grid)) for m in methods],
+    }
+    if result.settings.contrast == "odds_ratio":
+        columns["Odds ratio"] = [capitalised(kind_of_odds_ratio(method)) for method in methods]
+    return pd.DataFrame(columns)
 
 
 def time_weights_table(weights: pd.DataFrame) -> pd.DataFrame:
-    shown = (100 * weights.T).round().add(0).map(format_number, decimals=0)  # adding 0 makes -0 plain
-    return shown.rename(columns=str).rename_axis(index="Method", columns=None).reset_index()
+    """`weights` is times on treatment by methods."""
+    percentages = (100 * weights.T).map(format_number, decimals=0)
+    return percentages.rename(columns=str).rename_axis(index="Method", columns=None).reset_index()
 
 
 def settings_table(result: Result) -> pd.DataFrame:
-    settings, allowed = result.settings, result.settings.allocations
+    """Only those that bore on this analysis."""
+    settings = result.settings
     rows = {
-        "Methods": ", ".join(method.name for method in settings.methods),
+        "Methods": ", ".join(f"{method.name} ({method.inference})" for method in settings.methods),
         "Contrast": settings.contrast,
         "Level": format_level(settings.level),
         "Alternative": settings.alternative,
-        "Permutations asked for": f"{settings.permutations:,}",
-        "Seed": settings.seed,
-        "Lag": result.grid.lag,
-        "Anticipation": settings.anticipation,
-        "Covariates matched on": ", ".join(settings.covariates) or "none",
-        "Covariates adjusted for": ", ".join(result.grid.trial.adjusted_for) or "none",
-        "Allowed allocations": "any" if allowed is None else f"a list of {len(allowed.rows):,}",
-        "Version of swcrt": __version__,
     }
-    return pd.DataFrame({"Setting": list(rows), "Value": list(map(str, rows.values()))})
+    if settings.permutes:
+        rows |= {"Permutations asked for": f"{settings.permutations:,}", "Seed": str(settings.seed)}
+    if settings.permutes and settings.allocations is not None:
+        rows["Allowed allocations"] = f"a list of {len(settings.allocations.rows):,}"
+    rows |= {"Lag": str(result.grid.lag), "Anticipation": str(settings.anticipation)}
+    if settings.covariates:
+        users = in_full(methods_that_match(settings)) or "no method"
+        rows["Covariates of clusters"] = f"{', '.join(settings.covariates)}: used by {users}"
+    if result.grid.trial.adjusted_for:
+        rows["Covariates of people"] = f"{', '.join(result.grid.trial.adjusted_for)}: adjusted for in every method"
+    rows["Version of swcrt"] = __version__
+    return pd.DataFrame({"Setting": list(rows), "Value": list(rows.values())})
 
 
 def full_table(result: Result) -> pd.DataFrame:
@@ -93,12 +121,13 @@ def full_table(result: Result) -> pd.DataFrame:
     table["reported_as"] = units.title
     table["test"] = [inference_of(result, found) for found in result.methods]
     table["se_used_by_test"] = [found.method.inference != "permutation" for found in result.methods]
-    if result.grid.trial.adjusted_for:
+    if result.grid.trial.unadjusted is not None:
         table["unadjusted_estimate"] = result.unadjusted
     return table.reset_index()
 
 
 def to_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula is guarded."""
     safe = table.rename(columns=as_text)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].map(as_text)
@@ -106,6 +135,7 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def terms_table(terms: pd.DataFrame, units: Units) -> pd.DataFrame:
+    """The terms of one method's weighted mean, as numbers in the user's units."""
     shown = terms.drop(columns=["observed", "synthetic"], errors="ignore")
     if "estimate" in shown:
         shown["estimate"] = units.shown(shown["estimate"])
@@ -134,14 +164,17 @@ def balance_table(balance: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_time_table(curves: dict[str, Result]) -> pd.DataFrame:
-    parts = [readable_table(curve).assign(Description=terms) for terms, curve in curves.items()]
-    return pd.concat(parts, ignore_index=True).rename(columns={"Method": "Periods treated", "Description": "Curve"})
+    """A curve's own average is left out, as it would rival the estimates under another weighting."""
+    parts = []
+    for terms, curve in curves.items():
+        times = curve.table.drop(AVERAGE)
+        parts.append(pd.DataFrame({"Curve": terms, "Periods on treatment": times.index, **_figures(curve, times)}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def normality_table(checks: ModelChecks) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"Test of normal cluster effects": checks.normality.index, "p": map(format_p, checks.normality)}
-    )
+    p_values = [format_p(p_value) for p_value in checks.normality]
+    return pd.DataFrame({"Test of normal cluster effects": checks.normality.index, "p": p_values})
 
 
 def influence_table(result: Result, left_out: pd.DataFrame) -> pd.DataFrame:

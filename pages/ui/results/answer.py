@@ -15,6 +15,7 @@ from pages.ui.state import Run
 from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Names
+from swcrt.core.notes import Kind
 from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips
@@ -106,7 +107,7 @@ class Answer:
             adjustment = prose.adjustment(result.grid.trial, result.settings.contrast)
             self._headline.markdown(f"**{plain(prose.headline(result))}** {plain(adjustment)}")
             _show_estimates(result, self._table)
-            notes = prose.other_notes(result)
+            notes = prose.notes_of(result, Kind.CAUTION, Kind.REMARK, Kind.BOOKKEEPING)
             self._notes.markdown(f"**Notes**\n\n{bullets(notes)}" if notes else "")
         for name, count in result.tests["assignments"].items():
             if name in self._histograms:

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.ui.caps import check_by_time
 from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.frame import wait_for
-from pages.ui.live import Collecting, Together, drive
+from pages.ui.live import Together, drive
 from pages.ui.state import Run, Workspace
 from pages.ui.widgets import bound
 from swcrt.analysis.diagnostics import LOW_POWER
@@ -88,12 +88,12 @@ def _show_model_checks(further: SecondaryAnalyses, model: str) -> None:
 def _show_influence(run: Run, further: SecondaryAnalyses) -> None:
     result = further.result
     st.markdown("**Does one cluster drive the result?**")
-    work = Collecting(further.leaving_out, len(result.grid.trial.clusters), further.left_out_so_far)
+    work = result.jackknife_work()
     drive(work, run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
     chart, table = st.columns(2)
-    show_chart(diagnostics.influence(result, further.left_out, result.units), "Estimates without each cluster", chart)
+    show_chart(diagnostics.influence(result, work.table, result.units), "Estimates without each cluster", chart)
     chart.caption("Each dot leaves out one cluster. The bar uses them all.")
-    show_table(tables.influence_table(result, further.left_out), table)
+    show_table(tables.influence_table(result, work.table), table)
 
 
 def show_diagnostics(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:

@@ -16,9 +16,10 @@ from pages.ui.state import Run, Workspace
 from pages.ui.widgets import bound_field, download
 from swcrt.core.errors import DataError
 from swcrt.reading.saved import save
-from swcrt.reporting import descriptives, manuscript, tables
+from swcrt.reporting import descriptives, methods_section, results_section, tables
 from swcrt.reporting.charts import printing
 from swcrt.reporting.files import report_bytes
+from swcrt.reporting.outcomes import with_primary
 from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
@@ -86,10 +87,10 @@ def show_manuscript(workspace: Workspace, run: Run, further: SecondaryAnalyses) 
         st.info("The paragraphs, figures and files come with a finished run.")
         return
     result, saved, stem, references = further.result, workspace.saved, _stem(workspace), References()
-    st.markdown(f"**Methods.** {plain(manuscript.methods_paragraph(result, references))}")
+    st.markdown(f"**Methods.** {plain(' '.join(methods_section.methods_paragraphs(with_primary(result), references)))}")
     run.switch.on = True
-    drive(Together(list(further.reanalyses.values())), run.switch, st.empty(), lambda: "Writing the results.")
-    st.markdown(f"**Results.** {plain(manuscript.results_paragraph(further))}")
+    drive(Together(further.work()), run.switch, st.empty(), lambda: "Writing the results.")
+    st.markdown(f"**Results.** {plain(' '.join(results_section.results_paragraphs(further, with_primary(result))))}")
     st.caption("  \n".join(map(plain, references.entries)))
     with st.container(horizontal=True):
         _show_figure_files("Design diagram", partial(printing.design_diagram, result.grid, result.units.names), stem)

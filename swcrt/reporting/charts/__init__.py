@@ -1,1 +1,1 @@
-"""Results in, Altair charts out."""
+"""Every chart, as an Altair specification that a page shows and `printing` draws for a document."""

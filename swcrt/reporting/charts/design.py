@@ -9,36 +9,51 @@ import pandas as pd
 from swcrt.analysis.design import arm_means, cell_table
 from swcrt.analysis.units import Names, Units
 from swcrt.core.trial import Trial
-from swcrt.reporting.charts.style import NEUTRAL, STATES, TREATED, colours, period_axis
+from swcrt.reporting.charts.style import (
+    MOST_LABELS,
+    NEUTRAL,
+    STATES,
+    TREATED,
+    colours,
+    has_slanted_labels,
+    period_axis,
+    state_labels,
+)
 from swcrt.solvers.arrays import Ints
 
 _UNNAMED = Names()
-_MOST_NAMED = 40  # clusters that can be labelled legibly
+_MOST_NAMED = 40  # Clusters that can be labelled legibly.
+_MOST_TALL_ROWS = 24  # Up to this many clusters, a row is tall enough to hold a number.
+# In pixels.
+_TALL_ROW, _SHORT_ROW, _LEAST_NAMED_ROW = 26, 17, 13
+_TALLEST_GRID = 660
 
 
 def has_room_for_text(trial: Trial) -> bool:
-    return len(trial.clusters) <= 24 and len(trial.periods) <= 14
+    return len(trial.clusters) <= _MOST_TALL_ROWS and len(trial.periods) <= MOST_LABELS
 
 
 def _rows_height(trial: Trial) -> int:
     count = len(trial.clusters)
-    return min(count * (26 if count <= 24 else 17), 660)
+    row = _TALL_ROW if count <= _MOST_TALL_ROWS else _SHORT_ROW
+    return min(count * row, _TALLEST_GRID)
 
 
 def grid_chart(trial: Trial, cells: pd.DataFrame, height: int | None = None) -> alt.Chart:
     """An empty clusters x periods chart of `cells`, which come from `cell_table`."""
-    rows = cells["cluster"].where(cells["stratum"] == "", cells["stratum"] + " · " + cells["cluster"])
-    count = len(trial.clusters)
-    named = count <= _MOST_NAMED and (height is None or height / count >= 13)
-    title = "Stratum · cluster" if trial.strata else "Cluster"
+    rows, title = cells["cluster"], "Cluster"
+    if trial.strata:
+        rows, title = cells["stratum"] + " · " + cells["cluster"], "Stratum · cluster"
+    count, height = len(trial.clusters), height or _rows_height(trial)
+    is_named = count <= _MOST_NAMED and height / count >= _LEAST_NAMED_ROW
     y = alt.Y(
         "row:O",
-        scale=alt.Scale(domain=rows.unique().tolist(), paddingInner=0.08 * named),
-        axis=alt.Axis(labels=named, ticks=False, labelOverlap=False),
-        title=title if named else f"{count:,} clusters",
+        scale=alt.Scale(domain=rows.unique().tolist(), paddingInner=0.08 if is_named else 0),
+        axis=alt.Axis(labels=is_named, ticks=False, labelOverlap=False),
+        title=title if is_named else f"{count:,} clusters",
     )
-    height = height or _rows_height(trial)
-    chart = alt.Chart(cells.assign(row=rows), height=height + (115 if max(map(len, trial.periods)) > 4 else 80))
+    axis_and_legend = 115 if has_slanted_labels(trial.periods) else 80
+    chart = alt.Chart(cells.assign(row=rows), height=height + axis_and_legend)
     return chart.encode(x=period_axis(trial.periods), y=y)
 
 
@@ -49,21 +64,20 @@ def start_marks(base: alt.Chart, colour: str) -> alt.Chart:
 
 def _tooltip(trial: Trial, *more: Any) -> list[Any]:
     fields = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("cluster", "period", "state")]
-    return [
-        *fields,
-        *([] if trial.sizes is None else [alt.Tooltip("size:Q", title="Size", format=",~f")]),
-        *more,
-    ]
+    if trial.sizes is not None:
+        fields.append(alt.Tooltip("size:Q", title="Size", format=",~f"))
+    return [*fields, *more]
 
 
 def _outcomes(trial: Trial, names: Names) -> tuple[pd.DataFrame, Units, alt.Tooltip]:
+    """The cells with their values in the user's units, those units, and a tooltip that gives the value."""
     cells, units = cell_table(trial), Units(trial.outcome, "difference", names)
     cells["value"] *= units.cell_scale
     return cells, units, alt.Tooltip("value:Q", title=units.cell_title, format=".3~r")
 
 
 def _state_colours(present: Any, names: Names) -> alt.Color:
-    legend = alt.Legend(labelExpr=names.legend_labels) if names.intervention else alt.Undefined
+    legend = alt.Legend(labelExpr=state_labels(names)) if names.intervention else alt.Undefined
     return colours("state", STATES, present, legend=legend)
 
 
@@ -88,6 +102,7 @@ def wedge(
 
 
 def heat_map(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
+    """Each cell's outcome as a shade, with a bar where its cluster starts."""
     cells, units, value = _outcomes(trial, names)
     base = grid_chart(trial, cells)
     colour = alt.Color("value:Q", scale=alt.Scale(scheme="cividis"), title=units.cell_title)
@@ -105,6 +120,7 @@ def with_fixed_rows(chart: alt.TopLevelMixin, trial: Trial) -> alt.TopLevelMixin
 
 
 def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380) -> alt.TopLevelMixin:
+    """Each cluster's outcome over time. A thin grey line bridges its control and treated parts."""
     cells, units, value = _outcomes(trial, names)
     cells = cells.dropna(subset="value")
     crowded = len(trial.clusters) > _MOST_NAMED
@@ -119,6 +135,7 @@ def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380) -> alt.TopLe
 
 
 def arms(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
+    """The mean of each arm in each period, beside the dashed means that ignore time."""
     units = Units(trial.outcome, "difference", names)
     by_period, overall = arm_means(trial)
     y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))

@@ -19,9 +19,11 @@ from swcrt.reporting.charts.style import (
 )
 
 _CLUSTER = alt.Tooltip("cluster:N", title="Cluster")
+_MOST_DRAWN_BOLDLY = 40  # Clusters. More are drawn faintly, so that their overlap shows.
 
 
 def quantiles(checks: ModelChecks) -> alt.TopLevelMixin:
+    """The predicted cluster effects against the normal distribution that the model assumes."""
     base = alt.Chart(checks.cluster_effects, height=320).encode(x=alt.X("normal_quantile:Q", title="Normal quantile"))
     y = alt.Y("standardised:Q", title="Standardised cluster effect")
     points = base.mark_circle(size=70, color=FAMILIES["Mixed model"]).encode(y=y, tooltip=[_CLUSTER])
@@ -32,7 +34,8 @@ def quantiles(checks: ModelChecks) -> alt.TopLevelMixin:
 
 
 def residuals(checks: ModelChecks, trial: Trial) -> alt.TopLevelMixin:
-    crowded = len(trial.clusters) > 40
+    """Each cluster's residuals over time. Lines that drift apart show trends that the model lacks."""
+    crowded = len(trial.clusters) > _MOST_DRAWN_BOLDLY
     base = alt.Chart(checks.residuals, height=320).encode(
         x=period_axis(trial.periods),
         y=alt.Y("residual:Q", title="Standardised residual"),
@@ -48,14 +51,10 @@ def residuals(checks: ModelChecks, trial: Trial) -> alt.TopLevelMixin:
 
 
 def influence(result: Result, left_out: pd.DataFrame, units: Units) -> alt.TopLevelMixin:
+    """A dot for each estimate without one cluster, and a bar for the estimate with them all."""
     methods = [method for method in result.settings.methods if method.name in left_out]
-    rows = (
-        units.shown(left_out)
-        .rename_axis(index="cluster", columns="method")
-        .stack()
-        .dropna()
-        .reset_index(name="estimate")
-    )
+    shown = units.shown(left_out).rename_axis(index="cluster", columns="method")
+    rows = shown.stack().dropna().reset_index(name="estimate")
     whole = units.shown(result.table["estimate"].dropna()).reset_index()
     ends = [*rows["estimate"], *whole["estimate"], units.null]
     axis = effect_axis(units, ends)

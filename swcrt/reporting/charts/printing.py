@@ -1,7 +1,6 @@
 """Figures for a journal: legible in greyscale, and drawn as SVG or PNG at print size."""
 
 import json
-import re
 from typing import Any
 
 import altair as alt
@@ -12,31 +11,34 @@ from swcrt.analysis.design import sequences_of
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Names
 from swcrt.core.grid import Grid
+from swcrt.core.labels import clean_text
 from swcrt.core.wording import counted
-from swcrt.reporting.charts.results import drawable, open_ends
-from swcrt.reporting.charts.style import effect_axis, effect_scale, method_axis, period_axis, reference_line, to_spec
+from swcrt.reporting.charts.results import forest_plot
+from swcrt.reporting.charts.style import has_slanted_labels, period_axis, state_labels, to_spec
+from swcrt.reporting.prose import named
 
-WIDTH = 642  # pixels at 96 an inch: 170 mm, the width of a journal's page
+PIXELS_AN_INCH = 96
+WIDTH = 642  # Pixels: 170 mm, the width of a journal's page.
 _DOTS_AN_INCH = 300
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_CONVERTERS_PIXELS_AN_INCH = 72
 _TALLEST = 640
+_SHADES = {"Control": "#ffffff", "Transition": "#bdbdbd", "Treated": "#404040"}
 
 
-def printable(text: str) -> str:
-    """SVG and Word cannot hold control characters, so each shows as the mark for an unknown one."""
-    return _NOT_IN_XML.sub("\ufffd", text)
+def _cleaned(part: Any) -> Any:
+    """Names are cleaned as they enter. One that slipped past would make the converter end the whole process."""
+    if isinstance(part, dict):
+        return {key: _cleaned(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return [_cleaned(value) for value in part]
+    if isinstance(part, str) and not part.isprintable():
+        return clean_text(part)
+    return part
 
 
-def _spec(chart: alt.TopLevelMixin, width: int) -> Any:
-    def cleaned(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: cleaned(part) for key, part in value.items()}
-        if isinstance(value, list):
-            return list(map(cleaned, value))
-        return printable(value) if isinstance(value, str) else value
-
+def _spec(chart: alt.TopLevelMixin, width: int) -> str:
     sized = {"width": width, "autosize": {"type": "fit", "contains": "padding"}, "background": "white"}
-    return json.dumps(cleaned(to_spec(chart)) | sized)
+    return json.dumps(_cleaned(to_spec(chart)) | sized)
 
 
 def to_svg(chart: alt.TopLevelMixin, width: int = WIDTH) -> bytes:
@@ -48,56 +50,41 @@ def to_svg(chart: alt.TopLevelMixin, width: int = WIDTH) -> bytes:
 def to_png(chart: alt.TopLevelMixin, width: int = WIDTH) -> bytes:
     import vl_convert
 
-    # The converter counts 72 pixels to the inch.
-    return vl_convert.vegalite_to_png(_spec(chart, width), scale=72 / 96, ppi=_DOTS_AN_INCH)
+    scale = _CONVERTERS_PIXELS_AN_INCH / PIXELS_AN_INCH
+    return vl_convert.vegalite_to_png(_spec(chart, width), scale=scale, ppi=_DOTS_AN_INCH)
 
 
-def design_diagram(grid: Grid, names: Names) -> alt.TopLevelMixin:
+def _states_by_sequence(grid: Grid) -> pd.DataFrame:
+    """A row for each sequence and period. The state is empty where none of the sequence's clusters was measured."""
     trial, batch, rows = grid.trial, grid.as_randomized(), []
-    shades = {"Control": "#ffffff", "Transition": "#bdbdbd", "Treated": "#404040"}
     for name, members in sequences_of(trial).items():
         found = [cells[members].any(axis=0) for cells in (batch.control[0], batch.treated[0], trial.observed)]
         states = np.select(found, ["Control", "Treated", "Transition"], "")
         label = f"{name} ({counted(members.sum(), 'cluster')})"
         rows += [(label, period, state) for period, state in zip(trial.periods, states.tolist(), strict=True)]
-    cells = pd.DataFrame(rows, columns=["sequence", "period", "state"])
+    return pd.DataFrame(rows, columns=["sequence", "period", "state"])
+
+
+def design_diagram(grid: Grid, names: Names) -> alt.TopLevelMixin:
+    """The diagram that the CONSORT extension asks for: a row for each sequence."""
+    cells, periods = _states_by_sequence(grid), grid.trial.periods
     sequences, measured = cells["sequence"].unique().tolist(), cells[cells["state"] != ""]
-    present = [state for state in shades if state in set(measured["state"])]
-    legend = alt.Legend(symbolStrokeColor="black", symbolStrokeWidth=1, labelExpr=names.legend_labels)
-    height = min(24 * len(sequences), _TALLEST) + (125 if max(map(len, trial.periods)) > 4 else 95)
-    return (
-        alt.Chart(measured, height=height)
-        .mark_rect(stroke="black", strokeWidth=0.6)
-        .encode(
-            x=period_axis(trial.periods),
-            y=alt.Y(
-                "sequence:O", scale=alt.Scale(domain=sequences), axis=alt.Axis(labelOverlap=True), title="Sequence"
-            ),
-            fill=alt.Fill(
-                "state:N",
-                scale=alt.Scale(domain=present, range=[shades[s] for s in present]),
-                legend=legend,
-                title=None,
-            ),
-        )
+    present = [state for state in _SHADES if state in set(measured["state"])]
+    fill = alt.Fill(
+        "state:N",
+        scale=alt.Scale(domain=present, range=[_SHADES[state] for state in present]),
+        legend=alt.Legend(symbolStrokeColor="black", symbolStrokeWidth=1, labelExpr=state_labels(names)),
+        title=None,
     )
+    y = alt.Y("sequence:O", scale=alt.Scale(domain=sequences), axis=alt.Axis(labelOverlap=True), title="Sequence")
+    axis_and_legend = 125 if has_slanted_labels(periods) else 95
+    chart = alt.Chart(measured, height=min(24 * len(sequences), _TALLEST) + axis_and_legend)
+    return chart.mark_rect(stroke="black", strokeWidth=0.6).encode(x=period_axis(periods), y=y, fill=fill)
 
 
-def forest(result: Result) -> alt.TopLevelMixin:
-    units, methods = result.units, result.settings.methods
-    rows, domain = drawable(result.table, units)
-    rows["figures"] = rows["text"] + np.where(rows["ci_low"].isna(), "", " (" + rows["interval"] + ")")
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
-
-    def x(field: str) -> alt.X:
-        return alt.X(f"{field}:Q", scale=scale, axis=axis, title=units.title)
-
-    base = alt.Chart(rows, height=26 * len(methods) + 64).encode(y=method_axis(methods), color=alt.value("black"))
-    limits = base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=1.5)
-    layers = [
-        reference_line(x=units.null),
-        base.mark_square(size=70, opacity=1).encode(x=x("estimate")),
-        limits.encode(x=x("ci_low"), x2=alt.X2("ci_high:Q")),
-        base.mark_text(align="left", dx=12, fontSize=13).encode(x=alt.value("width"), text=alt.Text("figures:N")),
-    ]
-    return alt.layer(*layers, *open_ends(base, rows, "x"))
+def forest(result: Result, truth: float | None = None) -> alt.TopLevelMixin:
+    """Each method's estimate and interval. `truth` is a simulated trial's effect, on the link scale."""
+    units = result.units
+    rows = result.table.assign(label=[named(method) for method in result.settings.methods], is_heading=False)
+    rows["figures"] = [units.with_interval(row.estimate, row.ci_low, row.ci_high) for row in rows.itertuples()]
+    return forest_plot(rows, units, truth)

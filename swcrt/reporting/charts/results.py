@@ -7,97 +7,183 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.by_time import AVERAGE
+from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Units, format_level, p_equals
 from swcrt.reporting.charts.style import (
     CONTROL,
     FAMILIES,
+    MOST_LABELS,
     NEUTRAL,
     TREATED,
+    TRUTH,
     colours,
     effect_axis,
     effect_scale,
     reference_line,
 )
+from swcrt.solvers.arrays import Floats
 
 _BINS = 30
+_MARGIN = 0.08  # Of an axis, beyond the furthest number on it.
+# In pixels.
 _AXIS_ROOM = 105
-_MOST_LABELLED = 14
-
-
-def drawable(table: pd.DataFrame, units: Units) -> tuple[pd.DataFrame, list[float]]:
-    """Estimates and limits in the user's units, with unbounded limits cut at the edges of the axis."""
-    names = ["estimate", "ci_low", "ci_high"]
-    estimates, lows, highs = numbers = np.array([table[name] for name in names])
-    finite = np.append(numbers[np.isfinite(numbers)], 0)
-    margin = 0.08 * (np.ptp(finite) or 1)
-    ends = np.array([finite.min() - margin, finite.max() + margin])
-    columns = {name: table.index.get_level_values(name) for name in table.index.names}
-    columns |= dict(zip(names, units.shown(numbers.clip(*ends)), strict=True))
-    columns |= {"text": list(map(units.format, estimates)), "interval": list(map(units.format_interval, lows, highs))}
-    columns |= {"open_low": np.isinf(lows), "open_high": np.isinf(highs)}
-    return pd.DataFrame(columns)[~np.isnan(estimates)], units.shown(ends).tolist()
-
+_FOREST_ROW, _LETTER_WIDTH, _WIDEST_LABEL = 24, 6.2, 270
 
 _TOOLTIP = [alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")]
 
 
-def open_ends(base: alt.Chart, rows: pd.DataFrame, along: str) -> list[alt.Chart]:
+def drawable(table: pd.DataFrame, units: Units, truth: float | None = None) -> tuple[pd.DataFrame, list[float]]:
+    """The rows that have an estimate, in the user's units, and the ends of an axis that holds them.
+
+    The axis also holds the null and any `truth`. An unbounded limit is cut at its edge, and marked as open.
+    """
+    linked = table[["estimate", "ci_low", "ci_high"]]
+    numbers = np.append(linked.to_numpy(), [0, truth or 0])
+    finite = numbers[np.isfinite(numbers)]
+    margin = _MARGIN * (np.ptp(finite) or 1)
+    ends = np.array([finite.min() - margin, finite.max() + margin])
+    rows = units.shown(linked.clip(*ends)).assign(
+        text=linked["estimate"].map(units.format),
+        interval=list(map(units.format_interval, linked["ci_low"], linked["ci_high"])),
+        open_low=np.isinf(linked["ci_low"]),
+        open_high=np.isinf(linked["ci_high"]),
+    )
+    return rows.dropna(subset="estimate").reset_index(), units.shown(ends).tolist()
+
+
+def _open_ends(base: alt.Chart, rows: pd.DataFrame, channel: type[alt.X | alt.Y]) -> list[alt.Chart]:
     """Arrowheads on the unbounded limits, which would otherwise seem to stop at the edge of the axis."""
-    channel, arrows = (alt.X, ("left", "right")) if along == "x" else (alt.Y, ("down", "up"))
-    return [
-        base.transform_filter(f"datum.open_{side}")
-        .mark_point(shape=f"triangle-{arrow}", filled=True, size=140, opacity=1)
-        .encode(channel(f"ci_{side}:Q"))
-        for side, arrow in zip(("low", "high"), arrows, strict=True)
-        if rows[f"open_{side}"].any()
+    directions = {"low": "left", "high": "right"} if channel is alt.X else {"low": "down", "high": "up"}
+    arrows = []
+    for side, direction in directions.items():
+        if rows[f"open_{side}"].any():
+            open_rows = base.transform_filter(f"datum.open_{side}")
+            arrow = open_rows.mark_point(shape=f"triangle-{direction}", filled=True, size=140, opacity=1)
+            arrows.append(arrow.encode(channel(f"ci_{side}:Q")))
+    return arrows
+
+
+def forest_plot(table: pd.DataFrame, units: Units, truth: float | None = None) -> alt.TopLevelMixin:
+    """A row for each of `table`, with its `label` on the left and its `figures` on the right, in the text's colour.
+
+    The table also has `is_heading`, and an estimate and limits on the link scale, which may be missing.
+    """
+    table = table.reset_index(drop=True).rename_axis("place")
+    rows, domain = drawable(table, units, truth)
+    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain, ticks=4)
+    y = alt.Y("place:O", scale=alt.Scale(domain=table.index.tolist()), axis=None)
+    ink = alt.value("currentColor")
+
+    def x(field: str) -> alt.X:
+        return alt.X(f"{field}:Q", scale=scale, axis=axis, title=units.title)
+
+    marks = alt.Chart(rows).encode(y=y, color=ink, tooltip=_TOOLTIP)
+    limits = marks.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=1.5)
+    layers = [
+        reference_line(x=units.null),
+        marks.mark_square(size=70, opacity=1).encode(x=x("estimate")),
+        limits.encode(x=x("ci_low"), x2=alt.X2("ci_high:Q")),
+        *_open_ends(marks, rows, alt.X),
     ]
+    if truth is not None:
+        at = alt.Chart({"values": [{"truth": float(units.shown(truth))}]}).encode(x=x("truth"))
+        layers += [at.mark_rule(color=TRUTH, strokeWidth=2), at.mark_text(text="True effect", color=TRUTH, y=-8)]
+
+    room = min(_LETTER_WIDTH * table["label"].str.len().max() + 20, _WIDEST_LABEL)
+    indent = 10 if table["is_heading"].any() else 0
+    for is_heading, part in table.reset_index().groupby("is_heading"):
+        words = alt.Chart(part[["place", "label", "figures"]]).encode(y=y, color=ink)
+        font: dict[str, Any] = {"align": "left", "fontSize": 12, "fontWeight": "bold" if is_heading else "normal"}
+        width = room if is_heading else room - indent
+        label = words.mark_text(dx=-width - 6, limit=width, **font).encode(x=alt.value(0), text=alt.Text("label:N"))
+        figures = words.mark_text(dx=10, **font).encode(x=alt.value("width"), text=alt.Text("figures:N"))
+        layers += [label, figures]
+    return alt.layer(*layers, height=_FOREST_ROW * len(table) + 64)
+
+
+def subgroup_forest(results: OutcomesResult, with_figures: bool = True) -> alt.TopLevelMixin:
+    """The primary outcome's effect in each level. Beside a table of the same, or on a phone, leave out the figures."""
+    units, rows = results.primary.units, []
+    for subgroup in results.by_subgroup:
+        test = "" if np.isnan(subgroup.p_interaction) else f"Interaction {p_equals(subgroup.p_interaction)}"
+        rows.append({"label": subgroup.column, "figures": test, "is_heading": True})
+        for level in subgroup.levels:
+            row: dict[str, Any] = {"label": level.name, "figures": "No estimate", "is_heading": False}
+            if level.result is not None:
+                found = level.result.table.iloc[0][["estimate", "ci_low", "ci_high"]]
+                row |= found.to_dict() | {"figures": units.with_interval(*found)}
+            rows.append(row)
+    table = pd.DataFrame(rows).reindex(columns=["label", "figures", "is_heading", "estimate", "ci_low", "ci_high"])
+    if not with_figures:
+        table["figures"] = ""
+    return forest_plot(table, units)
+
+
+def _bin_edges(observed: float, values: list[float]) -> Floats:
+    """Symmetric about the null. The observed estimate falls on an edge, so that no bar is half in the tail."""
+    reach = 1.04 * np.abs(values).max() or 1.0
+    width = 2 * reach / _BINS
+    if abs(observed) > width / 2:
+        width = abs(observed) / np.ceil(abs(observed) / width)
+    bins_a_side = np.ceil(reach / width)
+    return width * np.arange(-bins_a_side, bins_a_side + 1)
+
+
+def _marker(units: Units, linked: float, label: str, colour: str, top: int) -> list[alt.Chart]:
+    """A labelled line. The label is on the side towards the middle, where there is room."""
+    at = alt.Chart({"values": [{"at": float(units.shown(linked))}]}).encode(x=alt.X("at:Q"))
+    side: dict[str, Any] = {"align": "left", "dx": 4} if linked < 0 else {"align": "right", "dx": -4}
+    return [
+        at.mark_rule(color=colour, strokeWidth=2),
+        at.mark_text(text=label, color=colour, fontSize=12, y=top, **side),
+    ]
+
+
+def _test_in_brief(result: Result, name: str) -> str:
+    test = result.tests.loc[name]
+    words = p_equals(result.table.loc[name, "p_value"], result.test.alpha)
+    if not test["exact"]:
+        words += f" ± {test['monte_carlo_error']:.3f}"
+    elif result.is_exact:
+        words += " exact"
+    return f"{words}, {test['assignments']:,} shuffles"
 
 
 def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.TopLevelMixin:
     """The permuted estimates so far, with the tail coloured. `shuffled` marks one more estimate."""
     found = next(found for found in result.methods if found.method.name == name)
     permuted = found.permuted[~np.isnan(found.permuted)]
-    marks = [found.estimate, *([] if shuffled is None or np.isnan(shuffled) else [shuffled])]
-    reach = 1.04 * np.abs([*permuted, *marks]).max() or 1.0
-    # The observed value falls on a bin's edge, so that no bar is half in the tail.
-    width = 2 * reach / _BINS
-    if abs(found.estimate) > width / 2:
-        width = abs(found.estimate) / np.ceil(abs(found.estimate) / width)
-    edges = width * np.arange(-np.ceil(reach / width), np.ceil(reach / width) + 1)
-    extreme = result.test.margins(found.estimate, permuted) >= 0
-    tail, total = np.histogram(permuted[extreme], edges)[0], np.histogram(permuted, edges)[0]
+    values, markers = [*permuted, found.estimate], _marker(units, found.estimate, "observed", "currentColor", top=6)
+    if shuffled is not None and not np.isnan(shuffled):
+        values.append(shuffled)
+        markers += _marker(units, shuffled, "this shuffle", TREATED, top=22)
+    edges = _bin_edges(found.estimate, values)
+    is_extreme = result.test.margins(found.estimate, permuted) >= 0
+    tail, total = np.histogram(permuted[is_extreme], edges)[0], np.histogram(permuted, edges)[0]
     bars = pd.DataFrame({"low": units.shown(edges[:-1]), "high": units.shown(edges[1:]), "total": total, "tail": tail})
 
     domain = units.shown(edges[[0, -1]]).tolist()
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain, ticks=4)
-    base = alt.Chart(bars).encode(
-        x=alt.X("low:Q", scale=scale, axis=axis, title=units.name), x2=alt.X2("high:Q"), y2=alt.Y2Datum(0)
-    )
-    headroom = alt.Scale(domain=[0, 1.3 * max(int(total.max()), 1)], nice=False)
-    count = alt.Axis(tickCount=3, format="~s", tickMinStep=1)
-    layers = [
-        base.mark_rect(color=NEUTRAL, opacity=0.45).encode(y=alt.Y("total:Q", title=None, axis=count, scale=headroom)),
-        base.mark_rect(color=FAMILIES[found.method.family]).encode(y=alt.Y("tail:Q")),
-    ]
-    for value, label, colour in zip(marks, ("observed", "this shuffle"), ("currentColor", TREATED), strict=False):
-        mark = alt.Chart({"values": [{"at": float(units.shown(value))}]}).encode(x=alt.X("at:Q"))
-        side: dict[str, Any] = {"align": "left", "dx": 4} if value < 0 else {"align": "right", "dx": -4}
-        text = mark.mark_text(text=label, color=colour, fontSize=12, y=6 if label == "observed" else 22, **side)
-        layers += [mark.mark_rule(color=colour, strokeWidth=2), text]
-    test, subtitle = result.tests.loc[name], p_equals(result.table.loc[name, "p_value"], result.test.alpha)
-    error = " exact" * result.is_exact if test["exact"] else f" ± {test['monte_carlo_error']:.3f}"
-    subtitle = f"{subtitle}{error}, {test['assignments']:,} shuffles"
+    x = alt.X("low:Q", scale=effect_scale(units, domain=domain), axis=effect_axis(units, domain, 4), title=units.name)
+    base = alt.Chart(bars).encode(x=x, x2=alt.X2("high:Q"), y2=alt.Y2Datum(0))
+    room_for_labels = alt.Scale(domain=[0, 1.3 * max(int(total.max()), 1)], nice=False)
+    y = alt.Y("total:Q", title=None, axis=alt.Axis(tickCount=3, format="~s", tickMinStep=1), scale=room_for_labels)
     title = alt.Title(
         name,
-        subtitle=subtitle,
+        subtitle=_test_in_brief(result, name),
         anchor="start",
         fontSize=14,
         subtitleFontSize=12,
         subtitleColor=NEUTRAL,
         limit=260,
     )
-    return alt.layer(*layers, height=220, title=title)
+    return alt.layer(
+        base.mark_rect(color=NEUTRAL, opacity=0.45).encode(y=y),
+        base.mark_rect(color=FAMILIES[found.method.family]).encode(y=alt.Y("tail:Q")),
+        *markers,
+        height=220,
+        title=title,
+    )
 
 
 def _aligned(axis: alt.Axis) -> alt.Axis:
@@ -106,58 +192,56 @@ def _aligned(axis: alt.Axis) -> alt.Axis:
     return axis
 
 
-def _time_axis(times: int, hide: str = "") -> alt.Axis:
-    return alt.Axis(
-        labelAngle=0,
-        ticks=False,
-        labelOverlap=times > _MOST_LABELLED,
-        labelExpr=f"datum.label == '{hide}' ? '' : datum.label",
-    )
+def _time_axis(times: int) -> alt.Axis:
+    return alt.Axis(labelAngle=0, ticks=False, labelOverlap=times > MOST_LABELS)
 
 
 def by_time(curves: dict[str, Result], units: Units, height: int = 360) -> alt.TopLevelMixin:
-    tables = {terms: curve.table for terms, curve in curves.items()}
+    """The effect at each time on treatment. A curve's own average is not drawn, as it would rival the estimates."""
+    tables = {terms: curve.table.drop(AVERAGE) for terms, curve in curves.items()}
     rows, domain = drawable(pd.concat(tables, names=["terms", "time"]), units)
-    times = [*sorted(set(rows["time"]) - {AVERAGE}, key=int), AVERAGE]
+    times = sorted(set(rows["time"]), key=int)
     settings = next(iter(curves.values())).settings
-    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
+    x_title = "Periods on treatment"
+    if settings.intervals:
+        x_title += f", with {format_level(settings.level)} intervals"
+    scheme = {terms: FAMILIES[curve.settings.methods[0].family] for terms, curve in curves.items()}
     title = alt.Title(units.title, anchor="start", fontSize=13, fontWeight="normal")
     base = alt.Chart(rows, height=height, title=title).encode(
         x=alt.X(
             "time:O",
             scale=alt.Scale(domain=times, paddingInner=0.6, paddingOuter=0.3),
-            axis=_time_axis(len(times) - 1),
-            title="Periods on treatment" + settings.intervals * f", with {format_level(settings.level)} intervals",
+            axis=_time_axis(len(times)),
+            title=x_title,
         ),
         xOffset=alt.XOffset("terms:N"),
-        color=colours("terms", {terms: FAMILIES[curve.settings.methods[0].family] for terms, curve in curves.items()}),
+        color=colours("terms", scheme),
         tooltip=_TOOLTIP,
     )
+    scale, axis = effect_scale(units, domain=domain), effect_axis(units, domain)
     y = alt.Y("estimate:Q", scale=scale, axis=_aligned(axis), title=None)
-    limits = (
-        base.transform_filter("isValid(datum.ci_low)")
-        .mark_rule(strokeWidth=2)
-        .encode(y=alt.Y("ci_low:Q"), y2=alt.Y2("ci_high:Q"))
-    )
-    line = base.transform_filter(f"datum.time != '{AVERAGE}'").mark_line(opacity=0.5).encode(y=y)
+    limits = base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=2)
     # Shapes tell the curves apart in greyscale too.
     shape = alt.Shape("terms:N", scale=alt.Scale(domain=list(curves)), title=None)
-    points = base.mark_point(size=90, filled=True, opacity=1).encode(y=y, shape=shape)
-    return alt.layer(line, points, limits, reference_line(y=units.null), *open_ends(base, rows, "y"))
+    return alt.layer(
+        base.mark_line(opacity=0.5).encode(y=y),
+        base.mark_point(size=90, filled=True, opacity=1).encode(y=y, shape=shape),
+        limits.encode(y=alt.Y("ci_low:Q"), y2=alt.Y2("ci_high:Q")),
+        reference_line(y=units.null),
+        *_open_ends(base, rows, alt.Y),
+    )
 
 
 def time_weights(weights: pd.DataFrame) -> alt.TopLevelMixin:
     """`weights` is times on treatment by methods. Its columns line up with those of `by_time`."""
-    rows = weights.rename(index=str).melt(ignore_index=False, var_name="method", value_name="weight")
-    rows = rows.rename_axis("time").reset_index()
+    rows = weights.rename(index=str).rename_axis(index="time", columns="method").stack().reset_index(name="weight")
     rows["sign"] = np.where(rows["weight"] < 0, "Negative weight", "Positive weight")
     rows["strength"] = 0.8 * np.sqrt(rows["weight"].abs().clip(upper=1))
-    times = alt.Scale(domain=[*map(str, weights.index), AVERAGE])
     base = alt.Chart(rows, height=26 * weights.shape[1] + 85).encode(
         x=alt.X(
             "time:O",
-            scale=times,
-            axis=_time_axis(len(weights), hide=AVERAGE),
+            scale=alt.Scale(domain=list(map(str, weights.index))),
+            axis=_time_axis(len(weights)),
             title="Each method's weight on each treated period",
         ),
         y=alt.Y(
@@ -170,7 +254,7 @@ def time_weights(weights: pd.DataFrame) -> alt.TopLevelMixin:
     )
     signs = colours("sign", {"Positive weight": TREATED, "Negative weight": CONTROL})
     layers = [base.mark_rect().encode(color=signs, opacity=alt.Opacity("strength:Q", scale=None, legend=None))]
-    if len(weights) <= _MOST_LABELLED:
+    if len(weights) <= MOST_LABELS:
         numbers = base.transform_filter("abs(datum.weight) >= 0.005").mark_text(fontSize=12, color="currentColor")
         layers.append(numbers.encode(text=alt.Text("weight:Q", format=".0%")))
     return alt.layer(*layers)

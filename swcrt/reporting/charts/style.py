@@ -1,5 +1,6 @@
 """Colours and axes that every chart shares. The colours are safe for colour blindness, on light and dark."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +9,10 @@ import altair as alt
 import pandas as pd
 
 from swcrt.analysis.methods import AnyMethod
-from swcrt.analysis.units import Units
+from swcrt.analysis.units import Names, Units
 
 CONTROL, TREATED, NEUTRAL = "#56B4E9", "#E8702A", "#8a8f98"
+TRUTH = "#009E73"  # The true effect of a simulated trial.
 STATES = {"Control": CONTROL, "Treated": TREATED, "Transition": "#F0E442", "Absent": "#8a8f9830"}
 FAMILIES = {
     "Mixed model": "#AA4499",
@@ -23,6 +25,9 @@ FAMILIES = {
     "Difference in differences": "#66B2D6",
     "Adaptive": "#228833",
 }
+
+_LONGEST_UPRIGHT_LABEL = 4  # Letters. A period with a longer name is slanted.
+MOST_LABELS = 14  # Along an axis. With more, some are skipped.
 
 # Channels are written as alt.X("a:Q") throughout, because a bare string makes Altair hash its whole schema.
 
@@ -63,9 +68,15 @@ def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
 
 
 def colours(field: str, scheme: dict[str, str], present: Any = None, **options: Any) -> alt.Color:
+    """The colours of `scheme`, with a legend of only the values that are `present`."""
     names = [name for name in scheme if present is None or name in set(present)]
     scale = alt.Scale(domain=names, range=[scheme[name] for name in names])
     return alt.Color(f"{field}:N", scale=scale, title=None, **options)
+
+
+def state_labels(names: Names) -> str:
+    """A Vega expression that gives the treated state the user's name. As JSON, that name is only ever a string."""
+    return f"datum.label == 'Treated' ? {json.dumps(names.treated, ensure_ascii=False)} : datum.label"
 
 
 def method_colours(methods: Sequence[AnyMethod], **options: Any) -> alt.Color:
@@ -76,49 +87,62 @@ def method_axis(methods: Sequence[AnyMethod]) -> alt.Y:
     return alt.Y("method:N", scale=alt.Scale(domain=[method.name for method in methods]), title=None)
 
 
+def has_slanted_labels(periods: Sequence[str]) -> bool:
+    return max(map(len, periods)) > _LONGEST_UPRIGHT_LABEL
+
+
 def period_axis(periods: Sequence[str], **options: Any) -> alt.X:
-    slanted = max(map(len, periods)) > 4
-    axis = alt.Axis(labelAngle=-40 if slanted else 0, labelOverlap=len(periods) > 14)
+    axis = alt.Axis(labelAngle=-40 if has_slanted_labels(periods) else 0, labelOverlap=len(periods) > MOST_LABELS)
     return alt.X("period:O", scale=alt.Scale(domain=list(periods)), axis=axis, title="Period", **options)
 
 
 def effect_scale(units: Units, **options: Any) -> alt.Scale:
-    return (
-        alt.Scale(type="log", nice=False, **options) if units.is_ratio else alt.Scale(zero=False, nice=False, **options)
-    )
+    if units.is_ratio:
+        return alt.Scale(type="log", nice=False, **options)
+    return alt.Scale(zero=False, nice=False, **options)
+
+
+# Round ratios, from the finest set to the coarsest.
+_RATIO_TICKS = (
+    [hundredths / 100 for hundredths in range(50, 201, 2)],
+    [tenths / 10 for tenths in range(1, 31)],
+    [0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
+    [digit * 10.0**power for power in range(-15, 16) for digit in (1, 2, 5)],
+    [10.0**power for power in range(-15, 16)],
+)
+
+
+def _ratio_ticks(low: float, high: float, most: int) -> list[float]:
+    """From the finest set that spans the axis and is not too many."""
+    for candidates in _RATIO_TICKS:
+        values = [value for value in candidates if low <= value <= high]
+        if len(values) <= most and candidates[0] <= low and high <= candidates[-1]:
+            return values
+    # Even the powers of ten are too many, so only some are kept.
+    return values[:: len(values) // (most + 1) + 1]
 
 
 def effect_ticks(units: Units, domain: Sequence[float], ticks: int) -> list[float]:
     """About this many round values."""
     low, high = min(domain), max(domain)
-    if not units.is_ratio:
-        power = 10 ** math.floor(math.log10((high - low) / ticks))
-        step = next(digit * power for digit in (1, 2, 5, 10) if (high - low) / (digit * power) <= ticks + 1)
-        return [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
-    ladders = (
-        [k / 100 for k in range(50, 201, 2)],
-        [k / 10 for k in range(1, 31)],
-        [0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
-        *([digit * 10.0**power for power in range(-15, 16) for digit in digits] for digits in ((1, 2, 5), (1,))),
-    )
-    for ladder in ladders:
-        values = [value for value in ladder if low <= value <= high]
-        if len(values) <= ticks + 2 and ladder[0] <= low and high <= ladder[-1]:
-            break
-    return values[:: len(values) // (ticks + 3) + 1]
+    if units.is_ratio:
+        return _ratio_ticks(low, high, most=ticks + 2)
+    power = 10 ** math.floor(math.log10((high - low) / ticks))
+    step = next(digit * power for digit in (1, 2, 5, 10) if (high - low) / (digit * power) <= ticks + 1)
+    return [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
 def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Axis:
     """Round ratios, since a log axis left to itself crowds its labels or shows none."""
     if not units.is_ratio:
         return alt.Axis(tickCount=ticks)
-    return alt.Axis(
-        values=effect_ticks(units, domain, ticks), labelExpr="format(datum.value, ',.3~r')", labelOverlap=True
-    )
+    values = effect_ticks(units, domain, ticks)
+    return alt.Axis(values=values, labelExpr="format(datum.value, ',.3~r')", labelOverlap=True)
 
 
-def reference_line(**position: float) -> alt.Chart:
-    encodings: dict[str, Any] = {
-        channel: {"x": alt.XDatum, "y": alt.YDatum}[channel](value) for channel, value in position.items()
-    }
-    return alt.Chart({"values": [{}]}).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(**encodings)
+def reference_line(*, x: float | None = None, y: float | None = None) -> alt.Chart:
+    """A dashed line across the chart, at one value of `x` or of `y`."""
+    line = alt.Chart({"values": [{}]}).mark_rule(color=NEUTRAL, strokeDash=[4, 3])
+    if x is not None:
+        return line.encode(x=alt.XDatum(x))
+    return line.encode(y=alt.YDatum(y))

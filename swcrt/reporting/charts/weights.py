@@ -13,6 +13,7 @@ from swcrt.reporting.charts.style import CONTROL, FAMILIES, NEUTRAL, TREATED, co
 from swcrt.solvers.arrays import Floats
 
 _MOST_DONORS = 12
+_ROUNDING = 1e-7  # A weight below this share of the largest is zero but for rounding.
 
 
 def cell_weights(grid: Grid, weights: Floats) -> alt.TopLevelMixin:
@@ -20,10 +21,11 @@ def cell_weights(grid: Grid, weights: Floats) -> alt.TopLevelMixin:
     cells = cell_table(grid.trial, grid.lag, grid.anticipation)[["cluster", "period", "state", "starts", "stratum"]]
     weight = 100 * weights.ravel()[cells.index]
     largest = np.abs(weight).max() or 1.0
+    relative = weight / largest
     cells = cells.assign(
         weight=weight,
-        role=np.select([weight > 1e-7 * largest, weight < -1e-7 * largest], ["Added", "Subtracted"], "Not used"),
-        strength=0.18 + 0.82 * np.sqrt(np.abs(weight) / largest),
+        role=np.select([relative > _ROUNDING, relative < -_ROUNDING], ["Added", "Subtracted"], "Not used"),
+        strength=0.18 + 0.82 * np.sqrt(np.abs(relative)),  # The root keeps small weights visible.
     )
     base = grid_chart(grid.trial, cells)
     tooltip = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("cluster", "period", "state")]
@@ -40,10 +42,12 @@ def cell_weights(grid: Grid, weights: Floats) -> alt.TopLevelMixin:
 
 
 def twin_paths(twin: Twin, units: Units) -> alt.TopLevelMixin:
-    scale = units.link_scale if twin.on_changes else units.cell_scale
+    """A cluster and its twin over the periods that were matched, and in the one that is compared."""
+    scale, title = units.cell_scale, units.cell_title
+    if twin.on_changes:
+        scale, title = units.link_scale, f"Change ({units.link_unit})"
     names = {"observed": "The cluster", "synthetic": "Its synthetic twin"}
     paths = twin.paths.rename(columns=names).melt(["period", "role"], var_name="path")
-    title = f"Change ({units.link_unit})" if twin.on_changes else units.cell_title
     base = alt.Chart(paths.assign(value=paths["value"] * scale), height=300).encode(
         x=period_axis(twin.paths["period"].tolist()),
         y=alt.Y("value:Q", title=title, scale=alt.Scale(zero=False, padding=12)),
@@ -62,6 +66,7 @@ def twin_paths(twin: Twin, units: Units) -> alt.TopLevelMixin:
 
 
 def donors(twin: Twin) -> alt.Chart:
+    """Each donor's share of the twin, with the smallest pooled."""
     shown, rest = twin.donors.head(_MOST_DONORS), twin.donors.iloc[_MOST_DONORS:]
     if len(rest):
         shown = pd.concat([shown, pd.DataFrame({"donor": [f"{len(rest)} others"], "weight": [rest["weight"].sum()]})])

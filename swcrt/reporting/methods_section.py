@@ -1,0 +1,383 @@
+"""The Methods section of a manuscript. It says what was done in this analysis, and nothing that was not."""
+
+import numpy as np
+
+from swcrt.analysis.caveats import measurement_follows_the_start, methods_that_match
+from swcrt.analysis.checks.messages import CHECKS
+from swcrt.analysis.design import describe_count
+from swcrt.analysis.methods import AnyMethod, Ensemble, Method, is_standard
+from swcrt.analysis.outcomes import OutcomesResult
+from swcrt.analysis.result import Result
+from swcrt.analysis.units import format_level
+from swcrt.core.assignments import count_assignments
+from swcrt.core.jackknife import jackknife_degrees_of_freedom
+from swcrt.core.wording import counted
+from swcrt.reporting import prose
+from swcrt.reporting.models import Model, model_of
+from swcrt.reporting.prose import in_full, in_words, paragraph
+from swcrt.reporting.sources import References
+from swcrt.version import __version__
+
+_SIDES = {"two-sided": "two-sided", "greater": "one-sided, for an increase", "less": "one-sided, for a decrease"}
+_REGRESSIONS = {"binary": "logistic", "count": "Poisson", "continuous": "linear"}
+_TYPES = {"binary": "binary", "count": "a count of events", "continuous": "continuous"}
+
+
+def _names(methods: list[AnyMethod]) -> str:
+    return in_full(method.name for method in methods)
+
+
+def _by_semicolons(items: list[str]) -> str:
+    """A list of items that have commas of their own."""
+    if len(items) == 1:
+        return items[0]
+    return f"{'; '.join(items[:-1])}; and {items[-1]}"
+
+
+# The design and the outcomes
+
+
+def design_in_words(result: Result) -> str:
+    trial = result.grid.trial
+    kind = "stepped wedge trial"
+    if trial.is_cohort or trial.persons is not None:
+        kind = f"{trial.sampling} {kind}"
+    allocated = "allocated"
+    if trial.strata:
+        allocated += f", within {counted(len(set(trial.strata)), 'stratum', 'strata')},"
+    sentence = (
+        f"In this {kind}, {counted(len(trial.clusters), 'cluster')} were {allocated} to "
+        f"{counted(len(set(trial.starts.tolist())), 'sequence')} of crossover from control to "
+        f"{result.units.names.intervention or 'the intervention'} over {counted(len(trial.periods), 'period')}"
+    )
+    if never := int((trial.starts == len(trial.periods)).sum()):
+        sentence += f"; {counted(never, 'cluster')} stayed on control throughout"
+    return f"{sentence}."
+
+
+def _transition(result: Result) -> str:
+    ends = []
+    for end, periods, condition in (
+        ("last", result.grid.anticipation, "control"),
+        ("first", result.grid.lag, "treated"),
+    ):
+        if periods == 1:
+            ends.append(f"{end} {condition} period")
+        elif periods:
+            ends.append(f"{end} {periods} {condition} periods")
+    if not ends:
+        return ""
+    return f"We left out each cluster's {in_full(ends)} as a transition."
+
+
+def _outcomes(results: OutcomesResult) -> str:
+    primary, *secondary = results.analysed.values()
+    trial, name = primary.grid.trial, primary.units.names.outcome
+    subject = "The primary outcome" if len(results) > 1 else "The outcome"
+    if name:
+        subject += f", {name},"
+    sentences = [
+        f"{subject} was {_TYPES[trial.outcome]}, and its measure of effect was the {primary.units.name.lower()}."
+    ]
+    if secondary:
+        each = [f"{result.units.names.outcome} ({result.units.name.lower()})" for result in secondary]
+        opening = "The secondary outcome was" if len(each) == 1 else "The secondary outcomes were"
+        sentences.append(f"{opening} {in_full(each)}.")
+    sentences.append("We summarised the data for each cluster and period.")
+    if trial.outcome != "count" and trial.sizes is not None and trial.persons is None and not trial.is_cohort:
+        sentences.append("People were not identified, so anyone who was seen in several periods counts in each.")
+    if any(result.grid.trial.outcome == "count" for result in (primary, *secondary)):
+        sentences.append(
+            "Events in person-time, including any time to event, were analysed as a rate that is constant within a "
+            "cluster-period; no Cox model was fitted."
+        )
+    return paragraph(*sentences)
+
+
+def _for_outcomes(results: OutcomesResult, names: list[str]) -> str:
+    """Such as ' for death and falls', unless that is all of them."""
+    if len(names) == len(results.analysed):
+        return ""
+    return f" for {in_full(results[name].units.names.outcome for name in names)}"
+
+
+def _first_stage(results: OutcomesResult) -> list[str]:
+    """What was done to the people's rows before any method saw the cells."""
+    trials = {name: result.grid.trial for name, result in results.analysed.items()}
+    sentences = []
+    for covariates in dict.fromkeys(trial.adjusted_for for trial in trials.values() if trial.adjusted_for):
+        names = [name for name, trial in trials.items() if trial.adjusted_for == covariates]
+        regressions = " or ".join(dict.fromkeys(_REGRESSIONS[trials[name].outcome] for name in names))
+        sentences.append(
+            f"Every analysis{_for_outcomes(results, names)} was adjusted for {in_full(covariates)} in two stages: "
+            f"{regressions} regression with a fixed effect for each cluster-period, blind to allocation, standardised "
+            "each summary to the whole sample, and the standardised summaries were then analysed. Any missing "
+            "covariate took its mean and an indicator."
+        )
+    if names := [name for name, trial in trials.items() if trial.person_effects]:
+        sentences.append(
+            f"To allow for people who left or joined, the summaries{_for_outcomes(results, names)} were the "
+            "cluster-period effects of a linear mixed model with a random intercept for each person, fitted by "
+            "restricted maximum likelihood and blind to allocation. This assumes that leaving depended only on "
+            "outcomes that had been observed."
+        )
+    return sentences
+
+
+def _corrections(results: OutcomesResult) -> list[str]:
+    sentences = []
+    for name, result in results.analysed.items():
+        methods = result.settings.methods
+        users = [method for method in methods if not all(leaf.entry.uses_raw_counts for leaf in method.leaves)]
+        if users and (cells := len(result.corrected_cells)):
+            only = "" if len(users) == len(methods) else f", in {_names(users)} only"
+            sentences.append(
+                f"A continuity correction of half an event made the ratio{_for_outcomes(results, [name])} finite in "
+                f"{counted(cells, 'cluster-period')}{only}."
+            )
+    return sentences
+
+
+# The estimators
+
+
+def _leaves(methods: list[AnyMethod]) -> list[Method]:
+    return list({leaf.name: leaf for method in methods for leaf in method.leaves}.values())
+
+
+def _models(result: Result, leaves: list[Method]) -> list[str]:
+    """A sentence for each model, which several methods may share."""
+    sharing: dict[Model, list[str]] = {}
+    for leaf in leaves:
+        if (model := model_of(leaf, result.grid)) is not None:
+            sharing.setdefault(model, []).append(leaf.name)
+    return [f"{in_full(names)} used {model}." for model, names in sharing.items()]
+
+
+def _synthetic_controls(result: Result) -> str:
+    settings, covariates = result.settings, in_full(result.settings.covariates)
+    matching = methods_that_match(settings)
+    if not matching:
+        return f"No method used the clusters' covariates ({covariates})." if covariates else ""
+    sentence = f"The synthetic controls of {in_full(matching)} were matched on earlier periods"
+    if covariates:
+        sentence += f" and on the clusters' standardised {covariates}"
+    if covariates and len(matching) < len(settings.methods):
+        sentence += ", which no other method used"
+    return f"{sentence}; among equally good matches, we took the weights of least norm."
+
+
+def _unreviewed(leaves: list[Method]) -> list[str]:
+    codes = sorted({leaf.code for leaf in leaves if not leaf.entry.sources})
+    return [f"{code} is swcrt's own method, and has not been peer reviewed." for code in codes]
+
+
+def _parts_of_a_named_ensemble(method: AnyMethod) -> str:
+    """The words for a user's own ensemble already hold its parts."""
+    if not (isinstance(method, Ensemble) and is_standard(method)):
+        return ""
+    return f"Its parts were {_by_semicolons([in_words(part) for part, _ in method.shares])}."
+
+
+def _primary_analysis(result: Result, references: References) -> str:
+    method = result.methods[0].method
+    return paragraph(
+        f"The primary analysis used {in_words(method)}{references.cite_method(method)}.",
+        f"It estimates {prose.estimand_of(method, result.grid)}.",
+        _parts_of_a_named_ensemble(method),
+        *_models(result, _leaves([method])),
+        prose.about_the_odds_ratio(result),
+    )
+
+
+def _kinds_of_odds_ratio(result: Result, others: list[AnyMethod]) -> str:
+    if result.settings.contrast != "odds_ratio":
+        return ""
+    by_kind: dict[str, list[AnyMethod]] = {}
+    for method in others:
+        by_kind.setdefault(prose.kind_of_odds_ratio(method), []).append(method)
+    return f"The odds ratio is {', and '.join(f'{kind} by {_names(methods)}' for kind, methods in by_kind.items())}."
+
+
+def _other_analyses(result: Result, references: References) -> str:
+    primary, *others = result.settings.methods
+    if not others:
+        return ""
+    described = {leaf.name for leaf in primary.leaves}
+    each = [in_words(method) + references.cite_method(method) for method in others]
+    return paragraph(
+        f"As sensitivity analyses, we used {_by_semicolons(each)}.",
+        *_models(result, [leaf for leaf in _leaves(others) if leaf.name not in described]),
+        _kinds_of_odds_ratio(result, others),
+    )
+
+
+# Inference. Each kind says what its own intervals assume.
+
+
+def _assignments_in_words(result: Result) -> str:
+    settings, trial = result.settings, result.grid.trial
+    possible = describe_count(count_assignments(trial, settings.allocations))
+    pool = f"{possible} possible assignments of start periods to clusters"
+    if settings.allocations is not None:
+        pool = f"{possible} allocations that the restricted randomisation allowed"
+    elif trial.strata:
+        pool += " within strata"
+    if result.assignments.exact:
+        return f"all {pool}"
+    return f"{len(result.assignments):,} random draws (seed {settings.seed}) from the {pool}"
+
+
+def _by_permutation(result: Result, methods: list[AnyMethod], references: References) -> str:
+    sentences = [
+        f"For {_names(methods)}, p-values came from permutation tests over {_assignments_in_words(result)}, with the "
+        f"estimate recomputed under each{references.cite(['paper'])}."
+    ]
+    if measurement_follows_the_start(result.grid.trial):
+        sentences.append("Those tests are not exact, since measurement followed each cluster's start.")
+    if result.settings.intervals:
+        sentences.append(
+            "Their confidence intervals inverted the tests, and so assume that the effect is the same in every "
+            "treated cluster-period."
+        )
+    return paragraph(*sentences)
+
+
+def _by_robust_variance(result: Result, methods: list[AnyMethod], references: References) -> str:
+    assumptions = []
+    if by_time := [method for method in methods if method.claims_own_average]:
+        assumptions.append(f"depends only on time on treatment ({_names(by_time)})")
+    if constant := [method for method in methods if not method.claims_own_average]:
+        assumptions.append(f"does not change with time ({_names(constant)})")
+    return (
+        f"For {_names(methods)}, inference used the bias-corrected cluster-robust variance "
+        f"(CR3){references.cite(['mancl'])}, with a t distribution on {_degrees_of_freedom(result)}. It allows any "
+        "correlation within a cluster, but assumes that the effect is unrelated to a cluster's size, and that it "
+        f"{' or '.join(assumptions)}."
+    )
+
+
+def _by_wald(result: Result, methods: list[AnyMethod], references: References) -> str:
+    return (
+        f"For {_names(methods)}, inference used the model's own standard error and the normal distribution (Wald). It "
+        "assumes a constant effect, many clusters, and that the model's random effects are right."
+    )
+
+
+def _degrees_of_freedom(result: Result) -> str:
+    """The robust variance has as many as the jackknife."""
+    clusters = int(result.grid.trial.observed.any(axis=1).sum())
+    degrees = counted(jackknife_degrees_of_freedom(clusters), "degree")
+    return f"{degrees} of freedom (the number of clusters less two)"
+
+
+def _the_jackknife(result: Result, references: References) -> str:
+    return (
+        f"the jackknife, leaving out one cluster at a time{references.cite(['jackknife'])}, with a t distribution on "
+        f"{_degrees_of_freedom(result)}"
+    )
+
+
+_JACKKNIFE_ASSUMES = (
+    "It assumes that clusters are independent, but not that the effect is constant, and is for the method's own "
+    "average of the effects."
+)
+
+
+def _by_jackknife(result: Result, methods: list[AnyMethod], references: References) -> str:
+    return f"For {_names(methods)}, inference used {_the_jackknife(result, references)}. {_JACKKNIFE_ASSUMES}"
+
+
+_INFERENCES = {
+    "permutation": _by_permutation,
+    "robust": _by_robust_variance,
+    "wald": _by_wald,
+    "jackknife": _by_jackknife,
+}
+
+
+def _inference(result: Result, references: References) -> str:
+    settings, primary = result.settings, result.methods[0]
+    by_inference: dict[str, list[AnyMethod]] = {}
+    for found in result.methods:
+        if found.has_estimate and (found.method.inference != "permutation" or found.permuted.size):
+            by_inference.setdefault(str(found.method.inference), []).append(found.method)
+    sentences = [_INFERENCES[kind](result, methods, references) for kind, methods in by_inference.items()]
+    if primary.has_estimate and primary.method.inference != "jackknife":
+        if "jackknife" in by_inference:
+            sentences.append("We gave such an interval for the primary estimate too.")
+        else:
+            second = f"We also gave the primary estimate an interval by {_the_jackknife(result, references)}."
+            sentences += [second, _JACKKNIFE_ASSUMES]
+    sentences.append(
+        f"Intervals are at the {format_level(settings.level)} level, and tests are {_SIDES[settings.alternative]}."
+    )
+    return paragraph(*sentences)
+
+
+# What follows the primary outcome
+
+
+def _secondary_outcomes(results: OutcomesResult, references: References) -> str:
+    primary, *secondary = results.analysed.values()
+    if not secondary:
+        return ""
+    sentences = ["Each secondary outcome was analysed in the same way."]
+    leaves = _leaves(list(primary.settings.methods))
+    for result in secondary:
+        changed: dict[str, list[str]] = {}
+        for leaf in leaves:
+            own, usual = model_of(leaf, result.grid), model_of(leaf, primary.grid)
+            if own is not None and own != usual:
+                changed.setdefault(own.apart_from(usual), []).append(leaf.name)
+        if changed:
+            models = "; ".join(f"{in_full(names)} used {model}" for model, names in changed.items())
+            sentences.append(f"For {result.units.names.outcome}, {models}.")
+    if (tested := results.table["p_holm"].count()) > 1:
+        sentences.append(
+            f"Beside each p-value we give Holm's correction over the {tested} outcomes that were tested, the primary "
+            f"one included{references.cite(['holm'])}; the intervals are not corrected."
+        )
+    return paragraph(*sentences)
+
+
+def _subgroups(results: OutcomesResult) -> str:
+    if not results.by_subgroup:
+        return ""
+    columns = in_full(subgroup.column for subgroup in results.by_subgroup)
+    return (
+        f"We estimated the effect on the primary outcome in each level of {columns}, by the primary method with a "
+        "jackknife interval. Interaction was tested by an F test on the differences between levels, whose jackknife "
+        "covariance left each cluster out of all levels at once. These tests are not corrected for their number."
+    )
+
+
+def _checks_and_correlations(result: Result) -> str:
+    sentences = []
+    if checked := [f"whether {CHECKS[check].sought}" for check in result.checks["p_value"].dropna().index]:
+        sentences.append(f"We tested {_by_semicolons(checked)}.")
+    if not np.isnan(result.correlations["cac"]):
+        sentences.append(
+            "Correlations came from a mixed model with random cluster and cluster-period intercepts and a constant "
+            "effect, with a profile-likelihood interval for the cluster autocorrelation."
+        )
+    return paragraph(*sentences)
+
+
+def methods_paragraphs(results: OutcomesResult, references: References) -> list[str]:
+    """`references` gains each source that they cite."""
+    result = results.primary
+    paragraphs = [
+        paragraph(design_in_words(result), _outcomes(results), _transition(result), *_first_stage(results)),
+        _primary_analysis(result, references),
+        paragraph(
+            _other_analyses(result, references),
+            _synthetic_controls(result),
+            *_unreviewed(_leaves(list(result.settings.methods))),
+            *_corrections(results),
+        ),
+        _inference(result, references),
+        paragraph(_secondary_outcomes(results, references), _subgroups(results)),
+        paragraph(_checks_and_correlations(result), f"We used swcrt {__version__}."),
+    ]
+    return [text for text in paragraphs if text]
