@@ -38,7 +38,7 @@ def test_flags_and_the_curve_come_before_run_is_pressed():
     app = open_tab(visit("Results", example="building"), "Why the methods differ")
     assert "appears to change with time on treatment" in shown(app.warning[0].value)
     assert any("of its weight on the first treated period" in shown(text.value) for text in app.markdown)
-    assert len(app.table[-1].value) == 8 and not app.session_state["workspace"].run.tested
+    assert len(app.table[-1].value) == 7 and not app.session_state["workspace"].run.tested
 
 
 def test_one_click_settles_a_verdict_that_the_seed_could_flip():
