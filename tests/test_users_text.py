@@ -36,8 +36,10 @@ from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
 from tests.trials import ROOT, random_cells, random_people
 
-IN_ANY_FILE = [*"\x01\x07\x08\x0b\x0c\x1b\x1f\x7f\x9b\u202e\u2066\ufffe\uffff\U0001fffe", "\x1b[2J"]
-IN_MEMORY = [*IN_ANY_FILE, "\x00", "\ud800", "\udcff"]
+# A file that is full of the other control characters is refused, as no table. A command cannot hold a null.
+IN_A_FILE = [*"\x9b\u202e\u2066\ufffe\uffff\U0001fffe"]
+IN_A_COMMAND = [*IN_A_FILE, *"\x01\x07\x08\x0b\x0c\x1b\x1f\x7f\udcff", "\x1b[2J"]
+IN_MEMORY = [*IN_A_COMMAND, "\x00", "\ud800"]
 HARMFUL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff\U0001fffe]")
 
 
@@ -124,7 +126,7 @@ def through_python(seed, folder):
     methods = [own, swcrt.Ensemble([(own, 1), ("CO-2", 1)], name=spoilt("mix"))]
     settings = Settings(methods=methods, permutations=19, covariates=[spoilt("beds")])
     found = swcrt.analyze_outcomes(outcomes, **vars(settings))
-    assert len(found.analysed) == 2 and len(found.subgroups) == 2
+    assert len(found.analysed) == 2 and len(found.subgroups) == 2, found
     words = {"intervention": spoilt("rapid care"), "outcome": spoilt("soreness"), "unit": spoilt("points")}
     result, trial = replace(found.primary, names=Names(**words)), outcomes.primary
 
@@ -172,8 +174,9 @@ def through_python(seed, folder):
 
 
 def through_the_command(seed, folder):
-    spoilt = Spoiler(seed, IN_ANY_FILE)
+    spoilt, typed = Spoiler(seed, IN_A_FILE), Spoiler(seed, IN_A_COMMAND)
     frame, options = spoilt_people(spoilt)
+    frame = frame.rename(columns={spoilt("remark"): "remark\x1b[2J"})
     # Only Linux lets a file's name hold any bytes at all.
     path = folder / (os.fsdecode(b"caf\xe9 \x1b[2J.csv") if sys.platform == "linux" else "trial.csv")
     frame.to_csv(path, index=False)
@@ -181,10 +184,10 @@ def through_the_command(seed, folder):
     for option, value in options.items():
         words += [f"--{option.replace('_', '-')}", *([value] if isinstance(value, str) else value)]
     for name in ("intervention", "outcome", "unit"):
-        words += [f"--{name}-name", spoilt(name)]
+        words += [f"--{name}-name", typed(name)]
     with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.redirect_stderr(printed):
         status = main([*words, "--report", str(folder / "report.html")])
-        refusal = main([*words, "--outcome", spoilt("absent")])
+        refusal = main([*words, "--outcome", typed("absent")])
     assert_harmless("terminal", printed.getvalue())
     assert status == 0 and refusal != 0, printed.getvalue()
     assert_harmless_report(folder / "report.html")
