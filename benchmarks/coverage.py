@@ -1,10 +1,13 @@
-"""Coverage and power when the effect is not constant, and the checks' rates: the tables of docs/robust.md.
+"""Coverage and power when the effect is not constant, and the checks' rates: the tables of docs/evidence/coverage.md.
 
-`python -m benchmarks.coverage run` simulates, and writes docs/coverage.csv. With no argument it prints the tables.
+`python -m benchmarks.coverage run` simulates each row that docs/coverage.csv lacks, and adds it. So delete the rows
+that a change could alter, or the whole file. With no argument it prints the tables.
 """
 
 import math
 import sys
+import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +15,19 @@ import pandas as pd
 
 import swcrt
 from benchmarks.common import ROOT, print_markdown
+from swcrt.analysis.methods import AnyMethod, as_method
 from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.simulation.sequences import Sequences
 
 TRIALS, PERMUTATIONS = 500, 199
 SHOWN = ["ETI", "CPI-r", "GEE", "GDID", "ENS", "NPWP", "CO-2", "MEM"]
+JACKKNIFED = {f"{code} (jackknife)": code for code in ("SC-1", "CO-2", "ENS")}
+CHECKS = ["constant_effect", "shared_trend", "cell_variation"]
+# These two settings are about what a method's average is of, and study only the methods that are advised for that.
+ABOUT_THE_AVERAGE = ("Larger in small clusters", "Grows with the calendar")
+ADVISED = ["ETI", "CPI-r", "ENS", "CO-2", "CPI"]
 SCALES = {"Risk difference": (1, -0.1), "Odds ratio": (2, math.log(0.66))}
+KEYS = ["scale", "clusters", "setting"]
 RESULTS = ROOT / "docs" / "coverage.csv"
 
 
@@ -41,6 +51,8 @@ def settings(scale: str, clusters: int) -> dict[str, swcrt.Scenario]:
         "Rare outcome": replace(
             base, baseline=0.02, effect=shrink * effect, cluster_sd=shrink * base.cluster_sd, trends=trends
         ),
+        "Larger in small clusters": replace(base, size_spread=1.0, effect_by_size=-0.5),
+        "Grows with the calendar": replace(base, effect_by_calendar=2.0),
         "Staircase": replace(base, design=staircase),
     }
 
@@ -51,33 +63,49 @@ def flag_rates(scenario: swcrt.Scenario) -> pd.Series:
     return pd.DataFrame([result.checks["flagged"] for result in results]).mean()
 
 
+def methods_in(setting: str) -> dict[str, AnyMethod]:
+    codes = ADVISED if setting in ABOUT_THE_AVERAGE else [*SHOWN, *PAPER_METHODS]
+    jackknifed = {name: as_method(code).with_inference("jackknife") for name, code in JACKKNIFED.items()}
+    return {code: as_method(code) for code in codes} | {
+        name: replace(each, name=name) for name, each in jackknifed.items()
+    }
+
+
+def missing_rows(scenario: swcrt.Scenario, setting: str, present: set[str]) -> Iterator[pd.DataFrame]:
+    if methods := [method for name, method in methods_in(setting).items() if name not in present]:
+        details = swcrt.simulate(scenario, methods, trials=TRIALS, permutations=PERMUTATIONS).details
+        yield details[["coverage", "rejection_rate", "bias", "sd", "failed_trials"]]
+    if setting not in ABOUT_THE_AVERAGE and not present.issuperset(CHECKS):
+        yield flag_rates(scenario).to_frame("rejection_rate")
+
+
 def run() -> None:
-    rows = []
-    for scale in SCALES:
-        for clusters in (7, 14, 24):
-            for name, scenario in settings(scale, clusters).items():
-                methods = list(dict.fromkeys([*SHOWN, *PAPER_METHODS]))
-                details = swcrt.simulate(scenario, methods, trials=TRIALS, permutations=PERMUTATIONS).details
-                figures = details[["coverage", "rejection_rate", "bias", "sd", "failed_trials"]]
-                figures = pd.concat([figures, flag_rates(scenario).to_frame("rejection_rate")]).rename_axis("method")
-                rows.append(figures.reset_index().assign(scale=scale, clusters=clusters, setting=name))
-                print(scale, clusters, name, details.loc["ETI", "coverage"], file=sys.stderr)
-                pd.concat(rows).set_index(["scale", "clusters", "setting"]).to_csv(RESULTS, float_format="%.4g")
+    found = pd.read_csv(RESULTS) if RESULTS.exists() else pd.DataFrame(columns=[*KEYS, "method"])
+    for clusters in (7, 14, 24):
+        for scale in SCALES:
+            for setting, scenario in settings(scale, clusters).items():
+                place = dict(zip(KEYS, (scale, clusters, setting), strict=True))
+                present = set(found.loc[(found[KEYS] == pd.Series(place)).all(axis=1), "method"])
+                for rows in missing_rows(scenario, setting, present):
+                    found = pd.concat([found, rows.rename_axis("method").reset_index().assign(**place)])
+                    found.sort_values(KEYS, kind="stable").to_csv(RESULTS, index=False, float_format="%.4g")
+                    print(scale, clusters, setting, f"{time.process_time():.0f} s", file=sys.stderr)
 
 
 def show() -> None:
     found = pd.read_csv(RESULTS)
     power, coverage = ((100 * found[name]).map("{:.0f}".format) for name in ("rejection_rate", "coverage"))
     found["shown"] = np.where(found["coverage"].isna(), power, coverage + " / " + power)
-    table = found.pivot_table("shown", ["scale", "setting", "clusters"], "method", "first", sort=False)
+    table = found.pivot_table("shown", ["scale", "setting", "clusters"], "method", "first").fillna("–")
     names = {"setting": "Setting", "clusters": "Clusters"}
     for scale in SCALES:
         rows = table.loc[scale].loc[list(settings(scale, 7))]
-        print_markdown(scale, rows[SHOWN].reset_index().rename(columns=names))
-        checks = rows[["constant_effect", "shared_trend", "cell_variation"]].groupby("setting", sort=False)
+        for title, methods in (("the jackknife", [*JACKKNIFED, "ETI"]), ("the usual intervals", SHOWN[1:])):
+            print_markdown(f"{scale}: {title}", rows[methods].reset_index().rename(columns=names))
+        checks = rows[CHECKS].drop(list(ABOUT_THE_AVERAGE)).groupby("setting", sort=False)
         print_markdown(f"{scale}: checks", checks.agg(", ".join).reset_index().rename(columns=names))
-    eti = found[found["method"] == "ETI"]
-    print(f"ETI's coverage: {eti['coverage'].min():.1%} to {eti['coverage'].max():.1%}")
+    complete = found[found["setting"] != "Staircase"].groupby("method")["coverage"].agg(["min", "max"])
+    print_markdown("Coverage in complete designs", complete.loc[[*JACKKNIFED, *SHOWN]].reset_index())
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from functools import partial
 import swcrt
 from benchmarks.client import Client
 from pages.ui.caps import CAPS
-from pages.ui.what_if.state import Plan, WhatIf
+from pages.ui.what_if.comparing.state import Plan, WhatIf
 from swcrt.analysis.cost import seconds_to_test
 from swcrt.analysis.methods import as_methods
 from swcrt.analysis.registry import PAPER_METHODS

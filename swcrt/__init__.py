@@ -14,7 +14,9 @@ from swcrt.analysis.methods import Ensemble, Method
 from swcrt.analysis.outcomes import analyze_outcomes
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
+from swcrt.simulation.closed_forms import power
 from swcrt.simulation.scenario import Scenario
+from swcrt.simulation.sizing import sample_size
 from swcrt.simulation.study import simulate
 from swcrt.version import __version__ as __version__
 
@@ -42,9 +44,11 @@ __all__ = [
     "check_model",
     "effect_by_time",
     "leave_one_out",
+    "power",
     "read_outcomes",
     "read_trial",
     "report",
+    "sample_size",
     "simulate",
 ]
 

@@ -1,7 +1,6 @@
 """How much one visitor may ask of a shared machine. Each cap is changed by the setting of its name."""
 
 import os
-import shlex
 from collections.abc import Iterable, Sequence
 
 from pages.ui.display import Command
@@ -14,8 +13,6 @@ from swcrt.core.assignments import count_assignments
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.simulation.scenario import Scenario
-from swcrt.simulation.study import Simulation
-from swcrt.simulation.text import to_text
 
 CAPS = {
     "SWCRT_MAX_SECONDS": (600, "seconds of expected work in a request"),
@@ -25,8 +22,8 @@ CAPS = {
     "SWCRT_MAX_SIMULATED_PERMUTATIONS": (999, "permutations in each simulated trial"),
     "SWCRT_MAX_SIMULATED_CELLS": (2_500, "cells (clusters × periods) in a simulated trial"),
 }
-_SAVED_FILE = "trial.swcrt.json"
-SAVE_FIRST = f"It needs {_SAVED_FILE}, from Save data and settings on the Data page, in the same folder."
+SAVED_FILE = "trial.swcrt.json"
+SAVE_FIRST = f"It needs {SAVED_FILE}, from Save data and settings on the Data page, in the same folder."
 
 
 def _check(setting: str, asked: float, smaller: str, command: str | None) -> None:
@@ -47,7 +44,7 @@ def _check(setting: str, asked: float, smaller: str, command: str | None) -> Non
     if command is None:
         raise DataError(f"{refusal} Or install swcrt on your own computer, where the app has no caps.")
     refusal += " Or install swcrt on your own computer, and run the command below."
-    if _SAVED_FILE in command:
+    if SAVED_FILE in command:
         refusal += f" {SAVE_FIRST}"
     raise DataError(refusal, Command(command))
 
@@ -58,7 +55,7 @@ def check_seconds(expected: float, smaller: str, command: str | None = None) -> 
 
 
 def _analyze_command(permutations: int) -> str:
-    return f"swcrt analyze {_SAVED_FILE} --permutations {permutations}"
+    return f"swcrt analyze {SAVED_FILE} --permutations {permutations}"
 
 
 def _seconds_to_analyse(trial: Trial, settings: Settings) -> float:
@@ -67,7 +64,7 @@ def _seconds_to_analyse(trial: Trial, settings: Settings) -> float:
 
 
 def check_size(trial: Trial) -> None:
-    _check("SWCRT_MAX_CELLS", trial.values.size, "Use longer periods.", f"swcrt analyze {_SAVED_FILE}")
+    _check("SWCRT_MAX_CELLS", trial.values.size, "Use longer periods.", f"swcrt analyze {SAVED_FILE}")
 
 
 def check_permutations(count: int) -> None:
@@ -101,32 +98,9 @@ def check_by_time(trial: Trial, curves: Iterable[Settings]) -> None:
     check_seconds(seconds, "On the Methods page, choose fewer permutations, or switch off the intervals.")
 
 
-def simulation_command(scenario: Scenario, settings: Settings, trials: int) -> str:
-    options: dict[str, object] = {}
-    if scenario.layout is not None:
-        options["like"] = _SAVED_FILE
-    options |= to_text(scenario)
-    options |= {
-        "trials": trials,
-        "permutations": settings.permutations,
-        "seed": settings.seed,
-        "lag": settings.lag or 0,
-    }
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    return shlex.join(["swcrt", "simulate", *flags, "--methods", *(method.name for method in settings.methods)])
-
-
-def check_simulation(scenario: Scenario, settings: Settings, trials: int) -> None:
+def check_simulation(scenario: Scenario, settings: Settings, trials: int, command: str | None) -> None:
     """For a plan, before anything is drawn."""
-    command = simulation_command(scenario, settings, trials)
     clusters, periods = scenario.shape
     _check("SWCRT_MAX_SIMULATED_CELLS", clusters * periods, "Use fewer clusters or periods.", command)
     _check("SWCRT_MAX_TRIALS", trials, "Ask for fewer.", command)
     _check("SWCRT_MAX_SIMULATED_PERMUTATIONS", settings.permutations, "Ask for fewer.", command)
-
-
-def check_simulations(simulations: Iterable[Simulation], scenario: Scenario, settings: Settings, trials: int) -> None:
-    """For all that one press of Run starts, such as a study and its twin with no effect."""
-    seconds = sum(simulation.expected_seconds for simulation in simulations)
-    smaller = "Choose fewer trials, permutations or methods."
-    check_seconds(seconds, smaller, simulation_command(scenario, settings, trials))

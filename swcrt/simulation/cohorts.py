@@ -62,10 +62,10 @@ def poisson(rng: np.random.Generator, rates: Floats, sizes: Floats, correlation:
 
 
 def normal(rng: np.random.Generator, errors: Floats, sizes: Floats, correlation: float) -> tuple[Floats, Floats]:
-    """From independent standard errors of the means: a cohort's, and its cells' variances in units of a person's."""
+    """From the standardised errors of independent means: a cohort's, and its cells' variances over a person's."""
     share, clusters = np.nan_to_num(lasting_share(sizes, correlation)), (len(sizes), 1)
     errors = np.sqrt(share) * rng.standard_normal(clusters) + np.sqrt(1 - share) * errors
-    freedom = np.where(sizes > 1, sizes - 1, 1)
-    lasting_squares = 2 * special.gammaincinv(freedom / 2, rng.random(clusters))
-    squares = (1 - share) * rng.noncentral_chisquare(freedom, share * lasting_squares / (1 - share))
-    return errors, np.where(sizes > 1, squares / freedom, np.nan)
+    df = np.where(sizes > 1, sizes - 1, 1)
+    lasting_squares = 2 * special.gammaincinv(df / 2, rng.random(clusters))
+    squares = (1 - share) * rng.noncentral_chisquare(df, share * lasting_squares / (1 - share))
+    return errors, np.where(sizes > 1, squares / df, np.nan)

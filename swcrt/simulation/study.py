@@ -18,13 +18,16 @@ from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.analysis.settings import Settings
 from swcrt.core.assignments import count_assignments, draw_assignments
 from swcrt.core.errors import DataError, require_whole
+from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest
-from swcrt.simulation.scenario import Scenario
+from swcrt.simulation.scenario import Scenario, require_scenario
 from swcrt.simulation.trials import Outcomes, Pausing, analyse_trial, analyse_trials
 
 _SECONDS_A_STEP = 0.2
-_SECONDS_TO_DRAW = 0.002  # a trial, with all that surrounds its tests
+_SECONDS_TO_DRAW = 0.002  # A trial, with all that surrounds its tests.
 _TRIALS_A_REMOTE_TASK = 25
+_SAME_EFFECT = 1e-3  # Relative.
+_BEYOND_CHANCE = 0.005  # The level of the binomial test of a type I error.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,18 +59,22 @@ class Study:
 
     @cached_property
     def details(self) -> pd.DataFrame:
-        """`table`, with the bias, 95% Monte Carlo limits, counts of failures, and each method's own true effect."""
+        """`table`, with the bias, 95% Monte Carlo limits, and counts of failures.
+
+        `true_effect` is what the method's bias and coverage are judged against. `own_average` is the average of the
+        cells' effects that it estimates, whatever its interval claims.
+        """
         from scipy import stats
         from statsmodels.stats.proportion import proportion_confint
 
         estimates = self.estimates
         count, mean, sd = estimates.count(), estimates.mean(), estimates.std()
         truth = self._by_method(self.outcomes.truths).where(estimates.notna()).mean()
-        bias, freedom = mean - truth, (count - 1).where(count > 1)
-        half = stats.t.ppf(0.975, freedom) * sd / np.sqrt(count)
+        bias, df = mean - truth, (count - 1).where(count > 1)
+        half = stats.t.ppf(0.975, df) * sd / np.sqrt(count)
         columns = {"mean": mean, "bias": bias, "bias_low": bias - half, "bias_high": bias + half, "sd": sd}
         for side, tail in (("low", 0.975), ("high", 0.025)):
-            columns[f"sd_{side}"] = sd * np.sqrt(freedom / stats.chi2.ppf(tail, freedom))
+            columns[f"sd_{side}"] = sd * np.sqrt(df / stats.chi2.ppf(tail, df))
         for name, decisions in (
             ("rejection_rate", self.outcomes.rejected),
             ("coverage", self.outcomes.covered),
@@ -79,50 +86,72 @@ class Study:
         columns["trials"], columns["failed_trials"] = count, len(estimates) - count
         columns["permuted_fits"] = self._by_method(self.outcomes.fits).sum().astype(int)
         columns["failed_permuted_fits"] = self._by_method(self.outcomes.failed_fits).sum().astype(int)
-        return pd.DataFrame(columns | {"true_effect": truth})
+        columns["true_effect"] = truth
+        columns["own_average"] = self._by_method(self.outcomes.own_averages).where(estimates.notna()).mean()
+        return pd.DataFrame(columns)
 
     @cached_property
     def aims_elsewhere(self) -> pd.Series:
         """By method: whether it is judged against an average of its own, in place of `true_effect`."""
-        own = self.details["true_effect"]
-        return own.notna() & ~np.isclose(own, self.true_effect, rtol=1e-3)
+        truths = self.details["true_effect"]
+        return truths.notna() & ~np.isclose(truths, self.true_effect, rtol=_SAME_EFFECT)
+
+    @property
+    def messages(self) -> tuple[Note, ...]:
+        """Tests that could never reject, and counts of truncated probabilities and failed fits."""
+        return (*self._about_permuting(), *self._about_truncation(), *self._about_each_method())
 
     @property
     def notes(self) -> list[str]:
-        """Tests that could never reject, and counts of truncated probabilities and failed fits."""
-        notes, trials, settings = [], len(self.outcomes.estimates), self.settings
-        if any(method.inference == "permutation" for method in settings.methods):
-            trial = self.scenario.draw()
-            test = PermutationTest.on(settings.grid(trial), settings.alternative, settings.level)
-            notes += too_few_assignments(draw_assignments(trial, settings.permutations, 0), test)
-            if self.scenario.measurement_follows_start:
-                notes.append(
-                    "Measurement follows each cluster's start, so the permutation tests are not exact: their type I "
-                    "error can be far from its level, either way. ETI, CPI-r and GEE do not permute."
-                )
-        if self.truncated_cells:
-            cells = trials * np.count_nonzero(self.scenario.sizes)
-            notes.append(
-                f"In {self.truncated_cells:,} of {cells:,} cells the true risk or rate was truncated to its "
-                "valid range."
+        return [str(note) for note in self.messages]
+
+    def _about_permuting(self) -> Iterator[Note]:
+        settings = self.settings
+        if not settings.permutes:
+            return
+        trial = self.scenario.draw()
+        test = PermutationTest.on(settings.grid(trial), settings.alternative, settings.level)
+        for text in too_few_assignments(draw_assignments(trial, settings.permutations, 0), test):
+            yield Note(text, Kind.CAUTION)
+        if self.scenario.measurement_follows_start:
+            yield Note(
+                "Measurement follows each cluster's start, so the permutation tests are not exact: their type I error "
+                "can be far from its level, either way. The jackknife, ETI, CPI-r and GEE do not permute.",
+                Kind.CAUTION,
             )
-        for row in self.details.itertuples():
-            if self.aims_elsewhere[row.Index]:
-                notes.append(
-                    f"{row.Index} aims at its own average of the effect, {row.true_effect:.4g} on the link scale, and "
-                    "is judged against that."
-                )
+
+    def _about_truncation(self) -> Iterator[Note]:
+        if self.truncated_cells:
+            cells = len(self.outcomes.estimates) * np.count_nonzero(self.scenario.sizes)
+            yield Note(
+                f"In {self.truncated_cells:,} of {cells:,} cells the true risk or rate was truncated to its range."
+            )
+
+    def _about_each_method(self) -> Iterator[Note]:
+        trials = len(self.outcomes.estimates)
+        untested = self._by_method(np.isnan(self.outcomes.rejected) & ~np.isnan(self.outcomes.estimates)).sum()
+        for method, row in zip(self.settings.methods, self.details.itertuples(), strict=True):
+            about = (method.name,)
+            if self.aims_elsewhere[method.name]:
+                text = f"Bias and coverage are judged against its own average, {row.true_effect:.4g} on the link scale."
+                yield Note(text, Kind.REMARK, about)
             if row.failed_trials:
-                notes.append(
-                    f"{row.Index} had no estimate in {row.failed_trials:,} of {trials:,} trials, which its "
-                    "figures leave out."
+                text = (
+                    f"There was no estimate in {row.failed_trials:,} of {trials:,} trials, which its figures leave out."
                 )
+                yield Note(text, Kind.CAUTION, about)
+            if untested[method.name] and method.inference != "permutation":
+                text = (
+                    f"There was an estimate but no interval in {untested[method.name]:,} of {trials:,} trials, which "
+                    "its power and coverage leave out."
+                )
+                yield Note(text, Kind.CAUTION, about)
             if row.failed_permuted_fits:
-                notes.append(
-                    f"{row.Index} had no estimate under {row.failed_permuted_fits:,} of {row.permuted_fits:,} permuted "
+                text = (
+                    f"There was no estimate under {row.failed_permuted_fits:,} of {row.permuted_fits:,} permuted "
                     "assignments, which count as extreme."
                 )
-        return notes
+                yield Note(text, Kind.REMARK, about)
 
     @property
     def rejects_too_often(self) -> pd.Series:
@@ -131,18 +160,20 @@ class Study:
 
         made = self._by_method(self.outcomes.rejected)
         chance = stats.binom.sf(made.sum() - 1, made.count(), 1 - self.settings.level)
-        return pd.Series(chance < 0.005, index=made.columns)
+        return pd.Series(chance < _BEYOND_CHANCE, index=made.columns)
 
     def _by_method(self, values: Any) -> pd.DataFrame:
         return pd.DataFrame(values, columns=pd.Index([m.name for m in self.settings.methods], name="method"))
 
 
 class Simulation:
-    """A study in progress. Each trial has its own random stream, so no way of dividing the work changes it."""
+    """A study in progress. Each trial has its own random stream, so no way of dividing the work changes it.
+
+    To go on further, raise `trials`.
+    """
 
     def __init__(self, scenario: Scenario, trials: int, *, power_only: bool = False, **options: Any) -> None:
-        if not isinstance(scenario, Scenario):
-            raise DataError("Describe the trials with a Scenario, such as Scenario.paper(1, 3, -0.1).")
+        require_scenario(scenario)
         require_whole("The number of trials", trials, 1)
         self.scenario, self.trials, self.trials_done, self._power_only = scenario, trials, 0, power_only
         settings = Settings(contrast=scenario.contrast, **options)
@@ -164,17 +195,26 @@ class Simulation:
         return self.trials_done / self.trials
 
     @cached_property
-    def expected_seconds(self) -> float:
-        """Of one core, for all the trials, if no test could stop early."""
+    def expected_seconds_a_trial(self) -> float:
+        """Of one core, if no test could stop early."""
         trial, settings = self.scenario.draw(), self.settings
         tests = 1 if self._power_only or not self.scenario.effect else 2
         assignments = tests * min(settings.permutations, count_assignments(trial))
-        return self.trials * (_SECONDS_TO_DRAW + seconds_to_test(settings.methods, trial.observed, assignments, False))
+        return _SECONDS_TO_DRAW + seconds_to_test(settings.methods, trial.observed, assignments, False)
+
+    @property
+    def expected_seconds(self) -> float:
+        return self.trials * self.expected_seconds_a_trial
+
+    @property
+    def seconds_a_trial(self) -> float:
+        """On the clock, by the trials so far if there are any."""
+        each = self._seconds_spent / self.trials_done if self.trials_done else self.expected_seconds_a_trial
+        return each / workers.threads_at_hand()
 
     @property
     def seconds_left(self) -> float:
-        whole = self._seconds_spent / self.progress if self.trials_done else self.expected_seconds
-        return (1 - self.progress) * whole / workers.threads_at_hand()
+        return (self.trials - self.trials_done) * self.seconds_a_trial
 
     @property
     def study(self) -> Study:
@@ -190,7 +230,8 @@ class Simulation:
             in_order: list[Outcomes] = []
             while self.trials_done + len(in_order) in self._finished:
                 in_order.append(self._finished.pop(self.trials_done + len(in_order)))
-            self._parts += [Outcomes.join(in_order)] if in_order else []
+            if in_order:
+                self._parts.append(Outcomes.join(in_order))
             self.trials_done += len(in_order)
 
     def _work_a_while(self, numbers: Iterator[int]) -> float:
@@ -258,7 +299,8 @@ def simulate(
     -------
     Study
         Its `table` has each method's mean, sd, rejection_rate and coverage; `details` adds the bias, Monte Carlo
-        limits and the true effect that each is judged against; `estimates` has every trial's; `notes` are caveats.
+        limits, the true effect that each is judged against and its own average of the effects; `estimates` has every
+        trial's; `notes` are caveats.
 
     Examples
     --------

@@ -1,11 +1,12 @@
 """The What if page, without a browser."""
 
+import re
 import shlex
 
 import pandas as pd
 import pytest
 
-from pages.ui.what_if.presets import BUILDS_UP, PRESETS
+from pages.ui.what_if.comparing.controls import BUILDS_UP, PRESETS
 from swcrt.cli import main
 from swcrt.reading.saved import save
 from tests.app.driver import errors, labelled, press, shown, visit
@@ -31,7 +32,8 @@ def test_what_if_pins_compares_and_draws_curves():
     assert what_if.study.work.done and what_if.pinned.plan.scenario.onset == 0 and not errors(app)
     app.session_state["what_view"] = "Power curves"
     for axis in ("effect", "clusters", "size"):
-        assert not errors(press(app.run().selectbox(key="curve_axis").select(axis).run(), "Run")) and app.table
+        assert not errors(press(app.run().selectbox(key="curve_axis").select(axis).run(), "Run"))
+        assert what_if.curves[axis].work.done
     app.session_state["what_view"] = "Variances by formula"
     assert not errors(app.run()) and app.table
     assert press(app, "Analyse this trial").session_state["workspace"].dataset.name == "A trial from What if"
@@ -41,8 +43,8 @@ def test_what_if_pins_compares_and_draws_curves():
 def test_power_curves_flag_a_wald_test_only_where_trends_differ(scenario, flagged):
     app = visit("What if", scenario=scenario, effect="-0.1", trials="60", permutations="19", methods="MEM-a,CO-3")
     app.session_state["what_view"] = "Power curves"
-    table = press(app.run(), "Run").table[0].value
-    assert table["Method"][table.iloc[:, 1].str.contains("not to be trusted")].tolist() == flagged
+    warnings = [warning.value for warning in press(app.run(), "Run").warning]
+    assert [re.match("The type I error of (.+) is inflated", warning)[1] for warning in warnings] == flagged
     assert not errors(app)
 
 
@@ -63,14 +65,6 @@ def plan_of(app):
     return app.session_state["what_if"].plan
 
 
-def type_in(app, label, value):
-    return labelled(app.number_input, label).set_value(value).run()
-
-
-def formula(app):
-    return next(text.value for text in app.markdown if text.value.startswith("Power by formula"))
-
-
 def test_the_preset_that_builds_up_is_the_fourth_exercises_link():
     link = {"simulation": "1", "scenario": "1", "clusters": "14", "per_step": "2", "effect": "-0.1", "onset": "3"}
     linked = visit("What if", **link, methods="ETI,MEM,CO-2,ENS")
@@ -78,40 +72,13 @@ def test_the_preset_that_builds_up_is_the_fourth_exercises_link():
     assert plan_of(chosen) == plan_of(linked) and labelled(linked.selectbox, "One of the paper's").value == BUILDS_UP
 
 
-def test_typed_numbers_hold_as_others_change_and_go_into_the_link():
-    app = press(visit("What if"), "Plan a trial")
-    before = formula(app)
-    for label, value in (("ICC", 0.037), ("CAC", 0.65), ("Target risk", 12.5), ("Baseline risk", 17.5)):
-        type_in(app, label, value)
-    type_in(labelled(app.selectbox, "Scale").select("odds_ratio").run(), "People in a cell", 437)
-    scenario = plan_of(app).scenario
-    found = (scenario.icc, scenario.cac, scenario.target, scenario.baseline, scenario.size)
-    assert found == pytest.approx((0.037, 0.65, 0.125, 0.175, 437)) and formula(app) != before
-    query = {name: value if isinstance(value, str) else value[0] for name, value in app.query_params.items()}
-    assert query["icc"] == "0.037" and plan_of(visit("What if", **query)) == plan_of(app)
-    assert plan_of(type_in(app, "Or the ICC on the logit", 0.1)).scenario.logit_icc == pytest.approx(0.1)
-
-
-@pytest.mark.parametrize(
-    ("label", "value", "cause"),
-    [("ICC", 5, "from 0 to 0.99"), ("Target risk", 120, "below 100%"), ("Clusters", 1, "whole number from 2")],
-)
-def test_a_number_out_of_range_is_refused_and_nothing_changes(label, value, cause):
-    app = press(visit("What if"), "Plan a trial")
-    before = plan_of(app)
-    assert cause in errors(type_in(app, label, value))[0] and plan_of(app) == before
-
-
-def test_a_staircase_gives_a_paragraph_and_measures_its_permutation_tests_size():
-    app = visit("What if", icc="0.05", target="0.2", clusters="8", per_step="2", trials="10", permutations="19")
+def test_a_released_link_to_a_plan_opens_its_scenario_and_a_staircase_has_its_tests_size_measured():
+    app = visit("What if", icc="0.05", target="0.2", clusters="8", per_step="2", methods="CO-2,ETI", trials="10")
+    assert (plan_of(app).scenario.icc, plan_of(app).scenario.target) == pytest.approx((0.05, 0.2))
     app.session_state["what_grid_open"] = True
-    press(labelled(app.run().multiselect, "Methods").set_value(["CO-2", "ETI"]).run(), "Run")
-    app.session_state["what_grid_open"] = True
-    press(app.run(), "A staircase")
+    app.run().session_state["what_grid_open"] = True
+    press(app, "A staircase")
     assert plan_of(app).scenario.design == ("0011...", ".0011..", "..0011.", "...0011")
-    paragraph = press(app, "Run").code[0].value
-    assert "8 clusters to 4 sequences over 7 periods, with 32 of the 56" in paragraph and "not exact" in paragraph
-    assert "30% on control and 20% with" in paragraph and f"was {shown(app.table[0].value.iloc[0, 1])}%" in paragraph
     what_if = app.session_state["what_if"]
     what_if.start_curve("clusters")
     nulls = what_if.curves["clusters"].nulls
@@ -123,6 +90,11 @@ def test_the_table_says_what_each_method_is_judged_against_where_that_differs():
     # Over 28 treated cells, and over the seven times on treatment that the design can estimate.
     cells, times = (7 / 4 + 6 / 2 + 5 * 3 / 4 + 10) / 28, (1 / 4 + 1 / 2 + 3 / 4 + 4) / 7
     assert table["Judged against"].map(shown).tolist() == [f"−{10 * cells:.2f}", f"−{10 * times:.2f}"]
+    assert table["Its own average"].map(shown).tolist() == ["−2.50", f"−{10 * times:.2f}"]
+    app = visit("What if", effect="-0.1", onset="3", methods="CO-2", inference="jackknife", trials="4", run="1")
+    assert (
+        shown(app.table[0].value["Judged against"].iloc[0]) == "−2.50" and "--inference=jackknife" in app.code[0].value
+    )
 
 
 def test_the_command_for_a_scenario_like_ones_trial_repeats_the_study(tmp_path, monkeypatch, capsys):
@@ -132,7 +104,8 @@ def test_the_command_for_a_scenario_like_ones_trial_repeats_the_study(tmp_path, 
     command = press(app, "Run").code[-1].value
     (tmp_path / "trial.swcrt.json").write_text(save(app.session_state["workspace"].saved), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    assert main([*shlex.split(command)[1:], "--format", "csv"]) == 0
+    words = shlex.split(command)
+    assert main([*words[words.index("simulate") :], "--format", "csv"]) == 0
     (tmp_path / "out.csv").write_text(capsys.readouterr().out)
     expected = app.session_state["what_if"].study.simulations[0].study.details
     pd.testing.assert_frame_equal(pd.read_csv("out.csv", index_col="method"), expected, check_dtype=False)

@@ -30,7 +30,7 @@ def test_the_citation_a_users_text_and_an_advised_command(visit, tmp_path):
 
     visitor = visit("What_if?effect=-0.1&trials=5000&methods=CO-2").settle()
     block = visitor.page.locator("[data-testid=stAlert] [data-testid=stCode]")
-    command = "swcrt simulate --effect=-0.1 --trials=5000 --permutations=199 --seed=0 --lag=0 --methods CO-2"
+    command = "swcrt simulate --effect=-0.1 --methods=CO-2 --trials=5000 --permutations=199 --seed=0 --lag=0"
     assert copied(visitor, block.locator("code")).strip() == command
     block.hover()
     block.get_by_role("button").click()

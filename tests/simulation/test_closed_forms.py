@@ -6,10 +6,14 @@ import pytest
 from scipy import stats
 
 import swcrt
-from swcrt.simulation.closed_forms import Pair, hussey_hughes_power, truncated_share
+from swcrt.simulation.closed_forms import Pair, truncated_share
 from swcrt.simulation.likeness import Layout
 
 GAUSSIAN = swcrt.Scenario(outcome="continuous", size=1, person_sd=1.3, cluster_sd=0.8)
+
+
+def textbook(scenario, **options):
+    return swcrt.power(scenario, "CPI", known_variances=True, **options)
 
 
 def appendix_b(sigma, tau, v, w):
@@ -82,15 +86,15 @@ def test_power_against_hussey_and_hughes_formula():
     variance = clusters * sigma * (sigma + periods * tau)
     variance /= (clusters * u - w) * sigma + (u**2 + clusters * periods * u - periods * w - clusters * v) * tau
     z = 0.3 / np.sqrt(variance)
-    assert hussey_hughes_power(scenario) == pytest.approx(stats.norm.cdf([z - 1.959964, -z - 1.959964]).sum())
+    assert textbook(scenario) == pytest.approx(stats.norm.cdf([z - 1.959964, -z - 1.959964]).sum())
 
 
 def test_a_lag_is_the_same_as_not_measuring_the_transition():
     scenario = replace(GAUSSIAN, size=20, effect=0.3)
     measured = np.arange(scenario.shape[1]) != scenario.starts[:, None]
     unmeasured = replace(scenario, layout=Layout(tuple(scenario.starts), tuple(map(tuple, 1.0 * measured)), None))
-    assert hussey_hughes_power(scenario, lag=1) == pytest.approx(hussey_hughes_power(unmeasured))
-    assert hussey_hughes_power(scenario, lag=1) < hussey_hughes_power(scenario) - 0.05
+    assert textbook(scenario, lag=1) == pytest.approx(textbook(unmeasured))
+    assert textbook(scenario, lag=1) < textbook(scenario) - 0.05
     with pytest.raises(swcrt.DataError, match="Shorten the lag"):
         Pair.of(scenario, lag=6)
 
@@ -100,7 +104,7 @@ def test_power_against_simulated_fits_on_an_incomplete_design(outcome, target, c
     design = ["0t11...", ".0t11..", "..0t11.", "...0t11"]
     scenario = swcrt.Scenario(clusters=60, design=design, size=12, outcome=outcome, person_correlation=cohort)
     scenario = scenario.with_target(target).with_correlations(0.05, 0.7)
-    power, study = hussey_hughes_power(scenario), swcrt.simulate(scenario, ["CPI-r"], trials=500, permutations=0)
+    power, study = textbook(scenario), swcrt.simulate(scenario, ["CPI-r"], trials=500, permutations=0)
     assert 0.25 < power < 0.85 and study.settings.lag == 1
     assert study.table["rejection_rate"].iloc[0] == pytest.approx(power, abs=3 * np.sqrt(power * (1 - power) / 500))
 

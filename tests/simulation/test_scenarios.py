@@ -1,15 +1,17 @@
 import doctest
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import swcrt
 from swcrt import DataError, Scenario
 from swcrt.reading.dataset import cells_of
+from swcrt.simulation.fields import FIELDS, SCENARIO_FIELDS
 from swcrt.simulation.text import from_text, to_text
-from tests.trials import load
+from tests.trials import ROOT, load
 
 QUIET = Scenario(outcome="continuous", baseline=0, person_sd=0, cluster_sd=0, clusters=1000, per_step=200)
 
@@ -142,7 +144,38 @@ def test_bad_scenarios_are_refused(pieces):
         from_text(pieces)
 
 
-@pytest.mark.parametrize("module", [swcrt.simulation.scenario, swcrt.simulation.process])
-def test_the_examples_in_a_scenarios_help_run(module):
-    failed, attempted = doctest.testmod(module)
+def test_the_examples_in_a_scenarios_help_run():
+    failed, attempted = doctest.testmod(swcrt.simulation.scenario)
     assert attempted and not failed
+
+
+def test_an_effect_that_follows_size_or_the_calendar_keeps_its_average():
+    by_size = replace(QUIET, effect=2, size=1000, size_spread=0.8, effect_by_size=-0.5)
+    trial = by_size.draw()
+    assert np.polyfit(np.log2(trial.sizes[:, -1]), trial.values[:, -1], 1)[0] == pytest.approx(-1)
+    assert trial.values[:, -1].mean() == pytest.approx(2, abs=0.1) and by_size.true_effect() == 2
+    by_calendar = replace(QUIET, clusters=4, per_step=1, effect=2, effect_by_calendar=1)
+    trial = by_calendar.draw()
+    assert trial.values[trial.starts == 1].tolist() == [[0, 1.5, 2, 2.5, 3]]
+    assert by_calendar.true_effect() == pytest.approx(trial.values[trial.treated].mean())
+
+
+def test_every_field_is_described_and_in_the_manual():
+    assert set(SCENARIO_FIELDS) == {field.name for field in fields(Scenario)} - {"layout"}
+    manual = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
+    assert [name for name in FIELDS if f"`{name}`" not in manual] == []
+
+
+def test_like_a_cohort_of_people_tells_their_variance_from_the_clusters():
+    rng = np.random.default_rng(1)
+    cluster, period, person = (index.ravel() for index in np.indices((120, 4, 8)))
+    outcome = rng.normal(0, 0.3, 120)[cluster] + rng.normal(0, 1.2, (120, 8))[cluster, person]
+    people = pd.DataFrame({"cluster": cluster, "period": period, "id": 8 * cluster + person})
+    people = people.assign(treated=1 * (period > cluster % 3), outcome=outcome + rng.normal(0, 0.9, outcome.size))
+    like = Scenario.like(swcrt.read_trial(people, person="id"))
+    assert (like.person_sd, like.person_correlation) == pytest.approx((1.5, 0.64), abs=0.05)
+    assert like.cluster_sd == pytest.approx(0.3, abs=0.1)
+    again = Scenario.like(like.draw())
+    assert (again.person_sd, again.person_correlation) == pytest.approx(
+        (like.person_sd, like.person_correlation), abs=0.05
+    )

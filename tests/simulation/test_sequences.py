@@ -51,7 +51,7 @@ def test_no_edit_makes_a_sequence_go_backwards():
 
 def test_a_design_and_a_protocols_numbers_go_into_a_link_as_typed():
     scenario = replace(STAIRCASE, contrast="odds_ratio").with_target(0.215).with_correlations(0.035, 0.8)
-    pieces = to_text(scenario)
+    pieces = to_text(scenario, {"target": 0.215, "icc": 0.035, "cac": 0.8})
     assert from_text(pieces) == scenario
     assert [pieces[name] for name in ("target", "icc", "cac")] == ["0.215", "0.035", "0.8"]
     assert pieces["design"] == "0011.../.0011../..0011./...0011"

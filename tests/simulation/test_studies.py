@@ -9,11 +9,12 @@ import pytest
 
 import swcrt
 from swcrt import Scenario
-from swcrt.simulation.curves import scenarios_along, smallest_reaching
+from swcrt.core.assignments import draw_assignments
+from swcrt.simulation.curves import scenarios_along
 from swcrt.simulation.generate import stream
-from swcrt.simulation.looks import RISK, hasty_looks
 from swcrt.simulation.scenario import PAPER_EFFECTS
 from swcrt.simulation.study import Simulation
+from swcrt.simulation.trials import RISK, hasty_looks
 from tests.trials import ROOT, reference
 
 SMALL = {
@@ -54,12 +55,10 @@ def test_the_documented_study_agrees_with_every_reference_row():
 
 def test_a_study_makes_the_decisions_that_analyze_would(monkeypatch):
     study = swcrt.simulate(**SMALL | {"trials": 12})
-    draw = swcrt.analysis.draw_assignments
     for k in range(12):
         monkeypatch.setattr(
-            swcrt.analysis,
-            "draw_assignments",
-            lambda trial, count, *_, k=k: draw(trial, count, stream(2, k, "permutations")),
+            "swcrt.analysis.analyze.draw_assignments",
+            lambda trial, count, *_, k=k: draw_assignments(trial, count, stream(2, k, "permutations")),
         )
         table = swcrt.analyze(SMALL["scenario"].draw(2, k), SMALL["methods"], permutations=199).table
         np.testing.assert_array_equal(study.estimates.loc[k], table["estimate"])
@@ -147,15 +146,34 @@ def test_a_lag_removes_the_bias_of_crossover_under_gradual_onset():
     assert means == pytest.approx([-0.05, -0.1], abs=0.006)
 
 
-def test_curves_keep_the_periods_and_find_the_smallest_design():
+def test_curves_keep_the_periods():
     assert {scenario.shape[1] for scenario in scenarios_along(Scenario.paper(), "clusters").values()} == {8}
-    table = pd.DataFrame(
-        {"value": [4, 6, 8, 10] * 2, "method": list("aaaabbbb"), "power": [0.81, 0.7, 0.85, 0.9, 0.1, 0.2, 0.3, 0.4]}
-    )
-    assert smallest_reaching(table, 0.8).to_dict() == pytest.approx({"a": 8, "b": np.nan}, nan_ok=True)
 
 
 def test_a_study_says_when_its_tests_could_never_reject():
     assert "only 6 assignments" in swcrt.simulate(Scenario(clusters=3), ["CO-2"], trials=2).notes[0]
     assert "more permutations" in swcrt.simulate(Scenario(), ["CO-2"], trials=2, permutations=9).notes[0]
     assert swcrt.simulate(Scenario(), ["CO-2"], trials=2, permutations=19).notes == []
+
+
+def test_a_study_makes_the_jackknife_decisions_that_analyze_would():
+    scenario = replace(Scenario.paper(1, 1, -0.1), clusters=8, per_step=2, onset=2, size_spread=1, effect_by_size=-0.5)
+    methods = [swcrt.Method(code, inference="jackknife") for code in ("SC-1", "ENS", "CPI-r")]
+    outcomes = swcrt.simulate(scenario, methods, trials=8, level=0.6).outcomes
+    for k in range(8):
+        table = swcrt.analyze(scenario.draw(0, k), methods, level=0.6).table
+        truths = outcomes.truths[k]
+        np.testing.assert_array_equal(outcomes.rejected[k], table["p_value"] <= 0.4)
+        np.testing.assert_array_equal(outcomes.covered[k], (table["ci_low"] <= truths) & (truths <= table["ci_high"]))
+    assert 0 < outcomes.covered.mean() < 1
+
+
+def test_with_no_noise_each_method_finds_its_own_average_and_is_judged_as_its_interval_claims():
+    scenario = Scenario(outcome="continuous", person_sd=0, cluster_sd=0, size_spread=0.5, effect=1, onset=3)
+    scenario = replace(scenario, effect_by_size=-0.5, effect_by_calendar=1)
+    methods = ["CO-2", swcrt.Method("CO-2", inference="jackknife"), swcrt.Method("SC-1", inference="jackknife"), "GDID"]
+    study = swcrt.simulate(scenario, methods, trials=3, permutations=0)
+    details = study.details
+    np.testing.assert_allclose(details["mean"], details["own_average"])
+    np.testing.assert_allclose(details["true_effect"], [study.true_effect, *details["own_average"].iloc[1:]])
+    assert details.loc["CO-2", "bias"] < -0.3

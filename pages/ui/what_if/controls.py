@@ -1,23 +1,37 @@
-"""The What if page's controls, in a trialist's words."""
+"""A control for any field of a scenario, made from the field's own description."""
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
-import numpy as np
-import pandas as pd
 import streamlit as st
 
 from pages.ui.data.sources import OUTCOME_NAMES
-from pages.ui.what_if.state import WhatIf
-from pages.ui.widgets import bound, bound_editor, bound_field, guarded
-from swcrt.analysis.registry import REGISTRY
+from pages.ui.frame import wait_for
+from pages.ui.state import Workspace
+from pages.ui.widgets import bound, guarded
+from swcrt.analysis.methods import Method
 from swcrt.analysis.units import Units
 from swcrt.core.errors import DataError
-from swcrt.simulation.process import CONTRASTS_OF
+from swcrt.core.trial import Outcome
+from swcrt.simulation.fields import FIELDS, Field
+from swcrt.simulation.scenario import CONTRASTS_OF, Scenario, like_analysis
 
-_OPEN_ENDED = ("clusters", "per_step", "size")  # at the end of the slider, its range doubles
+_OPEN_ENDED = ("clusters", "per_step", "size")  # At the end of the slider, its range doubles.
+_RATIOS = (0.2, 3.0, 0.01)
+_USUAL_STEP = 0.05
+
+
+class HasScenario(Protocol):
+    @property
+    def scenario(self) -> Scenario: ...
+
+    def change_scenario(self, **changes: Any) -> None: ...
+
+    def change_scale(self, outcome: Outcome, contrast: str) -> None: ...
+
+    def take(self, scenario: Scenario, *, lag: int) -> None: ...
 
 
 def _round_step(reach: float) -> float:
@@ -30,293 +44,140 @@ def _log_of_ratio(ratio: float) -> float:
     return math.log(ratio)
 
 
-class _Controls:
-    def __init__(self, what_if: WhatIf) -> None:
-        self.what_if, self.scenario = what_if, what_if.plan.scenario
-        self.units = Units(self.scenario.outcome, self.scenario.contrast)
-        # How far a slider on the link scale reaches, in the units that it shows.
-        reach = {"binary": 0.3, "count": self.scenario.baseline, "continuous": self.scenario.person_sd or 1.0}
-        self.reach = 1.5 if self.units.is_ratio else reach[self.scenario.outcome] * self.units.link_scale
+def _risk(percent: float) -> float:
+    if not 0 < percent < 100:
+        raise DataError(f"A risk must be above 0% and below 100%, not {percent:g}%.")
+    return float(f"{percent / 100:.10g}")
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """A field in the units that a trialist uses."""
+
+    label: str
+    value: Any
+    span: tuple[Any, Any, Any] | None  # A slider's least, most and step.
+    stored: Callable[[Any], Any] = lambda value: value
+
+    @classmethod
+    def scaled(cls, label: str, value: float, span: tuple[Any, Any, Any] | None, factor: float) -> "_Shown":
+        return cls(label, factor * value, span, lambda new: float(f"{new / factor:.10g}"))
+
+
+@dataclass(frozen=True)
+class Controls:
+    owner: HasScenario
+    prefix: str  # Of the widgets' keys.
+    typed: bool  # Whether there are boxes in place of sliders.
+
+    @property
+    def units(self) -> Units:
+        return Units(self.owner.scenario.outcome, self.owner.scenario.contrast)
+
+    @property
+    def _reach(self) -> float:
+        """How far a slider on the link scale reaches, in the units that it shows."""
+        scenario = self.owner.scenario
+        if self.units.is_ratio:
+            return 1.5
+        reach = {"binary": 0.3, "count": scenario.baseline, "continuous": scenario.person_sd or 1.0}
+        return float(f"{reach[scenario.outcome] * self.units.link_scale:.2g}")
 
     def key(self, name: str) -> str:
-        """The sections change places with the mode. A widget that moved under one key could send its old value."""
-        return f"what_{'typed_' * self.what_if.exact}{name}"
+        """A box and a slider under one key could send each other's values."""
+        return f"{self.prefix}_typed_{name}" if self.typed else f"{self.prefix}_{name}"
 
-    def slider(
-        self,
-        name: str,
-        label: str,
-        span: tuple[Any, Any, Any],
-        about: str | None = None,
-        factor: float = 1,
-        shown: Any = None,
-        stored: Callable[[Any], Any] | None = None,
-        **options: Any,
-    ) -> None:
-        """Or a box to type in. `span` is (least, most, step), and is widened to hold a value from elsewhere."""
-        least, most, step = span
-        value = getattr(self.scenario, name) * factor if shown is None else shown
-        store = stored or (lambda new: new if factor == 1 else float(f"{new / factor:.10g}"))
-        if self.what_if.exact:
-            whole = isinstance(step, int) and name != "size"
-            self.box(
-                name,
-                label,
-                round(value) if whole else float(value),
-                lambda new: self.what_if.change_scenario(**{name: store(new)}),
-                step,
-                about,
-                **options,
-            )
-            return
-        value = round(value) if isinstance(step, int) else float(f"{value:.4g}")
-        while name in _OPEN_ENDED and value >= most:
+    def _shown(self, field: Field, value: Any) -> _Shown:
+        units, label = self.units, field.label
+        if field.name == "size" and units.outcome == "count":
+            label = "Person-time in a cell"
+        if field.name == "effect" and units.is_ratio:
+            return _Shown(f"{label} ({units.name.lower()})", math.exp(value), _RATIOS, _log_of_ratio)
+        if field.name == "effect":
+            span = (-self._reach, self._reach, _round_step(self._reach))
+            return _Shown.scaled(f"{label} ({units.link_unit})", value, span, units.link_scale)
+        if field.unit == "link":
+            span = (0.0, self._reach / 2, _round_step(self._reach / 2))
+            return _Shown.scaled(f"{label} (SD, {units.link_unit})", value, span, units.link_scale)
+        if field.unit == "share":
+            return _Shown.scaled(f"{label} (%)", value, field.usual, 100)
+        if field.unit == "mean" and units.outcome == "binary":
+            return _Shown(f"{label} risk (%)", 100 * value, None, _risk)
+        if field.unit == "mean":
+            label = f"{label} {'rate' if units.outcome == 'count' else 'mean'}"
+        return _Shown(label, value, field.usual)
+
+    def show(self, name: str, value: Any = None, change: Callable[[Any], None] | None = None, place: Any = st) -> None:
+        """By default it shows the scenario's own value, and changes that."""
+        field = FIELDS[name]
+        shown = self._shown(field, getattr(self.owner.scenario, name) if value is None else value)
+
+        def store(new: Any) -> None:
+            if change is None:
+                self.owner.change_scenario(**{name: shown.stored(new)})
+            else:
+                change(shown.stored(new))
+
+        if field.form == "yes or no":
+            place.checkbox(shown.label, help=field.about, **bound(self.key(name), shown.value, store))
+        elif self.typed or shown.span is None:
+            self._box(field, shown, store, place)
+        else:
+            self._slider(field, shown, store, place)
+
+    def _box(self, field: Field, shown: _Shown, store: Callable[[Any], None], place: Any) -> None:
+        """The scenario checks what is typed, so that a refusal can say why."""
+        value, form = float(f"{shown.value:.6g}"), "%g"
+        if shown.span is not None:
+            step = float(shown.span[2])
+        elif field.unit == "mean" and self.units.outcome == "binary":
+            step = 1.0
+        else:
+            step = {"icc": 0.01}.get(field.name, _USUAL_STEP)
+        if field.form == "whole":
+            value, step, form = round(value), 1, "%d"
+        binding = bound(self.key(field.name), value, store)
+        place.number_input(shown.label, step=step, format=form, help=field.about, **binding)
+
+    def _slider(self, field: Field, shown: _Shown, store: Callable[[Any], None], place: Any) -> None:
+        """Its range is widened to hold a value from elsewhere."""
+        assert shown.span is not None
+        least, most, step = shown.span
+        value = round(shown.value) if isinstance(step, int) else float(f"{shown.value:.4g}")
+        while field.name in _OPEN_ENDED and value >= most:
             most *= 2
         least, most = min(least, value), max(most, value)
         # A slider whose range changes would show its minimum, so it takes a new key.
-        key = self.key(f"{name} {least} {most} {step}")
-        change = bound(key, value, lambda new: self.what_if.change_scenario(**{name: store(new)}))
-        st.slider(
-            label,
-            least,
-            most,
-            step=step,
-            format="%g",
-            help=about,
-            **options,
-            **change,
+        binding = bound(self.key(f"{field.name} {least} {most} {step}"), value, store)
+        place.slider(shown.label, least, most, step=step, format="%g", help=field.about, **binding)
+
+    def show_scale(self, place: Any = st) -> None:
+        owner, outcome = self.owner, self.owner.scenario.outcome
+        kind = bound(self.key("outcome"), outcome, lambda new: owner.change_scale(new, "difference"))
+        place.selectbox(FIELDS["outcome"].label, OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
+        scale = bound(
+            self.key(f"contrast_{outcome}"), self.units.contrast, lambda new: owner.change_scale(outcome, new)
         )
-
-    def box(
-        self,
-        name: str,
-        label: str,
-        value: float,
-        change: Callable[[Any], None],
-        step: float,
-        about: str | None = None,
-        **options: Any,
-    ) -> None:
-        """The scenario checks what is typed, so that a refusal can say why."""
-        whole = isinstance(value, int)
-        shown = bound(self.key(name), value if whole else float(f"{value:.6g}"), change)
-        st.number_input(
-            label, step=step if whole else float(step), format="%d" if whole else "%g", help=about, **options, **shown
-        )
-
-    def spread(self, name: str, label: str, about: str) -> None:
-        span = (0.0, float(f"{self.reach / 2:.2g}"), _round_step(self.reach / 2))
-        self.slider(name, f"{label} (SD, {self.units.link_unit})", span, about, self.units.link_scale)
-
-    def design(self) -> None:
-        scenario, fixed = self.scenario, bool(self.scenario.layout or self.scenario.design)
-        self.slider("clusters", "Clusters", (3, 60, 1))
-        if fixed:
-            st.caption(f"The steps and periods are those of {'your trial' if scenario.layout else 'the grid'}.")
-        else:
-            self.steps()
-        self.slider(
-            "size",
-            "Person-time in a cell" if scenario.outcome == "count" else "People in a cell",
-            (1, 500, 1),
-        )
-        self.slider("size_spread", "Spread of sizes between clusters (CV)", (0.0, 1.5, 0.05))
-
-    def steps(self) -> None:
-        self.slider("per_step", "Clusters a step", (1, 12, 1))
-        self.slider("extra_baseline", "Extra baseline periods", (0, 10, 1), "Beyond the first.")
-        about = "Left alone, the trial ends with the last step. With fewer, the last clusters are never treated."
-        self.slider("periods", "Periods", (2, 30, 1), about, shown=self.scenario.shape[1])
-        if self.scenario.periods is not None:
-            st.button("End with the last step", on_click=guarded(lambda: self.what_if.change_scenario(periods=None)))
-
-    def outcome(self) -> None:
-        scenario, what_if = self.scenario, self.what_if
-        kind = bound(self.key("outcome"), scenario.outcome, lambda new: what_if.change_scale(new, "difference"))
-        st.selectbox("Outcome", OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
-        contrast = bound(
-            self.key(f"contrast_{scenario.outcome}"),
-            scenario.contrast,
-            lambda new: what_if.change_scale(scenario.outcome, new),
-        )
-        st.selectbox(
-            "Scale",
-            CONTRASTS_OF[scenario.outcome],
-            format_func=lambda name: Units(scenario.outcome, name).name,
-            **contrast,
-        )
-        self.means()
-
-    def means(self) -> None:
-        scenario, units, what_if = self.scenario, self.units, self.what_if
-        title, scale = units.cell_title.lower(), units.cell_scale
-        step = 1.0 if scenario.outcome == "binary" else 0.1
-
-        def mean(typed: float) -> float:
-            if scenario.outcome == "binary" and not 0 < typed < 100:
-                raise DataError(f"A risk must be above 0% and below 100%, not {typed:g}%.")
-            return float(f"{typed / scale:.10g}")
-
-        self.box(
-            "baseline",
-            f"Baseline {title}",
-            float(scale * scenario.baseline),
-            lambda new: what_if.change_scenario(baseline=mean(new)),
-            step,
-            "On control, in the first period.",
-        )
-        self.box(
-            "target",
-            f"Target {title}",
-            scale * scenario.target,
-            lambda new: what_if.type_in(target=mean(new)),
-            step,
-            "What the intervention would make of the baseline. It sets the effect.",
-        )
-        if scenario.outcome == "continuous":
-            self.box(
-                "person_sd",
-                "Variation between people (SD)",
-                float(scenario.person_sd),
-                lambda new: what_if.change_scenario(person_sd=new),
-                0.1,
-                "Within one cluster and period.",
-            )
-
-    def effect(self) -> None:
-        units = self.units
-        if units.is_ratio:
-            self.slider(
-                "effect",
-                f"Effect ({units.name.lower()})",
-                (0.2, 3.0, 0.01),
-                shown=math.exp(self.scenario.effect),
-                stored=_log_of_ratio,
-            )
-        else:
-            reach = float(f"{self.reach:.2g}")
-            self.slider(
-                "effect",
-                f"Effect ({units.link_unit})",
-                (-reach, reach, _round_step(reach)),
-                factor=units.link_scale,
-            )
-        self.slider(
-            "onset",
-            "Periods for the effect to build up",
-            (0, 6, 1),
-            "0 is at once. With 1, the first treated period has half.",
-        )
-        self.slider("fade", "Share of the effect lost each period (%)", (0.0, 100.0, 5.0), factor=100)
-        self.spread("effect_sd", "The effect differs by cluster", "Each cluster keeps its own effect.")
-
-    def correlations(self) -> None:
-        scenario, what_if = self.scenario, self.what_if
-        icc, cac = what_if.typed.get("icc", scenario.icc), what_if.typed.get("cac", scenario.cac)
-        about = "The intracluster correlation: between two people in one cluster and period, at the baseline."
-        about += {
-            "binary": " It is on the scale of proportions.",
-            "count": " A person here is one unit of person-time.",
-        }.get(scenario.outcome, "")
-        self.box("icc", "ICC", icc, lambda new: what_if.type_in(icc=new, cac=cac), 0.01, about)
-
-        def set_on_logit_scale(new: float) -> None:
-            found = scenario.with_correlations(new, cac, logit=True)
-            what_if.change_scenario(cluster_sd=found.cluster_sd, cell_sd=found.cell_sd)
-
-        if scenario.contrast == "odds_ratio":
-            self.box(
-                "logit_icc",
-                "Or the ICC on the logit scale",
-                scenario.logit_icc,
-                set_on_logit_scale,
-                0.01,
-                "As a logistic mixed model reports it, and as Results does for an odds ratio.",
-            )
-        about = "The cluster autocorrelation: the share of the ICC that remains between different periods."
-        self.box("cac", "CAC", cac, lambda new: what_if.type_in(icc=icc, cac=new), 0.05, about)
-
-    def variation(self) -> None:
-        if self.scenario.size > 1 or self.scenario.outcome == "count":
-            self.correlations()
-            st.caption("Or set the same two things as standard deviations:")
-        self.spread("cluster_sd", "Between clusters", "A constant for each cluster.")
-        self.spread("cell_sd", "Between cluster-periods", "Fresh noise for each cluster in each period.")
-        self.slider(
-            "person_correlation",
-            "In a cohort, the correlation of a person's outcomes",
-            (0.0, 0.95, 0.05),
-            "At 0, each period has new people. Above 0, the same people are measured in every period.",
-        )
-        self.slider("skew", "Skewness of the cluster effects", (-3.0, 3.0, 0.25))
-
-    def trends(self) -> None:
-        scenario, scale, change = self.scenario, self.units.link_scale, self.what_if.change_scenario
-        count = len(scenario.trends)
-
-        def recount(new: int) -> None:
-            change(trends=(*scenario.trends, *[(0.0,)] * new)[:new], trend_shares=None)
-
-        st.slider(
-            "Number of different trends",
-            1,
-            max(3, count),
-            **bound(self.key(f"trend_count {max(3, count)}"), count, recount),
-        )
-        table = pd.DataFrame(
-            np.round(scale * scenario.trend_grid.T, 6), columns=[f"Trend {k + 1}" for k in range(count)]
-        )
-        table.index = pd.RangeIndex(1, len(table) + 1, name="Period")
-        st.caption(f"Change from the baseline ({self.units.link_unit}):")
-        bound_editor(
-            self.key("trends"),
-            table,
-            lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
-            disabled=["_index"],
-            column_width=190 // max(count, 2),
-        )
-        shares = [round(100 * share) for share in scenario.shares]
-
-        def reshare(k: int, new: int) -> None:
-            rest = np.array(shares[:k] + shares[k + 1 :]) + 1e-9
-            change(trend_shares=np.insert(np.round((100 - new) * rest / rest.sum(), 2), k, new))
-
-        for k in range(1, count):
-            share = bound(self.key(f"share_{k}"), shares[k], partial(reshare, k))
-            st.slider(f"Clusters that follow trend {k + 1} (%)", 0, 100, **share)
-        self.spread("drift_sd", "Each cluster drifts, each period", "A random walk of its own, on top of its trend.")
+        names = {contrast: Units(outcome, contrast).name for contrast in CONTRASTS_OF[outcome]}
+        place.selectbox(FIELDS["contrast"].label, names, format_func=names.__getitem__, **scale)
 
 
-def show_scenario_controls(what_if: WhatIf) -> None:
-    st.toggle("Type exact numbers", **bound("what_exact", what_if.exact, partial(setattr, what_if, "exact")))
-    controls = _Controls(what_if)
-    to_explore = {"Effect": controls.effect, "Time trends": controls.trends}
-    to_plan = {"Design": controls.design, "Outcome": controls.outcome, "Variation": controls.variation}
-    opened = to_plan if what_if.exact else ("Effect",)
-    for title, show in (to_plan | to_explore if what_if.exact else to_explore | to_plan).items():
-        with st.expander(title, expanded=title in opened, key=f"what_section_{title}_{what_if.exact}"):
-            show()
+def _copy_trial(owner: HasScenario, workspace: Workspace) -> None:
+    trial, settings = workspace.dataset.trial, workspace.settings
+    try:
+        scenario = like_analysis(trial, settings)
+    except DataError as error:
+        raise DataError(*error.problems, "Change the scale or lag on the Methods page, then try again.") from None
+    owner.take(scenario, lag=settings.lag_for(trial))
 
 
-def show_study_controls(what_if: WhatIf) -> None:
-    plan = what_if.plan
-    names = [method.name for method in plan.settings.methods]
-    st.multiselect(
-        "Methods", REGISTRY, **bound("what_methods", names, lambda new: what_if.change_settings(methods=new))
-    )
-    if "ADAPT" in names:
-        st.caption("ADAPT is swcrt's own method. It is not part of the paper, and has not been peer reviewed.")
-    with st.container(horizontal=True):
-        st.number_input(
-            "Trials",
-            step=100,
-            width=150,
-            **bound("what_trials", plan.trials, lambda new: what_if.change(trials=new)),
-        )
-        for name, label, step in (
-            ("permutations", "Permutations", 100),
-            ("lag", "Lag in the analysis", 1),
-            ("seed", "Seed", 1),
-        ):
-            change = bound_field(f"what_{name}", getattr(plan.settings, name), what_if.change_settings, name)
-            st.number_input(label, step=step, width=150, **change)
+def show_like_my_trial(owner: HasScenario, workspace: Workspace) -> None:
+    if st.button(
+        "Like my trial",
+        help="Takes the design, sizes, trend, effect and variances from the data in use, and the scale and lag (but "
+        "no anticipation) from the Methods page.",
+        disabled=bool(workspace.dataset.problems),
+    ):
+        wait_for(Method("CPI"), workspace.dataset.outcome)
+        guarded(_copy_trial, owner, workspace)()
+        st.rerun()

@@ -8,7 +8,6 @@ import pandas as pd
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.units import Units
 from swcrt.reporting.charts.style import FAMILIES, NEUTRAL, colours, method_axis, method_colours, reference_line
-from swcrt.simulation.curves import ANALYTIC
 from swcrt.simulation.study import Study
 
 _CROSS = "M-1.6,-1.2L-1.2,-1.6L0,-.4L1.2,-1.6L1.6,-1.2L.4,0L1.6,1.2L1.2,1.6L0,.4L-1.2,1.6L-1.6,1.2L-.4,0Z"
@@ -60,7 +59,9 @@ def measure(
 def could_be_mixed(study: Study) -> list[str]:
     """The methods that an ensemble can take, of those that have estimates."""
     counts = study.estimates.count()
-    return [m.name for m in study.settings.methods if m.inference == "permutation" and counts[m.name] > 1]
+    return [
+        m.name for m in study.settings.methods if m.inference in ("permutation", "jackknife") and counts[m.name] > 1
+    ]
 
 
 def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
@@ -86,7 +87,7 @@ def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
 
 
 def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, target: float) -> alt.TopLevelMixin:
-    scheme = {method.name: FAMILIES[method.family] for method in methods} | {ANALYTIC: NEUTRAL}
+    scheme = {method.name: FAMILIES[method.family] for method in methods}
     names = alt.Scale(domain=list(scheme))
     table = table.assign(doubtful=table.groupby("method")["type_i_error_inflated"].transform("any"))
     base = alt.Chart(table, height=420).encode(
@@ -101,11 +102,7 @@ def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, 
     points = base.mark_point(filled=True, size=70, opacity=1).encode(
         y=y, shape=alt.Shape("method:N", scale=names, title=None)
     )
-    limits = (
-        base.transform_filter("isValid(datum.low)")
-        .mark_rule(opacity=0.5)
-        .encode(y=alt.Y("low:Q", title="Power"), y2=alt.Y2("high:Q"))
-    )
+    limits = base.mark_rule(opacity=0.5).encode(y=alt.Y("low:Q", title="Power"), y2=alt.Y2("high:Q"))
     dashes = alt.StrokeDash("doubtful:N", scale=alt.Scale(domain=[False, True], range=[[1, 0], [6, 4]]), legend=None)
     return alt.layer(points, base.mark_line().encode(y=y, strokeDash=dashes), limits, reference_line(y=target))
 

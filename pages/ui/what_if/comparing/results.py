@@ -1,4 +1,4 @@
-"""The What if page's simulations: a study, and power curves."""
+"""What a comparison found: a study, and power curves."""
 
 from collections.abc import Callable
 
@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from pages.ui.caps import SAVE_FIRST, simulation_command
 from pages.ui.display import bullets, show_chart, show_table
 from pages.ui.frame import wait_for
 from pages.ui.live import drive
-from pages.ui.what_if.state import Runs, WhatIf
+from pages.ui.what_if.addresses import show_command
+from pages.ui.what_if.comparing.state import Runs, WhatIf
 from pages.ui.widgets import download, guarded
 from swcrt.analysis.units import Units
 from swcrt.core.wording import listed
 from swcrt.reporting.charts import simulation as charts
-from swcrt.reporting.protocol import protocol_paragraph
 from swcrt.reporting.tables import study_table, to_csv
-from swcrt.simulation.closed_forms import hussey_hughes_power
-from swcrt.simulation.curves import power_table, smallest_reaching
+from swcrt.simulation.curves import power_table
+from swcrt.simulation.fields import SCENARIO_FIELDS
 from swcrt.simulation.study import Study
 
 _AXES = {"effect": "The effect", "clusters": "The number of clusters", "size": "The cell size"}
+_USUAL_POWER = 0.8
 
 
 def _units(runs: Runs) -> Units:
@@ -78,17 +78,11 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
     main = {label: run.simulations[0].study for label, run in shown.items()}
     null = {label: run.nulls[0].study for label, run in shown.items()}
     inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(runs)
-    analytic = hussey_hughes_power(runs.plan.scenario, lag=runs.plan.lag)
     same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
     panels = [
         (
-            charts.measure(
-                main, "rejection_rate", "Power (%)", None if np.isnan(analytic) else 100 * analytic, doubtful=inflated
-            ),
-            "With this lag, no period has both arms."
-            if np.isnan(analytic)
-            else f"The line is the Hussey-Hughes power, {analytic:.0%}, which assumes one shared trend and a "
-            "constant effect.",
+            charts.measure(main, "rejection_rate", "Power (%)", None, doubtful=inflated),
+            "How often the test finds the effect.",
         ),
         (
             charts.measure(null, "rejection_rate", "Type I error (%)", 5),
@@ -100,7 +94,7 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
         ),
         (
             charts.measure(same_scale, "bias", f"Bias ({units.link_unit})", 0, units.link_scale),
-            "The mean estimate less the true effect that the method aims at.",
+            "The mean estimate less the true effect that its interval is for.",
         ),
         (
             charts.measure(same_scale, "sd", f"Spread (SD, {units.link_unit})", None, units.link_scale),
@@ -140,28 +134,33 @@ def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
     if (pinned := what_if.pinned) is None:
         return
     st.button("Unpin", on_click=setattr, args=(what_if, "pinned", None))
-    then, now = (vars(plan.scenario) | {"lag": plan.settings.lag} for plan in (pinned.plan, what_if.plan))
-    changed = [name.replace("_sd", " spread").replace("_", " ") for name in now if then[name] != now[name]]
-    luck = "the same random numbers" if pinned.plan.settings.seed == what_if.plan.settings.seed else "another seed"
+    then, now = pinned.plan, what_if.plan
+    changed = [name for name in SCENARIO_FIELDS if getattr(then.scenario, name) != getattr(now.scenario, name)]
+    changed = [name.replace("_sd", " spread").replace("_", " ") for name in changed]
+    changed += [name for name in ("lag", "inference") if getattr(then, name) != getattr(now, name)]
+    numbers = "the same random numbers" if then.settings.seed == now.settings.seed else "another seed"
     differs = f"It differs in: {listed(changed, most=30)}." if changed else "Change the scenario, and run again."
-    st.caption(f"The pinned run is drawn as pale diamonds, and has {luck}. {differs}")
+    st.caption(f"The pinned run is drawn as pale diamonds, and has {numbers}. {differs}")
 
 
-def _with_estimands(table: pd.DataFrame, study: Study, units: Units) -> pd.DataFrame:
-    """With a column for what each method is judged against, if that is not the same for all."""
-    if not study.aims_elsewhere.any():
-        return table
-    return table.assign(**{"Judged against": study.details["true_effect"].map(units.format).to_numpy()})
-
-
-def _show_paragraph(main: Study, null: Study) -> None:
-    st.subheader("For your protocol", anchor=False)
-    names = main.details["rejection_rate"].dropna().index
-    if not main.scenario.effect or names.empty:
-        st.caption("There is no power to report. Set an effect, and permutations for the methods that need them.")
+def _show_figures(main: Study, null: Study, units: Units) -> None:
+    """Where the effect varies, each method's own average of it stands beside what the method is judged against."""
+    table, details = study_table(main, null), main.details
+    is_one_effect = np.allclose(details["own_average"].dropna(), main.true_effect)
+    if is_one_effect:
+        show_table(table)
         return
-    name = st.selectbox("Primary method", names, width=240)
-    st.code(protocol_paragraph(main, null, name), None, wrap_lines=True)
+    for heading, column in {
+        "Mean estimate": "mean",
+        "Its own average": "own_average",
+        "Judged against": "true_effect",
+    }.items():
+        table[heading] = details[column].map(units.format).to_numpy()
+    show_table(table)
+    st.caption(
+        "Each method estimates its own average of an effect that varies. A jackknife interval is for that average, as "
+        "are ETI's and GDID's. Any other claims one constant effect, and is judged against the mean over treated cells."
+    )
 
 
 def show_study(what_if: WhatIf) -> None:
@@ -173,24 +172,16 @@ def show_study(what_if: WhatIf) -> None:
         st.caption("Press **Run** to analyse many such trials by each method.")
     elif _stream(runs, lambda: _draw_study(runs, what_if.pinned)) and _has_estimates(runs):
         main, null = runs.simulations[0].study, runs.nulls[0].study
-        table, heat_map = st.columns([3, 2])
-        show_table(_with_estimands(study_table(main, null), main, _units(runs)), table)
-        if len(charts.could_be_mixed(main)) > 1:
-            show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates", heat_map)
-            heat_map.caption("Methods with a low covariance err in different ways, and make a good ensemble.")
+        _show_figures(main, null, _units(runs))
         both = pd.concat({"scenario": main.details, "no effect": null.details}, names=["simulated"]).reset_index()
         with st.container(horizontal=True):
             download("Summary", lambda: to_csv(both), "simulated_summary.csv")
             download("Every trial's estimates", lambda: to_csv(main.estimates), "simulated_estimates.csv")
-        _show_paragraph(main, null)
-        with st.expander("The command that repeats this study"):
-            if runs.plan.scenario.layout is not None:
-                st.caption(SAVE_FIRST)
-            st.code(
-                simulation_command(runs.plan.scenario, runs.plan.settings, runs.plan.trials),
-                "bash",
-                wrap_lines=True,
-            )
+        if len(charts.could_be_mixed(main)) > 1:
+            with st.expander("Which methods would make a good ensemble"):
+                st.caption("Methods whose estimates have a low covariance err in different ways.")
+                show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates")
+        show_command("The command that repeats this study", runs.plan.command)
 
 
 def show_curves(what_if: WhatIf) -> None:
@@ -203,10 +194,6 @@ def show_curves(what_if: WhatIf) -> None:
             width=240,
             key="curve_axis",
             persist_state="session",
-        )
-        target = (
-            st.number_input("Power wanted (%)", 10, 99, 80, 5, width=170, key="curve_target", persist_state="session")
-            / 100
         )
         runs = what_if.curves[axis] if axis in what_if.curves and what_if.curves[axis].plan == what_if.plan else None
         _run_button(runs, lambda: what_if.start_curve(axis))
@@ -221,30 +208,21 @@ def show_curves(what_if: WhatIf) -> None:
 
     def draw() -> None:
         found, title = table(), units.title if axis == "effect" else _AXES[axis]
-        smallest = smallest_reaching(found, target).map(
-            units.format if axis == "effect" else "{:g}".format, na_action="ignore"
-        )
         if axis == "effect":
             found["value"] = units.shown(found["value"])
-        chart, answer = st.columns([3, 2])
-        show_chart(charts.power_curves(found, runs.plan.settings.methods, title, target), "Power curves", chart)
-        heading = f"Smallest tried with {target:.0%} power"
-        flagged = found.groupby("method")["type_i_error_inflated"].any()[smallest.index]
-        smallest = smallest.astype(object).fillna("none") + flagged.map({True: " (not to be trusted)", False: ""})
-        show_table(smallest.rename_axis("Method").reset_index(name=heading), answer)
-        if axis == "clusters":
-            answer.markdown(
-                f"Every design keeps **{runs.plan.scenario.shape[1]} periods**: more clusters share each step."
+        show_chart(charts.power_curves(found, runs.plan.settings.methods, title, _USUAL_POWER), "Power curves")
+        if inflated := found.loc[found["type_i_error_inflated"], "method"].unique().tolist():
+            st.warning(
+                f"The type I error of {listed(inflated)} is inflated, so that power (dashed) is not to be trusted."
             )
+        remarks = ["To find the size that one method needs, choose Size a trial above."]
+        if axis == "clusters":
+            remarks.append(f"Every design keeps {runs.plan.scenario.shape[1]} periods: more clusters share each step.")
         if runs.plan.scenario.measurement_follows_start:
-            answer.caption(
+            remarks.append(
                 "Measurement follows the start, so permutation tests are not exact, and can lose their power."
             )
-        inflated = listed(flagged.index[flagged])
-        answer.caption(
-            "The Hussey-Hughes formula assumes one shared trend, and overstates power when trends differ."
-            + (f" The type I error of {inflated} is inflated (dashed lines)." if inflated else "")
-        )
+        st.caption(" ".join(remarks))
 
     if _stream(runs, draw):
         download("Power curves", lambda: to_csv(table().rename(columns={"value": axis})), "simulated_power.csv")

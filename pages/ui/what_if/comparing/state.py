@@ -1,4 +1,4 @@
-"""The What if page's scenario and runs, and how they go into and come out of its address."""
+"""The scenario in which methods are compared, its runs, and how they go into and come out of a link."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,18 +8,21 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.caps import check_simulation, check_simulations
+from pages.ui.caps import check_seconds, check_simulation
 from pages.ui.display import bullets
 from pages.ui.live import Switch, Together
 from pages.ui.state import options_in_link
+from pages.ui.what_if.addresses import command_for
 from swcrt.analysis.methods import as_methods
 from swcrt.analysis.settings import Settings
-from swcrt.core.errors import DataError, require_whole
+from swcrt.core.errors import DataError, require_choice, require_whole
 from swcrt.core.trial import Outcome
 from swcrt.simulation.curves import scenarios_along
+from swcrt.simulation.fields import FIELDS
+from swcrt.simulation.planning import is_exact
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Simulation
-from swcrt.simulation.text import NAMES, PROTOCOL_FIELDS, from_text, parse_whole, protocol_in, to_text, with_protocol
+from swcrt.simulation.text import from_text, parse_whole, to_text
 
 _DEFAULT_METHODS = ("MEM", "MEM-a", "NPWP", "SC-2", "CO-3", "ENS")
 
@@ -31,14 +34,23 @@ class Plan:
     scenario: Scenario = field(default_factory=lambda: Scenario.paper(1, 3, -0.1))
     settings: Settings = field(default_factory=lambda: Settings(as_methods(_DEFAULT_METHODS), permutations=199, lag=0))
     trials: int = 200
+    inference: str | None = None  # For every method, in place of its usual one.
 
     def __post_init__(self) -> None:
         require_whole("The number of trials", self.trials, 2)
-        check_simulation(self.scenario, self.settings, self.trials)
+        if self.inference is not None:
+            require_choice("The inference", self.inference, ["jackknife"])
+        methods = tuple(method.with_inference(self.inference) for method in self.settings.methods)
+        object.__setattr__(self, "settings", replace(self.settings, methods=methods))
+        check_simulation(self.scenario, self.settings, self.trials, self.command)
 
     @property
     def lag(self) -> int:
         return max(self.settings.lag or 0, self.scenario.lag)
+
+    @property
+    def command(self) -> str:
+        return command_for("simulate", self.scenario, self.to_query())
 
     def simulation(self, power_only: bool = False) -> Simulation:
         options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
@@ -46,21 +58,22 @@ class Plan:
 
     def to_query(self) -> dict[str, str]:
         settings = self.settings
-        numbers = {
+        options = {
+            "methods": ",".join(method.name for method in settings.methods),
+            "inference": self.inference,
             "trials": self.trials,
             "permutations": settings.permutations,
             "seed": settings.seed,
             "lag": settings.lag,
         }
-        methods = ",".join(method.name for method in settings.methods)
-        return to_text(self.scenario) | {"methods": methods} | {name: str(value) for name, value in numbers.items()}
+        return to_text(self.scenario) | {name: str(value) for name, value in options.items() if value is not None}
 
     @classmethod
     def from_query(cls, query: Mapping[str, str]) -> "Plan":
-        usual, options = cls(), options_in_link(query)
-        described = any(name in query for name in NAMES)
+        usual = cls()
+        scenario = from_text(query) if any(name in query for name in FIELDS) else usual.scenario
         trials = parse_whole("trials", query.get("trials", str(usual.trials)))
-        return cls(from_text(query) if described else usual.scenario, replace(usual.settings, **options), trials)
+        return cls(scenario, replace(usual.settings, **options_in_link(query)), trials, query.get("inference"))
 
 
 @dataclass
@@ -73,7 +86,8 @@ class Runs:
     switch: Switch = field(default_factory=Switch)
 
     def __post_init__(self) -> None:
-        check_simulations(self.distinct, self.plan.scenario, self.plan.settings, self.plan.trials)
+        seconds = sum(simulation.expected_seconds for simulation in self.distinct)
+        check_seconds(seconds, "Choose fewer trials, permutations or methods.", self.plan.command)
 
     @property
     def distinct(self) -> list[Simulation]:
@@ -99,30 +113,26 @@ class WhatIf:
     study: Runs | None = None
     pinned: Runs | None = None
     curves: dict[str, Runs] = field(default_factory=dict)
-    exact: bool = False  # boxes to type in, in place of sliders
-    typed: Mapping[str, float] = field(default_factory=dict)  # a protocol's numbers, which hold as others change
+    exact: bool = False  # Whether there are boxes to type in, in place of sliders.
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.plan.scenario
 
     def change(self, **changes: Any) -> None:
         self.plan = replace(self.plan, **changes)
 
     def change_scenario(self, **changes: Any) -> None:
-        held = {name: value for name, value in self.typed.items() if changes.keys().isdisjoint(PROTOCOL_FIELDS[name])}
-        self.take(replace(self.plan.scenario, **changes), held)
+        self.take(replace(self.scenario, **changes))
 
     def change_scale(self, outcome: Outcome, contrast: str) -> None:
-        is_same = outcome == self.plan.scenario.outcome
-        held = {name: value for name, value in self.typed.items() if is_same or name != "target"}
-        self.take(self.plan.scenario.on_scale(outcome, contrast), held)
-
-    def type_in(self, **numbers: float) -> None:
-        self.take(self.plan.scenario, {**self.typed, **numbers})
-
-    def take(self, scenario: Scenario, typed: Mapping[str, float], **settings: Any) -> None:
-        self.change(scenario=with_protocol(scenario, typed), settings=replace(self.plan.settings, **settings))
-        self.typed = typed
+        self.take(self.scenario.on_scale(outcome, contrast))
 
     def change_settings(self, **changes: Any) -> None:
-        self.change(settings=replace(self.plan.settings, **changes))
+        self.take(self.scenario, **changes)
+
+    def take(self, scenario: Scenario, **settings: Any) -> None:
+        self.change(scenario=scenario, settings=replace(self.plan.settings, **settings))
 
     def start_study(self) -> None:
         main, twin = self.plan.simulation(), replace(self.plan, scenario=self.plan.scenario.without_effect())
@@ -136,37 +146,21 @@ class WhatIf:
             with suppress(DataError):  # beyond a cap: the curve ends sooner
                 simulations[value] = replace(plan, scenario=scenario).simulation(power_only=True)
         # An exact test keeps its level, so only the others need their type I error measured.
-        nulls, are_exact = {}, not plan.scenario.measurement_follows_start
-        if doubted := tuple(m for m in plan.settings.methods if not (m.inference == "permutation" and are_exact)):
-            settings = replace(
-                plan.settings, methods=doubted, permutations=0 if are_exact else plan.settings.permutations
-            )
-            null_of = cache(lambda scenario: Plan(scenario, settings, plan.trials).simulation(power_only=True))
+        nulls = {}
+        if doubted := tuple(method for method in plan.settings.methods if not is_exact(method, plan.scenario)):
+            settings = replace(plan.settings, methods=doubted)
+            null_of = cache(lambda scenario: replace(plan, scenario=scenario, settings=settings).simulation(True))
             nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}
         self.curves[axis] = Runs(plan, simulations, nulls)
 
-
-def _follow_link(what_if: WhatIf, query: Mapping[str, str]) -> None:
-    try:
-        what_if.plan, what_if.typed = Plan.from_query(query), protocol_in(query)
-    except DataError as error:
-        st.error(bullets(error.problems), title="The link could not be followed, so this is the usual scenario")
-        return
-    what_if.exact = bool(what_if.typed)
-    try:
-        if query.get("run") == "1":
-            what_if.start_study()
-    except DataError as error:
-        st.error(bullets(error.problems), title="The link's scenario was not run")
-
-
-def current_what_if() -> WhatIf:
-    if "what_if" not in st.session_state:
-        st.session_state["what_if"] = WhatIf()
-        _follow_link(st.session_state["what_if"], st.query_params.to_dict())
-    what_if: WhatIf = st.session_state["what_if"]
-    # A scenario taken from the user's trial holds their design, which stays out of the address.
-    query = what_if.plan.to_query() if what_if.plan.scenario.layout is None else {}
-    if query != st.query_params.to_dict():
-        st.query_params.from_dict(query)
-    return what_if
+    def follow_link(self, query: Mapping[str, str]) -> None:
+        try:
+            self.plan = Plan.from_query(query)
+        except DataError as error:
+            st.error(bullets(error.problems), title="The link could not be followed, so this is the usual scenario")
+            return
+        try:
+            if query.get("run") == "1":
+                self.start_study()
+        except DataError as error:
+            st.error(bullets(error.problems), title="The link's scenario was not run")

@@ -1,34 +1,14 @@
-"""What the What if page can say at once, with no simulation."""
+"""The paper's Appendix B for the scenario, with no simulation."""
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from pages.ui.display import show_chart, show_table
-from pages.ui.what_if.state import Plan, WhatIf
+from pages.ui.what_if.comparing.state import WhatIf
 from swcrt.analysis.units import Units, format_number
-from swcrt.core.wording import listed
 from swcrt.reporting.charts import simulation as charts
-from swcrt.reporting.protocol import format_power
-from swcrt.simulation.closed_forms import NOTABLE_SHARE, Pair, hussey_hughes_power, ignored_by_formula, truncated_share
-
-
-def show_power(plan: Plan) -> None:
-    power, ignored = hussey_hughes_power(plan.scenario, lag=plan.lag), ignored_by_formula(plan.scenario)
-    if np.isnan(power):
-        st.markdown("With this lag, no period has both arms.")
-        return
-    st.markdown(
-        f"Power by formula: **{format_power(power)}**" + (f", which ignores {listed(ignored)}." if ignored else "."),
-        help="Hussey and Hughes's formula, for a mixed model's two-sided test at 5%. It takes the ICC and CAC as "
-        "known, so it flatters a trial with few clusters. Run a study to see what each method reaches.",
-    )
-    if (share := truncated_share(plan.scenario)) > NOTABLE_SHARE:
-        noun, safer = ("risk", "odds ratio") if plan.scenario.outcome == "binary" else ("rate", "ratio")
-        st.warning(
-            f"Clusters vary so much that about {share:.0%} of cells would have an impossible {noun}. They are "
-            f"truncated, which shrinks the simulated ICC and effect. Under Outcome, the {safer} scale avoids that."
-        )
+from swcrt.simulation.closed_forms import Pair
 
 
 def show_closed_forms(what_if: WhatIf) -> None:

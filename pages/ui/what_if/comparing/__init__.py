@@ -1,0 +1,1 @@
+"""Comparing methods on simulated trials, as the paper does."""

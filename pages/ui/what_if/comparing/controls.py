@@ -1,0 +1,165 @@
+"""The controls of a comparison: where its scenario starts, the scenario itself, and the methods."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from pages.ui.what_if.comparing.state import WhatIf
+from pages.ui.what_if.controls import Controls
+from pages.ui.widgets import bound, bound_editor, bound_field, guarded
+from swcrt.analysis.registry import REGISTRY
+from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
+
+_SCENARIOS = ("one trend", "one trend, cell noise", "two trends", "two trends, cell noise")
+BUILDS_UP = "An effect that builds up (not in the paper)"
+PRESETS = {BUILDS_UP: replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=2, onset=3)} | {
+    f"{scale}, {kind}, {size} effect": Scenario.paper(simulation, number + 1, effect)
+    for simulation, scale in ((1, "Difference"), (2, "Odds ratio"))
+    for number, kind in enumerate(_SCENARIOS)
+    for size, effect in zip(("no", "moderate", "strong"), PAPER_EFFECTS[simulation], strict=True)
+}
+_OWN_SETTINGS: dict[str, dict[str, object]] = {BUILDS_UP: {"methods": ("ETI", "MEM", "CO-2", "ENS"), "lag": 0}}
+
+
+def _choose(what_if: WhatIf, name: str | None) -> None:
+    if name is not None:
+        what_if.take(PRESETS[name], **_OWN_SETTINGS.get(name, {}))
+
+
+def show_presets(what_if: WhatIf) -> None:
+    current = next((name for name, scenario in PRESETS.items() if scenario == what_if.scenario), None)
+    st.selectbox(
+        "One of the paper's settings, or another",
+        PRESETS,
+        index=None,
+        placeholder="Your own scenario",
+        width=440,
+        **bound("what_preset", current, lambda name: _choose(what_if, name)),
+    )
+
+
+def _show_effect(controls: Controls) -> None:
+    for name in ("effect", "onset", "fade", "effect_sd", "effect_by_calendar", "effect_by_size"):
+        controls.show(name)
+    scenario = controls.owner.scenario
+    if scenario.effect_by_size and not scenario.size_spread and scenario.layout is None:
+        st.caption("All clusters have one size, so that last changes nothing. Spread their sizes under Design.")
+
+
+def _show_trends(controls: Controls) -> None:
+    scenario, scale, change = controls.owner.scenario, controls.units.link_scale, controls.owner.change_scenario
+    count = len(scenario.trends)
+
+    def recount(new: int) -> None:
+        flat = ((0.0,),) * max(new - count, 0)
+        change(trends=scenario.trends[:new] + flat, trend_shares=None)
+
+    most = max(3, count)
+    st.slider("Number of different trends", 1, most, **bound(controls.key(f"trend_count {most}"), count, recount))
+    table = pd.DataFrame(np.round(scale * scenario.trend_grid.T, 6), columns=[f"Trend {k + 1}" for k in range(count)])
+    table.index = pd.RangeIndex(1, len(table) + 1, name="Period")
+    st.caption(f"Change from the baseline ({controls.units.link_unit}):")
+    bound_editor(
+        controls.key("trends"),
+        table,
+        lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
+        disabled=["_index"],
+        column_width=190 // max(count, 2),
+    )
+    shares = [round(100 * share) for share in scenario.shares]
+
+    def reshare(k: int, new: int) -> None:
+        rest = np.array(shares[:k] + shares[k + 1 :]) + 1e-9
+        change(trend_shares=np.insert(np.round((100 - new) * rest / rest.sum(), 2), k, new))
+
+    for k in range(1, count):
+        share = bound(controls.key(f"share_{k}"), shares[k], partial(reshare, k))
+        st.slider(f"Clusters that follow trend {k + 1} (%)", 0, 100, **share)
+    controls.show("drift_sd")
+
+
+def _show_design(controls: Controls) -> None:
+    scenario = controls.owner.scenario
+    controls.show("clusters")
+    if scenario.layout or scenario.design:
+        st.caption(f"The steps and periods are those of {'your trial' if scenario.layout else 'the grid'}.")
+    else:
+        controls.show("per_step")
+        controls.show("extra_baseline")
+        controls.show("periods", scenario.shape[1])
+        if scenario.periods is not None:
+            st.button("End with the last step", on_click=guarded(lambda: controls.owner.change_scenario(periods=None)))
+    controls.show("size")
+    controls.show("size_spread")
+
+
+def _show_outcome(controls: Controls) -> None:
+    controls.show_scale()
+    controls.show("baseline")
+    if controls.units.outcome == "continuous":
+        controls.show("person_sd")
+
+
+def _show_variation(controls: Controls) -> None:
+    scenario = controls.owner.scenario
+    for name in ("cluster_sd", "cell_sd", "cluster_memory"):
+        controls.show(name)
+    st.caption(f"That is an ICC of {scenario.icc:.2g} and a CAC of {scenario.cac:.2g}.")
+    controls.show("person_correlation")
+    controls.show("skew")
+
+
+_SECTIONS = {
+    "Effect": _show_effect,
+    "Time trends": _show_trends,
+    "Design": _show_design,
+    "Outcome": _show_outcome,
+    "Variation": _show_variation,
+}
+
+
+def show_scenario_controls(what_if: WhatIf) -> None:
+    st.toggle("Type exact numbers", **bound("what_exact", what_if.exact, partial(setattr, what_if, "exact")))
+    for title, show in _SECTIONS.items():
+        with st.expander(title, expanded=title == "Effect", key=f"what_section_{title}"):
+            show(Controls(what_if, "what", what_if.exact))
+
+
+def show_study_controls(what_if: WhatIf) -> None:
+    plan = what_if.plan
+    names = [method.name for method in plan.settings.methods]
+    st.multiselect(
+        "Methods", REGISTRY, **bound("what_methods", names, lambda new: what_if.change_settings(methods=new))
+    )
+    if "ADAPT" in names:
+        st.caption("ADAPT is swcrt's own method. It is not part of the paper, and has not been peer reviewed.")
+    with st.container(horizontal=True):
+        inferences = {"usual": "Each method's own", "jackknife": "The jackknife"}
+        st.selectbox(
+            "Inference",
+            inferences,
+            format_func=inferences.__getitem__,
+            width=200,
+            help="The jackknife's interval is for the method's own average, and holds if the effect varies.",
+            **bound(
+                "what_inference",
+                plan.inference or "usual",
+                lambda new: what_if.change(inference=None if new == "usual" else new),
+            ),
+        )
+        st.number_input(
+            "Trials",
+            step=100,
+            width=150,
+            **bound("what_trials", plan.trials, lambda new: what_if.change(trials=new)),
+        )
+        for name, label, step in (
+            ("permutations", "Permutations", 100),
+            ("lag", "Lag in the analysis", 1),
+            ("seed", "Seed", 1),
+        ):
+            change = bound_field(f"what_{name}", getattr(plan.settings, name), what_if.change_settings, name)
+            st.number_input(label, step=step, width=150, **change)

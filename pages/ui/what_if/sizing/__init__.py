@@ -1,0 +1,1 @@
+"""Sizing a trial for the method that will analyse it."""

@@ -1,0 +1,87 @@
+"""Size a trial, on the What if page, without a browser."""
+
+import shlex
+
+import pytest
+
+import swcrt
+from swcrt.cli import main
+from swcrt.reporting.protocol import format_power
+from tests.app.driver import errors, labelled, press, shown, visit
+
+
+def sizing(**query):
+    return visit("What if", **{"use": "size", "method": "CO-2", "trials": "32"} | query)
+
+
+def question_of(app):
+    return app.session_state["sizing"].question
+
+
+def type_in(app, label, value):
+    return labelled(app.number_input, label).set_value(value).run()
+
+
+def address(app):
+    return {name: value if isinstance(value, str) else value[0] for name, value in app.query_params.items()}
+
+
+def text(app):
+    return shown(" ".join(element.value for element in (*app.subheader, *app.markdown, *app.caption, *app.warning)))
+
+
+def test_the_default_is_the_papers_ensemble_and_no_other_methods_formula_is_shown():
+    app = visit("What if", use="size", trials="32")
+    found = swcrt.sample_size(question_of(app).scenario, "ENS", trials=32)
+    assert app.subheader[0].value == f"{found.scenario.clusters} clusters" and not errors(app)
+    assert "ENS has no formula" in text(app) and "By formula" not in text(app) and not app.table
+    assert press(app, "Simulate other correlations").table[0].value.shape == (3, 4)
+
+
+def test_the_page_sizes_for_the_primary_method_and_its_command_repeats_the_answer(capsys):
+    app = sizing(method="ETI", weighting="equal", vary="effect")
+    primary = app.session_state["workspace"].settings.methods[0]
+    assert primary == swcrt.Method("ETI", weighting="equal") == app.session_state["sizing"].answer.method
+    found = app.session_state["sizing"].answer.work.result.scenario
+    assert shown(app.table[0].value.iloc[1, 2]) == format_power(swcrt.power(found, primary))
+    words = shlex.split(app.code[-1].value)
+    assert main(words[words.index("sample-size") :]) == 0
+    assert " ".join(app.code[0].value.split()).replace(" ", "") in "".join(capsys.readouterr().out.split())
+
+
+def test_typed_numbers_hold_as_others_change_and_go_into_the_link():
+    app = sizing(vary="power")
+    for label, value in (("ICC", 0.037), ("CAC", 0.65), ("Target risk", 12.5), ("Baseline risk", 17.5)):
+        type_in(app, label, value)
+    labelled(app.checkbox, "The correlation decays").check().run()
+    type_in(labelled(app.selectbox, "Scale").select("odds_ratio").run(), "People in a cell", 437)
+    scenario = question_of(type_in(type_in(app, "Sequences", 5), "Clusters in each", 2)).scenario
+    found = (scenario.icc, scenario.cac, scenario.target, scenario.baseline, scenario.size, *scenario.shape)
+    assert found == pytest.approx((0.037, 0.65, 0.125, 0.175, 437, 10, 6)) and scenario.cell_sd == 0
+    assert "17.5% on control and 12.5% with" in app.code[0].value
+    assert address(app)["icc"] == "0.037" and question_of(visit("What if", **address(app))) == question_of(app)
+    assert question_of(
+        labelled(app.checkbox, "These are on the logit").check().run()
+    ).scenario.logit_icc == pytest.approx(0.037)
+    for outcome in ("count", "continuous", "binary"):
+        assert not errors(labelled(app.selectbox, "Outcome").select(outcome).run()) and app.code
+
+
+@pytest.mark.parametrize(
+    ("label", "value", "cause"),
+    [("ICC", 5, "from 0 to 0.99"), ("Target risk", 120, "below 100%"), ("Sequences", 1, "whole number from 2")],
+)
+def test_a_number_out_of_range_is_refused_and_nothing_changes(label, value, cause):
+    app = sizing()
+    before = question_of(app)
+    assert cause in errors(type_in(app, label, value))[0] and question_of(app) == before
+
+
+def test_the_page_says_when_no_size_is_enough():
+    app = sizing(vary="size", clusters="8", per_step="2", baseline="0.4", target="0.35", icc="0.1", cac="0.5")
+    assert "More people cannot make up for too few clusters" in text(app) and not app.code and not errors(app)
+
+
+def test_like_my_trial_sizes_a_trial_of_that_layout_and_keeps_it_out_of_the_address():
+    app = press(sizing(example="tuberculosis"), "Like my trial")
+    assert question_of(app).scenario.layout is not None and app.code and not address(app) and not errors(app)
