@@ -1,4 +1,4 @@
-"""Each speed target, beside a baseline measured in the same run."""
+"""Each speed, beside a baseline measured in the same run. Name some parts to run only those."""
 
 import io
 import os
@@ -32,7 +32,7 @@ from swcrt.reading.examples import load_example
 from swcrt.reading.people import People, with_people
 
 NINE = [code for code in PAPER_METHODS[4:] if code != "CO-4"]
-Row = tuple[str, str, str, str]  # work, target, measured, baseline
+Row = tuple[str, str, str]  # work, measured, baseline
 
 _LME4 = """
 suppressMessages(library(lme4)); d <- read.csv(file("stdin"))
@@ -112,26 +112,25 @@ def python(code: str, *arguments: str, **settings: str) -> tuple[float, str]:
 def estimators(trial: Trial) -> Iterator[Row]:
     swcrt.analyze(trial, [*PAPER_METHODS, "ADAPT"], permutations=9)
     slow, lme4 = best(lambda: cvxpy_path(trial), 3), lme4_seconds(trial)
-    for work, target, codes, name, baseline in (
-        ("Nine design-based methods, one assignment", "0.1 ms", NINE, "cvxpy, SC alone", slow),
-        ("SC, one assignment", "3,000 ×", ["SC-1", "SC-2"], "cvxpy", slow),
-        ("One MEM refit", "0.3 ms, 500 ×", ["MEM"], "lme4", lme4[0]),
-        ("One CPI refit", "0.3 ms, 500 ×", ["CPI"], "lme4", lme4[1]),
-        ("ADAPT, one assignment", "0.05 ms", ["ADAPT"], "lme4, MEM", lme4[0]),
+    for work, codes, name, baseline in (
+        ("Nine design-based methods, one assignment", NINE, "cvxpy, SC alone", slow),
+        ("SC, one assignment", ["SC-1", "SC-2"], "cvxpy", slow),
+        ("One MEM refit", ["MEM"], "lme4", lme4[0]),
+        ("One CPI refit", ["CPI"], "lme4", lme4[1]),
+        ("ADAPT, one assignment", ["ADAPT"], "lme4, MEM", lme4[0]),
     ):
         seconds = each_assignment(trial, codes)
-        yield work, target, f"{1e3 * seconds:.3f} ms", against(name, baseline, seconds)
+        yield work, f"{1e3 * seconds:.3f} ms", against(name, baseline, seconds)
     p_values, intervals = (
         best(lambda: swcrt.analyze(trial, contrast="odds_ratio", intervals=False)),
         best(lambda: swcrt.analyze(trial, contrast="odds_ratio"), 3),
     )
     yield (
         "All methods, 999 permutations, p-values",
-        "1 s",
         f"{p_values:.2f} s",
         against("999 × (cvxpy + lme4)", 999 * (slow + sum(lme4[:2])), p_values),
     )
-    yield "The same with all intervals", "8 s", f"{intervals:.1f} s", f"{intervals / p_values:.0f} × the p-values"
+    yield "The same with all intervals", f"{intervals:.1f} s", f"{intervals / p_values:.0f} × the p-values"
 
     if (path := SHARED / "trials" / "heart_health_now.xlsx").exists():
         seconds, megabytes = map(float, python(_HEART_HEALTH, str(path))[1].split())
@@ -139,7 +138,6 @@ def estimators(trial: Trial) -> Iterator[Row]:
         compared = against("999 × cvxpy", 999 * best(lambda: cvxpy_path(_filled(large)), 1), seconds)
         yield (
             "Heart Health Now, all methods, p-values",
-            "30 s, 500 MB",
             f"{seconds:.1f} s, {megabytes:.0f} MB",
             compared,
         )
@@ -148,28 +146,29 @@ def estimators(trial: Trial) -> Iterator[Row]:
 def robust(trial: Trial) -> Iterator[Row]:
     analyse = partial(swcrt.analyze, contrast="odds_ratio", permutations=0)
     _, cpi, eti = lme4_seconds(trial)
-    for work, target, job, name, baseline in (
-        ("ETI with its interval", "25 ms, 20 ×", lambda: analyse(trial, ["ETI"]).table, "lme4, ETI", eti),
-        ("GEE with its interval", "25 ms", lambda: analyse(trial, ["GEE"]).table, "lme4, CPI", cpi),
-        ("The three checks", "0.1 s", lambda: analyse(trial, ["NPWP"]).checks, "lme4, CPI", cpi),
+    for work, job, name, baseline in (
+        ("ENS with its jackknife interval", lambda: analyse(trial, ["ENS"]).jackknife, "lme4, CPI", cpi),
+        ("ETI with its interval", lambda: analyse(trial, ["ETI"]).table, "lme4, ETI", eti),
+        ("GEE with its interval", lambda: analyse(trial, ["GEE"]).table, "lme4, CPI", cpi),
+        ("The three checks", lambda: analyse(trial, ["NPWP"]).checks, "lme4, CPI", cpi),
     ):
         seconds = best(job, 9)
-        yield work, target, f"{1e3 * seconds:.0f} ms", against(name, baseline, seconds)
+        yield work, f"{1e3 * seconds:.0f} ms", against(name, baseline, seconds)
     if (path := SHARED / "trials" / "heart_health_now.xlsx").exists():
         large = swcrt.read_trial(path, treated_values=[1, 2])
         for code in ("ETI", "GEE"):
             seconds = best(partial(analyse, large, [code]), 3)
-            yield f"Heart Health Now, {code}", "2 s", f"{seconds:.2f} s", against("lme4, ETI at 14 × 8", eti, seconds)
+            yield f"Heart Health Now, {code}", f"{seconds:.2f} s", against("lme4, ETI at 14 × 8", eti, seconds)
     scenario = swcrt.Scenario(clusters=14, per_step=2).on_scale("binary", "odds_ratio")
     seconds = best(lambda: swcrt.simulate(scenario, ["ETI"]), 1)
-    yield "1,000 simulated trials of ETI", "60 s", f"{seconds:.1f} s", against("1,000 × lme4", 1000 * eti, seconds)
+    yield "1,000 simulated trials of ETI", f"{seconds:.1f} s", against("1,000 × lme4", 1000 * eti, seconds)
 
 
 def adjusting() -> Iterator[Row]:
     """Beyond reading: binary outcomes, which are the slowest, with 10 covariates and 110 cells."""
     rng = np.random.default_rng(0)
     trial = swcrt.Scenario(clusters=10).draw()
-    for rows, target in ((200_000, "3 s"), (2_000_000, "in proportion")):
+    for rows in (200_000, 2_000_000):
         x = rng.normal(size=(10, rows))
         outcomes = 1.0 * (0.3 * x.sum(axis=0) > rng.logistic(size=rows))
         people = People(
@@ -181,7 +180,7 @@ def adjusting() -> Iterator[Row]:
         megabytes = tracemalloc.get_traced_memory()[1] >> 20
         tracemalloc.stop()
         compared = f"{seconds / plain:.0f} × least squares on the covariates"
-        yield f"Adjust for {rows:,} people", target, f"{seconds:.1f} s, {megabytes} MB", compared
+        yield f"Adjust for {rows:,} people", f"{seconds:.1f} s, {megabytes} MB", compared
 
 
 def _filled(trial: Trial) -> Trial:
@@ -193,23 +192,22 @@ def _filled(trial: Trial) -> Trial:
 
 def start_up() -> Iterator[Row]:
     pandas, package = (min(python(f"import {name}")[0] for _ in range(5)) for name in ("pandas", "swcrt"))
-    yield "Start Python and import swcrt", "1 s", f"{package:.2f} s", f"{package / pandas:.1f} × importing pandas"
+    yield "Start Python and import swcrt", f"{package:.2f} s", f"{package / pandas:.1f} × importing pandas"
     with tempfile.TemporaryDirectory() as cache:
         first, later = (python(_ALL_KERNELS, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    yield "A process that compiles every kernel", "25 s", f"{first:.0f} s", f"{first / pandas:.0f} × importing pandas"
-    yield "A later one", "3 s", f"{later:.1f} s", f"{later / pandas:.0f} × importing pandas"
+    yield "A process that compiles every kernel", f"{first:.0f} s", f"{first / pandas:.0f} × importing pandas"
+    yield "A later one", f"{later:.1f} s", f"{later / pandas:.0f} × importing pandas"
 
 
 def reading() -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    for rows, target in ((10**6, "5 s"), (2 * 10**6, "in proportion")):
+    for rows in (10**6, 2 * 10**6):
         cluster, period = rng.integers(0, 200, rows), rng.integers(1, 12, rows)
         columns = {"cluster": cluster, "period": period, "treated": 1 * (period > cluster % 10 + 1)}
         text = pd.DataFrame(columns | {"outcome": rng.normal(size=rows)}).to_csv(index=False).encode()
         ours, theirs = (best(lambda: read(io.BytesIO(text)), 2) for read in (swcrt.read_trial, pd.read_csv))  # noqa: B023
         yield (
             f"Read a CSV of {rows:,} distinct measurements",
-            target,
             f"{ours:.1f} s",
             f"{ours / theirs:.0f} × pandas.read_csv",
         )
@@ -218,14 +216,13 @@ def reading() -> Iterator[Row]:
 def simulations() -> Iterator[Row]:
     scenario = swcrt.Scenario.paper(1, 3, -0.1)
     one = best(lambda: cvxpy_path(scenario.draw()), 3)
-    for work, target, methods in (
-        ("design-based methods", "15 s", PAPER_METHODS[4:]),
-        ("with MEM and CPI", "120 s", PAPER_METHODS),
+    for work, methods in (
+        ("design-based methods", PAPER_METHODS[4:]),
+        ("with MEM and CPI", PAPER_METHODS),
     ):
         seconds = best(lambda: swcrt.simulate(scenario, methods), 1)  # noqa: B023
         yield (
             f"1,000 trials, 499 permutations, {work}",
-            target,
             f"{seconds:.1f} s",
             against("998,000 × cvxpy", 998_000 * one, seconds),
         )
@@ -245,25 +242,22 @@ def pages() -> Iterator[Row]:
         with closing(Client(server)) as other:
             client.close()
             whole = other.open("What_if", "run=1&seed=1")
-    for work, target, seconds in (
-        ("Redraw Design", "0.5 s", design),
-        ("Redraw Methods, with an SC twin", "0.5 s", methods),
-        ("What if: first results", "1 s", first),
-        ("What if: the default run", "10 s", whole),
+    for work, seconds in (
+        ("Redraw Design", design),
+        ("Redraw Methods, with an SC twin", methods),
+        ("What if: first results", first),
+        ("What if: the default run", whole),
     ):
-        yield work, target, f"{seconds:.2f} s", f"{seconds / home:.0f} × the home page"
+        yield work, f"{seconds:.2f} s", f"{seconds / home:.0f} × the home page"
 
 
 if __name__ == "__main__":
     public = SHARED / "trials" / "xpert_synthetic.csv"
     benchmark = swcrt.read_trial(public) if public.exists() else load_example("tuberculosis").trial
-    found = [
-        *estimators(benchmark),
-        *robust(benchmark),
-        *adjusting(),
-        *start_up(),
-        *reading(),
-        *simulations(),
-        *pages(),
-    ]
-    print_markdown("Speed", pd.DataFrame(found, columns=["Work", "Target", "Measured", "Baseline"]))
+    parts: dict[str, Callable[[], Iterator[Row]]] = {
+        "estimators": partial(estimators, benchmark),
+        "robust": partial(robust, benchmark),
+        **{part.__name__: part for part in (adjusting, start_up, reading, simulations, pages)},
+    }
+    found = [row for name in sys.argv[1:] or parts for row in parts[name]()]
+    print_markdown("Speed", pd.DataFrame(found, columns=["Work", "Measured", "Baseline"]))

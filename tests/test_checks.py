@@ -48,7 +48,7 @@ def test_a_flag_names_the_chosen_methods_that_it_undermines_and_what_to_read():
     assert checks.index.tolist() == ["constant_effect", "shared_trend", "cell_variation"]
     assert checks["flagged"].tolist() == [True, False, False]
     flag, quiet, _ = checks["message"]
-    assert "MEM-a can be biased" in flag and "CO-2 will mostly reflect" in flag and "Read ETI" in flag
+    assert "MEM-a can be biased" in flag and "CO-2 will mostly reflect" in flag and "jackknife" in flag
     assert "NPWP" not in flag and "not proof" in quiet
 
 
@@ -80,7 +80,7 @@ def test_real_trials_that_break_the_mixed_model_are_flagged():
 
 def test_measurement_that_follows_the_start_is_noted_and_changes_the_advice():
     trial = STAIRCASE.draw()
-    assert any("Measurement follows" in note and "ETI" in note for note in checked(trial).notes)
+    assert any("Measurement follows" in note and "jackknife" in note for note in checked(trial).notes)
     assert checked(trial, ["CPI-r"]).notes == trial.notes
     assert advise(trial, {}).method.name == "CPI-r" and advise(trial, {"builds": "Yes"}).method.name == "ETI"
 

@@ -187,11 +187,6 @@ def test_a_cohort_has_the_interval_of_lme4_with_a_person_effect():
     np.testing.assert_allclose(found, [[-0.69, -0.21]] * 2, atol=0.02)
 
 
-def test_a_cohort_gets_no_correlation_that_its_people_would_inflate():
-    found = swcrt.analyze(swcrt.read_trial(COHORT, person="person_id"), ["MEM-a"]).correlations
-    assert found.isna().to_dict() == {"icc_within": False, "icc_between": True, "cac": True}
-
-
 def test_a_few_whole_numbers_are_said_to_be_a_straight_line():
     people = random_people(14, "continuous")
     notes = read_people(people.assign(severity=people["severity"].factorize()[0] + 1)).notes

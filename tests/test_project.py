@@ -33,6 +33,25 @@ def test_imports_run_one_way_and_the_package_holds_no_page():
             assert package != "streamlit" or path == ROOT / "swcrt" / "cli" / "app.py", path
 
 
+def test_the_core_imports_only_itself_and_the_solvers_and_maps_every_module():
+    libraries = {"numpy", "pandas", "scipy", "cvxpy", *sys.stdlib_module_names}
+    for path in (ROOT / "swcrt" / "core").glob("*.py"):
+        for name in imports_of(path):
+            assert name.startswith(("swcrt.core.", "swcrt.solvers.")) or name.split(".")[0] in libraries, (path, name)
+        assert path.stem == "__init__" or re.search(rf"\b{path.stem}\b", swcrt.core.__doc__), path
+
+
+def test_an_analysis_from_cells_loads_no_reader_chart_or_page():
+    code = """
+import sys, pandas, swcrt
+trial = swcrt.Trial.from_cells(pandas.read_csv("data/simulated_tuberculosis.csv"))
+result = swcrt.analyze(trial, ["ENS", "MEM", "ETI"], permutations=39)
+result.jackknife, result.checks, result.notes
+print([name for name in sys.modules if name.startswith(("swcrt.reading", "swcrt.reporting", "altair", "streamlit"))])
+"""
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "[]\n"
+
+
 def test_importing_the_package_loads_nothing_heavy():
     code = (
         "import sys, swcrt; print({'streamlit', 'altair', 'numba', 'cvxpy', 'statsmodels', 'scipy.stats'} & "

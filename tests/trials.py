@@ -12,6 +12,7 @@ import swcrt
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
+CASES = ROOT / "tests" / "cases"
 PUBLIC = ROOT.parent / "shared" / "trials"
 
 PUBLIC_OPTIONS = {

@@ -19,12 +19,13 @@ _TIMES_TO_SET_UP, _LEAST_TO_SET_UP = 2, 0.0005
 def _nanoseconds_a_cell(method: Method, observed: Mask) -> float:
     clusters, periods = observed.shape
     if method.kernel == "simplex":
-        return (100 + 13 * clusters + 8 * periods) / (3 if method.kind == "COSC-1" else 1)
+        matching = 100 + 13 * clusters + 8 * periods
+        return matching / 3 if method.kind == "COSC-1" else matching  # COSC has one term for each cluster.
     if method.kernel == "mixed":
         return 400
     if method.kernel == "adaptive":
         return 2 * clusters + 10 * periods**2
-    if method.inference == "robust":
+    if method.entry.inference == "robust":
         return _LEAST_FOR_A_FIT / _NANOSECOND / observed.size + 1700 * periods
     if method.kind == "GDID" and not observed.all():  # it is then solved afresh under each assignment
         return 5000 + 150 * periods

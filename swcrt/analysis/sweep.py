@@ -1,5 +1,6 @@
 """Running methods over the assignments, a short batch at a time."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,8 @@ from swcrt.solvers.arrays import Floats, Ints
 
 _SECONDS_A_BATCH = 0.1
 _CAUTION = 3
-_CELLS_A_TASK = 150_000  # bounds the memory of the (B, I, J) arrays
+_CELLS_A_TASK = 150_000  # This bounds the memory of the (B, I, J) arrays.
+_MOST_TASKS_A_THREAD = 8  # In one batch.
 
 
 def rows_a_task(grid: Grid) -> int:
@@ -38,12 +40,14 @@ class Sweeper:
         names = tuple(method.name for method in methods)
         # A forecast may have been made on a faster machine, so the first batch is cautious.
         each = self._together.get(names) or _CAUTION * seconds_an_assignment(methods, grid.trial.observed)
-        wanted = int(_SECONDS_A_BATCH * workers.threads_at_hand() / each)
-        return int(np.clip(wanted, workers.threads_at_hand(), 8 * workers.threads_at_hand() * rows_a_task(grid)))
+        threads = workers.threads_at_hand()
+        wanted = int(_SECONDS_A_BATCH * threads / each)
+        return int(np.clip(wanted, threads, _MOST_TASKS_A_THREAD * threads * rows_a_task(grid)))
 
     def estimate(self, grid: Grid, methods: Sequence[AnyMethod], starts: Ints) -> Floats:
-        """(methods, B)."""
-        tasks = workers.threads_at_hand() * -(-len(starts) // (workers.threads_at_hand() * rows_a_task(grid)))
+        """(methods, B). Every thread gets the same number of tasks."""
+        threads = workers.threads_at_hand()
+        tasks = threads * math.ceil(len(starts) / (threads * rows_a_task(grid)))
         parts = np.array_split(starts, min(tasks, len(starts)))
         done = workers.share_out(lambda part: _timed_estimates(grid, methods, part), parts)
         for kind in done[0][1]:

@@ -108,7 +108,7 @@ def _notes(grid: Grid, effect: float) -> tuple[Note, ...]:
         reason = "The cell means are all that is known, with no spread within cells"
     else:
         return ()
-    return (Note(f"{reason}, so it has no separate variance for cluster-periods."),)
+    return (Note(f"{reason}, so the models with and without a cluster-period intercept coincide."),)
 
 
 def fit(grid: Grid, variances: int) -> FittedModel:

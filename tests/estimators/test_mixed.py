@@ -36,7 +36,7 @@ def test_cell_means_alone_against_statsmodels():
     )
     result = swcrt.analyze(swcrt.read_trial(cells), ["MEM", "CPI"], permutations=0)
     np.testing.assert_allclose(result.table["estimate"], fit.params["treated"], atol=1e-6)
-    assert "MEM and CPI coincide" in result.notes[-1]
+    assert result.notes[-1].startswith("For MEM and CPI") and "coincide" in result.notes[-1]
 
 
 def test_summaries_with_spread_equal_the_people_behind_them():

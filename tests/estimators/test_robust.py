@@ -137,12 +137,14 @@ def test_gdid_by_enumeration_with_absent_cells():
     np.testing.assert_allclose(np.sort(result.permuted["GDID"]), np.sort(shuffled), atol=1e-9)
 
 
-def test_a_time_with_no_events_is_left_out_and_named():
+@pytest.mark.parametrize("nothing_but_events", [False, True])
+def test_a_time_with_an_infinite_odds_ratio_shares_its_neighbours_effect(nothing_but_events):
     cells = awkward_cells(1)
-    cells.loc[cells["time"] == 4, "events"] = 0
+    cells.loc[cells["time"] == 4, "events"] = cells["n"] if nothing_but_events else 0
     result = swcrt.analyze(swcrt.read_trial(cells.drop(columns="time")), ["ETI"], contrast="odds_ratio")
-    assert 4 not in result.terms("ETI")["time_on_treatment"].tolist() and abs(result.table["estimate"].iloc[0]) < 2
-    assert any("treated period 4 cannot be estimated" in note for note in result.notes)
+    by_time = result.terms("ETI").set_index("time_on_treatment")["estimate"]
+    assert by_time[4] == by_time[5] != by_time[3] and np.isfinite(result.table).all(axis=None)
+    assert any("pooled: 4 to 5" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("contrast", ["difference", "odds_ratio"])

@@ -1,4 +1,8 @@
-"""ADAPT: least squares that learns how far the clusters' trends differ. This project's own method."""
+"""ADAPT: least squares that learns how far the clusters' trends differ. This project's own method.
+
+It fits h(Y_ij) = θ_j + β X_ij under each of a few candidate covariances, averages those by their likelihoods, and fits
+again. See docs/adapt.md.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -34,12 +38,10 @@ class _Setup:
 
         data, table, strata = self.data, self.table, int(self.data.stratum.max()) + 1
         if not fill_table and not np.isin(starts, self.tabled_starts).all():
-            table = table[:0]  # an allowed allocation may use a start that the trial did not
+            table = table[:0]  # An allowed allocation may use a start that the trial did not.
         elif len(table):
-            data, starts = (
-                data._replace(arms=data.arms[self.tabled_starts]),
-                self.tabled_starts.searchsorted(starts),
-            )
+            data = data._replace(arms=data.arms[self.tabled_starts])
+            starts = self.tabled_starts.searchsorted(starts)
         return fit_all(data, np.array(starts, dtype=np.int64, order="C"), strata, table, fill_table)
 
 
@@ -72,6 +74,7 @@ def _set_up(grid: Grid) -> _Setup:
     data = Data(*(np.array(part, order="C") for part in parts))
 
     starts = np.unique(trial.starts)
+    # Each cluster's cross-products under each start are worked out once, if a table of them all is small enough.
     shape = (starts.size, (periods + 3) * (periods + 2) // 2 + 2, len(candidates))
     table = np.zeros((clusters if clusters * np.prod(shape) <= _LARGEST_TABLE else 0, *shape))
     setup = _Setup(data, candidates, scale, table, starts)

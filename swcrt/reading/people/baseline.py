@@ -47,8 +47,10 @@ def _sums(people: People, groups: Ints, count: int) -> Iterator[tuple[str, str, 
 
 
 def _moments(sums: Floats, is_number: bool) -> tuple[Floats, Floats]:
+    """The mean and variance. That of a share is p (1 - p), with no degree of freedom taken off."""
     size, total, squares = sums
-    return total / size, np.maximum(squares - total**2 / size, 0) / (size - is_number)
+    divisor = size - 1 if is_number else size
+    return total / size, np.maximum(squares - total**2 / size, 0) / divisor
 
 
 def _by(people: People, by: str, groups: Ints, names: list[str], codes: Ints | None) -> Iterator[pd.DataFrame]:

@@ -14,6 +14,8 @@ from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.kernels.common import NONE_YET, helper, kernel
 
 UPDATE_SHARE = 0.75  # of the way from the averaged covariance to what the residuals suggest
+_ESTIMABLE = 1e-11  # The share of the treatment's sum of squares that the periods must leave.
+_LEAST_SQUARES = 1e-12  # It keeps the likelihood of a perfect fit finite.
 
 
 class Data(NamedTuple):
@@ -123,15 +125,18 @@ def _solve(totals: Floats, periods: int, fits: Floats) -> None:
                             changed[g] -= factor[g] * other[g]
     for g in range(candidates):
         xx = xy = yy = log_determinant = 0.0
-        freedom = -1.0
+        degrees_of_freedom = -1.0
         for products in totals:
             xx, xy, yy = xx + products[_at(x, x), g], xy + products[_at(y, x), g], yy + products[_at(y, y), g]
-            log_determinant, freedom = log_determinant + products[-2, g], freedom + products[-1, g]
-        if not xx > 1e-11 * before or freedom < 1:
+            log_determinant, degrees_of_freedom = (
+                log_determinant + products[-2, g],
+                degrees_of_freedom + products[-1, g],
+            )
+        if not xx > _ESTIMABLE * before or degrees_of_freedom < 1:
             xx = np.nan
-        squares = max(yy - xy * xy / xx, 1e-12)
-        fits[0, g], fits[1, g] = xy / xx, squares / freedom
-        fits[2, g] = -0.5 * (log_determinant + np.log(xx) + freedom * np.log(squares))
+        squares = max(yy - xy * xy / xx, _LEAST_SQUARES)
+        fits[0, g], fits[1, g] = xy / xx, squares / degrees_of_freedom
+        fits[2, g] = -0.5 * (log_determinant + np.log(xx) + degrees_of_freedom * np.log(squares))
 
 
 @helper

@@ -15,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A count that starts from a literal 0 makes numba compile each helper that it is passed to twice.
 NONE_YET = cast(int, np.int64(0))
 
+_LEAST_PIVOT = 1e-15  # Relative to its diagonal entry.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _THIS_FILE = zlib.crc32(Path(__file__).read_bytes())
 
@@ -45,7 +46,7 @@ def factorize(matrix: Floats, size: int) -> bool:
                 rest -= matrix[row, k] * matrix[column, k]
             if column < row:
                 matrix[row, column] = rest / matrix[column, column]
-            elif rest > 1e-15 * matrix[row, row]:
+            elif rest > _LEAST_PIVOT * matrix[row, row]:
                 matrix[row, row] = np.sqrt(rest)
             else:
                 return False

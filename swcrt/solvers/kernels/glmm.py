@@ -19,10 +19,28 @@ from swcrt.solvers.kernels.common import factorize, helper, kernel, solve
 
 LOGIT, BINOMIAL_LOG, BINOMIAL_IDENTITY, POISSON_LOG, POISSON_IDENTITY = range(5)
 
+# The search for a cluster's conditional mode.
 _MODE_TOLERANCE = 1e-5
-_CONVERGED = 1e-8  # Newton decrement: the step that is still taken is 1e-4 standard errors
-_QUICK_STEPS = 40  # after these, curvature comes from differences of the gradient
+_MOST_MODE_STEPS = 100
+_SHARE_OF_THE_WAY = 0.8  # A step goes no further than this towards the edge of the valid range.
+_NEAR_OVERFLOW = 1e100  # A running product moves into its logarithm at this size.
+
+# The search for the parameters.
+_CONVERGED = 1e-8  # The Newton decrement. The step that is still taken is 1e-4 standard errors.
+_QUICK_STEPS = 40  # After these, the Hessian comes from differences of the gradient.
 _MOST_STEPS = 50
+_MOST_HALVINGS = 40
+_LONGEST_LOG_STEP, _LONGEST_VARIANCE_STEP = 4, 2
+_SUFFICIENT_GAIN = 0.01  # Armijo's condition: the share of the predicted gain that a step must reach.
+_ABSOLUTE_ROUNDING, _RELATIVE_ROUNDING = 1e-9, 1e-14  # Of a log likelihood.
+_RUNNING_OFF = 0.05  # A step this long that gains nothing is on its way to infinity.
+_FIRST_RIDGE, _MOST_REPAIRS = 1e-3, 24  # For a Hessian that is not positive definite.
+_JUST_PAST = 1.000001  # So that rounding cannot leave a variance a little above zero.
+
+# Differences of the gradient.
+_WIDTH = 1e-3  # In standard errors.
+_MOST_NARROWINGS = 6
+_FINE_MODE_TOLERANCE = 1e-9
 
 
 class _Cells(NamedTuple):
@@ -39,7 +57,7 @@ class _Point(NamedTuple):
     parameters: Floats
     modes: Floats
     gradient: Floats
-    curvature: Floats  # minus the Hessian; lower triangle
+    hessian: Floats  # Of minus the log likelihood: its lower triangle.
 
 
 class _Scratch(NamedTuple):
@@ -97,8 +115,13 @@ def _loglik(model: int, y: float, n: float, eta: float, mean: float) -> float:
 @helper
 def _limits(model: int) -> tuple[float, float]:
     """The valid range of eta."""
-    low = 0.0 if model in (BINOMIAL_IDENTITY, POISSON_IDENTITY) else -np.inf
-    return low, 1.0 if model == BINOMIAL_IDENTITY else 0.0 if model == BINOMIAL_LOG else np.inf
+    if model == BINOMIAL_IDENTITY:
+        return 0.0, 1.0
+    if model == POISSON_IDENTITY:
+        return 0.0, np.inf
+    if model == BINOMIAL_LOG:
+        return -np.inf, 0.0
+    return -np.inf, np.inf
 
 
 @helper
@@ -109,8 +132,8 @@ def _find_mode(cells: _Cells, point: _Point, s: _Scratch, i: int, tolerance: flo
     effect, a, b = theta[periods], theta[periods + 1], theta[periods + 2]
     low, high = _limits(cells.model)
     logarithmic = low < 0
-    for _ in range(100):
-        pull, information = 0.0, 0.0
+    for _ in range(_MOST_MODE_STEPS):
+        total_score, information = 0.0, 0.0
         for j in range(periods):
             if arms[i, j] >= 0:
                 r, o, s.expected[j], s.slope[j], s.loglik[j] = _cell(
@@ -119,9 +142,9 @@ def _find_mode(cells: _Cells, point: _Point, s: _Scratch, i: int, tolerance: flo
                 s.move[j] = theta[j] + effect * arms[i, j] + cells.offset[i, j] - eta[i, j]
                 s.observed[j], s.damping[j] = o, 1 / (1 + b * o)
                 s.score[j] = r - o * s.move[j]
-                pull += s.damping[j] * s.score[j]
+                total_score += s.damping[j] * s.score[j]
                 information += s.damping[j] * o
-        shared = a * pull / (1 + a * information)
+        shared = a * total_score / (1 + a * information)
         longest, fraction, valid = 0.0, 1.0, True
         for j in range(periods):
             if arms[i, j] >= 0:
@@ -133,10 +156,10 @@ def _find_mode(cells: _Cells, point: _Point, s: _Scratch, i: int, tolerance: flo
                     longest = abs(move) / room
                 valid &= below > 0 and above > 0
                 # A cell at 0% or 100% has no barrier on that side: it may stray, and is judged at the end.
-                if cells.events[i, j] > 0 and -move * fraction > 0.8 * below:
-                    fraction = -0.8 * below / move
-                if cells.events[i, j] < cells.sizes[i, j] and move * fraction > 0.8 * above:
-                    fraction = 0.8 * above / move
+                if cells.events[i, j] > 0 and -move * fraction > _SHARE_OF_THE_WAY * below:
+                    fraction = -_SHARE_OF_THE_WAY * below / move
+                if cells.events[i, j] < cells.sizes[i, j] and move * fraction > _SHARE_OF_THE_WAY * above:
+                    fraction = _SHARE_OF_THE_WAY * above / move
                 if logarithmic and abs(move) > 1:
                     fraction = min(fraction, np.log(np.e - 1 + abs(move)) / abs(move))
         if not longest > tolerance:
@@ -149,14 +172,14 @@ def _find_mode(cells: _Cells, point: _Point, s: _Scratch, i: int, tolerance: flo
 
 @helper
 def _add_cluster(cells: _Cells, point: _Point, s: _Scratch, i: int) -> float:
-    """Add a solved cluster's gradient and curvature, and return its log likelihood.
+    """Add a solved cluster's gradient and Hessian, and return its log likelihood.
 
-    The gradient is exact. The curvature leaves out how W bends with eta, which is small unless cells are.
+    The gradient is exact. The Hessian leaves out how W curves with eta, which is small unless cells are.
     """
     periods = cells.arms.shape[1]
     effect, at_a, at_b = periods, periods + 1, periods + 2
     a, b = point.parameters[at_a], point.parameters[at_b]
-    gradient, curvature, arms = point.gradient, point.curvature, cells.arms
+    gradient, hessian, arms = point.gradient, point.hessian, cells.arms
 
     # Sums over q = W / (1 + b W), from which come the determinant and its derivatives.
     total_score = squared_score = q1 = q2 = q3 = information = value = 0.0
@@ -168,7 +191,7 @@ def _add_cluster(cells: _Cells, point: _Point, s: _Scratch, i: int) -> float:
             value += move * (r + 0.5 * s.observed[j] * move)
             point.modes[i, j] += move
             determinant *= inflation
-            if determinant > 1e100:
+            if determinant > _NEAR_OVERFLOW:
                 value, determinant = value - 0.5 * np.log(determinant), 1.0
             s.loading[j] = 1 / inflation
             q = s.expected[j] * s.loading[j]
@@ -199,10 +222,10 @@ def _add_cluster(cells: _Cells, point: _Point, s: _Scratch, i: int) -> float:
             gradient[at_a] -= total_score * indirect
             gradient[at_b] -= r * indirect
             s.loading[j] = p
-            curvature[j, j] += p
-            curvature[effect, j] += p * x
-            curvature[at_a, j] += p * total_score
-            curvature[at_b, j] += p * r
+            hessian[j, j] += p
+            hessian[effect, j] += p * x
+            hessian[at_a, j] += p * total_score
+            hessian[at_b, j] += p * r
             on_effect, on_b, effect_b, b_b = (
                 on_effect + p * x,
                 on_b + p * r,
@@ -212,17 +235,17 @@ def _add_cluster(cells: _Cells, point: _Point, s: _Scratch, i: int) -> float:
     k = a * shrink
     gradient[at_a] += 0.5 * (total_score**2 - q1 * shrink)
     gradient[at_b] += 0.5 * (squared_score - q1 + k * q2)
-    curvature[effect, effect] += on_effect
-    curvature[at_a, effect] += on_effect * total_score
-    curvature[at_b, effect] += effect_b
-    curvature[at_a, at_a] += information * total_score**2 - 0.5 * (q1 * shrink) ** 2
-    curvature[at_b, at_a] += on_b * total_score - 0.5 * q2 * shrink**2
-    curvature[at_b, at_b] += b_b - 0.5 * (q2 - 2 * k * q3 + (k * q2) ** 2)
+    hessian[effect, effect] += on_effect
+    hessian[at_a, effect] += on_effect * total_score
+    hessian[at_b, effect] += effect_b
+    hessian[at_a, at_a] += information * total_score**2 - 0.5 * (q1 * shrink) ** 2
+    hessian[at_b, at_a] += on_b * total_score - 0.5 * q2 * shrink**2
+    hessian[at_b, at_b] += b_b - 0.5 * (q2 - 2 * k * q3 + (k * q2) ** 2)
     s.loading[effect], s.loading[at_a], s.loading[at_b] = on_effect, information * total_score, on_b
     for row in range(periods + 3):
         scaled = pooling * s.loading[row]
         for column in range(row + 1):
-            curvature[row, column] -= scaled * s.loading[column]
+            hessian[row, column] -= scaled * s.loading[column]
     if cells.model != LOGIT and cells.model != POISSON_LOG:
         _add_edges(cells, point, s, i, pooling, total_score)
     return value
@@ -230,7 +253,7 @@ def _add_cluster(cells: _Cells, point: _Point, s: _Scratch, i: int) -> float:
 
 @helper
 def _add_edges(cells: _Cells, point: _Point, s: _Scratch, i: int, pooling: float, total_score: float) -> None:
-    """W is infinite at the edge of the valid range, so near it the determinant bends sharply: a barrier."""
+    """W is infinite at the edge of the valid range, so near it the determinant curves sharply: a barrier."""
     periods = cells.arms.shape[1]
     low, high = _limits(cells.model)
     for j in range(periods):
@@ -240,7 +263,7 @@ def _add_edges(cells: _Cells, point: _Point, s: _Scratch, i: int, pooling: float
         if room * room * s.observed[j] > 0.5:
             continue  # the cell's own likelihood keeps it away
         steepness = abs(s.slope[j])
-        bend = 0.5 * steepness * (2 / room - steepness) * s.damping[j] ** 2
+        second_derivative = 0.5 * steepness * (2 / room - steepness) * s.damping[j] ** 2
         direction = s.move  # of the cell's mode, as each parameter moves
         for row in range(periods + 3):
             direction[row] = -pooling * s.loading[row]
@@ -250,7 +273,7 @@ def _add_edges(cells: _Cells, point: _Point, s: _Scratch, i: int, pooling: float
         direction[periods + 2] += s.score[j]
         for row in range(periods + 3):
             for column in range(row + 1):
-                point.curvature[row, column] += bend * direction[row] * direction[column]
+                point.hessian[row, column] += second_derivative * direction[row] * direction[column]
 
 
 @helper
@@ -259,7 +282,7 @@ def _evaluate(cells: _Cells, point: _Point, scratch: _Scratch, tolerance: float)
     for row in range(point.gradient.size):
         point.gradient[row] = 0.0
         for column in range(row + 1):
-            point.curvature[row, column] = 0.0
+            point.hessian[row, column] = 0.0
     value = 0.0
     for i in range(cells.arms.shape[0]):
         if not _find_mode(cells, point, scratch, i, tolerance):
@@ -278,50 +301,50 @@ def _copy(parameters: Floats, modes: Floats, point: _Point) -> None:
 
 
 @helper
-def _measure_curvature(cells: _Cells, point: _Point, probe: _Point, scratch: _Scratch, free: int) -> None:
-    """Replace the approximate curvature by central differences of the gradient."""
+def _measure_hessian(cells: _Cells, point: _Point, probe: _Point, scratch: _Scratch, free: int) -> None:
+    """Replace the approximate Hessian by central differences of the gradient."""
     for row in range(free):
-        if point.curvature[row, row] == 0 or (row > cells.arms.shape[1] and point.parameters[row] == 0):
+        if point.hessian[row, row] == 0 or (row > cells.arms.shape[1] and point.parameters[row] == 0):
             continue
-        width = 1e-3 / np.sqrt(abs(point.curvature[row, row]))
+        width = _WIDTH / np.sqrt(abs(point.hessian[row, row]))
         if row > cells.arms.shape[1]:
             width = min(width, 0.5 * point.parameters[row])
-        for _ in range(6):
+        for _ in range(_MOST_NARROWINGS):
             valid = True
             for sign in (1.0, -1.0):
                 _copy(point.parameters, point.modes, probe)
                 probe.parameters[row] += sign * width
-                valid &= _evaluate(cells, probe, scratch, 1e-9) > -np.inf
+                valid &= _evaluate(cells, probe, scratch, _FINE_MODE_TOLERANCE) > -np.inf
                 for column in range(row + 1):
-                    earlier = 0.0 if sign > 0 else point.curvature[row, column]
-                    point.curvature[row, column] = earlier - sign * probe.gradient[column] / (2 * width)
+                    earlier = 0.0 if sign > 0 else point.hessian[row, column]
+                    point.hessian[row, column] = earlier - sign * probe.gradient[column] / (2 * width)
             if valid:
                 break
             width /= 10
 
 
 @helper
-def _newton_step(point: _Point, floors: Floats, free: int, factor: Floats, step: Floats) -> float:
+def _newton_step(point: _Point, variance_units: Floats, free: int, factor: Floats, step: Floats) -> float:
     """Fill `step` and return the Newton decrement; NaN on failure.
 
-    Variances step in log(variance + floor), where the likelihood is close to concave, and stop at zero.
+    Variances step in log(variance + unit), where the likelihood is close to concave, and stop at zero.
     """
     theta, gradient = point.parameters, point.gradient
     first_variance = theta.size - 2
     pinned, ridge = 0, 0.0  # a bit for each variance that goes to zero
-    for _ in range(24):
+    for _ in range(_MOST_REPAIRS):
         for row in range(free):
             held = row >= first_variance and (pinned >> (row - first_variance)) & 1 == 1
             step[row] = 0.0 if held else gradient[row]
             for column in range(row):
                 also = column == first_variance and pinned & 1 == 1
-                factor[row, column] = 0.0 if held or also else point.curvature[row, column]
-            diagonal = point.curvature[row, row]
+                factor[row, column] = 0.0 if held or also else point.hessian[row, column]
+            diagonal = point.hessian[row, row]
             if row >= first_variance:
-                scale = theta[row] + floors[row - first_variance]
+                scale = theta[row] + variance_units[row - first_variance]
                 diagonal += ridge * max(abs(diagonal), 1 / scale**2) - gradient[row] / scale
             else:
-                diagonal += ridge * max(abs(diagonal), 1e-3 / floors[1])
+                diagonal += ridge * max(abs(diagonal), _FIRST_RIDGE / variance_units[1])
             factor[row, row] = 1.0 if held or diagonal == 0 else diagonal
         solved = factorize(factor, free)
         if solved:
@@ -329,8 +352,8 @@ def _newton_step(point: _Point, floors: Floats, free: int, factor: Floats, step:
         # A variance that wants to rise is held at zero only if it still crosses once the falling ones are held.
         falling = blocked = 0
         for row in range(first_variance, free):
-            floor, bit = floors[row - first_variance], 1 << (row - first_variance)
-            crosses = solved and step[row] < (theta[row] + floor) * np.log(floor / (theta[row] + floor))
+            unit, bit = variance_units[row - first_variance], 1 << (row - first_variance)
+            crosses = solved and step[row] < (theta[row] + unit) * np.log(unit / (theta[row] + unit))
             if gradient[row] < 0 and (crosses or theta[row] == 0):
                 falling |= bit & ~pinned
             elif crosses and theta[row] == 0:
@@ -339,32 +362,32 @@ def _newton_step(point: _Point, floors: Floats, free: int, factor: Floats, step:
             pinned |= falling or blocked
             continue
         if not solved:
-            ridge = max(10 * ridge, 1e-3)
+            ridge = max(10 * ridge, _FIRST_RIDGE)
             continue
         decrement = 0.0
         for row in range(free):
             if row >= first_variance and (pinned >> (row - first_variance)) & 1 == 1:
-                floor = floors[row - first_variance]
-                step[row] = 1.000001 * (theta[row] + floor) * np.log(floor / (theta[row] + floor))
+                unit = variance_units[row - first_variance]
+                step[row] = _JUST_PAST * (theta[row] + unit) * np.log(unit / (theta[row] + unit))
             decrement += step[row] * gradient[row]
         return decrement
     return np.nan
 
 
 @helper
-def _advance(point: _Point, step: Floats, fraction: float, floors: Floats, free: int) -> None:
+def _advance(point: _Point, step: Floats, fraction: float, variance_units: Floats, free: int) -> None:
     first_variance = point.parameters.size - 2
     for row in range(free):
         if row < first_variance:
             point.parameters[row] += fraction * step[row]
         else:
-            scale = point.parameters[row] + floors[row - first_variance]
+            scale = point.parameters[row] + variance_units[row - first_variance]
             point.parameters[row] = max(point.parameters[row] + scale * np.expm1(fraction * step[row] / scale), 0)
 
 
 @helper
 def _maximise(
-    cells: _Cells, point: _Point, trial: _Point, scratch: _Scratch, floors: Floats, free: int, step: Floats
+    cells: _Cells, point: _Point, trial: _Point, scratch: _Scratch, variance_units: Floats, free: int, step: Floats
 ) -> float:
     """Leaves the fit in `point` and returns its log likelihood; NaN on failure."""
     effect = cells.arms.shape[1]
@@ -374,25 +397,26 @@ def _maximise(
         return np.nan
     for count in range(_MOST_STEPS):
         if count >= _QUICK_STEPS:
-            _measure_curvature(cells, point, trial, scratch, free)
-        decrement = _newton_step(point, floors, free, trial.curvature, step)
+            _measure_hessian(cells, point, trial, scratch, free)
+        decrement = _newton_step(point, variance_units, free, trial.hessian, step)
         if not decrement >= _CONVERGED:
-            # A long step that gains nothing means that the effect is running off to infinity.
-            if np.isnan(decrement) or (logarithmic and abs(step[effect]) > 0.05):
+            if np.isnan(decrement) or (logarithmic and abs(step[effect]) > _RUNNING_OFF):
                 return np.nan
-            _advance(point, step, 1.0, floors, free)
+            _advance(point, step, 1.0, variance_units, free)
             return value
         fraction = 1.0
         for row in range(free):
             if row > effect:
-                fraction = min(fraction, 2 * (point.parameters[row] + floors[row - effect - 1]) / max(step[row], 0))
+                scale = point.parameters[row] + variance_units[row - effect - 1]
+                fraction = min(fraction, _LONGEST_VARIANCE_STEP * scale / max(step[row], 0))
             elif logarithmic:
-                fraction = min(fraction, 4 / abs(step[row]))
-        for _ in range(40):
+                fraction = min(fraction, _LONGEST_LOG_STEP / abs(step[row]))
+        for _ in range(_MOST_HALVINGS):
             _copy(point.parameters, point.modes, trial)
-            _advance(trial, step, fraction, floors, free)
+            _advance(trial, step, fraction, variance_units, free)
             reached = _evaluate(cells, trial, scratch, _MODE_TOLERANCE)
-            if reached >= value + 0.01 * fraction * decrement - 1e-9 - 1e-14 * abs(value):
+            rounding = _ABSOLUTE_ROUNDING + _RELATIVE_ROUNDING * abs(value)
+            if reached >= value + _SUFFICIENT_GAIN * fraction * decrement - rounding:
                 break
             fraction /= 2
         else:
@@ -402,7 +426,7 @@ def _maximise(
         for row in range(free):
             point.gradient[row] = trial.gradient[row]
             for column in range(row + 1):
-                point.curvature[row, column] = trial.curvature[row, column]
+                point.hessian[row, column] = trial.hessian[row, column]
     return np.nan
 
 
@@ -429,15 +453,15 @@ def fit_all(
     offset: Floats,
     arms: Ints,
     variances: int,
-    floors: Floats,
+    variance_units: Floats,
     start: Floats,
     start_modes: Floats,
-    with_curvature: bool,
+    with_hessian: bool,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Fit each assignment in `arms` (B, I, J) from one start, so that batching cannot change an answer.
 
-    `variances` is 1 for MEM and 2 for CPI, and `floors` are typical sampling variances of a cluster and a cell.
-    Returns parameters (B, J + 3) and log likelihoods (B,), NaN on failure, and the last modes and curvature.
+    `variances` is 1 for MEM and 2 for CPI, and `variance_units` are typical sampling variances of a cluster and a cell.
+    Returns parameters (B, J + 3) and log likelihoods (B,), NaN on failure, and the last modes and Hessian.
     """
     assignments, clusters, periods = arms.shape
     size, free = periods + 3, periods + 1 + variances
@@ -450,9 +474,9 @@ def fit_all(
     for b in range(assignments):
         _keep_informative_periods(cells, arms, b)
         _copy(start, start_modes, point)
-        values[b] = _maximise(cells, point, trial, scratch, floors, free, rows[8])
+        values[b] = _maximise(cells, point, trial, scratch, variance_units, free, rows[8])
         for k in range(size):
             fitted[b, k] = np.nan if np.isnan(values[b]) else point.parameters[k]
-        if with_curvature and not np.isnan(values[b]):
-            _measure_curvature(cells, point, trial, scratch, free)
-    return fitted, values, point.modes, point.curvature
+        if with_hessian and not np.isnan(values[b]):
+            _measure_hessian(cells, point, trial, scratch, free)
+    return fitted, values, point.modes, point.hessian

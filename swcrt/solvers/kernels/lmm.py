@@ -2,7 +2,7 @@
 
 In units of the variance between people, a cluster's cell means have covariance diag(1 / n + b) + a 11'. The
 fixed effects and that variance are profiled out, which leaves a search over a and b, made in
-t = log(1 + variance / floor) >= 0.
+t = log(1 + variance / unit) >= 0.
 """
 
 from typing import NamedTuple
@@ -12,17 +12,23 @@ import numpy as np
 from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.kernels.common import factorize, helper, kernel
 
-_WIDTH = 1e-3  # of the finite differences
-_HIGHEST = 20.0  # data with no noise would send t to infinity
+_WIDTH = 1e-3  # Of the finite differences.
+_HIGHEST = 20.0  # Data with no noise would send t to infinity.
+_CONVERGED = 1e-5  # A step in t.
+_MOST_STEPS = 200
+_LONGEST_STEP = 2.0
+_LEAST_HESSIAN = 1e-4
+_LEAST_SQUARES = 1e-12  # It keeps the deviance of a perfect fit finite.
+_NEAR_OVERFLOW = 1e100  # A running product moves into its logarithm at this size.
 
 
 class _Model(NamedTuple):
     means: Floats  # standardised
     sizes: Floats
     squares: Floats  # sums of squares within cells
-    freedom: Floats  # their degrees of freedom
+    degrees_of_freedom: Floats  # their degrees of freedom
     arms: Ints  # (B, I, J): 1 treated, 0 control, -1 left out
-    floors: Floats
+    variance_units: Floats
     products: Floats  # cross-products of the periods, the treatment and the outcome
     loading: Floats
 
@@ -32,13 +38,13 @@ def _deviance(model: _Model, assignment: int, t_cluster: float, t_cell: float) -
     """-2 REML log likelihood and the variance between people. Leaves a Cholesky factor in `products`."""
     clusters, periods = model.means.shape
     effect, outcome = periods, periods + 1
-    a, b = model.floors[0] * np.expm1(t_cluster), model.floors[1] * np.expm1(t_cell)
+    a, b = model.variance_units[0] * np.expm1(t_cluster), model.variance_units[1] * np.expm1(t_cell)
     products, loading = model.products, model.loading
     for row in range(periods + 2):
         for column in range(row + 1):
             products[row, column] = 0.0
-    log_determinant, freedom = 0.0, 0.0
-    products[outcome, outcome] = 1e-12  # keeps a perfect fit finite
+    log_determinant, degrees_of_freedom = 0.0, 0.0
+    products[outcome, outcome] = _LEAST_SQUARES
     for i in range(clusters):
         total, determinant = 0.0, 1.0
         loading[effect] = loading[outcome] = 0.0
@@ -48,9 +54,9 @@ def _deviance(model: _Model, assignment: int, t_cluster: float, t_cell: float) -
                 inflation = 1 + b * model.sizes[i, j]
                 p = loading[j] = model.sizes[i, j] / inflation
                 determinant *= inflation
-                if determinant > 1e100:
+                if determinant > _NEAR_OVERFLOW:
                     log_determinant, determinant = log_determinant + np.log(determinant), 1.0
-                total, freedom = total + p, freedom + 1 + model.freedom[i, j]
+                total, degrees_of_freedom = total + p, degrees_of_freedom + 1 + model.degrees_of_freedom[i, j]
                 loading[effect] += p * x
                 loading[outcome] += p * y
                 products[j, j] += p
@@ -68,31 +74,32 @@ def _deviance(model: _Model, assignment: int, t_cluster: float, t_cell: float) -
         if products[row, row] == 0:
             products[row, row] = 1.0
         else:
-            freedom -= 1
-    if freedom < 1 or not factorize(products, periods + 2):
+            degrees_of_freedom -= 1
+    if degrees_of_freedom < 1 or not factorize(products, periods + 2):
         return np.inf, np.nan
     for row in range(outcome):
         log_determinant += 2 * np.log(products[row, row])
     squares = products[outcome, outcome] ** 2
-    return freedom * np.log(squares) + log_determinant, squares / freedom
+    return degrees_of_freedom * np.log(squares) + log_determinant, squares / degrees_of_freedom
 
 
 @helper
 def _newton_step(model: _Model, b: int, t: float, u: float, here: float, variances: int) -> tuple[float, float]:
+    """In t, for the cluster, and u, for the cell. Where the joint step is unsafe, each moves alone."""
     up, down = _deviance(model, b, t + _WIDTH, u)[0], _deviance(model, b, t - _WIDTH, u)[0]
-    slope_t, bend_t = (up - down) / (2 * _WIDTH), (up + down - 2 * here) / _WIDTH**2
-    alone_t = -slope_t / max(bend_t, 0.5 * abs(slope_t), 1e-4)
+    gradient_t, hessian_tt = (up - down) / (2 * _WIDTH), (up + down - 2 * here) / _WIDTH**2
+    alone_t = -gradient_t / max(hessian_tt, 0.5 * abs(gradient_t), _LEAST_HESSIAN)
     if variances == 1:
         return alone_t, 0.0
     right, left = _deviance(model, b, t, u + _WIDTH)[0], _deviance(model, b, t, u - _WIDTH)[0]
-    slope_u, bend_u = (right - left) / (2 * _WIDTH), (right + left - 2 * here) / _WIDTH**2
-    alone_u = -slope_u / max(bend_u, 0.5 * abs(slope_u), 1e-4)
-    twist = (_deviance(model, b, t + _WIDTH, u + _WIDTH)[0] - up - right + here) / _WIDTH**2
-    determinant = bend_t * bend_u - twist**2
-    if bend_t > 0 and determinant > 0:
-        step_t = (twist * slope_u - bend_u * slope_t) / determinant
-        step_u = (twist * slope_t - bend_t * slope_u) / determinant
-        if t + step_t > 0 and u + step_u > 0 and max(abs(step_t), abs(step_u)) < 2:
+    gradient_u, hessian_uu = (right - left) / (2 * _WIDTH), (right + left - 2 * here) / _WIDTH**2
+    alone_u = -gradient_u / max(hessian_uu, 0.5 * abs(gradient_u), _LEAST_HESSIAN)
+    hessian_tu = (_deviance(model, b, t + _WIDTH, u + _WIDTH)[0] - up - right + here) / _WIDTH**2
+    determinant = hessian_tt * hessian_uu - hessian_tu**2
+    if hessian_tt > 0 and determinant > 0:
+        step_t = (hessian_tu * gradient_u - hessian_uu * gradient_t) / determinant
+        step_u = (hessian_tu * gradient_t - hessian_tt * gradient_u) / determinant
+        if t + step_t > 0 and u + step_u > 0 and max(abs(step_t), abs(step_u)) < _LONGEST_STEP:
             return step_t, step_u
     return alone_t, alone_u
 
@@ -102,29 +109,29 @@ def fit_all(
     means: Floats,
     sizes: Floats,
     squares: Floats,
-    freedom: Floats,
+    degrees_of_freedom: Floats,
     arms: Ints,
     variances: int,
-    floors: Floats,
+    variance_units: Floats,
     start: Floats,
 ) -> Floats:
     """(B, 5): the effect, its standard error, the variance between people, and both t. NaN on failure."""
     periods = means.shape[1]
     products = np.empty((periods + 2, periods + 2))
-    model = _Model(means, sizes, squares, freedom, arms, floors, products, np.empty(periods + 2))
+    model = _Model(means, sizes, squares, degrees_of_freedom, arms, variance_units, products, np.empty(periods + 2))
     fits = np.empty((arms.shape[0], 5))
     for b in range(arms.shape[0]):
         t, u = start[0], start[1]
         here, converged = _deviance(model, b, t, u)[0], False
-        for _ in range(200):
+        for _ in range(_MOST_STEPS):
             if converged or here == np.inf:
                 break
             step_t, step_u = _newton_step(model, b, t, u, here, variances)
             if not np.isfinite(step_t + step_u):
-                step_t = step_u = 0.0  # beside a perfect fit
+                step_t = step_u = 0.0  # This happens beside a perfect fit, which cannot be bettered.
             while True:
                 next_t, next_u = min(max(t + step_t, 0.0), _HIGHEST), min(max(u + step_u, 0.0), _HIGHEST)
-                converged = max(abs(next_t - t), abs(next_u - u)) < 1e-5
+                converged = max(abs(next_t - t), abs(next_u - u)) < _CONVERGED
                 reached = _deviance(model, b, next_t, next_u)[0]
                 if reached < here or (converged and reached < np.inf):
                     t, u, here = next_t, next_u, reached

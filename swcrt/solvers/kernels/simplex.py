@@ -19,9 +19,12 @@ from swcrt.solvers.arrays import Floats, Ints, Mask
 from swcrt.solvers.kernels.common import NONE_YET, factorize, helper, kernel, solve
 
 RIDGE = 1e-10
-_WORTH_ADDING = 2e-15  # a gradient above rounding error, yet far below the ridge's own
-_OPTIMAL = 1e-12
+_WORTH_ADDING = 2e-15  # A gradient above rounding error, yet far below the ridge's own.
+_OPTIMAL = 1e-12  # No gradient may be larger at a solution.
 _BOLD_ROUNDS = 3
+_ROUNDS_A_ROW, _EXTRA_ROUNDS = 4, 40
+# Beyond this size the dual's rounding error matters, and each step of refinement leaves about this share of it.
+_LARGE_DUAL, _ERROR_LEFT = 30, 1e-4
 
 
 class _Space(NamedTuple):
@@ -94,9 +97,9 @@ def _propose(space: _Space, size: int, rows: int) -> bool:
     largest = 0.0
     for t in range(rows):
         largest = max(largest, abs(dual[t]) * size)
-    while largest > 30:
+    while largest > _LARGE_DUAL:
         _refine(space, size, rows)
-        largest *= 1e-4
+        largest *= _ERROR_LEFT
     return True
 
 
@@ -153,7 +156,7 @@ def _minimise(space: _Space, donors: int, size: int, rows: int) -> bool:
     for donor in range(donors):
         x[donor] = 0.0
     worst = np.inf
-    for round_number in range(4 * rows + 40):
+    for round_number in range(_ROUNDS_A_ROW * rows + _EXTRA_ROUNDS):
         if round_number <= _BOLD_ROUNDS:
             # Forgetting x drops all negative weights at once: quick, but only later rounds are sure to descend.
             for k in range(size):
@@ -262,12 +265,13 @@ def match_all(
     term = 0
     for b in range(assignments):
         for target in range(clusters):
-            count = NONE_YET - 1
+            count = NONE_YET - 1  # The target's history is listed at its first term.
             for j in range(periods):
                 if not targets[b, target, j]:
                     continue
                 if count < 0:
                     count = _find_history(features, target, history[b, target], seen, complete, weights)
+                # Each cluster is written to the pool's next place, which moves on only if it can be a donor.
                 donors = NONE_YET
                 for k in range(clusters):
                     pool[donors] = k
