@@ -1,6 +1,5 @@
 """Checks on an analysis: the mixed models' assumptions (the paper's Appendix C), and each cluster's influence."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,11 +91,6 @@ def _test_normality(scores: Floats) -> pd.Series:
         "Largest Mahalanobis distance": 1 - stats.chi2.cdf((scores**2).max(), 1) ** scores.size,
     }
     return pd.Series(p_values, name="p_value").clip(lower=_SMALLEST_P)
-
-
-def estimates_without_each(result: Result) -> Iterator[pd.Series]:
-    for _, estimates in leave_one_out(result).iterrows():
-        yield estimates
 
 
 def leave_one_out(result: Result) -> pd.DataFrame:

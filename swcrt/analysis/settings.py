@@ -10,6 +10,7 @@ from swcrt.core.allocations import Allocations
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError, require_choice, require_whole
 from swcrt.core.grid import Grid
+from swcrt.core.labels import as_label
 from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.core.trial import MAX_PERIODS, Trial
 
@@ -47,7 +48,7 @@ class Settings:
         require_whole("The anticipation", self.anticipation, 0, MAX_PERIODS)
         require_level(self.level)
         covariates = [self.covariates] if isinstance(self.covariates, str) else self.covariates
-        object.__setattr__(self, "covariates", tuple(dict.fromkeys(covariates)))
+        object.__setattr__(self, "covariates", tuple(dict.fromkeys(map(as_label, covariates))))
         object.__setattr__(self, "methods", as_methods(self.methods))
         if self.allocations is not None:
             object.__setattr__(self, "allocations", Allocations.of(self.allocations))

@@ -2,9 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
+from swcrt.core.labels import printable
 from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import quoted
+
+
+def _as_text(problem: str | Note) -> str:
+    """A string that needs no cleaning is kept as it is, since a page marks a line to paste by its type."""
+    if isinstance(problem, str) and printable(problem) == problem:
+        return problem
+    return printable(str(problem))
 
 
 class DataError(ValueError):
@@ -28,7 +37,7 @@ class DataError(ValueError):
     def __init__(self, *problems: str | Note) -> None:
         super().__init__(*problems)
         self.messages = tuple(each if isinstance(each, Note) else Note(each, Kind.PROBLEM) for each in problems)
-        self.problems = tuple(each if isinstance(each, str) else str(each) for each in problems)
+        self.problems = tuple(map(_as_text, problems))
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
@@ -43,11 +52,12 @@ def collecting(problems: list[str]) -> Iterator[None]:
         problems += error.problems
 
 
-def require_whole(name: str, value: object, least: int, most: int | None = None) -> None:
-    whole = hasattr(value, "__index__") and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):  # type: ignore[operator]
-        allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
-        raise DataError(f"{name} must be a whole number {allowed}, not {value!r}.")
+def require_whole(name: str, value: Any, least: int, most: int | None = None) -> None:
+    is_whole = hasattr(value, "__index__") and not isinstance(value, bool)
+    if is_whole and least <= value and (most is None or value <= most):
+        return
+    allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    raise DataError(f"{name} must be a whole number {allowed}, not {value!r}.")
 
 
 def require_choice(name: str, value: object, choices: Iterable[object]) -> None:

@@ -17,6 +17,7 @@ _DIRECTIONS = "\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069"
 _INVISIBLE = "\u200b\ufeff\ufff9-\ufffb"
 _NONCHARACTERS = "\ufdd0-\ufdef" + "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
 _UNPRINTABLE = re.compile(f"[{_CONTROLS}{_DIRECTIONS}{_INVISIBLE}{_NONCHARACTERS}]")
+_SEPARATOR = re.compile("[\x0b\x0c\r\x1c-\x1f\x85]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -24,7 +25,7 @@ def printable(text: str) -> str:
     """Without the characters that would harm a chart, a document or a terminal."""
     if text.isprintable():
         return text
-    return _UNPRINTABLE.sub("", _SURROGATE.sub("\ufffd", text))
+    return _UNPRINTABLE.sub("", _SURROGATE.sub("\ufffd", _SEPARATOR.sub(" ", text)))
 
 
 def clean_text(text: str) -> str:
