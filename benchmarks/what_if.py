@@ -1,5 +1,6 @@
-"""The What if page's default power curve: how soon it first shows, and when it is done."""
+"""The What if page's default plan and default power curve: how soon each first shows, and when it is done."""
 
+import re
 import time
 from contextlib import closing
 from dataclasses import replace
@@ -14,9 +15,16 @@ from swcrt.simulation.curves import scenarios_along
 from swcrt.solvers.arrays import Floats
 
 _REPEATS = 2
+_FIRST_ANSWER = re.compile(rb"About \d+ clusters")
 
 
-def on_the_page(server: Server) -> tuple[float, float]:
+def sizing_on_the_page(server: Server) -> tuple[float, float]:
+    with closing(Client(server)) as client:
+        first = client.open("What_if", "use=size", until=lambda client: bool(_FIRST_ANSWER.search(client.received)))
+        return first, first + client.wait()
+
+
+def curve_on_the_page(server: Server) -> tuple[float, float]:
     with closing(Client(server)) as client:
         client.open("What_if")
         client.choose("View", "Power curves")
@@ -40,7 +48,9 @@ def main() -> None:
             client.open("")
         server.wait_until_idle()
         for _ in range(_REPEATS):
-            first, whole = on_the_page(server)
+            first, whole = sizing_on_the_page(server)
+            print(f"First size: {first:.1f} s. Settled: {whole:.1f} s.", flush=True)
+            first, whole = curve_on_the_page(server)
             print(f"First curve: {first:.1f} s. Finished: {whole:.1f} s.", flush=True)
     baseline, exact = point_by_point(power_only=False)
     print(f"That is {whole / baseline:.2f} of the {baseline:.1f} s that a full study of each point takes.")

@@ -32,9 +32,11 @@ with page("What if", "Simulate trials, to see how the methods compare or how lar
         label_visibility="collapsed",
         **bound("what_use", state["what_if_use"], partial(state.__setitem__, "what_if_use")),
     )
-    # Each has a container of its own, so that the other's widgets do not linger while it works.
-    with st.container(key=f"use_{use}"):
+    # What the last run drew would linger until a simulation ends, so the other use's place is emptied first.
+    places = {name: st.container() if name == use else st.empty() for name in USES}
+    with places[use]:
         if use == "size":
+            st.html("<style>[data-testid=stSidebar] { display: none; }</style>")
             show_sizing(state["sizing"], workspace)
         else:
             show_comparison(state["what_if"], workspace)

@@ -111,8 +111,10 @@ def _analysis(scenario: Scenario, settings: Settings) -> list[str]:
         f"{100 * (1 - settings.level):g}% level.",
         f"Its estimand is the {units.name.lower()}, taken as {method.estimand_in_words}.",
     ]
-    if not method.claims_own_average:
-        sentences.append("Its confidence interval assumes that the effect is the same at every time on treatment.")
+    if method.inference == "robust" and not method.claims_own_average:
+        sentences.append("Its confidence interval assumes that the effect does not change with time.")
+    elif not method.claims_own_average:
+        sentences.append("Its confidence interval assumes that the effect is the same in every cluster and period.")
     return sentences
 
 

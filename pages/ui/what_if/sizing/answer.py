@@ -54,7 +54,7 @@ def _by_formula(answer: Answer) -> str:
         found = "no size is enough"
     else:
         found = _size_in_words(answer.work.by_formula, question.vary)
-    return f"By formula: **{found}**. That is a first guess, which flatters a small trial."
+    return f"By formula: **{found}**. That is a first guess, which can flatter a small trial."
 
 
 def _so_far(answer: Answer) -> str | None:
@@ -186,24 +186,30 @@ def _show_other_correlations(sizing: Sizing, answer: Answer, scenario: Scenario)
         _run(work, answer.switch, answer, lambda: f"{work.progress:.0%} done.", redraw)
 
 
-def show_answer(sizing: Sizing, method: AnyMethod) -> None:
-    command = _command(sizing, method)
-    try:
-        answer = sizing.answer_for(method)
-        if not answer.work.done:
-            with st.container(border=True, key="size_settling"):
-                _settle(answer, command)
-            return
-        planned = answer.work.result
-    except DataError as error:
-        st.warning(bullets(error.problems), title="There is no answer to this")
-        return
-    with st.container(border=True, key="size_answer"):
-        _show_result(answer, planned)
-    correlations = st.container()
+def _show_details(sizing: Sizing, answer: Answer, planned: PlannedTrial, command: str | None) -> None:
+    correlations = st.container()  # It is filled last, since it may have work to do.
     st.markdown("**For your protocol**")
     st.code(protocol_paragraph(planned), None, wrap_lines=True)
     if command is not None:
         show_command("The command that repeats this", command)
     with correlations:
         _show_other_correlations(sizing, answer, planned.scenario)
+
+
+def show_answer(sizing: Sizing, method: AnyMethod) -> None:
+    # The details begin empty, so that those of the last answer do not linger while this one is settled.
+    command, headline, details = _command(sizing, method), st.empty(), st.empty()
+    try:
+        answer = sizing.answer_for(method)
+        if not answer.work.done:
+            with headline.container(border=True):
+                _settle(answer, command)
+            return
+        planned = answer.work.result
+    except DataError as error:
+        headline.warning(bullets(error.problems), title="There is no answer to this")
+        return
+    with headline.container(border=True):
+        _show_result(answer, planned)
+    with details.container():
+        _show_details(sizing, answer, planned, command)
