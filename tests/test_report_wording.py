@@ -169,6 +169,17 @@ def test_the_primary_result_has_its_jackknife_interval_and_estimand():
     assert result.jackknife_work(["MEM"]).progress == 0
 
 
+def test_it_is_said_when_only_the_jackknife_interval_holds_the_null():
+    """With an effect in only one cluster, a model that takes it for everyone's is far too sure."""
+    cluster, period = (index.ravel() for index in np.indices((12, 4)))
+    cells = pd.DataFrame({"cluster": cluster, "period": period, "treated": period > cluster % 3, "n": 5000})
+    for responds, differs in ((cluster == 1, True), (cluster >= 0, False)):
+        events = np.random.default_rng(0).binomial(5000, 0.3 + 0.3 * (responds & cells["treated"]))
+        result = swcrt.analyze(swcrt.Trial.from_cells(cells.assign(events=events)), ["MEM-a"])
+        assert result.table["ci_low"].iloc[0] > 0 and (result.jackknife["ci_low"].iloc[0] < 0) == differs
+        assert ("unlike the primary interval, includes 0" in prose.if_effect_varies(result)) == differs
+
+
 @pytest.mark.parametrize(
     ("name", "asked", "other"), [("seven_clusters", "odds_ratio", "difference"), ("rates", "difference", "ratio")]
 )

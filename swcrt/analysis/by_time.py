@@ -28,6 +28,11 @@ def _estimable_times(batch: Batch, terms: str) -> list[int]:
     return times.tolist()
 
 
+def over_all_times(terms: str) -> Method:
+    """The standard method whose terms make this curve. Its notes hold for the curve too."""
+    return Method(_METHOD_AND_WEIGHTING[terms][0])
+
+
 def curve_methods(trial: Trial, settings: Settings, terms: str) -> list[AnyMethod]:
     """A method for each time on treatment, which gives every other time no weight, and then their plain mean."""
     require_choice("The terms", terms, _METHOD_AND_WEIGHTING)

@@ -227,8 +227,9 @@ class Units:
     def format(self, linked: float) -> str:
         """Percentage points and ratios have two decimals, and other effects three significant digits."""
         value = float(self.shown(linked))
-        has_decimals = value >= _SMALL_RATIO if self.is_ratio else self.outcome == "binary"
-        if not has_decimals:
+        if self.is_ratio and value < _SMALL_RATIO:
+            return format_number(value, digits=2)
+        if not self.is_ratio and self.outcome != "binary":
             return format_number(value)
         decimals = 2
         # A limit just short of the null must not print as the null.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.diagnostics import LOW_POWER
+from swcrt.analysis.methods import is_standard
 from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.twins import has_twins
@@ -24,7 +25,7 @@ from swcrt.reporting.charts import diagnostics, printing
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.documents import Block, Figure, Heading, Paragraph, Table
 from swcrt.reporting.methods_section import design_in_words, methods_paragraphs
-from swcrt.reporting.prose import in_full, paragraph
+from swcrt.reporting.prose import paragraph
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 from swcrt.solvers.arrays import Mask
@@ -59,7 +60,7 @@ def _of_outcome(result: Result, note: Note) -> str:
     return f"{capitalised(result.units.names.outcome)}: {continuing(str(note))}"
 
 
-# The first page
+# The summary
 
 
 def _warnings(results: OutcomesResult) -> list[str]:
@@ -78,7 +79,7 @@ def _summary(results: OutcomesResult, source: str) -> Iterator[Block]:
     if SIMULATED in trial.messages:
         yield Paragraph(SIMULATED.text, "lead")
     yield Heading("Summary")
-    yield Paragraph(paragraph(design_in_words(result), descriptives.follow_up_in_words(trial)))
+    yield Paragraph(design_in_words(result))
     yield Paragraph(prose.headline(result), "lead")
     if caveats := paragraph(prose.if_effect_varies(result), prose.opposite_methods(result)):
         yield Paragraph(caveats)
@@ -109,7 +110,7 @@ def _tables_and_figures(results: OutcomesResult) -> Iterator[Block]:
 
 def _manuscript(secondary: SecondaryAnalyses, results: OutcomesResult) -> Iterator[Block]:
     references = References()
-    yield Heading("Methods", new_page=True)
+    yield Heading("Methods")
     yield from map(Paragraph, methods_paragraphs(results, references))
     yield Heading("Results")
     yield from map(Paragraph, results_section.results_paragraphs(secondary, results))
@@ -144,6 +145,9 @@ def _estimates(results: OutcomesResult) -> Iterator[Block]:
         yield Figure(f"{caption}. The first is primary.", [printing.forest(result)])
         yield Table("What each method estimates.", tables.estimands_table(result))
         yield from map(_estimates_table, _secondary_results(results))
+    if len(results) > 1 and result.methods[0].method.inference != "jackknife":
+        caption = "Each outcome with its jackknife interval, which allows the effect to vary with time or by cluster."
+        yield Table(caption, outcomes.jackknife_of_outcomes(results))
     if results.by_subgroup:
         yield Table(outcomes.about_subgroups(results), outcomes.subgroups_table(results), descriptives.NOT_FOR_TIME)
 
@@ -151,18 +155,26 @@ def _estimates(results: OutcomesResult) -> Iterator[Block]:
 def _notes(secondary: SecondaryAnalyses, results: OutcomesResult, kind: Kind) -> list[str]:
     """Those of one kind, from every analysis in the report. What the primary analysis says is not repeated."""
     result = secondary.result
-    lines = prose.notes_of(result, kind)
+    used = [method.name for method in result.settings.methods if is_standard(method)]
+
+    def of_kind(notes: Iterable[Note]) -> Iterator[Note]:
+        """None sends the reader to a method that the report does not have."""
+        for note in notes:
+            if note.kind is kind:
+                yield replace(note, unaffected=tuple(code for code in note.unaffected if code in used))
+
+    lines = [str(note) for note in of_kind(result.messages)]
     if (other := secondary.other_scale) is not None:
-        notes = [note for note in prose.notes_beyond(other, result) if note.kind is kind]
-        lines += [f"On the {other.units.name.lower()} scale, {continuing(str(note))}" for note in notes]
+        scale = f"On the {other.units.name.lower()} scale"
+        lines += [f"{scale}, {continuing(str(note))}" for note in of_kind(prose.notes_beyond(other, result))]
     for each in _secondary_results(results):
-        lines += [_of_outcome(each, note) for note in prose.notes_beyond(each, result) if note.kind is kind]
+        lines += [_of_outcome(each, note) for note in of_kind(prose.notes_beyond(each, result))]
     return lines
 
 
 def _checks_and_notes(secondary: SecondaryAnalyses, results: OutcomesResult) -> Iterator[Block]:
     yield from _under_heading("Checks of assumptions", secondary.result.checks["message"])
-    yield from _under_heading("Cautions, for every method", _notes(secondary, results, Kind.CAUTION))
+    yield from _under_heading("Cautions on each method", _notes(secondary, results, Kind.CAUTION))
     yield from _under_heading("Rules that were applied", _notes(secondary, results, Kind.REMARK))
 
 
@@ -183,7 +195,10 @@ def _over_time(secondary: SecondaryAnalyses, extras: frozenset[str]) -> Iterator
     result, units = secondary.result, secondary.result.units
     yield Heading("The trend over time", 2)
     adjusted = ", adjusted for the mix of people" if result.grid.trial.unadjusted is not None else ""
-    footnote = "The fitted values are for a typical cluster, in the mixed model that gave the correlations."
+    footnote = (
+        "The fitted values are from a mixed model with random cluster and cluster-period intercepts and a constant "
+        "effect. They are for a typical cluster, so they need not match the clusters that were still on control."
+    )
     yield Table(f"{units.cell_title} by period{adjusted}.", descriptives.trend_table(result), footnote)
     if curves := secondary.curves(extras):
         yield Heading("The effect by time on treatment", 2)
@@ -213,9 +228,10 @@ def _workings(result: Result) -> Iterator[Block]:
             yield Table(f"Covariate balance in {name}.", tables.balance_table(result.balance(name)))
     leaves = [leaf for method in result.settings.methods for leaf in method.leaves]
     if result.corrected_cells and not all(leaf.entry.uses_raw_counts for leaf in leaves):
-        cells = in_full(f"cluster {cluster} in period {period}" for cluster, period in result.corrected_cells)
-        yield Heading("Cells that were given half an event", 2)
-        yield Paragraph(f"{capitalised(cells)}.", "small")
+        cells = pd.DataFrame(result.corrected_cells, columns=["Cluster", "Periods"])
+        by_cluster = cells.groupby("Cluster", sort=False, as_index=False).agg(", ".join)
+        yield Heading("The continuity correction", 2)
+        yield Table("The cluster-periods that were given half an event.", by_cluster)
 
 
 def _model_diagnostics(secondary: SecondaryAnalyses, model: str) -> Iterator[Block]:
@@ -274,7 +290,7 @@ def _appendix(
 ) -> Iterator[Block]:
     yield Heading("Appendix", new_page=True)
     if len(results) > 1:
-        yield Paragraph(f"What names no outcome is about the primary one, {secondary.result.units.names.outcome}.")
+        yield Paragraph(f"Unless it names another outcome, each part is about {secondary.result.units.names.outcome}.")
     yield from _estimates(results)
     yield from _checks_and_notes(secondary, results)
     yield from _who_was_observed(secondary.result)

@@ -85,7 +85,7 @@ def to_html(blocks: Sequence[Block]) -> bytes:
 
 # In millimetres. A4 with these margins leaves the width of the figures.
 _PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 210, 297, 20
-_LETTER_WIDTH, _CELL_PADDING = 1.7, 4.5
+_LETTER_WIDTH, _CELL_PADDING = 2.0, 4.5
 _MOST_LETTERS_A_LINE = 30
 _MOST_ROWS_KEPT_TOGETHER = 22
 _LONGEST_PROPERTY = 255  # Word refuses a longer title.
@@ -132,7 +132,8 @@ def _column_widths(rows: list[list[str]]) -> list[int]:
     """Each column has room for its longest word, and the rest is shared by how much more its entries need."""
     columns = list(zip(*rows, strict=True))
     longest_word = np.array([max(map(len, " ".join(column).split()), default=0) for column in columns])
-    longest_entry = np.array([max(map(len, column[1:]), default=0) for column in columns])
+    # A title may take two lines.
+    longest_entry = np.array([max([len(title) // 2, *map(len, entries)]) for title, *entries in columns])
     least = _LETTER_WIDTH * np.minimum(longest_word, _MOST_LETTERS_A_LINE) + _CELL_PADDING
     wanted = np.clip(longest_entry - longest_word, 0, _MOST_LETTERS_A_LINE) + 1
     room = _PAGE_WIDTH - 2 * _MARGIN
@@ -163,7 +164,8 @@ def _add_table(document: Any, block: Table) -> None:
             if not is_header and block.shaded is not None and block.shaded[i - 1, j]:
                 cell._tc.get_or_add_tcPr().append(_element("shd", val="clear", fill="E0E0E0"))
     # Even with no footnote, a paragraph must part a table from the next.
-    document.add_paragraph(block.footnote, "Cell").paragraph_format.space_after = Pt(6)
+    footnote = document.add_paragraph(block.footnote, "Cell").paragraph_format
+    footnote.space_before, footnote.space_after = Pt(3), Pt(8)
 
 
 def _add_figure(document: Any, block: Figure) -> None:

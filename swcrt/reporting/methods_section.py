@@ -1,5 +1,7 @@
 """The Methods section of a manuscript. It says what was done in this analysis, and nothing that was not."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from swcrt.analysis.caveats import measurement_follows_the_start, methods_that_match
@@ -11,7 +13,9 @@ from swcrt.analysis.result import Result
 from swcrt.analysis.units import format_level
 from swcrt.core.assignments import count_assignments
 from swcrt.core.jackknife import jackknife_degrees_of_freedom
-from swcrt.core.wording import counted
+from swcrt.core.trial import Trial
+from swcrt.core.wording import counted, quoted
+from swcrt.reading.recipe import as_labels
 from swcrt.reporting import prose
 from swcrt.reporting.models import Model, model_of
 from swcrt.reporting.prose import in_full, in_words, paragraph
@@ -83,7 +87,10 @@ def _outcomes(results: OutcomesResult) -> str:
         each = [f"{result.units.names.outcome} ({result.units.name.lower()})" for result in secondary]
         opening = "The secondary outcome was" if len(each) == 1 else "The secondary outcomes were"
         sentences.append(f"{opening} {in_full(each)}.")
+    sentences += _rows_used(results)
     sentences.append("We summarised the data for each cluster and period.")
+    if not all(result.grid.trial.observed.all() for result in (primary, *secondary)):
+        sentences.append("Cluster-periods with no data were left out, and not imputed.")
     if trial.outcome != "count" and trial.sizes is not None and trial.persons is None and not trial.is_cohort:
         sentences.append("People were not identified, so anyone who was seen in several periods counts in each.")
     if any(result.grid.trial.outcome == "count" for result in (primary, *secondary)):
@@ -99,6 +106,30 @@ def _for_outcomes(results: OutcomesResult, names: list[str]) -> str:
     if len(names) == len(results.analysed):
         return ""
     return f" for {in_full(results[name].units.names.outcome for name in names)}"
+
+
+def _condition(column: str, kept: Sequence[str]) -> str:
+    if len(kept) == 1:
+        return f"'{column}' was {quoted(kept)}"
+    return f"'{column}' was one of {quoted(kept)}"
+
+
+def _rows_used(results: OutcomesResult) -> list[str]:
+    """A filter decides whom an outcome is about, so it belongs in the main text."""
+    by_filter: dict[str, list[str]] = {}
+    for name, result in results.analysed.items():
+        where = result.grid.trial.recipe.get("where")
+        if where and isinstance(where, Mapping):
+            conditions = in_full(_condition(column, as_labels(kept)) for column, kept in where.items())
+            by_filter.setdefault(conditions, []).append(name)
+    return [
+        f"The records that we used{_for_outcomes(results, names)} were those in which {conditions}."
+        for conditions, names in by_filter.items()
+    ]
+
+
+def _has_losses(trial: Trial) -> bool:
+    return trial.follow_up is not None and trial.follow_up.may_bias
 
 
 def _first_stage(results: OutcomesResult) -> list[str]:
@@ -120,6 +151,11 @@ def _first_stage(results: OutcomesResult) -> list[str]:
             "cluster-period effects of a linear mixed model with a random intercept for each person, fitted by "
             "restricted maximum likelihood and blind to allocation. This assumes that leaving depended only on "
             "outcomes that had been observed."
+        )
+    if names := [name for name, trial in trials.items() if _has_losses(trial) and not trial.person_effects]:
+        sentences.append(
+            f"Each summary{_for_outcomes(results, names)} was of the people seen in that period, with no allowance "
+            "for those who left or joined."
         )
     return sentences
 
@@ -190,13 +226,14 @@ def _primary_analysis(result: Result, references: References) -> str:
     )
 
 
-def _kinds_of_odds_ratio(result: Result, others: list[AnyMethod]) -> str:
+def _kinds_of_odds_ratio(result: Result, methods: list[AnyMethod]) -> str:
     if result.settings.contrast != "odds_ratio":
         return ""
     by_kind: dict[str, list[AnyMethod]] = {}
-    for method in others:
+    for method in methods:
         by_kind.setdefault(prose.kind_of_odds_ratio(method), []).append(method)
-    return f"The odds ratio is {', and '.join(f'{kind} by {_names(methods)}' for kind, methods in by_kind.items())}."
+    kinds = [f"{kind} by {_names(of_kind)}" for kind, of_kind in by_kind.items()]
+    return f"The odds ratio is {', and '.join(kinds)}."
 
 
 def _other_analyses(result: Result, references: References) -> str:
@@ -205,8 +242,9 @@ def _other_analyses(result: Result, references: References) -> str:
         return ""
     described = {leaf.name for leaf in primary.leaves}
     each = [in_words(method) + references.cite_method(method) for method in others]
+    opening = "As a sensitivity analysis" if len(others) == 1 else "As sensitivity analyses"
     return paragraph(
-        f"As sensitivity analyses, we used {_by_semicolons(each)}.",
+        f"{opening}, we used {_by_semicolons(each)}.",
         *_models(result, [leaf for leaf in _leaves(others) if leaf.name not in described]),
         _kinds_of_odds_ratio(result, others),
     )
@@ -244,16 +282,17 @@ def _by_permutation(result: Result, methods: list[AnyMethod], references: Refere
 
 
 def _by_robust_variance(result: Result, methods: list[AnyMethod], references: References) -> str:
-    assumptions = []
-    if by_time := [method for method in methods if method.claims_own_average]:
-        assumptions.append(f"depends only on time on treatment ({_names(by_time)})")
-    if constant := [method for method in methods if not method.claims_own_average]:
-        assumptions.append(f"does not change with time ({_names(constant)})")
+    by_time = [method for method in methods if method.claims_own_average]
+    constant = [method for method in methods if method not in by_time]
+    depends, is_constant = "depends only on time on treatment", "does not change with time"
+    over_time = depends if by_time else is_constant
+    if by_time and constant:
+        over_time = f"{depends} ({_names(by_time)}) or {is_constant} ({_names(constant)})"
     return (
         f"For {_names(methods)}, inference used the bias-corrected cluster-robust variance "
         f"(CR3){references.cite(['mancl'])}, with a t distribution on {_degrees_of_freedom(result)}. It allows any "
         "correlation within a cluster, but assumes that the effect is unrelated to a cluster's size, and that it "
-        f"{' or '.join(assumptions)}."
+        f"{over_time}."
     )
 
 
@@ -267,8 +306,7 @@ def _by_wald(result: Result, methods: list[AnyMethod], references: References) -
 def _degrees_of_freedom(result: Result) -> str:
     """The robust variance has as many as the jackknife."""
     clusters = int(result.grid.trial.observed.any(axis=1).sum())
-    degrees = counted(jackknife_degrees_of_freedom(clusters), "degree")
-    return f"{degrees} of freedom (the number of clusters less two)"
+    return f"{counted(jackknife_degrees_of_freedom(clusters), 'degree')} of freedom"
 
 
 def _the_jackknife(result: Result, references: References) -> str:
@@ -333,6 +371,9 @@ def _secondary_outcomes(results: OutcomesResult, references: References) -> str:
         if changed:
             models = "; ".join(f"{in_full(names)} used {model}" for model, names in changed.items())
             sentences.append(f"For {result.units.names.outcome}, {models}.")
+    odds_ratios = [result for result in secondary if result.settings.contrast == "odds_ratio"]
+    if odds_ratios and primary.settings.contrast != "odds_ratio":
+        sentences.append(_kinds_of_odds_ratio(odds_ratios[0], list(primary.settings.methods)))
     if (tested := results.table["p_holm"].count()) > 1:
         sentences.append(
             f"Beside each p-value we give Holm's correction over the {tested} outcomes that were tested, the primary "
@@ -345,10 +386,11 @@ def _subgroups(results: OutcomesResult) -> str:
     if not results.by_subgroup:
         return ""
     columns = in_full(subgroup.column for subgroup in results.by_subgroup)
+    uncorrected = " These tests are not corrected for their number." if len(results.by_subgroup) > 1 else ""
     return (
         f"We estimated the effect on the primary outcome in each level of {columns}, by the primary method with a "
         "jackknife interval. Interaction was tested by an F test on the differences between levels, whose jackknife "
-        "covariance left each cluster out of all levels at once. These tests are not corrected for their number."
+        f"covariance left each cluster out of all levels at once.{uncorrected}"
     )
 
 

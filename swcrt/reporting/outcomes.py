@@ -10,7 +10,7 @@ from swcrt.analysis.result import Result
 from swcrt.analysis.units import capitalised, format_level, format_number, format_p
 from swcrt.core.wording import continuing
 from swcrt.reporting.descriptives import NOT_FOR_TIME, under
-from swcrt.reporting.prose import named
+from swcrt.reporting.prose import kind_of_odds_ratio, named
 
 AS_A_RATE = "Time to event is analysed as a rate over person-time, and there is no Cox model."
 _NO_FIGURE = format_number(np.nan)
@@ -83,9 +83,21 @@ def about_outcomes(results: OutcomesResult) -> str:
     if len(results) > 1:
         tested = results.table["p_value"].count()
         sentences.append(f"Holm's p allows for the {tested} outcomes that were tested; the intervals do not.")
+    if any(each.settings.contrast == "odds_ratio" for each in results.analysed.values()):
+        sentences.append(f"An odds ratio is {kind_of_odds_ratio(result.methods[0].method)}.")
     if any(each.grid.trial.outcome == "count" for each in results.analysed.values()):
         sentences.append(AS_A_RATE)
     return " ".join(sentences)
+
+
+def jackknife_of_outcomes(results: OutcomesResult) -> pd.DataFrame:
+    """Each outcome by the primary method, with its jackknife interval. It finishes those jackknives."""
+    rows = []
+    for result in results.analysed.values():
+        row = result.jackknife_of(result.table.index[:1]).iloc[0]
+        estimate = result.units.with_interval(row.estimate, row.ci_low, row.ci_high)
+        rows.append([capitalised(result.units.names.outcome), _measure(result), estimate])
+    return pd.DataFrame(rows, columns=["Outcome", "Measure", _titles(_any_result(results))[1]])
 
 
 def subgroups_table(results: OutcomesResult) -> pd.DataFrame:

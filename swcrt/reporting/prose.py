@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from swcrt.analysis.by_time import AVERAGE
+from swcrt.analysis.by_time import over_all_times
+from swcrt.analysis.caveats import assess
 from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
 from swcrt.analysis.registry import REGISTRY
 from swcrt.analysis.result import Result
@@ -14,7 +15,7 @@ from swcrt.analysis.units import Units, format_level, p_equals
 from swcrt.core.grid import Grid
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
-from swcrt.core.wording import continuing, listed, noun_for
+from swcrt.core.wording import continuing, listed
 
 TIME_WEIGHTS = (
     "Each method's estimate is, in expectation, these weights times the effects at each time on treatment. A negative "
@@ -165,6 +166,16 @@ def primary_result(result: Result) -> str:
     return f"In the primary analysis {_finding(result, 0)}."
 
 
+def _change_of_verdict(result: Result, jackknife: pd.Series) -> str:
+    """A clause for when only one of the two intervals holds the null, which a reader could easily miss."""
+    primary = result.table.iloc[0]
+    first, second = (bool(row.ci_low <= 0 <= row.ci_high) for row in (primary, jackknife))
+    if first == second or np.isnan(primary.ci_low):
+        return ""
+    verb = "includes" if second else "excludes"
+    return f", which, unlike the primary interval, {verb} {result.units.null:g}"
+
+
 def if_effect_varies(result: Result, verb: str = "is") -> str:
     """The primary method's jackknife interval, and what it is an average of. It finishes that method's jackknife."""
     primary = result.methods[0]
@@ -179,7 +190,7 @@ def if_effect_varies(result: Result, verb: str = "is") -> str:
     limits = f"{result.units.format_interval(row.ci_low, row.ci_high)} {result.units.unit}".strip()
     return (
         f"Allowing the effect to vary with time or by cluster, the {format_level(result.settings.level)} jackknife "
-        f"interval {verb} {limits}. It is for {estimand}."
+        f"interval {verb} {limits}{_change_of_verdict(result, row)}. It is for {estimand}."
     )
 
 
@@ -226,15 +237,18 @@ def about_the_odds_ratio(result: Result) -> str:
 
 
 def adjustment(trial: Trial, contrast: str) -> str:
-    if not trial.adjusted_for:
-        return ""
-    sentence = (
-        f"It is adjusted for {in_full(trial.adjusted_for)}: the effect if every cluster, in every period, had the "
-        "whole trial's mix of people."
-    )
-    if trial.outcome == "binary" and contrast == "odds_ratio":
-        return f"{sentence} Such an odds ratio is nearer 1 than that of a logistic regression on people."
-    return sentence
+    """What the estimate allows for, from the rows of people. Empty if nothing."""
+    sentences = []
+    if trial.adjusted_for:
+        sentences.append(
+            f"The estimate is adjusted for {in_full(trial.adjusted_for)}: it is the effect if every cluster, in every "
+            "period, had the whole trial's mix of people."
+        )
+    if trial.adjusted_for and trial.outcome == "binary" and contrast == "odds_ratio":
+        sentences.append("Such an odds ratio is nearer 1 than that of a logistic regression on people.")
+    if trial.person_effects:
+        sentences.append("The estimate allows for people who left or joined the cohort.")
+    return paragraph(*sentences)
 
 
 # Notes
@@ -249,15 +263,10 @@ def doubts(result: Result) -> list[str]:
     return notes_of(result, Kind.DOUBT)
 
 
-def without_methods(notes: Iterable[Note]) -> set[Note]:
-    """For telling whether another analysis has said the same, of whichever methods."""
-    return {replace(note, methods=(), unaffected=()) for note in notes}
-
-
 def notes_beyond(other: Result, result: Result) -> list[Note]:
-    """What another analysis of the same trial adds to the notes of `result`."""
-    said = without_methods(result.messages)
-    return [note for note in other.messages if not without_methods([note]) <= said]
+    """What another analysis of the same trial adds to the notes of `result`, whichever methods they are about."""
+    said = {replace(note, methods=()) for note in result.messages}
+    return [note for note in other.messages if replace(note, methods=()) not in said]
 
 
 # The effect by time on treatment
@@ -268,16 +277,9 @@ def about_curves(curves: dict[str, Result]) -> str:
 
 
 def by_time_notes(curves: dict[str, Result], result: Result) -> list[str]:
-    """What the curves add to the notes of the main result. Their methods are named by their times."""
-    lines = []
-    for terms, curve in curves.items():
-        every_time = curve.table.index.drop(AVERAGE)
-        for note in notes_beyond(curve, result):
-            times = [name for name in note.methods if name != AVERAGE]
-            if note.methods and not times:
-                continue  # It is about the curve's average alone, which is not shown.
-            place = f"On the {terms} curve"
-            if 0 < len(times) < len(every_time):
-                place += f", in treated {noun_for(len(times), 'period')} {in_full(times)}"
-            lines.append(f"{place}: {continuing(note.text)}")
-    return lines
+    """Each curve's notes once for all its times, which would otherwise say the same with other figures."""
+    return [
+        f"On the {terms} curve, {continuing(note.text)}"
+        for terms in curves
+        for note in assess(over_all_times(terms), result.grid).notes
+    ]

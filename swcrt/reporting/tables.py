@@ -168,7 +168,15 @@ def by_time_table(curves: dict[str, Result]) -> pd.DataFrame:
     parts = []
     for terms, curve in curves.items():
         times = curve.table.drop(AVERAGE)
-        parts.append(pd.DataFrame({"Curve": terms, "Periods on treatment": times.index, **_figures(curve, times)}))
+        batch = curve.grid.as_randomized()
+        cells = [batch.time_on_treatment[0] == int(time) for time in times.index]
+        columns = {
+            "Curve": terms,
+            "Periods on treatment": times.index,
+            "Clusters": [f"{at_time.sum():,}" for at_time in cells],
+            "With controls then": [f"{(at_time & batch.has_both_arms[0]).sum():,}" for at_time in cells],
+        }
+        parts.append(pd.DataFrame(columns | _figures(curve, times)))
     return pd.concat(parts, ignore_index=True)
 
 

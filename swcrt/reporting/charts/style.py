@@ -106,6 +106,7 @@ def effect_scale(units: Units, **options: Any) -> alt.Scale:
 _RATIO_TICKS = (
     [hundredths / 100 for hundredths in range(50, 201, 2)],
     [tenths / 10 for tenths in range(1, 31)],
+    [fifths / 5 for fifths in range(1, 16)],
     [0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4, 6],
     [digit * 10.0**power for power in range(-15, 16) for digit in (1, 2, 5)],
     [10.0**power for power in range(-15, 16)],
