@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import sys
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 import pytest
 
 import swcrt
+from benchmarks.hospitals import OUTCOMES, WORKBOOK
 from swcrt.cli import _parser, main
+from swcrt.cli.common import flag
 from swcrt.reading.saved import save
 from tests.test_saving import analysed, every_feature
 from tests.trials import REFERENCE, load, public_path, random_cells
@@ -62,6 +65,45 @@ def test_allocations_from_a_file_and_unbounded_limits_in_json(capsys, tmp_path):
     assert json.loads(output.out)[0]["ci_low"] == "-Infinity" and "only 2 assignments" in output.err
 
 
+def test_the_jackknife_by_flag(capsys):
+    found = table_from(capsys, "analyze", SEVEN, "--methods", "ENS,CO-2", "--inference", "jackknife")
+    expected = swcrt.analyze(load("reference/seven_clusters.csv"), ["ENS", "CO-2"], permutations=0).jackknife
+    np.testing.assert_allclose(found, expected)
+
+
+def test_outcomes_and_subgroups_by_flag(capsys, tmp_path):
+    design = {"cluster": "Hospital", "period": "Admitted", "group_dates": "month", "rollout": "Roll-out"}
+    arguments = ["analyze", str(WORKBOOK), *(f"{flag(name)}={value}" for name, value in design.items())]
+    arguments += ["--outcome", "Delirium", "--methods", "CO-2", "--permutations", "99"]
+    arguments += ["--add-outcome", "Falls", "events=Falls", "exposure=Bed days", "contrast=ratio"]
+    arguments += ["--subgroup", "Sex", "--subgroup", "Age=75,85"]
+    assert main([*arguments, "--format", "csv"]) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    given = {name: OUTCOMES[name] for name in ("Delirium", "Falls")}
+    outcomes = swcrt.read_outcomes(WORKBOOK, given, subgroups={"Sex": None, "Age": [75, 85]}, **design)
+    expected = swcrt.analyze_outcomes(outcomes, "CO-2", contrast={"Falls": "ratio"}, permutations=99)
+    for rows, table in ((found[:2], expected.table), (found[2:], expected.subgroups)):
+        figures = table.select_dtypes(float)
+        np.testing.assert_allclose(rows[figures.columns], figures)
+
+    assert main([*arguments, "--report", str(tmp_path / "report.html")]) == 0
+    for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "Holm" in text and "75 to under 85" in text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such a file's name.")
+def test_nothing_raw_reaches_the_terminal(capsys, tmp_path):
+    path, steering = tmp_path / os.fsdecode(b"caf\xe9\x1b[2J.csv"), "\x1b[2J\u202e\x07"
+    assert main(["analyze", str(path)]) == 1
+    cells = random_cells(0, absent=0.1).drop(columns="start")
+    cells.assign(cluster=cells["cluster"] + "\u202e", **{"other\x9b2J": 1}).to_csv(path, index=False)
+    report = path.with_suffix(".html")
+    assert main(["analyze", str(path), "--methods", "CO-1", "--outcome-name", steering, "--report", str(report)]) == 0
+    assert main(["analyze", str(path), "--add-outcome", steering, f"colour{steering}=1"]) == 1
+    printed = "".join(capsys.readouterr())
+    assert "caf" in printed and printed.replace("\n", "").isprintable() and report.exists()
+
+
 def test_simulate_mirrors_the_package(capsys):
     found = table_from(
         capsys, "simulate", "--scenario", 3, "--effect", -0.1, "--methods", "CO-3", "ENS", "--trials", 20
@@ -77,6 +119,9 @@ def test_simulate_mirrors_the_package(capsys):
         ["analyze", SEVEN, "--methods", "XYZ"],
         ["analyze", SEVEN, "--where", "x"],
         ["analyze", SEVEN, "--level", "95"],
+        ["analyze", SEVEN, "--add-outcome", "Falls"],
+        ["analyze", SEVEN, "--add-outcome", "Falls", "events=n", "rates-per=many"],
+        ["analyze", SEVEN, "--subgroup", "age=old"],
         ["simulate", "--clusters", "1"],
     ],
 )

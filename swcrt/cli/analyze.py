@@ -2,22 +2,30 @@
 
 import argparse
 import io
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from swcrt.analysis.analyze import Analysis
+import pandas as pd
+
 from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
+from swcrt.analysis.outcomes import Outcomes, OutcomesAnalysis, OutcomesResult
 from swcrt.analysis.result import Result
+from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
-from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in
+from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in, tell
+from swcrt.cli.outcomes import OUTCOME_FLAGS, add_outcomes, outcomes_in, subgroups_in
 from swcrt.cli.reading import add_reading, reading_in
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError
-from swcrt.reading import command_line, read_allocations, read_bytes, read_trial
-from swcrt.reading.saved import is_saved_file, restore
+from swcrt.core.labels import clean_text
+from swcrt.reading import command_line, read_allocations, read_bytes
+from swcrt.reading.dataset import Dataset
+from swcrt.reading.outcomes import outcomes_of
+from swcrt.reading.reused import Reading
+from swcrt.reading.saved import Saved, is_saved_file, restore
 from swcrt.reporting.files import check_destination, write_report
+from swcrt.reporting.outcomes import outcomes_table, subgroups_table
 from swcrt.reporting.tables import readable_table
 
 _NAMES = {
@@ -40,45 +48,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, about in _NAMES.items():
         report.add_argument(flag(f"{name}_name"), metavar="TEXT", help=about)
     report.add_argument("--rates-per", type=int, metavar="N", help="show rates for this much person-time, as 1000")
+    add_outcomes(parser)
     add_reading(parser)
-
-
-def _tell(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
-
-
-def _tell_checks(result: Result) -> None:
-    flags, rest = flags_and_the_rest(result.checks)
-    _tell(*(f"Flagged: {message}" for message in flags), f"{rest} {correlations_in_words(result.grid)}".strip())
 
 
 def run(given: dict[str, Any]) -> None:
     if "report" in given:
         check_destination(given["report"])
-    reading, path = reading_in(given), Path(given["file"])
-    content, options = read_bytes(path), settings_in(given)
+    content = read_bytes(Path(given["file"]))
+    if is_saved_file(content):
+        saved = _open_saved_file(content, given)
+        outcomes, receipt = saved.dataset.outcomes, []
+    else:
+        saved, outcomes = _read_data_file(content, given)
+        given = given | {"covariates": tuple(outcomes.primary.covariates)}  # A column of words has become indicators.
+        again = command_line(given["file"], outcomes.primary.recipe)
+        receipt = [*outcomes.primary.receipt, f"To read it again with no guess: {again}"]
+    saved = replace(saved, settings=_settings(saved.settings, given), names=_names(saved, given))
+    analysis = OutcomesAnalysis(outcomes, **vars(saved.settings) | {"contrast": saved.contrasts})
+    tell(analysis.result.primary.grid.trial.describe(saved.names.outcome), *receipt)
+    run_to_the_end(analysis)
+
+    results = analysis.result.with_names(saved.names_by_outcome)
+    if len(outcomes) > 1 or outcomes.subgroups:
+        _print_outcomes(results, given["format"])
+        reported: Result | OutcomesResult = results
+    else:
+        reported = results.primary
+        print_table(reported.table, readable_table(reported), given["format"], reported.notes)
+    _tell_checks(results.primary)
+    if "report" in given:
+        write_report(reported, given["report"], saved.dataset.name, saved.extras)
+        tell(f"The report is in {given['report']}.")
+
+
+def _open_saved_file(content: bytes, given: dict[str, Any]) -> Saved:
+    of_reading = {*reading_in(given), *(name for name in OUTCOME_FLAGS if name in given)} - {"covariates"}
+    if of_reading:
+        raise DataError(f"A saved file has been read already. Leave out {', '.join(map(flag, sorted(of_reading)))}.")
+    return restore(content)
+
+
+def _read_data_file(content: bytes, given: dict[str, Any]) -> tuple[Saved, Outcomes]:
+    """The file as the app would hold it, and its trials."""
+    (secondary, choices), cut_points = outcomes_in(given), subgroups_in(given)
+    primary = Reading.of(io.BytesIO(content), **reading_in(given))
+    dataset = Dataset.of(primary.trial, Path(given["file"]).name)
+    outcomes = Outcomes({dataset.primary_name: primary.trial})
+    if secondary or cut_points:
+        name = clean_text(given.get("outcome_name", "")) or dataset.primary_name
+        if name in secondary:
+            raise DataError(f"The primary outcome is called '{name}' too. Give each outcome its own name.")
+        outcomes = outcomes_of(primary, name, secondary, cut_points)
+        dataset = Dataset.of_outcomes(outcomes, dataset.name)
+    return Saved(dataset, Settings(), secondary=choices), outcomes
+
+
+def _settings(settings: Settings, given: dict[str, Any]) -> Settings:
+    options = settings_in(given, settings.methods)
     if "allocations" in options:
         options["allocations"] = read_allocations(options["allocations"])
-    if is_saved_file(content):
-        if unused := set(reading) - {"covariates"}:
-            raise DataError(f"A saved file has been read already. Leave out {', '.join(map(flag, sorted(unused)))}.")
-        saved = restore(content)
-        trial, options = saved.dataset.trial, vars(replace(saved.settings, **options))
-        source, extras, names, receipt = saved.dataset.name, saved.extras, saved.names, []
-    else:
-        trial = read_trial(io.BytesIO(content), **reading)
-        options["covariates"] = tuple(trial.covariates)
-        source, extras, names = path.name, frozenset(), Names()
-        receipt = [*trial.receipt, f"To read it again with no guess: {command_line(given['file'], trial.recipe)}"]
-    names = replace(names, **{name: given[f"{name}_name"] for name in _NAMES if f"{name}_name" in given})
-    names = replace(names, rates_per=given.get("rates_per", names.rates_per)).checked_for(trial.outcome)
-    analysis = Analysis(trial, **options)
-    _tell(trial.describe(names.outcome), *receipt)
-    run_to_the_end(analysis)
-    result = replace(analysis.result, names=names)
-    print_table(result.table, readable_table(result), given["format"], result.notes)
-    _tell_checks(result)
-    if "report" in given:
-        write_report(result, given["report"], source, extras)
-        _tell(f"The report is in {given['report']}.")
+    return replace(settings, **options)
+
+
+def _names(saved: Saved, given: dict[str, Any]) -> Names:
+    words = {name: given[f"{name}_name"] for name in _NAMES if f"{name}_name" in given}
+    names = replace(saved.names, **words, rates_per=given.get("rates_per", saved.names.rates_per))
+    return names.checked_for(saved.dataset.outcome)
+
+
+def _print_outcomes(results: OutcomesResult, form: str) -> None:
+    """As csv or json they are one table, in which a subgroup's rows have a column and a level."""
+    table = results.table
+    if results.by_subgroup:
+        levels = results.subgroups.reset_index().assign(contrast=table["contrast"].iloc[0])
+        table = pd.concat([table, levels.set_axis([results.primary_name] * len(levels))]).rename_axis("outcome")
+    notes = [f"{name}: {note}" for name, result in results.analysed.items() for note in result.notes]
+    print_table(table, outcomes_table(results), form, [*notes, *results.notes])
+    if results.by_subgroup and form == "table":
+        print(f"\n{subgroups_table(results).to_string(index=False)}")
+
+
+def _tell_checks(result: Result) -> None:
+    flags, rest = flags_and_the_rest(result.checks)
+    tell(*(f"Flagged: {message}" for message in flags), f"{rest} {correlations_in_words(result.grid)}".strip())

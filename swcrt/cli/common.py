@@ -4,20 +4,29 @@ import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
-from swcrt.analysis.analyze import Analysis
+from swcrt.analysis.methods import AnyMethod, as_method
+from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import format_duration
+from swcrt.core.labels import printable
 from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.reporting.tables import to_csv
-from swcrt.simulation.study import Simulation
+
+_CLEAR_THE_LINE = "\r\033[K"
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def tell(*lines: str) -> None:
+    """To the error stream. A file's name, for one, may hold codes that would steer a terminal."""
+    for line in lines:
+        print(printable(line), file=sys.stderr)
 
 
 def add_inference(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +36,11 @@ def add_inference(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="METHOD",
         help="the first is primary; default: all of the paper's",
+    )
+    parser.add_argument(
+        "--inference",
+        choices=("jackknife",),
+        help="in place of each method's usual test; its intervals hold if the effect varies with time or by site",
     )
     parser.add_argument("--permutations", type=int, help="the most assignments to try; 0 gives estimates alone")
     parser.add_argument("--level", type=float, help="of the confidence intervals; default: 0.95")
@@ -42,24 +56,44 @@ def add_inference(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def settings_in(given: dict[str, Any]) -> dict[str, Any]:
+def settings_in(given: dict[str, Any], usual_methods: Sequence[str | AnyMethod] = PAPER_METHODS) -> dict[str, Any]:
+    """The options of `analyze` that were given as flags."""
     options = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
     if "methods" in options:
         options["methods"] = [code for word in options["methods"] for code in word.split(",") if code]
+    if "inference" in given:
+        methods = [as_method(method).with_inference("jackknife") for method in options.get("methods", usual_methods)]
+        options["methods"] = methods
     return options
 
 
-def run_to_the_end(work: Analysis | Simulation) -> None:
+class _Work(Protocol):
+    @property
+    def done(self) -> bool: ...
+
+    @property
+    def progress(self) -> float: ...
+
+    @property
+    def seconds_left(self) -> float: ...
+
+    def step(self) -> None: ...
+
+
+def run_to_the_end(work: _Work) -> None:
+    """A terminal shows the progress, on one line that is cleared at the end."""
     while not work.done:
         work.step()
         if sys.stderr.isatty():
-            left = f", about {format_duration(work.seconds_left)} left" if work.seconds_left > 0 else ""
-            print(
-                "\r\033[K" + ("" if work.done else f"{work.progress:.0%}{left}"),
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(_CLEAR_THE_LINE + _progress_in_words(work), end="", file=sys.stderr, flush=True)
+
+
+def _progress_in_words(work: _Work) -> str:
+    if work.done:
+        return ""
+    if work.seconds_left > 0:
+        return f"{work.progress:.0%}, about {format_duration(work.seconds_left)} left"
+    return f"{work.progress:.0%}"
 
 
 def print_table(table: pd.DataFrame, readable: pd.DataFrame, form: str, notes: Sequence[str]) -> None:
@@ -71,5 +105,4 @@ def print_table(table: pd.DataFrame, readable: pd.DataFrame, form: str, notes: S
         print(limited.reset_index().to_json(orient="records", double_precision=15, indent=1))
     else:
         print(readable.to_string(index=False))
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+    tell(*(f"Note: {note}" for note in notes))
