@@ -62,7 +62,8 @@ SETTINGS = {
     "Three unequal levels of people": ((0.6, 0.25, 0.15), "difference"),
     "Two levels of people, as odds ratios": ((0.7, 0.3), "odds_ratio"),
     "A trait of half the clusters": ((0.5, 0.5), "difference"),
-    "A trait of a quarter of the clusters": ((0.75, 0.25), "difference"),
+    "A trait of a third of the clusters": ((2 / 3, 1 / 3), "difference"),
+    "A trait of a sixth of the clusters": ((5 / 6, 1 / 6), "difference"),
 }
 
 
@@ -133,7 +134,7 @@ def size_of_the_test(method: str, trials: int) -> pd.DataFrame:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["size"]:
-        count = int(sys.argv[2]) if sys.argv[2:] else 1000
+        count = int(sys.argv[2]) if sys.argv[2:] else 500
         for code in sys.argv[3:] or ["ENS"]:
             title = f"{code}: false interactions at the 5% level, in percent (of the trials with a test)"
             print_markdown(title, size_of_the_test(code, count))

@@ -13,10 +13,9 @@ from uuid import uuid4
 import streamlit as st
 
 from pages.ui.display import bullets, plain
-from pages.ui.state import Workspace, usual_settings
+from pages.ui.state import Workspace
 from pages.ui.widgets import download, guarded
 from swcrt.core.errors import DataError
-from swcrt.reading.examples import DEFAULT_EXAMPLE, load_example
 from swcrt.reading.saved import Saved, restore, save
 
 _SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
@@ -65,8 +64,7 @@ class Tab:
             return {"session": self.session, "answered": self.answered, "version": self.version, "work": self.work}
 
     def _pack(self, workspace: Workspace, finished: bool) -> dict[str, Any] | None:
-        is_untouched = workspace.saved == Saved(load_example(DEFAULT_EXAMPLE), usual_settings())
-        if is_untouched and not (finished or workspace.previous or workspace.waiting):
+        if workspace.is_untouched and not (finished or workspace.previous or workspace.waiting):
             return None
         return {
             "name": workspace.dataset.name,

@@ -22,7 +22,6 @@ OUTCOME_COLUMNS = {
     "count": ("events", "exposure"),
     "continuous": ("outcome", "n", "sd"),
 }
-_STANDARD_HEADERS = ("cluster", "period", "treated", "stratum", "events", "n", "exposure", "outcome", "sd")
 # What the cells alone cannot tell, and no edit changes.
 _CARRIED = ("outcome_name", "recipe", "receipt", "persons", "observations", "sampling")
 _OF_A_COHORT = ("follow_up", "person_variance", "residual_variance")
@@ -205,21 +204,12 @@ class Dataset:
     def _has_edited(self, *columns: str) -> bool:
         return bool(self.edits) and not self.cells.filter(columns).equals(self.loaded.filter(columns))
 
-    @property
-    def for_from_cells(self) -> tuple[pd.DataFrame, dict[str, Any]]:
-        """A table, and the options under which `Trial.from_cells` turns it into this trial."""
-        prefixed = [name for name in self.cells if name.startswith(COVARIATE)]
-        # A covariate keeps its prefix only where its own name is a standard header.
-        names = {name: name.removeprefix(COVARIATE) for name in prefixed}
-        names = {old: old if new in _STANDARD_HEADERS else new for old, new in names.items()}
-        options = {"period_order": self.cells["period"].unique().tolist(), "covariates": list(names.values())}
-        return self.cells.rename(columns=names), options | {"lag": self.lag}
-
     @cached_property
     def _trial(self) -> Trial | DataError:
-        cells, options = self.for_from_cells
+        periods = self.cells["period"].unique().tolist()
+        covariates = [name for name in self.cells if name.startswith(COVARIATE)]
         try:
-            trial = Trial.from_cells(cells, **options)
+            trial = Trial.from_cells(self.cells, period_order=periods, covariates=covariates, lag=self.lag)
         except DataError as error:
             return error.with_traceback(None)
         notes = list(self.messages)

@@ -65,7 +65,8 @@ EXAMPLES = {
     "two_trends": Example(
         "Fourteen clusters on two time trends",
         "The true effect is 10 percentage points fewer events, but the risk rises over time, and not alike in all "
-        "clusters. Ignoring time, the intervention looks harmful. The mixed model misses the effect; ENS finds it.",
+        "clusters. Ignoring time, the intervention looks harmful. The mixed model misses the effect, and the "
+        "ensemble finds it.",
         replace(Scenario.paper(1, 3, -0.1), clusters=14, per_step=2),
         seed=7,
     ),
@@ -141,7 +142,8 @@ EXAMPLES = {
     "building": Example(
         "An effect that builds up",
         "The effect builds up over three periods to 10 percentage points fewer events, which is 6.6 on average over "
-        "the treated cells. Methods that assume a constant effect see mostly its weak start. ETI follows the curve.",
+        "the treated cells. Methods that assume a constant effect see mostly its weak start. The time-on-treatment "
+        "model (ETI) follows the curve.",
         replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=2, onset=3),
         seed=4,
     ),

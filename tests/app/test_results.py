@@ -1,11 +1,20 @@
 """The Results page, without a browser."""
 
+import re
+
+import pytest
+
 import swcrt
-from pages.ui import live
-from pages.ui.results import answer
+from pages.ui.results import answer, running
+from pages.ui.run import Run
+from swcrt.analysis.registry import REGISTRY
+from swcrt.analysis.settings import Settings
+from swcrt.analysis.units import Names
 from swcrt.core.pvalues import PermutationTest
+from swcrt.reading.examples import EXAMPLES, load_example
+from swcrt.reading.saved import OutcomeChoices, Saved
 from tests.app.driver import errors, labelled, open_tab, press, shown, visit
-from tests.test_saving import edit
+from tests.test_saving import analysed, cohort_with_outcomes, edit
 
 
 def test_results_are_dropped_once_settings_or_data_change():
@@ -20,17 +29,17 @@ def test_results_are_dropped_once_settings_or_data_change():
 
 
 def test_more_permutations_continue_the_run():
-    app = press(visit("Results", example="tuberculosis", methods="CO-2", run="1"), "Add more")
+    app = press(visit("Results", example="tuberculosis", methods="CO-2", permutations="999", run="1"), "Add more")
     workspace = app.session_state["workspace"]
     expected = swcrt.analyze(workspace.dataset.trial, ["CO-2"], permutations=1999)
     assert workspace.settings.permutations == 1999 and workspace.run.analysis.result.table.equals(expected.table)
 
 
-def test_the_progress_bar_names_each_stage(monkeypatch):
-    stages, stage = [], answer._stage
-    monkeypatch.setattr(answer, "_stage", lambda result: stages.append(stage(result)) or stages[-1])
-    monkeypatch.setattr(live, "_work_a_while", lambda work, switch: work.analysis.step(500) or 0.0)
-    assert not errors(visit("Results", example="tuberculosis", methods="CO-2", run="1"))
+def test_the_progress_bar_names_each_stage():
+    run, stages = Run.start(Saved(load_example("tuberculosis"), Settings(["CO-2"])), tested=True), []
+    while not run.done:
+        stages.append(running._stage(run))
+        run.analysis.step(500)
     assert "Shuffling: 500 of 999." in stages and stages[-1] == "Finding the intervals."
 
 
@@ -41,11 +50,67 @@ def test_flags_and_the_curve_come_before_run_is_pressed():
     assert len(app.table[-1].value) == 7 and not app.session_state["workspace"].run.tested
 
 
-def test_one_click_settles_a_verdict_that_the_seed_could_flip():
+def test_a_verdict_that_the_seed_could_flip_settles_itself():
     app = visit("Results", example="diverging", methods="ENS", run="1")
-    assert "could flip" in app.warning[0].value
-    result = press(app, "Settle it").session_state["workspace"].run.analysis.result
-    assert result.assignments.exact and not any("could flip" in warning.value for warning in app.warning)
+    workspace = app.session_state["workspace"]
+    result = workspace.run.analysis.result
+    assert result.complete and result.assignments.exact and "Settle it" not in str([b.label for b in app.button])
+    assert analysed(workspace.saved).table.equals(result.table)
+    workspace.change(seed=1)
+    assert workspace.settings.permutations == 999
+
+
+def test_a_number_of_permutations_that_was_asked_for_is_kept_until_one_click_settles_it():
+    app = visit("Results", example="diverging", methods="ENS", permutations="999", run="1")
+    assert len(app.session_state["workspace"].run.analysis.result.assignments) == 999
+    assert any("could flip" in shown(text.value) for text in (*app.warning, *app.markdown))
+    assert press(app, "Settle it").session_state["workspace"].run.analysis.result.assignments.exact
+
+
+def test_settling_keeps_within_the_caps(monkeypatch):
+    monkeypatch.setenv("SWCRT_MAX_PERMUTATIONS", "3000")
+    app = visit("Results", example="diverging", methods="ENS", run="1")
+    assert not errors(app) and 999 < app.session_state["workspace"].settings.permutations <= 3000
+
+
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_the_first_screen_has_the_answer_and_at_most_one_caution_about_shown_methods(key):
+    app = visit("Results", example=key, methods="ENS,CO-2")
+    words = " ".join(shown(text.value) for text in (*app.markdown, *app.caption))
+    result = app.session_state["workspace"].run.analysis.result
+    jackknife = result.jackknife.iloc[0]
+    assert result.units.format_interval(jackknife["ci_low"], jackknife["ci_high"]) in words
+    assert EXAMPLES[key].lesson in words and len(app.warning) <= 1 and not app.radio and not app.subheader
+    for warning in app.warning:
+        assert set(re.findall(r"[A-Z]{2,}[\w-]*", shown(warning.value))) & set(REGISTRY) <= {"ENS", "CO-2"}
+
+
+def test_the_true_effect_is_drawn_only_on_its_own_scale(monkeypatch):
+    truths, strips = [], answer.forest_strips
+    monkeypatch.setattr(answer, "forest_strips", lambda result, truth: truths.append(truth) or strips(result, truth))
+    app = visit("Results", example="building", methods="CO-2")
+    assert truths[-1] == pytest.approx(-0.066, abs=5e-4)
+    press(app, "Odds ratio")
+    assert truths[-1] is None
+
+
+def test_each_outcome_has_its_row_its_scale_and_its_names():
+    app = visit("Design")
+    workspace = app.session_state["workspace"]
+    workspace.restore(cohort_with_outcomes()[1])
+    press(visit("Results", app), "Run")
+    rows = app.table[0].value.map(shown).to_numpy().tolist()
+    assert not errors(app) and len(rows) == 3 and "no column 'absent'" in " ".join(rows[2])
+    assert [heading.value for heading in app.subheader] == ["Subgroups"]
+    assert "Who was lost" in str([text.value for text in open_tab(app, "Who was observed").markdown])
+
+    app.radio[0].set_value("Falls").run()
+    assert "Rate ratio" in map(shown, app.table[1].value) and not app.subheader
+    labelled(open_tab(app, "For your manuscript").text_input, "Unit").set_value("night").run()
+    press(app, "Rate difference")
+    assert any("per 1,000 nights" in shown(heading) for heading in app.table[1].value)
+    assert workspace.saved.choices["Score"] == OutcomeChoices("difference", Names("exercise"))
+    assert "no column 'absent'" in errors(app.radio[0].set_value("Unread").run())[0]
 
 
 def test_names_reach_every_page_and_leave_with_their_trial():
@@ -67,6 +132,11 @@ def test_settling_goes_on_until_it_is_settled(monkeypatch):
     app = press(visit("Results", example="diverging", methods="CO-2", permutations="99", run="1"), "Settle it")
     result = app.session_state["workspace"].run.analysis.result
     assert result.complete and not result.unsettled and len(result.assignments) > 199
+
+
+def test_a_link_can_ask_for_the_jackknife():
+    run = visit("Results", example="building", methods="ENS", inference="jackknife").session_state["workspace"].run
+    assert run.finished and run.analysis.result.table.equals(run.analysis.result.jackknife)
 
 
 def test_robust_methods_need_no_run():

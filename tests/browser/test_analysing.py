@@ -28,7 +28,13 @@ def test_the_answer_checks_and_report_are_on_the_first_screen_and_fit_a_phone(vi
     visitor = visit("Results?example=building&methods=CO-2,ETI&run=1")
     shown, page = visitor.table(), visitor.page
     page.set_viewport_size({"width": 1280, "height": 720})
-    for text in ("By the primary method", "appears to change with time", "Report in Word", "999 shuffles"):
+    for text in (
+        "By the primary method",
+        "jackknife interval is",
+        "appears to change with time",
+        "Report in Word",
+        "999 shuffles",
+    ):
         box = visitor.settle().page.get_by_text(text).locator("visible=true").first.bounding_box()
         assert box["y"] + box["height"] < 720, text
 
@@ -40,3 +46,6 @@ def test_the_answer_checks_and_report_are_on_the_first_screen_and_fit_a_phone(vi
     page.set_viewport_size({"width": 360, "height": 720})
     table = visitor.settle().page.locator("[data-testid=stTable] table").first.bounding_box()
     assert table["x"] + table["width"] <= 360
+    interval = page.locator(".st-key-estimates td p", has_text=shown[0][2]).bounding_box()
+    axis = page.locator(".st-key-estimates th img")
+    assert interval["height"] < 30 and axis.is_visible() and axis.bounding_box()["width"] > 250

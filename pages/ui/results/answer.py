@@ -1,90 +1,80 @@
-"""The answer, its checks and its permutations, redrawn as they fill in."""
+"""The answer, its one caution and the table of methods, redrawn as they fill in."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from pages.ui.compiling import WhenCompiled
+from pages.ui.caps import check_jackknife
 from pages.ui.display import bullets, plain, show_chart
-from pages.ui.frame import PREPARING
 from pages.ui.live import drive
-from pages.ui.state import Run
+from pages.ui.results.view import View
 from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
 from swcrt.analysis.result import Result
-from swcrt.analysis.units import Names
+from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind
+from swcrt.core.wording import counted
+from swcrt.reading.examples import lesson_of
 from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips
 from swcrt.reporting.charts.style import to_spec
 from swcrt.reporting.tables import readable_table
 
-# On a phone, the description and the kind of test make way for the numbers and the plot.
-_TABLE_STYLE = """<style>
-.st-key-estimates :is(td, th) { vertical-align: middle !important; }
-.st-key-estimates :is(td, th):last-child { width: 300px; padding: 0 !important; }
-.st-key-estimates th:nth-child(3) { width: 10.5rem; }
-.st-key-estimates th:last-child { vertical-align: bottom !important; }
-.st-key-estimates img { display: block; width: 100% !important; height: 32px; object-fit: fill !important;
-  max-height: none !important; }
-@media (max-width: 760px) {
-  .st-key-estimates :is(td, th):is(:nth-child(2), :nth-last-child(2)) { display: none; }
-  .st-key-estimates :is(td, th) { padding: 0.25rem 0.2rem !important; min-width: 0 !important; }
-  .st-key-estimates :is(td, th) p { font-size: 0.75rem !important; white-space: normal; word-break: normal; }
-  .st-key-estimates :is(td, th):last-child { width: 24%; }
-  .st-key-estimates th:last-child img { visibility: hidden; }
-}
-</style>"""
 
-
-def _show_estimates(result: Result, place: Any) -> None:
-    axis, strips = forest_strips(result)
+def _show_estimates(result: Result, truth: float | None, place: Any) -> None:
+    axis, strips = forest_strips(result, truth)
     table = readable_table(result).map(plain).rename(columns=plain)
     table[f"![]({axis})"] = [f"![]({strip})" for strip in strips]
-    place.table(table, hide_index=True, border="horizontal")
+    with place.container(gap="xxsmall"):
+        st.table(table, hide_index=True, border="horizontal")
+        if truth is not None:
+            effect = plain(result.units.with_unit(truth))
+            st.caption(f"The green line is the true effect, {effect}, on average over the treated cells.")
 
 
-def _show_checks(result: Result) -> None:
-    flags, rest = flags_and_the_rest(result.checks)
-    if flags:
-        st.warning(bullets(flags), icon=":material/flag:")
-    st.caption(plain(f"{rest} {correlations_in_words(result.grid)}"))
-
-
-def _stage(result: Result) -> str:
-    permuted = [found for found in result.methods if found.assessment is not None and found.permuted.size]
-    if permuted and (done := min(found.permuted.size for found in permuted)) < len(result.assignments):
-        return f"Shuffling: {done:,} of {len(result.assignments):,}."
-    if any(found.assessment is None for found in result.methods):
-        return PREPARING
-    return "Finding the intervals." if permuted else "Shuffling."
+def _show_the_rest(result: Result) -> None:
+    """All that the first screen leaves out, with warnings apart from bookkeeping."""
+    flags, passed = flags_and_the_rest(result.checks)
+    warnings = [*prose.notes_of(result, Kind.DOUBT, Kind.CAUTION), *flags]
+    if opposite := prose.opposite_methods(result):
+        warnings.append(opposite)
+    sections = {
+        "Cautions": warnings,
+        "Other checks": [f"{passed} {correlations_in_words(result.grid)}"],
+        "Rules that were applied": prose.notes_of(result, Kind.REMARK),
+        "How the data were read": prose.notes_of(result, Kind.BOOKKEEPING),
+    }
+    title = "All checks and notes"
+    if warnings:
+        title += f" ({counted(len(warnings), 'caution')})"
+    with st.expander(title):
+        for heading, lines in sections.items():
+            if any(line.strip() for line in lines):
+                st.markdown(f"**{heading}**\n\n{bullets(lines)}")
 
 
 class Answer:
     """It lays out its places when made. The first permuted method's histogram stays beside the headline."""
 
-    def __init__(self, run: Run, names: Names) -> None:
-        self._run, self._names, self._drawn = run, names, dict[str, object]()
-        st.html(_TABLE_STYLE)
-        self._status = st.empty()
+    def __init__(self, view: View) -> None:
+        self._view, self._drawn = view, dict[str, object]()
+        run = view.run
         words, picture = st.columns([5, 2], gap="large")
-        self._headline, self.under_headline, self._checks = (words.empty() for _ in range(3))
+        self._headline, self._if_effect_varies, self._caution = (words.empty() for _ in range(3))
+        if lesson := lesson_of(run.dataset):
+            words.caption(f"**About this example.** {plain(lesson)}")
         self._table = st.container(key="estimates").empty()
-        self.under_table, self._notes = st.container(horizontal=True), st.empty()
-        permuted = [method.name for method in run.settings.methods if method.inference == "permutation"]
-        self._permuted = permuted if run.tested else []
-        if self._permuted and run.settings.methods[0].name != permuted[0]:
-            picture.caption(f"The primary method is not shuffled. This is {plain(permuted[0])}'s test.")
+        self._rest, self.under_table = st.empty(), st.container(horizontal=True)
+
+        permuted = [method for method in run.settings.methods if method.inference == "permutation"]
+        self._permuted = [method.name for method in permuted] if run.tested else []
+        if self._permuted and permuted[0] is not run.settings.methods[0]:
+            picture.caption(f"The primary method is not shuffled. This is the test of {plain(permuted[0].name)}.")
         self._histograms = {name: picture.empty() for name in self._permuted[:1]}
         if permuted and not run.tested:
             picture.info("These are the estimates. Press **Run** for their permutation tests and intervals.")
-
-    @property
-    def result(self) -> Result:
-        return replace(self._run.analysis.result, names=self._names)
 
     def place_other_histograms(self) -> None:
         with st.container(horizontal=True, gap="medium"):
@@ -96,38 +86,54 @@ class Answer:
 
     def _chart(self, about: str, content: object, make: Callable[[], Any], place: Any) -> None:
         """Building a chart costs more than a batch of permutations, so each is kept until its content changes."""
-        if self._changed(about, content):
-            if self._run.charts.get(about, (None,))[0] != content:
-                self._run.charts[about] = (content, to_spec(make()))
-            show_chart(self._run.charts[about][1], about, place)
+        if not self._changed(about, content):
+            return
+        kept, key = self._view.run.charts, (self._view.outcome, about)
+        if key not in kept or kept[key][0] != content:
+            kept[key] = (content, to_spec(make()))
+        show_chart(kept[key][1], about, place)
 
     def draw(self) -> None:
-        result = self.result
-        if self._changed("table", (result.table.to_numpy().tobytes(), len(result.notes), result.permuted.size)):
+        if self._view.problem:  # It has only now come to light, and the next run of the page shows it.
+            st.rerun()
+        result = self._view.result
+        if self._changed("table", (result.table.to_numpy().tobytes(), result.permuted.size)):
             adjustment = prose.adjustment(result.grid.trial, result.settings.contrast)
             self._headline.markdown(f"**{plain(prose.headline(result))}** {plain(adjustment)}")
-            _show_estimates(result, self._table)
-            notes = prose.notes_of(result, Kind.CAUTION, Kind.REMARK, Kind.BOOKKEEPING)
-            self._notes.markdown(f"**Notes**\n\n{bullets(notes)}" if notes else "")
+            _show_estimates(result, self._view.true_effect, self._table)
         for name, count in result.tests["assignments"].items():
             if name in self._histograms:
-                self._chart(
-                    f"Permuted estimates of {name}",
-                    (count, len(result.assignments)),
-                    partial(charts.histogram, result, name, result.units),
-                    self._histograms[name],
-                )
-        if self._changed("checks", result.table["estimate"].isna().tolist()):
-            with self._checks.container():
-                _show_checks(result)
+                content = (count, len(result.assignments), result.units)
+                histogram = partial(charts.histogram, result, name, result.units)
+                self._chart(f"Permuted estimates of {name}", content, histogram, self._histograms[name])
+        self._draw_words(result)
 
-    def finish(self, tab_waits: bool) -> None:
-        """Returns once there is nothing left to do, or the user has stopped. The open tab may wait for estimates."""
-        run = self._run
-        if run.switch.on and not run.analysis.done:
-            drive(WhenCompiled(run.analysis), run.switch, self._status, lambda: _stage(run.analysis.result), self.draw)
-            if run.tested or tab_waits:
-                st.rerun()  # the buttons and the tabs change
-        if not run.analysis.done:
-            self._status.warning("Stopped. These results are unfinished: press Continue to complete them.")
-        self.draw()
+    def _draw_words(self, result: Result) -> None:
+        primary = result.methods[0]
+        is_jackknifed = primary.has_estimate and result.jackknife_work([primary.method.name]).done
+        if is_jackknifed and self._changed("jackknife", True):
+            self._if_effect_varies.markdown(plain(prose.if_effect_varies(result)))
+        if not self._changed("notes", (result.notes, result.table["estimate"].isna().tolist(), result.complete)):
+            return
+        if cautions := result.cautions:
+            self._caution.warning(bullets(cautions[:1]), icon=":material/flag:")
+        else:
+            self._caution.empty()
+        with self._rest.container():
+            _show_the_rest(result)
+
+    def finish_the_jackknife(self) -> None:
+        """The interval that holds if the effect varies comes last, so that it never delays the tests."""
+        result, run = self._view.result, self._view.run
+        primary, trial = result.methods[0].method, result.grid.trial
+        work = result.jackknife_work([primary.name])
+        if work.done or not run.done:
+            return
+        try:
+            check_jackknife(trial, [primary])
+        except DataError as error:
+            self._if_effect_varies.caption(f"There is no interval for an effect that varies. {bullets(error.problems)}")
+            return
+        run.switch.on = True  # Stop may have come just as the run finished.
+        drive(work, run.switch, self._if_effect_varies, lambda: "Finding the interval for an effect that varies.")
+        self._draw_words(self._view.result)

@@ -1,14 +1,14 @@
-"""The tabs that look further: the effect over time with why the methods differ, and diagnostics."""
+"""The tabs that look secondary: the effect over time with why the methods differ, and diagnostics."""
 
 import streamlit as st
 
-from pages.ui.caps import check_by_time
+from pages.ui.caps import check_by_time, check_jackknife
 from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.frame import wait_for
 from pages.ui.live import Together, drive
-from pages.ui.state import Run, Workspace
+from pages.ui.results.view import View
 from pages.ui.widgets import bound
-from swcrt.analysis.diagnostics import LOW_POWER
+from swcrt.analysis.diagnostics import LOW_POWER, leave_one_out
 from swcrt.analysis.methods import Method
 from swcrt.core.errors import DataError
 from swcrt.reporting import prose, tables
@@ -16,45 +16,54 @@ from swcrt.reporting.charts import diagnostics, results
 from swcrt.reporting.secondary import SecondaryAnalyses
 
 
-def _wanted(workspace: Workspace, run: Run, extra: str, label: str) -> bool:
+def _wanted(view: View, extra: str, label: str) -> bool:
     """Such work waits for the main results."""
+    workspace, run = view.workspace, view.run
 
     def change(on: bool) -> None:
-        workspace.extras = workspace.extras | {extra} if on else workspace.extras - {extra}
+        if on:
+            workspace.extras |= {extra}
+        else:
+            workspace.extras -= {extra}
 
     wanted = st.toggle(label, **bound(f"extra_{extra}", extra in workspace.extras, change))
     if wanted and not run.finished:
         st.caption("This follows once the run has finished." if run.tested else "Press **Run** first.")
     elif wanted:
-        run.switch.on = True  # Stop may have come just as the run finished
+        run.switch.on = True  # Stop may have come just as the run finished.
     return wanted and run.finished
 
 
-def check_extras(further: SecondaryAnalyses, extras: frozenset[str]) -> None:
-    if "by_time" in extras:
-        check_by_time(further.result.grid.trial, further.curve_settings(extras).values())
+def check_extra(secondary: SecondaryAnalyses, extra: str) -> None:
+    """Refuses work that is over the caps."""
+    trial = secondary.result.grid.trial
+    if extra == "by_time":
+        check_by_time(trial, secondary.curve_settings(frozenset({extra})).values())
+    else:
+        check_jackknife(trial, secondary.result.settings.methods)
 
 
-def show_over_time(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
-    result, figure = further.result, st.container()
+def show_over_time(view: View) -> None:
+    run, secondary = view.run, view.secondary
+    result, figure = secondary.result, st.container()
     extras = frozenset[str]()
-    if _wanted(workspace, run, "by_time", "Add the curves of synthetic control and NPWP, by permutation"):
+    if _wanted(view, "by_time", "Add the curves of synthetic control and NPWP, by permutation"):
         try:
-            check_extras(further, workspace.extras)
-            extras = workspace.extras
+            check_extra(secondary, "by_time")
+            extras = frozenset({"by_time"})
         except DataError as error:
             st.info(bullets(error.problems))
-        work = Together(list(further.curve_analyses(extras).values()))
+        work = Together(list(secondary.curve_analyses(extras).values()))
         drive(work, run.switch, st.empty(), lambda: "Working. Switch this off to stop.")
-    curves = further.curves(extras)
+    curves = secondary.curves(extras)
     is_estimated = all(found.assessment is not None for found in result.methods)
     with figure:
         if is_estimated:
-            st.write(plain(further.disagreement.sentences))
+            st.write(plain(secondary.disagreement.sentences))
         if curves:
             show_chart(results.by_time(curves, result.units, height=340), "The effect by time on treatment")
-        if is_estimated and not further.disagreement.weights.empty:
-            show_chart(results.time_weights(further.disagreement.weights), "Each method's weight on each time")
+        if is_estimated and not secondary.disagreement.weights.empty:
+            show_chart(results.time_weights(secondary.disagreement.weights), "Each method's weight on each time")
             st.caption(plain(prose.TIME_WEIGHTS))
     if not curves:
         st.info("This design cannot estimate an effect for each time on treatment. Try a shorter lag or anticipation.")
@@ -66,12 +75,12 @@ def show_over_time(workspace: Workspace, run: Run, further: SecondaryAnalyses) -
         show_table(tables.by_time_table(curves))
 
 
-def _show_model_checks(further: SecondaryAnalyses, model: str) -> None:
-    trial = further.result.grid.trial
+def _show_model_checks(secondary: SecondaryAnalyses, model: str) -> None:
+    trial = secondary.result.grid.trial
     st.markdown(f"**Does {model} fit?**")
     wait_for(Method(model), trial.outcome)
     try:
-        checks = further.model_checks(model)
+        checks = secondary.model_checks(model)
     except DataError as error:
         st.info(bullets(error.problems))
         return
@@ -85,23 +94,29 @@ def _show_model_checks(further: SecondaryAnalyses, model: str) -> None:
     tests.caption(LOW_POWER if len(checks.normality) else "There are too few clusters to test normality.")
 
 
-def _show_influence(run: Run, further: SecondaryAnalyses) -> None:
-    result = further.result
+def _show_influence(view: View) -> None:
+    result = view.result
     st.markdown("**Does one cluster drive the result?**")
-    work = result.jackknife_work()
-    drive(work, run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
+    drive(result.jackknife_work(), view.run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
+    left_out = leave_one_out(result)
     chart, table = st.columns(2)
-    show_chart(diagnostics.influence(result, work.table, result.units), "Estimates without each cluster", chart)
+    show_chart(diagnostics.influence(result, left_out, result.units), "Estimates without each cluster", chart)
     chart.caption("Each dot leaves out one cluster. The bar uses them all.")
-    show_table(tables.influence_table(result, work.table), table)
+    show_table(tables.influence_table(result, left_out), table)
+    st.markdown("**Every method's interval if the effect varies**")
+    show_table(tables.jackknife_table(result))
 
 
-def show_diagnostics(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
-    if not _wanted(
-        workspace, run, "diagnostics", "Check the models and leave out each cluster, here and in the report"
-    ):
+def show_diagnostics(view: View) -> None:
+    if not _wanted(view, "diagnostics", "Check the models and leave out each cluster, here and in the report"):
         return
-    for model in further.models_to_check:
-        _show_model_checks(further, model)
-    if further.result.table["estimate"].notna().any():
-        _show_influence(run, further)
+    secondary = view.secondary
+    try:
+        check_extra(secondary, "diagnostics")
+    except DataError as error:
+        st.info(bullets(error.problems))
+        return
+    for model in secondary.models_to_check:
+        _show_model_checks(secondary, model)
+    if secondary.result.table["estimate"].notna().any():
+        _show_influence(view)

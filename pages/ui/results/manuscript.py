@@ -11,90 +11,104 @@ import streamlit as st
 
 from pages.ui.display import plain, show_table
 from pages.ui.live import Together, drive
-from pages.ui.results.extras import check_extras
-from pages.ui.state import Run, Workspace
+from pages.ui.results.extras import check_extra
+from pages.ui.results.view import View, results_of
+from pages.ui.run import Run
+from pages.ui.state import Workspace
 from pages.ui.widgets import bound_field, download
 from swcrt.core.errors import DataError
 from swcrt.reading.saved import save
-from swcrt.reporting import descriptives, methods_section, results_section, tables
+from swcrt.reporting import descriptives, tables
 from swcrt.reporting.charts import printing
+from swcrt.reporting.charts.results import subgroup_forest
 from swcrt.reporting.files import report_bytes
+from swcrt.reporting.methods_section import methods_paragraphs
 from swcrt.reporting.outcomes import with_primary
+from swcrt.reporting.results_section import results_paragraphs
 from swcrt.reporting.script import python_script
-from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 
 _LONGEST_NAME = 80
 _RATES_PER = (1, 100, 1000, 10_000, 100_000)
 
 
-def _stem(workspace: Workspace) -> str:
-    dataset = workspace.dataset
-    return re.sub(r"\W+", "_", f"{Path(dataset.name).stem} {dataset.outcome_name}").strip("_")[:_LONGEST_NAME]
+def _stem(workspace: Workspace, outcome: str = "") -> str:
+    """The start of a downloaded file's name."""
+    return re.sub(r"\W+", "_", f"{Path(workspace.dataset.name).stem} {outcome}").strip("_")[:_LONGEST_NAME]
 
 
-def show_report_buttons(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
-    extras, source = workspace.extras, workspace.dataset.name
-    try:
-        check_extras(further, extras)
-    except DataError:  # its tab says why
-        extras -= {"by_time"}
+def _report_maker(workspace: Workspace, run: Run) -> Callable[[str], bytes]:
+    """It takes the file's ending. One report holds every outcome, whichever is being shown."""
+    dataset, extras = run.dataset, workspace.extras
+    secondary = View(workspace, run, dataset.primary_name).secondary
+    outcomes = results_of(workspace, run) if dataset.secondary or dataset.subgroups else None
+    for extra in workspace.extras:
+        try:
+            check_extra(secondary, extra)
+        except DataError:  # Its tab says why.
+            extras -= {extra}
 
     def make(ending: str) -> bytes:
-        with run.switch.lock:  # the page may be at the same work
-            return report_bytes(further, ending, source, extras)
+        with run.switch.lock:  # The page may be at the same work.
+            return report_bytes(secondary, ending, dataset.name, extras, outcomes=outcomes)
 
+    return make
+
+
+def show_report_buttons(workspace: Workspace, run: Run) -> None:
+    dataset = run.dataset
+    if dataset.primary_name not in run.work.analyses:
+        return
+    make = _report_maker(workspace, run)
+    stem = _stem(workspace, "" if dataset.secondary else dataset.outcome_name)
     for label, ending in (("Report in Word", ".docx"), ("Report in HTML", ".html")):
         download(
             label,
             partial(make, ending),
-            f"{_stem(workspace)}_report{ending}",
+            f"{stem}_report{ending}",
             type="primary" if run.finished and ending == ".docx" else "secondary",
             disabled=not run.finished,
             help="It takes a few seconds to make." if run.finished else "It needs a finished run.",
         )
 
 
-def _show_names(workspace: Workspace) -> None:
+def _show_names(view: View) -> None:
+    names, outcome_type = view.names, view.result.grid.trial.outcome
+
     def rename(**changes: Any) -> None:
-        workspace.names = replace(workspace.names, **changes).checked_for(workspace.dataset.outcome)
+        view.workspace.choose_for(view.outcome, names=replace(view.names, **changes).checked_for(outcome_type))
 
     fields = {"intervention": ("Intervention", "rapid testing"), "outcome": ("Outcome", "death")}
-    if workspace.dataset.outcome != "binary":
-        fields["unit"] = (
-            ("Unit of person-time", "bed-day") if workspace.dataset.outcome == "count" else ("Unit", "mmHg")
-        )
+    if outcome_type == "count":
+        fields["unit"] = ("Unit of person-time", "bed-day")
+    elif outcome_type == "continuous":
+        fields["unit"] = ("Unit", "mmHg")
     with st.container(horizontal=True):
         for name, (label, example) in fields.items():
-            change = bound_field(f"name_{name}", getattr(workspace.names, name), rename, name)
+            change = bound_field(f"name_{name}", getattr(names, name), rename, name)
             st.text_input(label, placeholder=f"such as {example}", max_chars=_LONGEST_NAME, width=260, **change)
-        if workspace.dataset.outcome == "count":
-            per = workspace.names.rates_per
-            change = bound_field("rates_per", per, rename, "rates_per")
-            st.selectbox("Show rates per", sorted({*_RATES_PER, per}), format_func="{:,}".format, width=160, **change)
+        if outcome_type == "count":
+            choices = sorted({*_RATES_PER, names.rates_per})
+            change = bound_field("rates_per", names.rates_per, rename, "rates_per")
+            st.selectbox("Show rates per", choices, format_func="{:,}".format, width=160, **change)
     st.caption("Name them as they would stand in a sentence. Every page and the report will use these names.")
 
 
 def _show_figure_files(title: str, make: Callable[[], Any], stem: str) -> None:
-    for ending, draw in (("svg", printing.to_svg), ("png", printing.to_png)):
-        name = f"{stem}_{title.lower().replace(' ', '_')}.{ending}"
-        download(f"{title}, {ending.upper()}", partial(lambda draw: draw(make()), draw), name)
+    name = f"{stem}_{title.lower().replace(' ', '_')}"
+    download(f"{title}, SVG", lambda: printing.to_svg(make()), f"{name}.svg")
+    download(f"{title}, PNG", lambda: printing.to_png(make()), f"{name}.png")
 
 
-def show_manuscript(workspace: Workspace, run: Run, further: SecondaryAnalyses) -> None:
-    _show_names(workspace)
-    if not run.finished:
-        st.info("The paragraphs, figures and files come with a finished run.")
-        return
-    result, saved, stem, references = further.result, workspace.saved, _stem(workspace), References()
-    st.markdown(f"**Methods.** {plain(' '.join(methods_section.methods_paragraphs(with_primary(result), references)))}")
-    run.switch.on = True
-    drive(Together(further.work()), run.switch, st.empty(), lambda: "Writing the results.")
-    st.markdown(f"**Results.** {plain(' '.join(results_section.results_paragraphs(further, with_primary(result))))}")
-    st.caption("  \n".join(map(plain, references.entries)))
+def _show_files(view: View) -> None:
+    result, saved = view.result, view.workspace.saved
+    results = results_of(view.workspace, view.run)
+    stem = _stem(view.workspace, result.grid.trial.outcome_name)
     with st.container(horizontal=True):
         _show_figure_files("Design diagram", partial(printing.design_diagram, result.grid, result.units.names), stem)
-        _show_figure_files("Forest plot", partial(printing.forest, result), stem)
+        _show_figure_files("Forest plot", partial(printing.forest, result, view.true_effect), stem)
+        if view.is_primary and results.subgroups["estimate"].notna().any():
+            _show_figure_files("Subgroups", partial(subgroup_forest, results), stem)
     with st.container(horizontal=True):
         download("Table", lambda: tables.to_csv(tables.full_table(result)), f"{stem}_results.csv")
         download(
@@ -106,17 +120,41 @@ def show_manuscript(workspace: Workspace, run: Run, further: SecondaryAnalyses) 
         download(
             "Python script",
             lambda: python_script(saved),
-            f"{stem}_analysis.py",
+            f"{_stem(view.workspace)}_analysis.py",
             help="It holds the cell data, and gives the same numbers.",
         )
         download("Data and settings", lambda: save(saved), "trial.swcrt.json")
 
 
-def show_observed(further: SecondaryAnalyses) -> None:
-    result = further.result
+def _show_paragraphs(heading: str, paragraphs: list[str]) -> None:
+    st.markdown(f"**{heading}.** " + "\n\n".join(map(plain, paragraphs)))
+
+
+def show_manuscript(view: View) -> None:
+    _show_names(view)
+    run, secondary, references = view.run, view.secondary, References()
+    if not run.finished:
+        st.info("The paragraphs, figures and files come with a finished run.")
+        return
+    # The primary outcome's paragraphs speak for the whole trial, as they do in the report.
+    results = with_primary(secondary.result, results_of(view.workspace, run) if view.is_primary else None)
+    _show_paragraphs("Methods", methods_paragraphs(results, references))
+    run.switch.on = True
+    drive(Together(secondary.work()), run.switch, st.empty(), lambda: "Writing the results.")
+    _show_paragraphs("Results", results_paragraphs(secondary, results))
+    st.caption("  \n".join(map(plain, references.entries)))
+    _show_files(view)
+
+
+def show_observed(view: View) -> None:
+    result = view.result
+    trial, names = result.grid.trial, result.units.names
     show_table(descriptives.by_condition(result))
     st.caption(descriptives.NOT_FOR_TIME)
-    if (baseline := result.grid.trial.baseline) is not None:
+    if trial.follow_up is not None and trial.follow_up.is_followed:
+        st.markdown(f"**Who was lost.** {plain(descriptives.follow_up_in_words(trial))}")
+        show_table(descriptives.follow_up_table(trial, names))
+    if trial.baseline is not None:
         for by in ("condition", "sequence"):
             st.markdown(f"**Characteristics by {by}**")
-            show_table(descriptives.baseline_table(baseline, by, result.units.names))
+            show_table(descriptives.baseline_table(trial.baseline, by, names))

@@ -4,7 +4,8 @@ import streamlit as st
 
 from pages.ui.display import show_chart
 from pages.ui.results.answer import Answer
-from pages.ui.state import Run
+from pages.ui.results.running import show_more_button
+from pages.ui.results.view import View
 from swcrt.analysis.result import Result
 from swcrt.reporting.charts import design, results
 
@@ -31,22 +32,26 @@ def _show_shuffle(result: Result, name: str, presses: int) -> None:
     show_chart(results.histogram(result, name, units, permuted[number]), "Where this shuffle lands", landing)
 
 
-def show_permutations(run: Run, answer: Answer) -> None:
+def show_permutations(view: View, answer: Answer) -> None:
+    run = view.run
     if not run.settings.permutes:
         st.caption("None of the chosen methods is tested by permutation, so these results are complete.")
         return
     st.caption(
         "If the intervention did nothing, any order of crossover was as likely as the real one. Each histogram shows "
         "the estimates under shuffled orders. The coloured share, at least as extreme as the observed estimate, is "
-        "the p-value; ± is its Monte Carlo error. Methods with a Wald or robust test are not shuffled."
+        "the p-value; ± is its Monte Carlo error. Methods with another kind of test are not shuffled."
     )
     answer.place_other_histograms()
-    result = answer.result
+    result = view.result
+    if run.tested:
+        show_more_button(view.workspace, run)
     if not len(result.tests):
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = st.selectbox("Method to follow", result.tests.index, width=220)
         about = "Keep every outcome where it is, deal the start periods out again, and estimate the effect afresh."
-        run.shuffles += st.button("Shuffle once", icon=":material/shuffle:", help=about)
+        if st.button("Shuffle once", icon=":material/shuffle:", help=about):
+            run.shuffles += 1
     if run.shuffles:
         _show_shuffle(result, name, run.shuffles)

@@ -1,0 +1,121 @@
+"""Running, stopping and extending an analysis, and settling a p-value that another seed could flip."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import streamlit as st
+
+from pages.ui.frame import PREPARING
+from pages.ui.live import drive
+from pages.ui.run import Run
+from pages.ui.state import Workspace
+from pages.ui.widgets import guarded
+from swcrt.analysis.cost import seconds_to_test
+from swcrt.core.assignments import count_assignments
+from swcrt.core.errors import DataError
+from swcrt.core.pvalues import MOST_TO_SETTLE
+from swcrt.reporting.prose import UNSETTLED
+
+_FEWEST_MORE = 1000
+_MOST_SECONDS_UNASKED = 30  # Of expected work. Longer settling waits for its button.
+
+
+def show_run_button(workspace: Workspace, run: Run) -> None:
+    if not run.tested:
+        st.button("Run", type="primary", icon=":material/play_arrow:", on_click=guarded(workspace.start))
+    elif not run.done:
+        run.switch.show_button()
+
+
+def _carry_on(workspace: Workspace, run: Run, total: int) -> None:
+    """The settings follow, so that the saved file and the script give the numbers that are shown."""
+    run.carry_on(total)
+    workspace.settings = run.settings
+
+
+def show_more_button(workspace: Workspace, run: Run) -> None:
+    more = max(_FEWEST_MORE, run.settings.permutations + 1)
+    is_exact = all(analysis.result.assignments.exact for analysis in run.work.analyses.values())
+    st.button(
+        "Add more permutations",
+        icon=":material/add:",
+        disabled=is_exact,
+        help="Every possible assignment is already used." if is_exact else f"Carries on with {more:,} more.",
+        on_click=guarded(_carry_on, workspace, run, run.settings.permutations + more),
+    )
+
+
+def _enough_to_settle(run: Run) -> int | None:
+    """A number of permutations that should settle every verdict, or None if they are settled."""
+    if not run.finished:
+        return None
+    results = run.work.result.analysed.values()
+    return max((total for result in results for total in result.unsettled.values()), default=None)
+
+
+def _expected_seconds(run: Run, total: int) -> float:
+    settings, seconds = run.settings, 0.0
+    for result in run.work.result.analysed.values():
+        trial = result.grid.trial
+        assignments = min(total, count_assignments(trial, settings.allocations))
+        seconds += seconds_to_test(settings.methods, trial.observed, assignments, settings.intervals)
+    return seconds
+
+
+def settle(workspace: Workspace, run: Run) -> None:
+    """Add permutations while another seed could flip a verdict, as many as the caps and a short wait allow."""
+    if not (workspace.settles_itself or run.settle_was_pressed):
+        return
+    total = min(_enough_to_settle(run) or 0, MOST_TO_SETTLE)
+    while total > run.settings.permutations:
+        if run.settle_was_pressed or _expected_seconds(run, total) <= _MOST_SECONDS_UNASKED:
+            with suppress(DataError):  # That many are over the caps.
+                _carry_on(workspace, run, total)
+                run.is_settling = True
+                return
+        total //= 2
+
+
+def show_settle_button(workspace: Workspace, run: Run) -> None:
+    """For a number of permutations that the user fixed, or settling that would take long."""
+
+    def press(total: int) -> None:
+        _carry_on(workspace, run, total)
+        run.settle_was_pressed = run.is_settling = True
+
+    if total := _enough_to_settle(run):
+        st.button("Settle it with more permutations", help=UNSETTLED, on_click=guarded(press, total))
+
+
+def _stage(run: Run) -> str:
+    waiting = {name: analysis for name, analysis in run.work.analyses.items() if not analysis.done}
+    if not waiting:
+        return "Analysing the subgroups."
+    result = next(iter(waiting.values())).result
+    stage = "Shuffling."
+    permuted = [found.permuted.size for found in result.methods if found.permuted.size]
+    if permuted and min(permuted) < len(result.assignments):
+        stage = f"Shuffling: {min(permuted):,} of {len(result.assignments):,}."
+    elif any(found.assessment is None for found in result.methods):
+        stage = PREPARING
+    elif permuted or not run.tested or not run.settings.permutes:
+        stage = "Finding the intervals."
+    if (count := len(run.work.analyses)) > 1:
+        stage = f"Outcome {count - len(waiting) + 1} of {count}. {stage}"
+    if run.is_settling:
+        stage = f"Settling a p-value that is near the significance level. {stage}"
+    return stage
+
+
+def finish(run: Run, status: Any, draw: Callable[[], None], tab_waits: bool = False) -> None:
+    """Returns once there is nothing left to do, or the user has stopped. The open tab may wait for estimates."""
+    if run.switch.on and not run.done:
+        drive(run, run.switch, status, lambda: _stage(run), draw)
+        if run.tested or tab_waits:
+            st.rerun()  # The buttons and the tabs change.
+    if not run.done:
+        status.warning("Stopped. These results are unfinished: press Continue to complete them.")
+    elif run.replaces_results:
+        status.info("The data or settings have changed, so the earlier results are gone. Press Run for new ones.")
+    draw()
