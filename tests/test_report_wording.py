@@ -96,7 +96,7 @@ def test_each_model_says_whether_it_has_the_strata_and_each_interval_what_it_ass
     methods = sections(swcrt.analyze(trial, ["CO-2", "MEM-a", "ETI"], permutations=19))["Methods"]
     assert re.search(r"MEM-a used [^.]*no term for the strata", methods)
     assert re.search(r"ETI used [^.]*each period, each stratum and each time on treatment", methods)
-    assert re.search(r"For CO-2, [^.]*permutation[^.]*\. Their [^.]*the same in every treated", methods)
+    assert re.search(r"For CO-2, [^.]*permutation[^.]*\. Inverting [^.]* its [^.]*the same in every treated", methods)
     assert re.search(r"For MEM-a, [^.]*Wald[^.]*\. It assumes a constant effect", methods)
     assert re.search(r"For ETI, [^.]*CR3[^.]*5 degrees[^.]*\. [^.]*depends only on time on treatment", methods)
     assert "no check changed" not in methods
@@ -220,6 +220,13 @@ def test_a_cohorts_losses_are_counted_by_condition_and_person_effects_are_descri
     assert re.search(rf"{on_control} on control .* {on_treatment} on treatment", found["Results"])
     assert re.search(rf"Control,\d+,{on_control},.*\sIntervention,\d+,{on_treatment},", found["Who was observed"])
     assert "random intercept for each person" in found["Methods"] and "Without person effects" in found["Results"]
+
+
+def test_no_interval_is_described_that_was_not_found_and_no_failure_is_passed_over():
+    two_clusters = swcrt.Trial.from_cells(random_cells(0, starts=(0, 2), periods=3))
+    found = sections(swcrt.analyze(two_clusters, ["MEM-a", "CPI-r", "CO-2"], permutations=0))
+    assert "Wald" in found["Methods"] and not re.search("jackknife|CR3|permutation", found["Methods"])
+    assert "There was no estimate by CO-2" in found["Results"]
 
 
 def test_a_staircase_is_never_called_exact():

@@ -274,9 +274,10 @@ def _by_permutation(result: Result, methods: list[AnyMethod], references: Refere
     if measurement_follows_the_start(result.grid.trial):
         sentences.append("Those tests are not exact, since measurement followed each cluster's start.")
     if result.settings.intervals:
+        whose = "its" if len(methods) == 1 else "their"
         sentences.append(
-            "Their confidence intervals inverted the tests, and so assume that the effect is the same in every "
-            "treated cluster-period."
+            f"Inverting the tests gave {whose} confidence limits, which therefore assume that the effect is the same "
+            "in every treated cluster-period."
         )
     return paragraph(*sentences)
 
@@ -338,10 +339,11 @@ def _inference(result: Result, references: References) -> str:
     settings, primary = result.settings, result.methods[0]
     by_inference: dict[str, list[AnyMethod]] = {}
     for found in result.methods:
-        if found.has_estimate and (found.method.inference != "permutation" or found.permuted.size):
+        if not np.isnan(result.table.loc[found.method.name, "p_value"]):
             by_inference.setdefault(str(found.method.inference), []).append(found.method)
     sentences = [_INFERENCES[kind](result, methods, references) for kind, methods in by_inference.items()]
-    if primary.has_estimate and primary.method.inference != "jackknife":
+    has_jackknife = result.jackknife_of([primary.method.name])["p_value"].notna().all()
+    if has_jackknife and primary.method.inference != "jackknife":
         if "jackknife" in by_inference:
             sentences.append("We gave such an interval for the primary estimate too.")
         else:
@@ -397,7 +399,7 @@ def _subgroups(results: OutcomesResult) -> str:
 def _checks_and_correlations(result: Result) -> str:
     sentences = []
     if checked := [f"whether {CHECKS[check].sought}" for check in result.checks["p_value"].dropna().index]:
-        sentences.append(f"We tested {_by_semicolons(checked)}.")
+        sentences.append(f"We tested {in_full(checked)}.")
     if not np.isnan(result.correlations["cac"]):
         sentences.append(
             "Correlations came from a mixed model with random cluster and cluster-period intercepts and a constant "

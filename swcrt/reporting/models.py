@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from swcrt.analysis.estimators.gee import fit_marginal
 from swcrt.analysis.estimators.models import (
     constant_effect,
@@ -16,9 +18,11 @@ from swcrt.core.mixed_gaussian import spread_of
 from swcrt.reporting.prose import in_full
 from swcrt.solvers.effects import FixedEffects
 from swcrt.solvers.search import NoFit
+from swcrt.solvers.threads import one_thread
 
 _LINKS = {"difference": "an identity link", "ratio": "a log link", "odds_ratio": "a logit link"}
 _FAMILIES = {"binary": "binomial", "count": "Poisson", "continuous": "Gaussian"}
+_VARIANCES = _FAMILIES | {"continuous": "constant"}
 _PERIOD, _INTERVENTION = "each period", "the intervention"
 
 
@@ -82,7 +86,7 @@ def _robust(grid: Grid, kind: str) -> Model:
         terms = (_PERIOD, "each stratum", treatment)
     if kind == "GEE":
         fit = fit_marginal(grid, fixed)
-        variance = f"a {_FAMILIES[fit.family]} variance with {_LINKS[grid.contrast.name]}"
+        variance = f"a {_VARIANCES[fit.family]} variance with {_LINKS[grid.contrast.name]}"
         correlation = f"{fit.correlation} as the working correlation"
         return Model(variance, terms, correlation, "generalised estimating equations", fixed.without_strata)
     # These take the working family that always fits, and leave the variance to the robust error.
@@ -99,7 +103,8 @@ def model_of(method: Method, grid: Grid) -> Model | None:
         return _mixed(grid, _FAMILIES[grid.trial.outcome], (_PERIOD, _INTERVENTION), method.kind == "CPI", has_strata)
     if method.kind in ("ETI", "CPI-r", "GEE"):
         try:
-            return grid.once(_robust, method.kind)
+            with np.errstate(all="ignore"), one_thread():
+                return grid.once(_robust, method.kind)
         except NoFit:
             return None
     summaries = {"difference": "", "ratio": "logarithms of the ", "odds_ratio": "logits of the "}[grid.contrast.name]

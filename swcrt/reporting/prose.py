@@ -184,13 +184,13 @@ def if_effect_varies(result: Result, verb: str = "is") -> str:
     row = result.jackknife_of([primary.method.name]).iloc[0]
     if failure := result.why_no_jackknife(primary.method.name):
         return failure.text
-    estimand = estimand_of(primary.method, result.grid)
+    target = f"It is for what this method estimates: {estimand_of(primary.method, result.grid)}."
     if primary.method.inference == "jackknife":
-        return f"This jackknife interval allows the effect to vary with time or by cluster. It is for {estimand}."
+        return f"This jackknife interval allows the effect to vary with time or by cluster. {target}"
     limits = f"{result.units.format_interval(row.ci_low, row.ci_high)} {result.units.unit}".strip()
     return (
         f"Allowing the effect to vary with time or by cluster, the {format_level(result.settings.level)} jackknife "
-        f"interval {verb} {limits}{_change_of_verdict(result, row)}. It is for {estimand}."
+        f"interval {verb} {limits}{_change_of_verdict(result, row)}. {target}"
     )
 
 

@@ -1,6 +1,7 @@
 """The Results section of a manuscript."""
 
 import numpy as np
+import pandas as pd
 
 from swcrt.analysis.checks.messages import CHECKS, correlations_in_words
 from swcrt.analysis.correlation_limits import cac_limits
@@ -54,19 +55,27 @@ def _without_adjustment(secondary: SecondaryAnalyses) -> str:
     return f"Without {' or '.join(left_out)}, the {plain.units.name.lower()} was {figures(plain, with_p=False)}."
 
 
-def _other_methods(result: Result) -> str:
-    estimates = result.table["estimate"].iloc[1:].dropna()
-    names = {found.method.name: prose.named(found.method) for found in result.methods}
+def _range_of_estimates(result: Result, estimates: pd.Series) -> str:
     if estimates.empty:
         return ""
     if len(estimates) == 1:
-        name = estimates.index[0]
-        return f"The sensitivity analysis, {name}, gave {figures(result, list(names).index(name))}."
-    lowest, highest = estimates.idxmin(), estimates.idxmax()
+        place = result.table.index.get_loc(estimates.index[0])
+        return f"In a sensitivity analysis, {prose.named(result.methods[place].method)} gave {figures(result, place)}."
+    units, lowest, highest = result.units, estimates.idxmin(), estimates.idxmax()
+    if lowest == highest:
+        return f"Each sensitivity analysis gave {units.with_unit(estimates[lowest])}."
     return (
-        f"The sensitivity analyses gave from {result.units.format(estimates[lowest])} ({lowest}) to "
-        f"{result.units.with_unit(estimates[highest])} ({highest})."
+        f"The sensitivity analyses gave from {units.format(estimates[lowest])} ({lowest}) to "
+        f"{units.with_unit(estimates[highest])} ({highest})."
     )
+
+
+def _other_methods(result: Result) -> str:
+    estimates = result.table["estimate"].iloc[1:]
+    sentence = _range_of_estimates(result, estimates.dropna())
+    if failed := in_full(estimates.index[estimates.isna()]):
+        return paragraph(sentence, f"There was no estimate by {failed}.")
+    return sentence
 
 
 def _flagged_checks(result: Result) -> str:
