@@ -95,7 +95,9 @@ def under(result: Result, condition: str) -> str:
     events = _amount(trial.events[cells].sum())
     if trial.outcome == "binary":
         return f"{level}% ({events} of {size})"
-    return f"{level} {units.rate_unit} ({events} in {size})"
+    if units.names.unit or units.names.rates_per > 1:
+        return f"{level} {units.rate_unit} ({events} in {size})"
+    return f"{level} ({events} events in {size})"
 
 
 def crude_in_words(result: Result) -> str:

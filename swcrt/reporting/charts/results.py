@@ -22,6 +22,7 @@ from swcrt.reporting.charts.style import (
     effect_scale,
     reference_line,
 )
+from swcrt.reporting.prose import named
 from swcrt.solvers.arrays import Floats
 
 _BINS = 30
@@ -169,13 +170,13 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     room_for_labels = alt.Scale(domain=[0, 1.3 * max(int(total.max()), 1)], nice=False)
     y = alt.Y("total:Q", title=None, axis=alt.Axis(tickCount=3, format="~s", tickMinStep=1), scale=room_for_labels)
     title = alt.Title(
-        name,
+        named(found.method),
         subtitle=_test_in_brief(result, name),
         anchor="start",
-        fontSize=14,
+        fontSize=12,
         subtitleFontSize=12,
         subtitleColor=NEUTRAL,
-        limit=260,
+        limit=200,
     )
     return alt.layer(
         base.mark_rect(color=NEUTRAL, opacity=0.45).encode(y=y),
