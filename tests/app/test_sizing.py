@@ -1,5 +1,6 @@
 """Size a trial, on the What if page, without a browser."""
 
+import re
 import shlex
 
 import pytest
@@ -8,6 +9,7 @@ import swcrt
 from swcrt.cli import main
 from swcrt.reporting.protocol import format_power
 from tests.app.driver import errors, labelled, press, shown, visit
+from tests.trials import ROOT
 
 
 def sizing(**query):
@@ -85,3 +87,18 @@ def test_the_page_says_when_no_size_is_enough():
 def test_like_my_trial_sizes_a_trial_of_that_layout_and_keeps_it_out_of_the_address():
     app = press(sizing(example="tuberculosis"), "Like my trial")
     assert question_of(app).scenario.layout is not None and app.code and not address(app) and not errors(app)
+
+
+def test_the_walk_from_an_idea_to_a_sample_size():
+    walk = (ROOT / "docs" / "walk-planning.md").read_text(encoding="utf-8")
+    app = visit("What if")
+    # Here each step waits for its answer, so the answers on the way are rough ones.
+    app.session_state["sizing"].change(trials=32)
+    labelled(app.segmented_control, "Use").set_value("size").run()
+    typed = re.findall(r"^\| (.+?) \| ([\d.]+) \|", walk, re.MULTILINE)
+    for label, value in typed:
+        type_in(app, label, float(value) if "." in value else int(value))
+    press(type_in(app, "Simulated trials", 2000), "Simulate other correlations")
+    page = " ".join([text(app), app.code[0].value, shown(app.table[0].value.to_string())])
+    figures = re.findall("`(.+?)`", walk.replace("\n", " "))
+    assert len(typed) == len(figures) == 6 and [figure for figure in figures if figure not in page] == []

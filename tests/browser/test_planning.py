@@ -2,18 +2,18 @@
 
 from urllib.parse import parse_qs, urlsplit
 
+import docx
+
 
 def test_the_numbers_shown_are_the_numbers_simulated_and_the_grid_goes_into_the_link(visit):
     def address():
         return {name: text for name, [text] in parse_qs(urlsplit(visitor.settle().page.url).query).items()}
 
-    visitor = visit("What_if").press("Plan a trial")
-    planned = address()
-    visitor.fill("Trials", "60")
-    assert address() == planned | {"trials": "60"} and (planned["baseline"], planned["effect"]) == ("0.4", "-0.1")
-    before = visitor.page.get_by_text("Power by formula").inner_text()
-    visitor.fill("Target risk", "33").settle()
-    assert visitor.page.get_by_text("Power by formula").inner_text() != before
+    visitor = visit("What_if?use=size&vary=power&method=CO-2&trials=40").sees("For your protocol")
+    planned, before = address(), visitor.page.get_by_text("By formula").inner_text()
+    visitor.fill("Target risk", "33").sees("40% on control and 33% with")
+    assert address() == planned | {"target": "0.33"} and (planned["baseline"], planned["icc"]) == ("0.4", "0.05")
+    assert visitor.page.get_by_text("By formula").inner_text() != before
 
     visitor.page.get_by_text("Edit the design").click()
     grid = visitor.settle().page.locator("[data-testid=stMain] [data-testid=stDataFrame]")
@@ -24,6 +24,21 @@ def test_the_numbers_shown_are_the_numbers_simulated_and_the_grid_goes_into_the_
     visitor.settle()
     grid.click(position=last_of_the_first_row, delay=150)
     visitor.settle().page.keyboard.press("Delete")
-    visitor.sees("4 absent cells")
+    visitor.sees("76 of the 80 cluster-periods")
     assert address()["design"] == "0111./00111/00011/00001"
-    assert "4 absent cells" in visit(visitor.page.url.split("/", 3)[3]).text()
+    visit(visitor.page.url.split("/", 3)[3]).sees("76 of the 80 cluster-periods")
+
+
+def test_one_method_is_kept_from_sizing_to_the_report(visit):
+    visitor = visit("What_if?use=size&trials=32").sees("the default until you choose another").settle()
+    visitor.page.get_by_role("button", name="Change").first.click()
+    visitor.pick("Primary method", "Synthetic control (SC-1)").pick("Inference", "Jackknife")
+    visitor.page.keyboard.press("Escape")
+    visitor.sees("(SC-1), with a two-sided t test with a jackknife variance")
+    assert "Synthetic control (SC-1)" in visitor.go("Methods").text()
+    visitor.go("Results").press("Run").sees("Report in Word")
+    with visitor.settle().page.expect_download() as download:
+        visitor.button("Report in Word").click()
+    sentences = " ".join(each.text for each in docx.Document(str(download.value.path())).paragraphs).split(". ")
+    primary = next(sentence for sentence in sentences if "primary" in sentence.lower())
+    assert "synthetic control" in primary.lower() and any("jackknife" in sentence for sentence in sentences)
