@@ -1,6 +1,6 @@
 """Coverage and power when the effect is not constant, and the checks' rates: the tables of docs/evidence/coverage.md.
 
-`python -m benchmarks.coverage run` simulates each row that docs/coverage.csv lacks, and adds it. So delete the rows
+`python -m benchmarks.coverage run` simulates each row that docs/evidence/coverage.csv lacks, and adds it. So delete the rows
 that a change could alter, or the whole file. With no argument it prints the tables.
 """
 
@@ -28,7 +28,7 @@ ABOUT_THE_AVERAGE = ("Larger in small clusters", "Grows with the calendar")
 ADVISED = ["ETI", "CPI-r", "ENS", "CO-2", "CPI"]
 SCALES = {"Risk difference": (1, -0.1), "Odds ratio": (2, math.log(0.66))}
 KEYS = ["scale", "clusters", "setting"]
-RESULTS = ROOT / "docs" / "coverage.csv"
+RESULTS = ROOT / "docs" / "evidence" / "coverage.csv"
 
 
 def settings(scale: str, clusters: int) -> dict[str, swcrt.Scenario]:
@@ -102,7 +102,7 @@ def show() -> None:
         rows = table.loc[scale].loc[list(settings(scale, 7))]
         for title, methods in (("the jackknife", [*JACKKNIFED, "ETI"]), ("the usual intervals", SHOWN[1:])):
             print_markdown(f"{scale}: {title}", rows[methods].reset_index().rename(columns=names))
-        checks = rows[CHECKS].drop(list(ABOUT_THE_AVERAGE)).groupby("setting", sort=False)
+        checks = rows[CHECKS].drop(list(ABOUT_THE_AVERAGE), level="setting").groupby("setting", sort=False)
         print_markdown(f"{scale}: checks", checks.agg(", ".join).reset_index().rename(columns=names))
     complete = found[found["setting"] != "Staircase"].groupby("method")["coverage"].agg(["min", "max"])
     print_markdown("Coverage in complete designs", complete.loc[[*JACKKNIFED, *SHOWN]].reset_index())

@@ -1,4 +1,4 @@
-"""Rerun the paper's 24 settings, write docs/paper_study.csv, and print the figures behind each claim."""
+"""Rerun the paper's 24 settings, write docs/evidence/paper_study.csv, and print the figures behind each claim."""
 
 import time
 from itertools import product
@@ -82,6 +82,6 @@ if __name__ == "__main__":
     began = time.perf_counter()
     found = run()
     print(f"The whole study took {(time.perf_counter() - began) / 60:.1f} minutes.")
-    found.to_csv(ROOT / "docs" / "paper_study.csv", index=False, lineterminator="\n")
+    found.to_csv(ROOT / "docs" / "evidence" / "paper_study.csv", index=False, lineterminator="\n")
     report(found)
     compare_with_reference(found)

@@ -1,7 +1,7 @@
 """From what a trialist expects to a primary method, with what that choice costs. It never sees the outcomes.
 
 The advice stays with the paper's methods unless another did clearly better in the study of coverage and power,
-docs/coverage.csv. A test holds each claim here to that study.
+docs/evidence/coverage.csv. A test holds each claim here to that study.
 """
 
 from collections.abc import Mapping

@@ -49,7 +49,7 @@ def test_against_the_reference_study(simulation, number, size):
 def test_the_documented_study_agrees_with_every_reference_row():
     keys = ["contrast", "scenario", "effect", "method"]
     expected = reference("simulation_study").set_index(keys)
-    found = pd.read_csv(ROOT / "docs" / "paper_study.csv").round({"effect": 4}).set_index(keys)
+    found = pd.read_csv(ROOT / "docs" / "evidence" / "paper_study.csv").round({"effect": 4}).set_index(keys)
     assert_within_monte_carlo_error(found.loc[expected.index], expected, 1000)
 
 
@@ -177,3 +177,12 @@ def test_with_no_noise_each_method_finds_its_own_average_and_is_judged_as_its_in
     np.testing.assert_allclose(details["mean"], details["own_average"])
     np.testing.assert_allclose(details["true_effect"], [study.true_effect, *details["own_average"].iloc[1:]])
     assert details.loc["CO-2", "bias"] < -0.3
+
+
+def test_the_jackknife_covers_in_the_complete_designs_of_the_documented_study_but_for_the_one_that_it_names():
+    found = pd.read_csv(ROOT / "docs" / "evidence" / "coverage.csv").query("setting != 'Staircase'")
+    found = found[found["method"].isin(["SC-1 (jackknife)", "ENS (jackknife)"])]
+    short = found.loc[found["coverage"] < 0.93, ["scale", "clusters", "setting", "method"]]
+    assert len(found) == 2 * 54 and short.to_numpy().tolist() == [
+        ["Odds ratio", 24, "Rare outcome", "SC-1 (jackknife)"]
+    ]
