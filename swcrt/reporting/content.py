@@ -57,7 +57,7 @@ def _secondary_results(results: OutcomesResult) -> list[Result]:
 
 
 def _of_outcome(result: Result, note: Note) -> str:
-    return f"{capitalised(result.units.names.outcome)}: {continuing(str(note))}"
+    return f"{capitalised(result.units.names.outcome)}. {note}"
 
 
 # The summary

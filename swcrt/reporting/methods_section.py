@@ -31,10 +31,12 @@ def _names(methods: list[AnyMethod]) -> str:
     return in_full(method.name for method in methods)
 
 
-def _by_semicolons(items: list[str]) -> str:
-    """A list of items that have commas of their own."""
+def _list_of_phrases(items: list[str]) -> str:
+    """For items that are long, or have commas of their own."""
     if len(items) == 1:
         return items[0]
+    if len(items) == 2:
+        return f"{items[0]}, and {items[1]}"
     return f"{'; '.join(items[:-1])}; and {items[-1]}"
 
 
@@ -138,10 +140,13 @@ def _first_stage(results: OutcomesResult) -> list[str]:
     sentences = []
     for covariates in dict.fromkeys(trial.adjusted_for for trial in trials.values() if trial.adjusted_for):
         names = [name for name, trial in trials.items() if trial.adjusted_for == covariates]
-        regressions = " or ".join(dict.fromkeys(_REGRESSIONS[trials[name].outcome] for name in names))
+        kinds = list(dict.fromkeys(_REGRESSIONS[trials[name].outcome] for name in names))
+        regression = f"{kinds[0]} regression"
+        if len(kinds) > 1:
+            regression = f"regression ({in_full(kinds)}, as each outcome needed)"
         sentences.append(
             f"Every analysis{_for_outcomes(results, names)} was adjusted for {in_full(covariates)} in two stages: "
-            f"{regressions} regression with a fixed effect for each cluster-period, blind to allocation, standardised "
+            f"{regression} with a fixed effect for each cluster-period, blind to allocation, standardised "
             "each summary to the whole sample, and the standardised summaries were then analysed. Any missing "
             "covariate took its mean and an indicator."
         )
@@ -212,7 +217,7 @@ def _parts_of_a_named_ensemble(method: AnyMethod) -> str:
     """The words for a user's own ensemble already hold its parts."""
     if not (isinstance(method, Ensemble) and is_standard(method)):
         return ""
-    return f"Its parts were {_by_semicolons([in_words(part) for part, _ in method.shares])}."
+    return f"Its parts were {_list_of_phrases([in_words(part) for part, _ in method.shares])}."
 
 
 def _primary_analysis(result: Result, references: References) -> str:
@@ -244,7 +249,7 @@ def _other_analyses(result: Result, references: References) -> str:
     each = [in_words(method) + references.cite_method(method) for method in others]
     opening = "As a sensitivity analysis" if len(others) == 1 else "As sensitivity analyses"
     return paragraph(
-        f"{opening}, we used {_by_semicolons(each)}.",
+        f"{opening}, we used {_list_of_phrases(each)}.",
         *_models(result, [leaf for leaf in _leaves(others) if leaf.name not in described]),
         _kinds_of_odds_ratio(result, others),
     )
@@ -358,21 +363,26 @@ def _inference(result: Result, references: References) -> str:
 # What follows the primary outcome
 
 
+def _changed_models(result: Result, primary: Result) -> str:
+    """How an outcome's models differ from the primary outcome's, as its type or scale does. Empty if they do not."""
+    sharing: dict[str, list[str]] = {}
+    for leaf in _leaves(list(primary.settings.methods)):
+        own, usual = model_of(leaf, result.grid), model_of(leaf, primary.grid)
+        if own is not None and own != usual:
+            sharing.setdefault(own.apart_from(usual), []).append(leaf.name)
+    return "; ".join(f"{in_full(names)} used {model}" for model, names in sharing.items())
+
+
 def _secondary_outcomes(results: OutcomesResult, references: References) -> str:
     primary, *secondary = results.analysed.values()
     if not secondary:
         return ""
-    sentences = ["Each secondary outcome was analysed in the same way."]
-    leaves = _leaves(list(primary.settings.methods))
+    by_change: dict[str, list[str]] = {}
     for result in secondary:
-        changed: dict[str, list[str]] = {}
-        for leaf in leaves:
-            own, usual = model_of(leaf, result.grid), model_of(leaf, primary.grid)
-            if own is not None and own != usual:
-                changed.setdefault(own.apart_from(usual), []).append(leaf.name)
-        if changed:
-            models = "; ".join(f"{in_full(names)} used {model}" for model, names in changed.items())
-            sentences.append(f"For {result.units.names.outcome}, {models}.")
+        if change := _changed_models(result, primary):
+            by_change.setdefault(change, []).append(result.units.names.outcome)
+    sentences = ["Each secondary outcome was analysed in the same way."]
+    sentences += [f"For {in_full(names)}, {change}." for change, names in by_change.items()]
     odds_ratios = [result for result in secondary if result.settings.contrast == "odds_ratio"]
     if odds_ratios and primary.settings.contrast != "odds_ratio":
         sentences.append(_kinds_of_odds_ratio(odds_ratios[0], list(primary.settings.methods)))
@@ -399,7 +409,7 @@ def _subgroups(results: OutcomesResult) -> str:
 def _checks_and_correlations(result: Result) -> str:
     sentences = []
     if checked := [f"whether {CHECKS[check].sought}" for check in result.checks["p_value"].dropna().index]:
-        sentences.append(f"We tested {in_full(checked)}.")
+        sentences.append(f"We tested {_list_of_phrases(checked)}.")
     if not np.isnan(result.correlations["cac"]):
         sentences.append(
             "Correlations came from a mixed model with random cluster and cluster-period intercepts and a constant "

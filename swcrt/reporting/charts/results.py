@@ -29,7 +29,8 @@ _BINS = 30
 _MARGIN = 0.08  # Of an axis, beyond the furthest number on it.
 # In pixels.
 _AXIS_ROOM = 105
-_FOREST_ROW, _LETTER_WIDTH, _WIDEST_LABEL = 24, 6.2, 270
+_FOREST_ROW, _LETTER_WIDTH = 24, 6.2
+_WIDEST_LABEL, _WIDEST_LABEL_ON_A_PHONE = 270, 150
 
 _TOOLTIP = [alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")]
 
@@ -65,7 +66,9 @@ def _open_ends(base: alt.Chart, rows: pd.DataFrame, channel: type[alt.X | alt.Y]
     return arrows
 
 
-def forest_plot(table: pd.DataFrame, units: Units, truth: float | None = None) -> alt.TopLevelMixin:
+def forest_plot(
+    table: pd.DataFrame, units: Units, truth: float | None = None, widest_label: int = _WIDEST_LABEL
+) -> alt.TopLevelMixin:
     """A row for each of `table`, with its `label` on the left and its `figures` on the right, in the text's colour.
 
     The table also has `is_heading`, and an estimate and limits on the link scale, which may be missing.
@@ -91,7 +94,7 @@ def forest_plot(table: pd.DataFrame, units: Units, truth: float | None = None) -
         at = alt.Chart({"values": [{"truth": float(units.shown(truth))}]}).encode(x=x("truth"))
         layers += [at.mark_rule(color=TRUTH, strokeWidth=2), at.mark_text(text="True effect", color=TRUTH, y=-8)]
 
-    room = min(_LETTER_WIDTH * table["label"].str.len().max() + 20, _WIDEST_LABEL)
+    room = min(_LETTER_WIDTH * table["label"].str.len().max() + 20, widest_label)
     indent = 10 if table["is_heading"].any() else 0
     for is_heading, part in table.reset_index().groupby("is_heading"):
         words = alt.Chart(part[["place", "label", "figures"]]).encode(y=y, color=ink)
@@ -116,9 +119,9 @@ def subgroup_forest(results: OutcomesResult, with_figures: bool = True) -> alt.T
                 row |= found.to_dict() | {"figures": units.with_interval(*found)}
             rows.append(row)
     table = pd.DataFrame(rows).reindex(columns=["label", "figures", "is_heading", "estimate", "ci_low", "ci_high"])
-    if not with_figures:
-        table["figures"] = ""
-    return forest_plot(table, units)
+    if with_figures:
+        return forest_plot(table, units)
+    return forest_plot(table.assign(figures=""), units, widest_label=_WIDEST_LABEL_ON_A_PHONE)
 
 
 def _bin_edges(observed: float, values: list[float]) -> Floats:
