@@ -92,6 +92,17 @@ def test_a_ratio_of_skewed_means_is_cautioned_when_cells_grow(treated_size, cont
         assert any("logarithms" in note.text for note in cautions(result, method)) == warned
 
 
+@pytest.mark.parametrize(
+    ("risk", "contrast", "warned"),
+    [(0.02, "odds_ratio", True), (0.3, "odds_ratio", False), (0.02, "difference", False)],
+)
+def test_a_synthetic_ratio_from_few_events_is_cautioned(risk, contrast, warned):
+    scenario = swcrt.Scenario(clusters=24, per_step=4, contrast="odds_ratio", baseline=risk, cluster_sd=0.1)
+    result = swcrt.analyze(scenario.draw(), ["SC-1", "CO-2"], contrast=contrast, permutations=0)
+    found = {name: any("too noisy" in note.text for note in cautions(result, name)) for name in ("SC-1", "CO-2")}
+    assert found == {"SC-1": warned, "CO-2": False}
+
+
 def test_the_notes_say_which_methods_used_the_covariates():
     trial = swcrt.read_trial(ROOT / "data" / "simulated_stratified.csv", covariates=["deprivation"])
     result = swcrt.analyze(trial, ["ENS", "MEM", "CO-2"], covariates=["deprivation"], permutations=0)

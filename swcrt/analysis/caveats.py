@@ -14,6 +14,7 @@ from swcrt.core.estimator import Assessment
 from swcrt.core.grid import Grid
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest
+from swcrt.core.synthetic import SYNTHETIC_CONTROL
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, quoted
 
@@ -28,7 +29,9 @@ _NEARLY_ALL = 0.8
 _FEWEST_CELLS = 3
 _TOO_MANY_FOR_CHANCE = 5
 _MUCH_OF_THE_WEIGHT = 0.35  # A mixed model puts less on the last period of a complete wedge of three steps.
-_NOTABLE_BIAS = 0.2  # In standard errors. A bias this large takes a 5% test to 5.5%.
+# Biases, in sampling errors. The first takes a 5% test to 5.5%, and the second takes a 95% interval to 92%.
+_NOTABLE_BIAS, _SERIOUS_BIAS = 0.2, 0.5
+_NOT_CANCELLED = 0.5  # About this share of a cell's bias is left after taking away that of a blend of donors.
 
 
 def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, test: PermutationTest) -> list[Note]:
@@ -45,7 +48,8 @@ def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, tes
 def assess(method: AnyMethod, grid: Grid) -> Assessment:
     """What the method says of itself, with the cautions that any method can earn."""
     own = method.assess(grid)
-    notes = [*_on_periods_without_controls(method, grid), *_on_logarithms_of_means(method, grid), *own.notes]
+    notes = _on_periods_without_controls(method, grid) + _on_logarithms_of_means(method, grid)
+    notes += [*_on_synthetic_ratios(method, grid), *own.notes]
     if method.inference == "wald" and grid.trial.is_cohort and grid.trial.outcome != "continuous":
         text = (
             "The Wald test takes each observation of this cohort for a different person, so its interval and "
@@ -129,8 +133,8 @@ def _on_periods_without_controls(method: AnyMethod, grid: Grid) -> list[Note]:
     if not share >= _MUCH_OF_THE_WEIGHT:
         return []
     text = (
-        f"There is no control cluster in the period of {uncontrolled.sum():,} of the {batch.treated[0].sum():,} "
-        f"treated cells, and those carry {share:.0%} of the treated cells' weight. The arms cannot be compared there, "
+        f"{uncontrolled.sum():,} of the {batch.treated[0].sum():,} treated cells lie in periods with no control "
+        f"cluster, and carry {share:.0%} of the treated cells' weight. The arms cannot be compared there, "
         "so that part of the estimate rests on what the method assumes about the effect over time."
     )
     return [Note(text, Kind.CAUTION, unaffected=("ENS", "NPWP"))]
@@ -156,6 +160,31 @@ def _on_logarithms_of_means(method: AnyMethod, grid: Grid) -> list[Note]:
         "analyse the logarithm of each person's outcome."
     )
     return [Note(text, Kind.CAUTION)]
+
+
+def _on_synthetic_ratios(method: AnyMethod, grid: Grid) -> list[Note]:
+    """SC compares h of one cell with h of a blend. The cell is noisier, so the curve of h biases it more."""
+    trial = grid.trial
+    if not grid.contrast.is_ratio or trial.sizes is None:
+        return []
+    share = sum(share for leaf, share in method.leaf_shares if leaf.entry.estimator is SYNTHETIC_CONTROL)
+    if not share:
+        return []
+    weights, sizes = np.abs(method.estimand(grid)), np.where(trial.observed, trial.sizes, 0)
+    level = float(np.nansum(grid.values * sizes) / sizes.sum())
+    of_one_person = {"binary": level * (1 - level), "count": level, "continuous": np.nan_to_num(trial.variances)}
+    linked_variances = np.where(trial.observed, of_one_person[trial.outcome] / trial.sizes, 0)
+    linked_variances *= grid.contrast.slope(np.array(level)) ** 2
+    curvature = abs(1 - 2 * level) if grid.contrast.name == "odds_ratio" else 1.0
+    bias = share * _NOT_CANCELLED * curvature / 2 * (weights * linked_variances).sum()
+    # The treated cells' noise is doubled, for that of the cells that they are compared with.
+    if not bias > _SERIOUS_BIAS * np.sqrt(2 * (weights**2 * linked_variances).sum()):
+        return []
+    text = (
+        "The cells are too noisy for a ratio by synthetic control, which is then biased. A permutation test allows "
+        "for that, but the jackknife interval does not, and can miss. Use the difference, or longer periods."
+    )
+    return [Note(text, Kind.CAUTION, unaffected=("CO-2",))]
 
 
 def measurement_follows_the_start(trial: Trial) -> bool:

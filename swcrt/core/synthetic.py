@@ -22,7 +22,7 @@ from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import counted, listed, noun_for
 from swcrt.solvers.arrays import Floats
 
-_POOR_MATCH = 10  # A root MSPE of this many times a cell's median distance from its period's median.
+_POOR_MATCH = 10  # A root MSPE of this many times a control cell's median distance from its period's median.
 _SLIGHT_WEIGHT = 0.01  # Poor matches with less than this share of the weight are not worth a note.
 
 
@@ -119,7 +119,7 @@ class MeanOfMatches:
     def assess(self, grid: Grid, weights: Weights) -> Assessment:
         batch = grid.as_randomized()
         table = self._table(batch, weights)
-        history = grid.once(self.pose).features[:, len(grid.covariates) :]
+        history = np.where(batch.control[0], grid.once(self.pose).features[:, len(grid.covariates) :], np.nan)
         notes = _on_poor_matches(history, table) + _on_missing_matches(table)
         if weights.scheme == "inverse_mspe":
             notes += _on_exact_matches(table, cohort=grid.trial.starts[batch.once(match, self.pose).cluster])
@@ -141,7 +141,7 @@ def _on_poor_matches(history: Floats, table: pd.DataFrame) -> list[Note]:
         f"There is no good match for {noun_for(len(names), 'cluster')} {listed(names, most=5)}: before the start, the "
         f"best blend of controls misses by up to {poor['mspe'].max() ** 0.5 / usual:.0f} times the usual distance "
         f"between a cluster and the rest. That gap is counted as an effect, in terms with {poor['weight'].sum():.0%} "
-        "of the weight."
+        "of the synthetic control's weight."
     )
     return [Note(text, Kind.CAUTION, unaffected=("CO-2",))]
 
@@ -167,7 +167,7 @@ def _on_exact_matches(table: pd.DataFrame, cohort: np.ndarray) -> list[Note]:
     text = (
         f"Earlier periods are matched exactly in {len(dominant):,} of {counted(len(table), 'comparison')}, "
         "which is easy when they are few. Those outweigh the others with the same start, and carry "
-        f"{dominant['weight'].sum():.0%} of the estimate's weight."
+        f"{dominant['weight'].sum():.0%} of the synthetic control's weight."
     )
     return [Note(text)]
 
