@@ -1,7 +1,7 @@
 """Coverage and power when the effect is not constant, and the checks' rates: the tables of docs/evidence/coverage.md.
 
-`python -m benchmarks.coverage run` simulates each row that docs/evidence/coverage.csv lacks, and adds it. So delete the rows
-that a change could alter, or the whole file. With no argument it prints the tables.
+`python -m benchmarks.coverage run` simulates each row that docs/evidence/coverage.csv lacks, and adds it. So delete
+the rows that a change could alter, or the whole file. With no argument it prints the tables.
 """
 
 import math

@@ -10,10 +10,10 @@ def test_the_numbers_shown_are_the_numbers_simulated_and_the_grid_goes_into_the_
         return {name: text for name, [text] in parse_qs(urlsplit(visitor.settle().page.url).query).items()}
 
     visitor = visit("What_if?use=size&vary=power&method=CO-2&trials=40").sees("For your protocol")
-    planned, before = address(), visitor.page.get_by_text("By formula").inner_text()
+    planned, before = address(), visitor.page.get_by_text("By formula:").inner_text()
     visitor.fill("Target risk", "33").sees("40% on control and 33% with")
     assert address() == planned | {"target": "0.33"} and (planned["baseline"], planned["icc"]) == ("0.4", "0.05")
-    assert visitor.page.get_by_text("By formula").inner_text() != before
+    assert visitor.page.get_by_text("By formula:").inner_text() != before
 
     visitor.page.get_by_text("Edit the design").click()
     grid = visitor.settle().page.locator("[data-testid=stMain] [data-testid=stDataFrame]")
@@ -35,7 +35,8 @@ def test_one_method_is_kept_from_sizing_to_the_report(visit):
     visitor.pick("Primary method", "Synthetic control (SC-1)").pick("Inference", "Jackknife")
     visitor.page.keyboard.press("Escape")
     visitor.sees("(SC-1), with a two-sided t test with a jackknife variance")
-    assert "Synthetic control (SC-1)" in visitor.go("Methods").text()
+    chosen = visitor.go("Methods").page.get_by_role("combobox", name="Primary method").first
+    assert chosen.input_value() == "Synthetic control (SC-1)"
     visitor.go("Results").press("Run").sees("Report in Word")
     with visitor.settle().page.expect_download() as download:
         visitor.button("Report in Word").click()
