@@ -24,7 +24,7 @@ with page("Analyse a stepped wedge trial", PURPOSE) as workspace:
         if st.button("Use my own data", icon=":material/upload:"):
             go_to("Data")
         if st.button("Plan a trial", icon=":material/science:"):
-            go_to("What if")
+            go_to("What if", use="size")
     picture = wedge(load_example("well_behaved").trial, height=210)
     show_chart(picture, "A stepped wedge of seven clusters", st.container(width=620))
 

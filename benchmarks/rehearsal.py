@@ -27,6 +27,7 @@ from benchmarks.heaviest import HEAVIEST, UPLOADER
 from benchmarks.load import STUDENTS, Coursework, coursework, lesson
 from benchmarks.server import SHARED_HOST, Server, serve
 from pages.ui.display import plain
+from pages.ui.server import SECONDS_BETWEEN_SWEEPS
 from swcrt.analysis.machine import MEGABYTE, MEMORY_SETTING
 
 GUARANTEED_MEGABYTES = 690  # By Community Cloud's documents.
@@ -109,6 +110,7 @@ def _uploads(server: Server, files: dict[str, bytes]) -> None:
     for name, content in files.items():
         with closing(Client(server)) as client:
             print(f"{name}, {len(content) / MEGABYTE:.1f} MB: {_upload(client, name, content)}", flush=True)
+        time.sleep(SECONDS_BETWEEN_SWEEPS + 1)
 
 
 def _crowd_uploading(server: Server, files: dict[str, bytes], visitors: ExitStack) -> None:

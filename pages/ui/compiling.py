@@ -9,20 +9,17 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from swcrt.analysis.analyze import Analysis
 from swcrt.analysis.methods import AnyMethod, Method
 from swcrt.core.grid import Grid
 from swcrt.core.trial import Outcome, Trial
 
 _APP_FOLDER = Path(__file__).parents[2]
-_SECONDS_A_WAIT = 0.02
 
 
 class _Kernel(NamedTuple):
@@ -78,33 +75,6 @@ def load(method: AnyMethod, outcome: Outcome, timeout: float) -> None:
             _loading[kernel] = _compiler.submit(_run_once, kernel)
         with contextlib.suppress(TimeoutError):
             _loading[kernel].result(timeout)
-
-
-@dataclass
-class WhenCompiled:
-    """An analysis whose methods each start once their kernels are ready, so that the others need not wait."""
-
-    analysis: Analysis
-
-    @property
-    def done(self) -> bool:
-        return self.analysis.done
-
-    @property
-    def progress(self) -> float:
-        return self.analysis.progress
-
-    @property
-    def seconds_left(self) -> float:
-        return self.analysis.seconds_left
-
-    def step(self) -> None:
-        result = self.analysis.result
-        methods, outcome = result.settings.methods, result.grid.trial.outcome
-        ready = [method.name for method in methods if is_ready(method, outcome)]
-        if not self.analysis.step_only(ready):
-            for method in methods:
-                load(method, outcome, timeout=_SECONDS_A_WAIT)
 
 
 def _compile_in_another_process(name: str) -> None:

@@ -37,8 +37,8 @@ def link(name: str, label: str | None = None) -> None:
         st.page_link(path, label=label or name, icon=icon)
 
 
-def go_to(name: str) -> None:
-    st.switch_page(PAGES[name][0])
+def go_to(name: str, **query: str) -> None:
+    st.switch_page(PAGES[name][0], query_params=query)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -55,27 +55,6 @@ class Together:
         waiting = [part for part in self.parts if not part.done]
         if waiting:
             min(waiting, key=lambda part: part.progress).step()
-
-
-@dataclass
-class Collecting:
-    """Work that draws `count` items from an iterator."""
-
-    source: Iterator[Any]
-    count: int
-    items: list[Any] = field(default_factory=list)
-    seconds_left = float("nan")
-
-    @property
-    def done(self) -> bool:
-        return len(self.items) == self.count
-
-    @property
-    def progress(self) -> float:
-        return len(self.items) / self.count
-
-    def step(self) -> None:
-        self.items.append(next(self.source))
 
 
 @dataclass

@@ -17,6 +17,8 @@ from swcrt.reading.limits import MAX_BYTES
 _FOR_THE_APP = 590 * MEGABYTE  # With its kernels, the drawing library of reports, and a class of thirty.
 _FOR_COMPILING = 280 * MEGABYTE  # In another process, until the kernels are ready.
 _FOR_THE_FIRST_REPORT = 130 * MEGABYTE  # Its drawing library then stays loaded.
+_FOR_A_CLASS = 60 * MEGABYTE  # Thirty visitors, each with a small analysis.
+_LITTLE_FREE = 40 * MEGABYTE
 
 _PEAK_FOR_A_BYTE_READ = 20  # A narrow table of people takes this many times its size while it is read.
 _KEPT_FOR_A_BYTE_READ = 4  # The file and its columns then stay for the visit.
@@ -44,11 +46,20 @@ def _yet_to_load() -> int:
     return 0
 
 
+def _free() -> float:
+    """What one visitor may take, and still leave room for the others and for what the server has yet to load."""
+    return spare_memory() - _yet_to_load() - _FOR_A_CLASS
+
+
+def is_short() -> bool:
+    """Whether the sessions of closed tabs are worth less than the memory that they hold."""
+    return not compiling.is_compiling() and _free() < _LITTLE_FREE
+
+
 def _require(needed: float, task: str, mend: str) -> None:
-    """Raise unless `needed` bytes can be taken, and still leave room for what the server has yet to load."""
-    if needed > spare_memory() - _yet_to_load():
+    if needed > _free():
         release_memory()
-    spare = spare_memory() - _yet_to_load()
+    spare = _free()
     if needed <= spare:
         return
     if compiling.is_compiling():

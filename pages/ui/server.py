@@ -11,8 +11,10 @@ from urllib.parse import urlsplit
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 from streamlit import runtime
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+from streamlit.typing import UploadedFile
 
-from pages.ui.memory import release_memory
+from pages.ui import memory
 from swcrt.reading.limits import MAX_BYTES
 
 SECONDS_BETWEEN_SWEEPS = 5
@@ -38,15 +40,27 @@ def is_own_computer() -> bool:
 
 
 def _sweep(loop: Any, closed_tabs: Any, held_before: frozenset[str] = frozenset()) -> None:
-    """Keep the promise that an upload is gone soon after its tab.
+    """Drop the sessions of closed tabs, with their uploads: once they expire, or at once if memory is short.
 
     By itself, Streamlit drops an expired session only when another one closes, which may be hours later.
     """
     closed_tabs.expire()
+    if closed_tabs and memory.is_short():
+        held_before |= set(closed_tabs)
+        closed_tabs.clear()  # A tab that comes back has its own copy of the work.
     held = frozenset(closed_tabs)
     if held_before - held:
-        release_memory()  # A session refers to itself, so only a collection frees its uploads.
+        memory.release_memory()  # A session refers to itself, so only a collection frees it.
     loop.call_later(SECONDS_BETWEEN_SWEEPS, _sweep, loop, closed_tabs, held)
+
+
+def discard(file: UploadedFile) -> None:
+    """Free an upload that was refused, which Streamlit would otherwise hold for as long as its visitor stays."""
+    context = get_script_run_ctx()
+    if context is not None:
+        uploads: Any = context.uploaded_file_mgr
+        uploads.remove_file(context.session_id, file.file_id)
+    file.close()
 
 
 def _escaped(text: str) -> str:
