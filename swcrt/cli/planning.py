@@ -63,7 +63,7 @@ def add_sample_size_arguments(parser: argparse.ArgumentParser) -> None:
 def run_sample_size(given: dict[str, Any]) -> None:
     options = _among(given, "power", "vary", "trials", "permutations", "seed", *_OF_THE_TEST)
     search = SizeSearch(scenario_in(given), _method_in(given), **options)
-    run_to_the_end(search)  # type: ignore[arg-type, unused-ignore]
+    run_to_the_end(search)
     found = search.result
     answer = getattr(found.scenario, found.vary)
     tried = found.tried.assign(answer=found.tried.index == answer)

@@ -155,7 +155,7 @@ class SizeSearch:
         self._rungs: dict[int, Simulation] = {}
         self._short, self._enough = -1, len(self._values)  # The rungs that the answer is known to lie between.
         self._null: Simulation | None = None
-        self._problem: str | None = None
+        self._problem: DataError | None = None
         self._best_guess = self._first_guess()
         self._turns = self._search()
         self._running: Simulation | None = next(self._turns, None)
@@ -190,10 +190,14 @@ class SizeSearch:
         return 0.0 if self._running is None else self._trials_left * self._running.seconds_a_trial
 
     def step(self) -> None:
-        if self._running is not None:
-            self._running.step()
-            if self._running.done:
+        if self._running is None:
+            return
+        self._running.step()
+        if self._running.done:
+            try:
                 self._running = next(self._turns, None)
+            except DataError as error:
+                self._running, self._problem = None, error
 
     @property
     def simulating(self) -> Scenario | None:
@@ -240,7 +244,7 @@ class SizeSearch:
     def result(self) -> SampleSize:
         """Once it is done. Raises DataError if no size reaches the power."""
         if self._problem is not None:
-            raise DataError(self._problem)
+            raise self._problem
         null = None if self._null is None else self._null.study
         return SampleSize(self._rungs[self._enough].study, null, self.vary, self.tried)
 
@@ -297,7 +301,9 @@ class SizeSearch:
 
     def _first_guess(self) -> int:
         rung = self._first_rung_with_enough(efficiency=1.0)
-        if self._noncentrality(rung) < _HOPELESS * self._noncentrality_for(ndtri(self.wanted), rung):
+        is_hopeless = self._noncentrality(rung) < _HOPELESS * self._noncentrality_for(ndtri(self.wanted), rung)
+        # A method can do far better than its guide, so it gets its chance unless that means a trial of vast size.
+        if is_hopeless and (has_formula(self.method) or self.vary == "clusters"):
             raise DataError(self._out_of_reach())
         return rung
 
@@ -347,8 +353,7 @@ class SizeSearch:
                 if self._enough - self._short > 1:
                     rung = self._next_rung(rung, len(self._rungs))
             if self._enough == len(self._values):
-                self._problem = self._out_of_reach(self._power_at(self._short).power)
-                return
+                raise DataError(self._out_of_reach(self._power_at(self._short).power))
             # The answer's own power is reported, so it has at least half of the trials however clear it was.
             self._best_guess = self._enough
             answer = self._rungs[self._enough]
@@ -357,8 +362,9 @@ class SizeSearch:
                 yield answer
             if self._power_at(self._enough).power >= self.wanted:
                 break
+            # Its first trials were lucky, so the answer lies between it and the next rung that had enough.
             self._short = self._enough
-            self._enough = min((r for r in self._rungs if r > self._short), default=len(self._values))
+            self._enough = min((above for above in self._rungs if above > self._short), default=len(self._values))
             rung = self._short + 1
         if not is_exact(self.method, answer.scenario):
             no_effect = answer.scenario.without_effect()

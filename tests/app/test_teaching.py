@@ -15,7 +15,8 @@ _, *PIECES = re.split(r"\(http://localhost:8501/(\S+?)\)", (ROOT / "docs" / "tea
 def test_the_answers_are_on_the_page_that_the_link_opens(link, text):
     page, _, query = link.partition("?")
     app = visit(page.replace("_", " "), **dict(parse_qsl(query)))
-    shown = " ".join([*(caption.value for caption in app.caption), *(table.value.to_string() for table in app.table)])
+    texts = [element.value for element in (*app.subheader, *app.markdown, *app.caption, *app.warning)]
+    shown = " ".join([*texts, *(table.value.to_string() for table in app.table)])
     answers = re.findall(r"\*\*(.+?)\*\*", text)
     assert answers and not errors(app)
     assert [answer for answer in answers if answer not in shown.replace("\\", "")] == []

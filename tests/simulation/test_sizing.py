@@ -83,6 +83,14 @@ def test_the_size_found_holds_in_fresh_trials_and_the_next_down_fell_short(vary)
     assert fresh == pytest.approx(found.power, abs=3 * np.sqrt(2 * 0.16 / 400))
 
 
+def test_the_power_found_is_that_of_a_plain_study_under_the_same_seed():
+    method = Method("CO-2", inference="jackknife")
+    found = swcrt.sample_size(PLANNED, method, trials=150, seed=3)
+    plain = swcrt.simulate(found.scenario, [method], trials=len(found.study.estimates), seed=3)
+    pd.testing.assert_frame_equal(found.study.estimates, plain.estimates)
+    assert found.power == pytest.approx(plain.table["rejection_rate"].iloc[0])
+
+
 def test_the_pace_of_the_search_changes_nothing(monkeypatch):
     expected = swcrt.sample_size(PLANNED, "CO-2", trials=100).tried
     monkeypatch.setattr("swcrt.simulation.study._SECONDS_A_STEP", 2e-3)
@@ -141,3 +149,11 @@ def test_the_commands_give_what_python_does(capsys):
     found = swcrt.sample_size(PLANNED, "CO-2", trials=64)
     assert tried.loc[tried["answer"], "clusters"].tolist() == [found.scenario.clusters]
     assert main(["power", *FLAGS, "--method", "ENS"]) == 1 and "no formula" in capsys.readouterr().err
+
+
+def test_a_method_that_does_far_better_than_any_formula_still_gets_its_size():
+    """With large cells, synthetic control tells two trends apart, which no fixed weights can."""
+    two_trends = Scenario(clusters=24, per_step=8, extra_baseline=2, outcome="continuous", cluster_sd=0, effect=0.03)
+    two_trends = replace(two_trends, trends=[[0, 3], [0, -3]])
+    assert swcrt.power(replace(two_trends, size=100_000), "CPI") < 0.1
+    assert swcrt.sample_size(two_trends, "SC-1", vary="size", trials=32).power >= 0.8

@@ -32,6 +32,7 @@ from swcrt.simulation.planning import PlannedTrial, SimulatedPower, with_other_c
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.sizing import SampleSize, SizeSearch, with_value
 
+_ENOUGH_FOR_A_FIGURE = 250  # Trials. A size that is plainly too small gets too few for its power to be quoted.
 _LESS_WORK = "Under More assumptions, ask for fewer simulated trials."
 
 
@@ -118,6 +119,8 @@ def _next_size_down(found: SampleSize) -> str:
         return "No smaller trial of this design is tried."
     below = max(smaller.index, key=abs)
     size = _size_in_words(with_value(found.scenario, found.vary, below), found.vary)
+    if smaller.loc[below, "trials"] < _ENOUGH_FOR_A_FIGURE:
+        return f"With {size} it falls short."
     # Rounding must not show a power that fell short as the power that was wanted.
     return f"With {size} it has {math.floor(1000 * smaller.loc[below, 'power']) / 10:g}%."
 
