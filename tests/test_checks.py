@@ -82,7 +82,7 @@ def test_measurement_that_follows_the_start_is_noted_and_changes_the_advice():
     trial = STAIRCASE.draw()
     assert any("Measurement follows" in note and "jackknife" in note for note in checked(trial).notes)
     assert checked(trial, ["CPI-r"]).notes == trial.notes
-    assert advise(trial, {}).method.name == "CPI-r" and advise(trial, {"builds": "Yes"}).method.name == "ETI"
+    assert advise(trial, {}).method.inference == "jackknife"
 
 
 def test_connect_home_follows_the_start_and_dropouts_do_not():

@@ -1,7 +1,7 @@
 """From what a trialist expects to a primary method, with what that choice costs. It never sees the outcomes.
 
 The advice stays with the paper's methods unless another did clearly better in the study of coverage and power,
-docs/evidence/coverage.csv. A test holds each claim here to that study.
+docs/evidence/coverage.csv. The figures are those for a risk difference, and a test holds each of them to that study.
 """
 
 from collections.abc import Mapping
@@ -12,8 +12,8 @@ from swcrt.analysis.methods import AnyMethod, as_method
 from swcrt.core.trial import Trial
 
 QUESTIONS = {
-    "builds": "Do you expect the effect to build up, or fade, after a site starts?",
-    "varies": "Do you expect it to work better at some sites, or at some times of the calendar, than at others?",
+    "builds": "Do you expect the effect to build up over several periods after a site starts?",
+    "varies": "Do you expect it to vary in any other way: to fade, or to differ between sites or with the calendar?",
     "trends": "Do you expect sites to follow different trends over time?",
 }
 YES, NOT_SURE, NO = ANSWERS = ("Yes", "Not sure", "No")
@@ -28,55 +28,58 @@ class Advice:
 
 PAPERS_CHOICE = Advice(
     as_method("ENS"),
-    "Its test is exact, and in the paper it had the most power when sites followed different trends.",
-    "Its interval assumes one constant effect, and is too narrow if the effect differs by site.",
+    reason="Its test is exact, and it keeps its power when sites follow different trends: 75% in simulated trials of "
+    "7 sites, where a mixed model had 44%.",
+    cost="Its interval assumes one constant effect. When the effect differed between 14 sites, it held the truth in "
+    "only 84% of trials.",
 )
 ALL_ALIKE = Advice(
     as_method("CPI"),
-    "A mixed model has the most power when sites are alike, and its permutation test stays valid if they are not.",
-    "It loses much of its power if trends differ after all.",
+    reason="A mixed model has the most power when sites are alike: 99% in simulated trials of 7 sites, where the "
+    "ensemble had 91%.",
+    cost="If sites follow different trends after all, its test stays valid, but its power was 44% against the "
+    "ensemble's 75%.",
 )
 MAY_VARY = Advice(
     as_method("ENS").with_inference("jackknife"),
-    "With the jackknife, the paper's ensemble has an interval that holds if the effect varies with time or by site.",
-    "It has less power than the permutation test when sites are few.",
+    reason="It is the paper's method, with an interval that allows for an effect that varies. That is an interval for "
+    "an average that leans on each site's first treated period.",
+    cost="If the effect is constant after all, power falls when sites are few: from 91% to 62% in simulated trials of "
+    "7 sites, and from 99% to 96% with 14 sites.",
 )
 BUILDS = Advice(
     as_method("ETI"),
-    "It estimates the effect at each time since the start, and has the most power when the effect builds up.",
-    "It has less power if the effect is constant, and its interval fails if the effect depends on a site's size or on "
-    "the calendar.",
+    reason="It estimates the effect at each time since the start. When the effect built up in simulated trials of "
+    "14 sites its power was 81%, where the ensemble had 34%.",
+    cost="Its interval fails if the effect also depends on a site's size or on the calendar. With 24 sites, it then "
+    "held the truth in only 86% and 77% of trials.",
 )
 BUILDS_AND_VARIES = Advice(
     as_method("SC-1").with_inference("jackknife"),
-    "It counts early and late treated periods alike, and its interval holds if the effect also varies by site or with "
-    "the calendar.",
-    "It has less power than the ensemble if the effect is constant.",
+    reason="It counts early and late treated periods alike, and its interval allows for an effect that also varies by "
+    "site or with the calendar. Avoid it for a ratio if cells have only a few events.",
+    cost="If the effect only builds up, its power was 42% in simulated trials of 14 sites, where the "
+    "time-on-treatment model had 81%.",
 )
-_NOT_PERMUTED = "Measurement follows each site's start in this design, which spoils permutation tests. "
 STAIRCASE = Advice(
-    as_method("CPI-r"),
-    _NOT_PERMUTED + "This model needs none, as its interval is built from the differences between sites.",
-    "It assumes that the effect does not build up or fade.",
-)
-STAIRCASE_BUILDS = Advice(
-    BUILDS.method,
-    _NOT_PERMUTED + "This model needs none, and it estimates the effect at each time since the start.",
-    "Its interval fails if the effect depends on a site's size or on the calendar.",
+    BUILDS_AND_VARIES.method,
+    reason="Measurement follows each site's start in this design, which spoils permutation tests, and the jackknife "
+    "needs none. Avoid it for a ratio if cells have only a few events.",
+    cost="It has less power than the robust mixed model, which assumes more: 47% against 60% in simulated staircases "
+    "of 7 sites, and 95% against 99% with 14 sites.",
 )
 
 
 def advise(trial: Trial, answers: Mapping[str, str | None]) -> Advice:
-    """`answers` holds one of `ANSWERS` for each question that was answered. With none, it is the paper's choice."""
+    """`answers` holds one of `ANSWERS` for each question that was answered. One that was not raises no worry."""
     builds, varies, trends = (answers.get(key) for key in QUESTIONS)
-    may_build, may_vary = builds in (YES, NOT_SURE), varies in (YES, NOT_SURE)
-    if measurement_follows_the_start(trial):
-        return STAIRCASE_BUILDS if may_build else STAIRCASE
     if builds == YES and varies == NO:
         return BUILDS
+    if measurement_follows_the_start(trial):
+        return STAIRCASE
     if builds == YES:
         return BUILDS_AND_VARIES
-    if may_build or may_vary:
+    if builds == NOT_SURE or varies in (YES, NOT_SURE):
         return MAY_VARY
     if builds == varies == trends == NO:
         return ALL_ALIKE
