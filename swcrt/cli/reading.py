@@ -2,44 +2,59 @@
 
 import argparse
 import os
+from dataclasses import replace
 from typing import Any
 
 from swcrt.cli.common import flag
 from swcrt.core.errors import DataError
-from swcrt.reading.calls import REPEATED_FLAGS
-from swcrt.reading.recipe import OPTIONS, Option
+from swcrt.core.wording import continuing
+from swcrt.reading.calls import REPEATED_KINDS, command_line
+from swcrt.reading.questions import QUESTIONS
+from swcrt.reading.recipe import OPTIONS, Option, OptionKind
+from swcrt.reading.reused import TO_PASTE
 
 _SEVERAL = {"nargs": "*", "action": "extend"}
-_BY_KIND: dict[str, dict[str, Any]] = {
+_FORMS: dict[OptionKind, dict[str, Any]] = {
     "column": {"metavar": "COLUMN", "type": lambda name: name or False},
-    "key": {"metavar": "NAME"},
+    "key": {"metavar": "COLUMN", "action": "append"},
+    "sheets": {"metavar": "NAME", "action": "append"},
+    "decimal": {"metavar": "MARK", "action": "append"},
     "columns": {"metavar": "COLUMN", **_SEVERAL},
     "values": {"metavar": "VALUE", **_SEVERAL},
+    "order": {"metavar": "PERIOD", **_SEVERAL},
     "mapping": {"metavar": "VALUE=MEANING", **_SEVERAL},
-    "switch": {"action": argparse.BooleanOptionalAction},
-}
-_BY_NAME: dict[str, dict[str, Any]] = {
-    "where": {"metavar": "COLUMN=VALUE", **_SEVERAL},
+    "filter": {"metavar": "COLUMN=VALUE", **_SEVERAL},
     "rollout": {"metavar": "SHEET_OR_FILE", **_SEVERAL},
-    "group_dates": {"metavar": "UNIT_OR_DAY", **_SEVERAL},
-    "decimal": {"metavar": "MARK"},
+    "grouping": {"metavar": "UNIT_OR_DAY", **_SEVERAL},
+    "switch": {"action": argparse.BooleanOptionalAction},
+    "number": {"metavar": "NUMBER", "type": int},
     "encoding": {"metavar": "NAME"},
-    "omitted_transition": {"metavar": "PERIODS", "type": int},
-    "per": {"metavar": "NUMBER", "type": int},
 }
 
 
-def _arguments(name: str, option: Option) -> dict[str, Any]:
-    form = _BY_NAME.get(name) or _BY_KIND.get(option.kind) or {"choices": list(option.choices)}
-    repeated = {"action": "append"} if name in REPEATED_FLAGS else {}
-    also = " Repeat the flag for several." if option.kind == "key" else " Or CLUSTER=START." * (name == "rollout")
-    return form | repeated | {"help": f"{option.label}: {option.help[0].lower()}{option.help[1:]}{also}"}
+def _arguments(option: Option) -> dict[str, Any]:
+    form = _FORMS.get(option.kind) or {"choices": list(option.choices)}
+    about = f"{option.label}: {continuing(option.help)}"
+    if option.kind in ("key", "sheets"):
+        about += " Repeat the flag for several."
+    return form | {"help": about}
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading the file", 'For a column, "" says that there is none.')
+    groups = {topic: parser.add_argument_group(question) for topic, question in QUESTIONS.items()}
+    others = parser.add_argument_group("more ways to read the file", 'For a column, "" says that there is none.')
     for name, option in OPTIONS.items():
-        group.add_argument(flag(name), **_arguments(name, option))
+        groups.get(option.topic, others).add_argument(flag(name), **_arguments(option))
+
+
+def as_command(error: DataError, file: str) -> DataError:
+    """With a command as its line to paste, in place of a call."""
+    notes = []
+    for note in error.messages:
+        if TO_PASTE in note.answers:
+            note = replace(note, text=f"{TO_PASTE}\n{command_line(file, note.answers[TO_PASTE])}")
+        notes.append(note)
+    return DataError(*notes)
 
 
 def _pairs(name: str, words: list[str]) -> list[tuple[str, str]]:
@@ -56,7 +71,7 @@ def _value(name: str, given: Any) -> Any:
     is_one = isinstance(given, list) and len(given) == 1 and ("=" not in given[0] or os.path.exists(given[0]))
     if OPTIONS[name].kind == "mapping" or (name in ("rollout", "decimal") and not is_one):
         return dict(_pairs(name, given))
-    if name in (*REPEATED_FLAGS, "rollout", "group_dates") and len(given) == 1:
+    if OPTIONS[name].kind in (*REPEATED_KINDS, "rollout", "grouping") and len(given) == 1:
         return given[0] or False
     return given
 

@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
-from swcrt.core.wording import quoted
 from swcrt.reading.calls import command_line, python_call
-from swcrt.reading.formats import EXTENSIONS, open_sheets, read_allocations, read_bytes
-from swcrt.reading.proposing import propose
-from swcrt.reading.recipe import OPTIONS, ColumnChoice, Recipe
+from swcrt.reading.formats import EXTENSIONS, read_allocations, read_bytes
+from swcrt.reading.recipe import OPTIONS, ColumnChoice
+from swcrt.reading.reused import Reading
 
 __all__ = ["EXTENSIONS", "OPTIONS", "command_line", "python_call", "read_allocations", "read_bytes", "read_trial"]
 
@@ -132,7 +130,8 @@ def read_trial(
     Raises
     ------
     DataError
-        With every problem or open question, each naming the option that settles it.
+        With every problem or open question, each naming the option that settles it. Four questions come first: what
+        was randomised, when each row was observed, when the intervention started, and what the outcome is.
 
     Examples
     --------
@@ -146,9 +145,5 @@ def read_trial(
     >>> trial.periods, trial.starts.tolist()
     (('2023-01', '2023-02'), [1, 2])
     """
-    given = Recipe(**{name: value for name, value in locals().items() if name != "source"})
-    draft = propose(open_sheets(source, given.encoding), given)
-    if draft.trial is None:
-        columns = [f"The columns are {quoted(draft.sheet.names, most=30)}."] if draft.lacks_columns else []
-        raise DataError(*map(str, draft.problems), *columns)
-    return draft.trial
+    options = {name: value for name, value in locals().items() if name != "source"}
+    return Reading.of(source, **options).trial

@@ -4,16 +4,22 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from swcrt.core.labels import clean_text
 from swcrt.reading.recipe import OPTIONS
 
 _WIDTH = 100
-# These flags take one value, as a file's name may follow them. They are repeated for more.
-REPEATED_FLAGS = ("cluster", "period", "sheet", "decimal")
+# Flags of these kinds take one value, as a file's name may follow them. They are repeated for more.
+REPEATED_KINDS = ("key", "sheets", "decimal")
 
 
 def _options(recipe: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """A saved file's recipe could name anything."""
     return [(name, value) for name, value in recipe.items() if name in OPTIONS]
+
+
+def keywords(recipe: Mapping[str, Any]) -> str:
+    """The options alone, on one line."""
+    return ", ".join(f"{name}={value!r}" for name, value in _options(recipe))
 
 
 def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
@@ -30,7 +36,10 @@ def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
 def command_line(file_name: str, recipe: Mapping[str, Any]) -> str:
     """Quoted for a POSIX shell."""
     flags = [word for name, value in _options(recipe) for word in _flag(name, value)]
-    return shlex.join(["swcrt", "analyze", f"./{file_name}" if file_name.startswith("-") else file_name, *flags])
+    path = f"./{file_name}" if file_name.startswith("-") else file_name
+    if not path.isprintable():  # The name is not UTF-8, or would steer the terminal.
+        path = clean_text(path)
+    return shlex.join(["swcrt", "analyze", path, *flags])
 
 
 def _flag(name: str, value: Any) -> Iterator[str]:
@@ -42,7 +51,7 @@ def _flag(name: str, value: Any) -> Iterator[str]:
         words = [f"{key}={each}" for key, held in value.items() for each in _several(held)]
     else:
         words = _several("" if value is False else value)
-    if name in REPEATED_FLAGS or any(word.startswith("-") for word in words):
+    if OPTIONS[name].kind in REPEATED_KINDS or any(word.startswith("-") for word in words):
         yield from (f"--{flag}={word}" for word in words)
     else:
         yield from (f"--{flag}", *words)

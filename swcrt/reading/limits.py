@@ -1,29 +1,22 @@
 """How much data the reader takes."""
 
-import math
-from collections.abc import Callable
-
+from swcrt.analysis.machine import spare_memory
 from swcrt.core.errors import DataError
 
 MAX_BYTES = 100 * 1024 * 1024
 MAX_ROWS = 2_000_000
-MAX_CELLS = 110_000_000  # more than 100 MB can fill, so only a sparse sheet meets it
+MAX_CELLS = 110_000_000  # More than 100 MB can fill, so only a sparse sheet meets it.
 
 _MEND = "Keep only the columns that the analysis needs, or summarise to a row for each cluster and period."
-_bytes_free: Callable[[float], float] = lambda needed: math.inf  # noqa: E731
-
-
-def set_memory_budget(bytes_free: Callable[[float], float]) -> None:
-    """For a host. Before each costly step the reader asks how much it may take, and refuses what would not fit."""
-    global _bytes_free
-    _bytes_free = bytes_free
+_ALWAYS_ALLOWED = 8 * 2**20  # Enough for any table of cells.
 
 
 def check_memory(needed: float) -> None:
-    if needed > (free := _bytes_free(needed)):
+    """Called before each costly step, so that what would not fit is refused and does not end the process."""
+    if needed > _ALWAYS_ALLOWED and needed > (free := spare_memory()):
         raise DataError(
-            f"Reading this file needs about {needed / 2**20:,.0f} MB of memory, and this app has "
-            f"{max(free, 0) / 2**20:,.0f} MB to spare. {_MEND} Or run swcrt on your own computer."
+            f"Reading this file needs about {needed / 2**20:,.0f} MB of memory, and only "
+            f"{max(free, 0) / 2**20:,.0f} MB is free. {_MEND} Or use a computer with more memory."
         )
 
 

@@ -12,7 +12,7 @@ from swcrt import DataError
 from swcrt.cli import main
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.proposing import propose
-from swcrt.reading.recipe import Recipe, options_named
+from swcrt.reading.recipe import Recipe
 from tests.trials import assert_same_trial, estimates
 
 CASES = Path(__file__).parent / "cases"
@@ -59,8 +59,8 @@ def ways_to_answer(path, typed, most=3):
         draft = propose(sheets, Recipe(**options))
         yield options, draft
         for question in (draft.problems or draft.doubts)[:1] if presses < most else ():
-            named = set(options_named(question))
-            answers = [*getattr(question, "answers", {}).values(), *[typed] * bool(named & set(typed))]
+            named = set(question.options)
+            answers = [*question.answers.values(), *[typed] * bool(named & set(typed))]
             queue += [(options | answer, presses + 1) for answer in answers]
 
 
@@ -77,7 +77,7 @@ def test_the_questions_lead_to_the_right_trial(name):
 @pytest.mark.parametrize("name", TO_RESHAPE)
 def test_the_message_says_how_to_reshape(name):
     draft = propose(open_sheets(CASES / name), Recipe())
-    assert ANSWERS[name]["needs"] == "a message" and TO_RESHAPE[name] in (draft.problems or draft.doubts)[0]
+    assert ANSWERS[name]["needs"] == "a message" and TO_RESHAPE[name] in (draft.problems or draft.doubts)[0].text
 
 
 def more(name, **options):

@@ -41,7 +41,7 @@ def test_every_row_counts_and_only_the_columns_that_matter_are_loaded():
 def test_a_question_about_columns_loads_none():
     sheets = open_sheets(as_file(PEOPLE.rename(columns={"outcome": "a"}).assign(b=PEOPLE["outcome"][::-1].to_numpy())))
     sheets[""].fetch = pytest.fail
-    assert "The outcome could be column" in propose(sheets, Recipe()).problems[0]
+    assert "could be column" in propose(sheets, Recipe()).problems[0].text
 
 
 def test_what_a_sample_would_miss():
@@ -68,9 +68,10 @@ def test_compressed_spss_counts_unpacked(monkeypatch, tmp_path):
 
 
 def test_a_hosts_memory_budget(monkeypatch):
-    monkeypatch.setattr(limits, "_bytes_free", lambda *_: 2**20)
+    monkeypatch.setattr(limits, "spare_memory", lambda: 2**20)
+    monkeypatch.setattr(limits, "_ALWAYS_ALLOWED", 2**20)
     assert swcrt.read_trial(as_file(random_cells(0))).values.shape == (7, 5)
-    with pytest.raises(DataError, match="has 1 MB to spare"):
+    with pytest.raises(DataError, match="only 1 MB is free"):
         swcrt.read_trial(as_file(PEOPLE))
 
 

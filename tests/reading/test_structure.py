@@ -8,7 +8,8 @@ import swcrt
 from swcrt import DataError
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.proposing import propose
-from swcrt.reading.recipe import Recipe, options_named
+from swcrt.reading.recipe import Recipe
+from swcrt.core.notes import Kind
 from tests.trials import ROOT, assert_same_trial
 
 RNG = np.random.default_rng(5)
@@ -84,7 +85,7 @@ def test_the_first_answer_settles_it(kind):
     table, plain = DOUBTFUL[kind]
     question = first_question(table)
     answer = next(iter(question.answers.values()))
-    assert set(answer) & set(options_named(question))
+    assert set(answer) & set(question.options)
     assert_same_trial(swcrt.read_trial(table, **answer), swcrt.read_trial(plain), labels=False)
     assert first_question(table, **answer) != question
 
@@ -92,7 +93,7 @@ def test_the_first_answer_settles_it(kind):
 @pytest.mark.parametrize("kind", DOUBTFUL)
 def test_a_doubt_goes_away_when_the_reading_is_confirmed(kind):
     question = first_question(table := DOUBTFUL[kind][0])
-    if question.startswith("Check:"):
+    if question.kind is Kind.DOUBT:
         assert first_question(table, **question.answers["It is right as read"]) != question
     else:
         with pytest.raises(DataError):
@@ -239,7 +240,7 @@ def test_starts_written_day_first_are_asked_about_unless_one_shows_it(grouping):
 def test_a_totals_row_is_named_as_one_though_it_sums_the_treatment():
     total = pd.DataFrame({"cluster": ["Total"], **PEOPLE[["treated", "outcome"]].sum()})
     question = first_question(table := pd.concat([PEOPLE, total]))
-    assert "Delete the totals" in question
+    assert "Delete the totals" in question.text
     assert_same_trial(swcrt.read_trial(table, **question.answers["Leave them out"]), swcrt.read_trial(PEOPLE))
 
 
@@ -258,7 +259,7 @@ def test_nested_rivals_are_settled_by_the_wedge_only_where_one_cannot_be_right()
     )
     assert first_question(sites.assign(region=I // 4)) is None
     assert_same_trial(swcrt.read_trial(sites.assign(region=I // 4)), swcrt.read_trial(MEASURED))
-    assert "could be column 'site' or 'region'" in first_question(sites.assign(region=STARTS[I]))
+    assert "could be column 'site' or 'region'" in str(first_question(sites.assign(region=STARTS[I])))
 
 
 def test_a_column_that_splits_the_years_is_joined_to_them_and_not_to_the_clusters():
@@ -290,7 +291,7 @@ def test_a_code_for_missing_in_a_covariate():
     table = coded(PEOPLE, 9).assign(age=ages)
     for rows, options in ((table, {"missing_values": [9]}), (table[~FEW], {})):
         question = first_question(rows, adjust_for="age", **options)
-        assert question.startswith("Check: in column 'age'") and "'999'" in question
+        assert str(question).startswith("Check: in column 'age'") and "'999'" in question.text
         answer = question.answers["'999' means missing"]
         assert first_question(rows, adjust_for="age", **answer) is None
         expected = swcrt.read_trial(table[~FEW].replace({"age": {999: np.nan}}), adjust_for="age")

@@ -11,13 +11,15 @@ from pages.ui.data.upload import Upload
 from pages.ui.display import plain
 from pages.ui.widgets import bound, bound_editor
 from swcrt.core.labels import as_label
-from swcrt.core.trial import MAX_PERIODS
 from swcrt.reading.formats.encodings import CODE_PAGES
-from swcrt.reading.recipe import CALENDAR_UNITS, OPTIONS, as_labels
+from swcrt.reading.recipe import CALENDAR_UNITS, OPTIONS, OptionKind, as_labels
 
 WIDTH = 265
-_OF_THE_FILE = ("period_columns", "fill_down")  # these name columns before the table is made long
-_GROUPINGS = {**{unit: unit.capitalize() for unit in CALENDAR_UNITS}, "steps": "Cut at each start date"}
+GROUPINGS = {
+    **{unit: unit.capitalize() for unit in CALENDAR_UNITS},
+    "steps": "Cut at each start date",
+    False: "Do not group them",
+}
 _WITHIN = {
     "cluster": ("Cluster names start again in", "For ward 1 of each hospital, choose the hospital here."),
     "period": ("Periods start again in", "For quarter 1 of each year, choose the year here."),
@@ -29,7 +31,7 @@ def _shown(upload: Upload, name: str) -> Any:
 
 
 def _bound(upload: Upload, name: str, shown: Any, meaning: Callable[[Any], Any] = lambda new: new) -> dict[str, Any]:
-    binding = bound(f"read_{name}", shown, lambda new: upload.change(name, meaning(new)))
+    binding = bound(f"read_{name}", shown, lambda new: upload.choose(**{name: meaning(new)}))
     return {"label": OPTIONS[name].label, "help": OPTIONS[name].help, "width": WIDTH, **binding}
 
 
@@ -47,25 +49,33 @@ def _several(upload: Upload, name: str, options: Iterable[str], **more: Any) -> 
 
 
 def _column(upload: Upload, name: str) -> None:
-    *outer, own = upload.draft.recipe.columns_of(name) or [None]
-    rivals = upload.draft.rivals.get(name, [])
-    names = list(dict.fromkeys([*rivals, *upload.columns]))
-    binding = _bound(upload, name, own if own in names else None, lambda new: [*outer, new] if new else False)
+    rivals = [names[0] for names in upload.draft.rivals.get(name, ())]
+    names, own = list(dict.fromkeys([*rivals, *upload.columns])), upload.draft.recipe.named.get(name)
+    binding = _bound(upload, name, own if own in names else None, lambda new: new or False)
     st.selectbox(options=names, index=None, placeholder="Choose one" if rivals else "None", **binding)
-    if name in _WITHIN and own in names:
+
+
+def _within(upload: Upload, name: str) -> None:
+    """The column itself is one of the four answers. This joins others to it."""
+    if names := upload.draft.recipe.columns_of(name):
+        *outer, own = names
         label, about = _WITHIN[name]
-        change = bound(f"read_{name}_within", outer, lambda new: upload.change(name, [*new, own]))
-        others = [other for other in names if other != own]
+        change = bound(f"read_{name}_within", outer, lambda new: upload.choose(**{name: [*new, own]}))
+        others = [other for other in upload.columns if other != own]
         st.multiselect(label, others, help=about, placeholder="Nothing", select_all=False, width=WIDTH, **change)
 
 
+def _sheets(upload: Upload, name: str) -> None:
+    if len(upload.sheets) > 1:
+        _several(upload, name, upload.sheets)
+
+
 def _columns(upload: Upload, name: str) -> None:
-    _several(upload, name, upload.sample.names if name in _OF_THE_FILE and upload.sample else upload.columns)
+    _several(upload, name, upload.columns)
 
 
 def _values(upload: Upload, name: str) -> None:
-    named = upload.draft.recipe.named
-    column = named.get("treated") if name.startswith("tr") else named.get("outcome") or named.get("events")
+    column = next(filter(None, map(upload.draft.recipe.named.get, OPTIONS[name].follows)), None)
     _several(upload, name, upload.levels(column), accept_new_options=name == "missing_values")
 
 
@@ -77,7 +87,9 @@ def _mapping(upload: Upload, name: str) -> None:
         with st.container(width=WIDTH + 60):
             st.caption(OPTIONS[name].label, help=OPTIONS[name].help)
             titles = ("As written", "Means") if name == "start_values" else ("Name", "New name")
-            pairs_editor(f"read_{name}", {key: said.get(key) for key in keys}, titles, partial(upload.change, name))
+            pairs_editor(
+                f"read_{name}", {key: said.get(key) for key in keys}, titles, lambda new: upload.choose(**{name: new})
+            )
 
 
 def pairs_editor(
@@ -96,7 +108,7 @@ def _where(upload: Upload, name: str) -> None:
     where = upload.choices.get(name, {})
 
     def keep(column: str, values: list[str]) -> None:
-        upload.change(name, upload.choices[name] | {column: values})
+        upload.choose(where=where | {column: values})
 
     binding = _bound(upload, name, list(where), lambda new: {column: where.get(column, []) for column in new})
     columns = upload.sample.names if upload.sample else []
@@ -118,7 +130,8 @@ def _period_order(upload: Upload, name: str) -> None:
 def _group_dates(upload: Upload, name: str) -> None:
     chosen = upload.choices.get(name)
     is_a_list = isinstance(chosen, list)
-    _one_of(upload, name, {**_GROUPINGS, False: "Do not group them"}, None if is_a_list else chosen)
+    if not upload.has_grouping_beside_it:
+        _one_of(upload, name, GROUPINGS, None if is_a_list else chosen)
     days = bound(
         "read_first_days",
         "\n".join(chosen or ()) if is_a_list else "",
@@ -137,32 +150,35 @@ def _encoding(upload: Upload, name: str) -> None:
     _one_of(upload, name, meanings, _shown(upload, name))
 
 
-def _number(upload: Upload, name: str, least: int, most: int) -> None:
+def _number(upload: Upload, name: str) -> None:
+    least, most = OPTIONS[name].bounds
     st.number_input(min_value=least, max_value=most, value=None, **_bound(upload, name, _shown(upload, name)))
 
 
-_BY_KIND = {
+_CONTROLS: dict[OptionKind, Callable[[Upload, str], None]] = {
     "column": _column,
-    "key": _column,
+    "key": _within,
     "columns": _columns,
     "values": _values,
     "mapping": _mapping,
     "switch": _choice,
     "choice": _choice,
-}
-_BY_NAME: dict[str, Callable[[Upload, str], None]] = {
-    "sheet": lambda upload, name: _several(upload, name, upload.sheets) if len(upload.sheets) > 1 else None,
-    "rollout": lambda upload, name: None,  # its table is always on show
+    "decimal": _choice,
+    "number": _number,
+    "sheets": _sheets,
     "encoding": _encoding,
-    "where": _where,
-    "period_order": _period_order,
-    "group_dates": _group_dates,
-    "per": partial(_number, least=1, most=1_000_000),
-    "omitted_transition": partial(_number, least=0, most=MAX_PERIODS),
+    "filter": _where,
+    "grouping": _group_dates,
+    "order": _period_order,
+    "rollout": lambda upload, name: None,  # It is one of the four answers.
 }
+
+
+def show_control(upload: Upload, name: str) -> None:
+    _CONTROLS[OPTIONS[name].kind](upload, name)
 
 
 def show_controls(upload: Upload, names: Iterable[str]) -> None:
     with st.container(horizontal=True):
         for name in names:
-            (_BY_NAME.get(name) or _BY_KIND[OPTIONS[name].kind])(upload, name)
+            show_control(upload, name)

@@ -1,6 +1,5 @@
-"""A file being read: its first rows, one question at a time, and the design that the answers give."""
+"""A file being read: its first rows, the four questions, and the design that the answers give."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -10,37 +9,36 @@ import streamlit as st
 from pages.ui.caps import check_size
 from pages.ui.data.controls import show_controls
 from pages.ui.data.outcomes import adopt, show_further_outcomes
+from pages.ui.data.questions import show_questions, show_starts
 from pages.ui.data.receipt import show_receipt
-from pages.ui.data.rollout import show_rollout
 from pages.ui.data.upload import Upload
 from pages.ui.display import bullets, plain, show_chart
 from pages.ui.frame import link
 from pages.ui.state import Workspace
 from pages.ui.widgets import guarded
 from swcrt.core.errors import DataError
+from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed
 from swcrt.reading.building.receipt import uses_of_columns
-from swcrt.reading.recipe import OPTIONS, options_named
+from swcrt.reading.recipe import OPTIONS
+from swcrt.reading.reused import Reading
 from swcrt.reporting.charts.design import wedge
 
-_ROWS_SHOWN, _ROWS_IN_VIEW, _COLUMNS_SHOWN = 30, 5, 150
-_MOST_ANSWERS = 6
+_ROWS_SHOWN, _ROWS_IN_VIEW, _COLUMNS_SHOWN = 30, 4, 150
+_COLUMNS_IN_VIEW = 8
+_MOST_ANSWERS = 5
+_MOST_PERIODS_NAMED = 8
 _TINT = "background-color: rgba(11, 106, 168, 0.13)"
 _OPTIONS_ARE_OPEN = "reading_options"
-_OF_PEOPLE = ("adjust_for", "person")
-_GROUPS = {
-    "The design": ("cluster", "period", "treated", "treated_values", "stratum", "start", "sequence", "where"),
-    "The outcome": (
-        *("outcome", "event_values", "events", "n", "non_events", "exposure", "sd", "frequency", "missing_values"),
-        *("outcome_type", "per", "blank_as_zero", "cumulative", "equal_exposure"),
-    ),
-    "Time": (
-        *("group_dates", "day_first", "transition_values", "omitted_transition", "as_randomised", "period_order"),
-        "start_values",
-    ),
+_TOPICS = {
+    "cluster": "Clusters",
+    "period": "Time",
+    "start": "Starts",
+    "outcome": "The outcome",
+    "people": "People",
+    "table": "The table",
 }
-_GROUPS["The table"] = tuple(name for name in OPTIONS if not any(name in names for names in _GROUPS.values()))
 
 
 def set_aside(workspace: Workspace) -> None:
@@ -51,6 +49,7 @@ def set_aside(workspace: Workspace) -> None:
 
 def _use(workspace: Workspace, upload: Upload) -> None:
     if upload.draft.trial is not None:
+        Reading(upload.draft).confirm()
         upload.adopted, upload.is_confirmed = adopt(workspace, upload), True
 
 
@@ -58,8 +57,7 @@ def show_upload(workspace: Workspace, upload: Upload) -> None:
     if not upload.is_read:
         with st.spinner("Checking the data", show_time=True):
             upload.draft  # noqa: B018 (it is read on first use)
-    trial = upload.draft.trial
-    if trial is not None and upload.adopted is None and not upload.needs_confirming:
+    if upload.draft.trial is not None and upload.adopted is None and not upload.needs_confirming:
         _use(workspace, upload)
     is_in_use = upload.adopted is not None and upload.adopted.loaded is workspace.dataset.loaded
     workspace.waiting = upload.name if upload.adopted is None else ""
@@ -68,30 +66,24 @@ def show_upload(workspace: Workspace, upload: Upload) -> None:
         st.button(f"Use {plain(upload.name)} again", on_click=guarded(_use, workspace, upload))
         return
 
+    trial, shown = upload.draft.trial, list[str]()
     with st.container():
         _show_first_rows(upload)
-    options_are_open = bool(st.session_state.get(_OPTIONS_ARE_OPEN))
-    talk, starts, picture = st.columns([10, 5, 6])
-    with talk:
-        shown = _show_question(upload) if trial is None else _show_understood(workspace, upload, trial)
-        # One entry may settle the question while others are still to be made, so its control stays.
-        if upload.in_hand and upload.in_hand not in (*shown, *_OF_PEOPLE) and not options_are_open:
-            show_controls(upload, [upload.in_hand])
-        with st.container(horizontal=True):
-            if len(upload.steps) > 1:
-                st.button("Take back the last answer", type="tertiary", on_click=guarded(upload.take_back))
-            if not is_in_use:
-                st.button("Set this file aside", type="tertiary", on_click=set_aside, args=(workspace,))
-    with starts:
-        show_rollout(upload, options_are_open)
-    with picture, suppress(DataError):  # too large to draw
-        if trial is not None:
-            check_size(trial)
-            st.caption("The design, as read")
-            show_chart(wedge(trial, trial.lag, height=200), "The design, as read")
+    questions, picture = st.columns([3, 2], gap="medium")
+    if hasattr(upload.draft, "view"):  # Otherwise the sheet or the encoding must be chosen first.
+        with questions:
+            shown += show_questions(upload)
+        with picture:
+            _show_wedge(trial)
+            show_starts(upload)
+    with questions:
+        if trial is None:
+            _show_problems(upload)
+        else:
+            _show_understood(workspace, upload, trial)
+        _show_buttons(workspace, upload, is_in_use)
     with st.container():
-        if upload.draft.recipe.rows in ("people", "parts") or upload.draft.recipe.adjust_for:
-            shown += _show_people(upload, shown)
+        shown += _show_options_that_bear(upload, shown)
     if trial is not None:
         show_further_outcomes(upload)
     _show_other_options(upload, shown)
@@ -105,7 +97,8 @@ def _show_first_rows(upload: Upload) -> None:
     uses, rows = uses_of_columns(upload.draft.recipe), upload.sample.shown(_ROWS_SHOWN)
     used = [name for name in rows if name in uses]
     # Where not all can be seen at once, those that matter come first.
-    rows = rows[[*used, *(name for name in rows if name not in uses)][:_COLUMNS_SHOWN]] if rows.shape[1] > 8 else rows
+    if rows.shape[1] > _COLUMNS_IN_VIEW:
+        rows = rows[[*used, *(name for name in rows if name not in uses)][:_COLUMNS_SHOWN]]
     st.dataframe(
         rows.rename_axis("Row").style.map(lambda _: _TINT, subset=[name for name in used if name in rows]),
         column_config={name: _titled(f"{name} ▸ {uses[name].upper()}") for name in used},
@@ -120,67 +113,100 @@ def _titled(title: str) -> Any:
     return st.column_config.Column(title, width=24 + 8 * len(title))
 
 
-def _show_answers(upload: Upload, question: str) -> list[str]:
-    """The likely answers, and the controls that give any other. Returns the options that have a control."""
-    answers = list(getattr(question, "answers", {}).items())
+def _show_wedge(trial: Trial | None) -> None:
+    with st.container(), suppress(DataError):  # It may be too large to draw.
+        if trial is None:
+            st.caption("The design is drawn here once the questions are answered.")
+        else:
+            check_size(trial)
+            st.caption("The design, as read")
+            show_chart(wedge(trial, trial.lag, height=190), "The design, as read")
+
+
+def _show_answers(upload: Upload, note: Note, number: int = 0) -> None:
+    """The first few likely answers, and the last, which keeps what was read."""
+    answers = list(note.answers.items())
+    del answers[_MOST_ANSWERS - 1 : -1]
     with st.container(horizontal=True, gap="small"):
-        for k, (words, options) in enumerate(answers[: _MOST_ANSWERS - 1] + answers[_MOST_ANSWERS - 1 :][-1:]):
-            st.button(
-                plain(words), key=f"answer_{len(upload.steps)}_{k}", on_click=guarded(partial(upload.choose, **options))
-            )
-    answered = {name for _, options in answers for name in options if OPTIONS[name].kind == "switch"}
-    names = [name for name in options_named(question) if name not in answered]
-    show_controls(upload, names)
-    return names
+        for place, (words, options) in enumerate(answers):
+            key = f"answer_{len(upload.steps)}_{number}_{place}"
+            st.button(plain(words), key=key, on_click=guarded(partial(upload.choose, **options)))
 
 
-def _show_question(upload: Upload) -> list[str]:
-    problems: Sequence[str] = upload.draft.problems
+def _show_problems(upload: Upload) -> None:
+    draft = upload.draft
     # Faults that only editing the file can mend are listed together, so that it is edited once.
-    faults = [problem for problem in problems if not options_named(problem)]
-    asked = faults if problems[0] in faults else problems[:1]
-    st.warning(bullets(asked), title=f"Not in use yet: {plain(upload.name)}")
-    shown = _show_answers(upload, problems[0])
-    if later := len(problems) - len(asked):
+    asked = draft.problems[:1]
+    if not asked[0].options:
+        asked = [problem for problem in draft.problems if not problem.options]
+    show = st.info if draft.unanswered else st.warning
+    show(bullets(asked), title=f"Not in use yet: {plain(upload.name)}")
+    # Columns to choose between are already at the head of their question's list.
+    if not (draft.unanswered and set(asked[0].options[:1]) <= set(draft.rivals)):
+        _show_answers(upload, asked[0])
+    if not draft.unanswered and (later := len(draft.problems) - len(asked)):
         st.caption(f"{counted(later, 'more question')} may follow.")
-    return shown
 
 
-def _show_understood(workspace: Workspace, upload: Upload, trial: Trial) -> list[str]:
-    doubts, shown = upload.draft.doubts, []
-    about = f"{plain(trial.describe())} Periods run {plain(listed(trial.periods, most=14))}."
+def _show_understood(workspace: Workspace, upload: Upload, trial: Trial) -> None:
+    about = f"{plain(trial.describe())} Periods run {plain(listed(trial.periods, most=_MOST_PERIODS_NAMED))}."
     if is_edited := upload.adopted is not None and bool(workspace.dataset.edits):
         about = "Its cells have been edited since. **The data in use**, below, describes them as they are now."
-    (st.info if upload.adopted is None or is_edited else st.success)(about, title=f"Understood: {plain(upload.name)}")
-    if doubts:
-        st.warning(bullets(doubts[:1]))
-        shown = _show_answers(upload, doubts[0])
-        if doubts[1:]:
-            st.caption(f"{counted(len(doubts) - 1, 'more point')} to check.")
-    if upload.adopted is None:
-        if notes := [note for note in trial.notes if note not in doubts]:
-            st.caption(bullets(notes))
-            named = [name for name in options_named(" ".join(notes)) if name not in shown]
-            show_controls(upload, named)
-            shown = [*shown, *named]
-        st.button("Use these data", type="primary", on_click=guarded(_use, workspace, upload))
-    else:
-        link("Results", "These data are in use. See the estimates")
-    return shown
+    show = st.info if upload.adopted is None or is_edited else st.success
+    show(about, title=f"Understood: {plain(upload.name)}")
+    for number, doubt in enumerate(upload.draft.doubts):
+        st.warning(bullets([doubt]))
+        _show_answers(upload, doubt, number)
+    if upload.adopted is None and (
+        remarks := [note for note in trial.messages if note.kind in (Kind.REMARK, Kind.CAUTION)]
+    ):
+        st.caption(bullets(remarks))
 
 
-def _show_people(upload: Upload, shown: list[str]) -> list[str]:
-    show_controls(upload, [name for name in _OF_PEOPLE if name not in shown])
-    st.caption(
-        "Adjust only for what was known before treatment, such as age or sex. Adjusting for anything measured after "
-        "treatment could have changed it biases the effect."
-    )
-    return list(_OF_PEOPLE)
+def _show_buttons(workspace: Workspace, upload: Upload, is_in_use: bool) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if is_in_use:
+            link("Results", "These data are in use. See the estimates")
+        elif upload.draft.trial is not None:
+            st.button("Use these data", type="primary", on_click=guarded(_use, workspace, upload))
+        if len(upload.steps) > 1:
+            st.button("Take back the last answer", type="tertiary", on_click=guarded(upload.take_back))
+        if not is_in_use:
+            st.button("Set this file aside", type="tertiary", on_click=set_aside, args=(workspace,))
+
+
+def _show_options_that_bear(upload: Upload, shown: list[str]) -> list[str]:
+    """Those that a message names, those that the user has set, and those about people where the rows are people."""
+    draft, recipe = upload.draft, upload.draft.recipe
+    notes = draft.problems[:1] if draft.trial is None else draft.trial.messages
+    # A switch among a note's answers already has its buttons.
+    answered = {name for note in notes for options in note.answers.values() for name in options}
+    names = {name for note in notes for name in note.options if name in OPTIONS}
+    names = {name for name in names if not (name in answered and OPTIONS[name].kind == "switch")}
+    names |= {name for name, value in upload.choices.items() if value}
+    are_people = recipe.rows in ("people", "parts") or bool(recipe.adjust_for)
+    if are_people:
+        names |= {"adjust_for", "person"}
+    bearing = [name for name in OPTIONS if name in names and name not in shown]
+    show_controls(upload, bearing)
+    if are_people:
+        st.caption(
+            "Adjust only for what was known before treatment, such as age or sex. Adjusting for anything measured "
+            "after treatment could have changed it biases the effect."
+        )
+    return bearing
 
 
 def _show_other_options(upload: Upload, shown: list[str]) -> None:
-    options = st.expander("Change how the file is read", key=_OPTIONS_ARE_OPEN, on_change="rerun")
-    for title, names in _GROUPS.items() if options.open else ():
+    options = st.expander("More ways to read the file", key=_OPTIONS_ARE_OPEN, on_change="rerun")
+    if not options.open:
+        return
+    # These add to their question's own control, so they are here even though that is on show.
+    extended = ["cluster", "period"] if hasattr(upload.draft, "view") else []
+    if upload.has_grouping_beside_it:
+        extended.append("group_dates")
+    for topic, title in _TOPICS.items():
+        names = [name for name, option in OPTIONS.items() if option.topic == topic]
         with options:
             st.markdown(f"**{title}**")
-            show_controls(upload, [name for name in names if name not in shown])
+            show_controls(upload, [name for name in names if name not in shown or name in extended])

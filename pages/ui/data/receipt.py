@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.display import bullets
+from pages.ui.display import bullets, runnable
 from swcrt.reading import command_line, python_call
 
 
@@ -14,4 +14,4 @@ def show_receipt(name: str, receipt: Sequence[str], recipe: Mapping[str, Any]) -
         st.markdown(bullets(receipt))
         st.caption("These read the same trial from the file, with no guess.")
         st.code(python_call(name, recipe), language="python", wrap_lines=True)
-        st.code(command_line(name, recipe), language="bash", wrap_lines=True)
+        st.code(runnable(command_line(name, recipe)), language="bash", wrap_lines=True)

@@ -13,6 +13,7 @@ from pages.ui.display import bullets, plain
 from pages.ui.state import Workspace
 from pages.ui.widgets import download, guarded
 from swcrt.core.errors import DataError
+from swcrt.core.labels import clean_text
 from swcrt.reading import EXTENSIONS
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.examples import EXAMPLES, templates
@@ -25,12 +26,13 @@ OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "con
 def _open(workspace: Workspace, name: str, content: bytes) -> None:
     set_aside(workspace)
     try:
-        if is_saved_file(content):
-            workspace.restore(restore(content))
-            st.success("The saved data and settings are restored.")
-        else:
-            with st.spinner("Reading the file", show_time=True):
-                st.session_state["upload"] = Upload.of(name, content)
+        with memory.room_to_read(len(content)):
+            if is_saved_file(content):
+                workspace.restore(restore(content))
+                st.success("The saved data and settings are restored.")
+            else:
+                with st.spinner("Reading the file", show_time=True):
+                    st.session_state["upload"] = Upload.of(clean_text(name), content)
     except DataError as error:
         st.session_state["unreadable"] = error.problems
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from pages.ui import memory
 from swcrt.core.errors import DataError
+from swcrt.core.labels import natural_key
+from swcrt.core.notes import Note
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_standard
@@ -13,24 +16,12 @@ from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
 from swcrt.reading.proposing import propose
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.recipe import Recipe, options_named
-from swcrt.reading.values.periods import natural_key
+from swcrt.reading.questions import ANSWERED_BY
+from swcrt.reading.recipe import DENOMINATORS, OPTIONS, Recipe
+from swcrt.reading.reused import Reading
 
-# What was said about a column's values no longer holds once another column takes its role.
-_OF_THE_OUTCOME = ("event_values", "missing_values", "outcome_type", "per", "blank_as_zero", "cumulative")
-_DEPENDS = {
-    "cluster": ("cluster_names", "rows"),
-    "period": ("period_order", "period_names", "group_dates", "rows"),
-    "period_columns": ("period", "period_order", "period_names"),
-    "period_names": ("period_order",),
-    "group_dates": ("period_order", "period_names"),
-    "treated": ("treated_values", "transition_values"),
-    "start": ("start_values",),
-    "rollout": ("start_values",),
-    "outcome": _OF_THE_OUTCOME,
-    "events": _OF_THE_OUTCOME,
-}
-_EITHER_OR = {"start": "rollout", "rollout": "start", "events": "outcome", "outcome": "events"}
+# To change one of these is to answer one of the four questions anew.
+_OF_THE_QUESTIONS = {"sheet", "group_dates", *DENOMINATORS, *(name for names in ANSWERED_BY.values() for name in names)}
 _MOST_LEVELS = 200
 
 
@@ -46,8 +37,8 @@ class Upload:
     content: bytes
     sheets: dict[str, Sheet]
     steps: list[dict[str, Any]] = field(default_factory=lambda: [{}])  # the choices, after each change
-    unopened: tuple[str, ...] = ()  # why it has no sheets
-    in_hand: str | None = None  # the option whose control was last changed, which may not be finished
+    unopened: tuple[Note, ...] = ()  # why it has no sheets
+    chosen_way: str | None = None  # Of giving the starts, while it is yet to be filled in.
     is_confirmed: bool = False
     further: Any = None  # the further outcomes and subgroups that are chosen
     adopted: Dataset | None = None  # what the present choices gave, once it is put to use
@@ -58,9 +49,9 @@ class Upload:
         try:
             return cls(name, content, open_sheets(io.BytesIO(content)))
         except DataError as error:
-            if "encoding" not in options_named(str(error)):
+            if not any("encoding" in note.options for note in error.messages):
                 raise
-            return cls(name, content, {}, unopened=error.problems)
+            return cls(name, content, {}, unopened=error.messages)
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -70,7 +61,13 @@ class Upload:
     def draft(self) -> Draft:
         """Read once for each change."""
         given = _recipe(self.choices)
-        return propose(self.sheets, given) if self.sheets else Draft({}, given, given, problems=list(self.unopened))
+        if not self.sheets:
+            return Draft({}, given, given, problems=list(self.unopened))
+        with memory.room_to_read(len(self.content)):
+            draft = propose(self.sheets, given)
+        if self.is_confirmed:
+            Reading(draft).confirm()
+        return draft
 
     @property
     def is_read(self) -> bool:
@@ -80,23 +77,20 @@ class Upload:
         """None takes back what was said of an option."""
         before, said = self.draft.recipe, _recipe(options)
         changed = [name for name, value in options.items() if value and getattr(said, name) != getattr(before, name)]
-        stale = {other for name in changed for other in (*_DEPENDS.get(name, ()), _EITHER_OR.get(name))}
+        stale = {name for name, option in OPTIONS.items() if set(option.follows) & set(changed)}
         is_another_table = "sheet" in changed and before.sheet is not None
         kept = {} if is_another_table else {name: value for name, value in self.choices.items() if name not in stale}
         self._take([*self.steps, {name: value for name, value in (kept | options).items() if value is not None}])
-
-    def change(self, name: str, value: Any) -> None:
-        """`choose`, from the option's own control."""
-        self.choose(**{name: value})
-        self.in_hand = name
 
     def take_back(self) -> None:
         self._take(self.steps[:-1])
 
     def _take(self, steps: list[dict[str, Any]]) -> None:
+        if any(self.choices.get(name) is not steps[-1].get(name) for name in _OF_THE_QUESTIONS):
+            self.is_confirmed = False
         if (encoding := _recipe(steps[-1]).encoding) != self.choices.get("encoding"):
             self.sheets = open_sheets(io.BytesIO(self.content), encoding)
-        self.steps, self.adopted, self.in_hand = steps, None, None
+        self.steps, self.adopted = steps, None
         vars(self).pop("draft", None)
 
     @property
@@ -108,15 +102,39 @@ class Upload:
         return bool(draft.doubts) or not (self.is_confirmed or (is_plain and not was_reshaped))
 
     @property
+    def way_to_start(self) -> str:
+        """'treated', 'start' or 'rollout'."""
+        draft = self.draft
+        if self.chosen_way is not None:
+            return self.chosen_way
+        if draft.recipe.has_rollout:
+            return "rollout"
+        if draft.has("treated") and not draft.given.start:
+            return "treated"
+        if draft.has("start", "sequence") or Reading(draft).likely("start"):
+            return "start"
+        return "rollout"
+
+    @property
+    def has_grouping_beside_it(self) -> bool:
+        """Whether the second question offers a grouping of dates. A list of first days does not fit there."""
+        grouping = self.choices.get("group_dates")
+        return (
+            hasattr(self.draft, "view")
+            and not isinstance(grouping, list)
+            and bool(grouping or Reading(self.draft).has_dates)
+        )
+
+    @property
     def sample(self) -> Table | None:
         """As the file has it; None until its sheet is chosen."""
         return self.draft.sheet.sample if hasattr(self.draft, "sheet") else None
 
     @property
     def columns(self) -> list[str]:
-        """Those that can have a role, which for a table with a column for each period are not the file's own."""
-        table = getattr(self.draft, "view", self.sample)
-        return [] if table is None else table.names
+        """The file's own, after those that a table with a column for each period gains when it is made long."""
+        tables = (getattr(self.draft, "view", None), self.sample)
+        return list(dict.fromkeys(name for table in tables if table is not None for name in table.names))
 
     def levels(self, name: str | None) -> list[str]:
         """A column's distinct values; none if it has too many to pick from."""

@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from swcrt.core.labels import natural_key
 from swcrt.core.wording import counted, quoted
 from swcrt.reading.building.outcomes import Measured
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column
 from swcrt.reading.people import People
-from swcrt.reading.recipe import MEASURES, ask
+from swcrt.reading.questions import ask, remark
+from swcrt.reading.recipe import MEASURES
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.numbers import read_numbers
-from swcrt.reading.values.periods import natural_key
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
-_BEYOND = 0.1  # of a covariate's range
-_MOST_LEVELS = 10  # of a cluster's covariate
+_BEYOND = 0.1  # A code for missing lies at least this share of a covariate's range beyond it.
+_MOST_LEVELS = 10  # The most that a covariate in words may have.
 
 
 def read_strata(rows: Rows) -> list[str]:
@@ -29,14 +30,16 @@ def read_covariate(rows: Rows, name: str) -> dict[str, Floats]:
     levels, yes = column.levels[1], answers_of(column, "event")
     if yes is None and any(level[0].isdigit() or level[0] in "+-." for level in levels):
         numbers = read_numbers(column, rows.recipe.decimal_in(column.name))
-        rows.report_text(numbers, column, "do not use this column (covariates)")
+        rows.report_text(numbers, column, "do not use this column (covariates)", "covariates")
         return {column.name: rows.one_for_each_cluster(column, numbers.values)}
     found = rows.one_for_each_cluster(column)
     if yes is not None:
         return {column.name: np.isin(found, [levels.index(level) for level in yes]).astype(float)}
     if len(levels) > _MOST_LEVELS:
         raise ask(f"Covariate '{column.name}' has {len(levels)} levels. Group them into at most {_MOST_LEVELS}.")
-    kept = sorted(levels)[len(levels) == 2 :]
+    kept = sorted(levels)
+    if len(kept) == 2:
+        kept = kept[1:]
     return {f"{column.name}: {level}": (found == levels.index(level)).astype(float) for level in kept}
 
 
@@ -48,15 +51,19 @@ def read_traits(rows: Rows, found: Measured) -> dict[str, Floats | pd.Categorica
     can_be_split = found.outcome == "binary" and not recipe.person
     is_of_cells = recipe.rows == "cells" and (found.outcome != "binary" or found.sizes is not None)
     if is_of_cells or recipe.cumulative or (is_pooled and not can_be_split):
-        wish = "Adjusting" if recipe.adjust_for else "Following people"
-        mend = "If a column describes clusters, match on it instead (covariates)." * bool(recipe.adjust_for)
-        raise ask(
-            f"{wish} needs a row for each person, and these rows are summaries ({option}). {mend}".strip(),
-            {"Do without": {"adjust_for": [], "person": False}},
-        )
+        text = "Following people needs a row for each person, and these rows are summaries (person)."
+        if recipe.adjust_for:
+            text = (
+                "Adjusting needs a row for each person, and these rows are summaries (adjust_for). If a column "
+                "describes clusters, match on it instead (covariates)."
+            )
+        raise ask(text, option, "covariates", answers={"Do without": {"adjust_for": [], "person": False}})
     taken = {recipe.named.get(role) for role in (*MEASURES, "treated")} - {recipe.named.get("exposure")}
     if own := [name for name in recipe.adjust_for or () if name in taken]:
-        raise ask(f"Column {quoted(own)} is the outcome or the treatment, so cannot be adjusted for (adjust_for).")
+        raise ask(
+            f"Column {quoted(own)} is the outcome or the treatment, so cannot be adjusted for (adjust_for).",
+            "adjust_for",
+        )
     return {name: read_trait(rows, rows.table[name], found.has_data) for name in recipe.adjust_for or ()}
 
 
@@ -71,8 +78,9 @@ def read_trait(rows: Rows, column: Column, has_data: Mask) -> Floats | pd.Catego
             numbers.unreadable & ~unknown,
             "There is text in {column} where a number should be: {rows}. Write plain numbers, or say that it means "
             "missing (missing_values).",
-            column,
-            rows.as_missing(texts),
+            "missing_values",
+            column=column,
+            answers=rows.as_missing(texts),
         )
         return _without_codes(rows, column, numbers.values)
     codes, levels = column.levels
@@ -89,7 +97,9 @@ def _without_codes(rows: Rows, column: Column, values: Floats) -> Floats:
     for marked, reading in ((coded & is_beyond, "read as missing"), (coded & ~is_beyond, "kept, as among its values")):
         if marked.any():
             codes = quoted(column.take(marked).levels[1])
-            rows.notes.append(f"In column '{column.name}', {codes} was {reading}, in {counted(marked.sum(), 'row')}.")
+            rows.notes.append(
+                remark(f"In column '{column.name}', {codes} was {reading}, in {counted(marked.sum(), 'row')}.")
+            )
     return np.where(coded & is_beyond, np.nan, values)
 
 

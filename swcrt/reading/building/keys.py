@@ -11,7 +11,8 @@ from swcrt.core.labels import folded
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.formats.sheet import in_this_order
 from swcrt.reading.formats.table import Column, Table
-from swcrt.reading.recipe import CALENDAR_UNITS, JOINER, Recipe, ask
+from swcrt.reading.questions import ask
+from swcrt.reading.recipe import CALENDAR_UNITS, JOINER, Recipe
 from swcrt.reading.values.dates import calendar_periods, dated, days_of, iso, without_clock
 from swcrt.solvers.arrays import Floats, Ints
 
@@ -55,7 +56,9 @@ def _grouped(table: Table, column: Column, recipe: Recipe) -> Column:
         examples = (f"{table.row_name(row)} ('{column.label_at(row)[:40]}')" for row in undated[:_NAMED_ROWS])
         raise ask(
             f"Column '{column.name}' is not a date in {listed(examples, _NAMED_ROWS, undated.size) or 'any row'}. "
-            "Correct it, change whether the day comes first (day_first), or do not group it (group_dates)."
+            "Correct it, change whether the day comes first (day_first), or do not group it (group_dates).",
+            "day_first",
+            "group_dates",
         )
     firsts, names = _periods(days, recipe)
     places = np.where(np.isnan(days), 0, np.searchsorted(firsts, days, side="right"))
@@ -71,6 +74,8 @@ def _periods(days: Floats, recipe: Recipe) -> tuple[Ints, list[str]]:
         return calendar_periods(np.nanmin(days), np.nanmax(days), recipe.group_dates)
     spans = {label: dated(label, bool(recipe.day_first)) for label in recipe.group_dates or ()}
     if others := [label for label, span in spans.items() if span is None]:
-        raise ask(f"The first day {quoted(others)} is not a date. Write it as in 2023-01-31 (group_dates).")
+        raise ask(
+            f"The first day {quoted(others)} is not a date. Write it as in 2023-01-31 (group_dates).", "group_dates"
+        )
     firsts = sorted({span.first for span in spans.values() if span})
     return np.array(firsts), list(map(iso, firsts))

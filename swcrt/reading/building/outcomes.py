@@ -8,11 +8,13 @@ import numpy as np
 from swcrt.core.trial import Outcome
 from swcrt.core.wording import counted, listed
 from swcrt.reading.building.rows import Rows
-from swcrt.reading.recipe import ask
+from swcrt.reading.questions import ask, remark
 from swcrt.solvers.arrays import Floats, Mask
 
 SUMMED = {"Add them up": {"rows": "parts"}}
-_WHOLE = 1e-6  # how near a count must be to a whole number
+_BY_CHANCE = 1e-4
+_JUST_OVER_HALF = 0.51
+_WHOLE = 1e-6  # A count must be this near to a whole number.
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,9 @@ def rounding_slack(values: Floats, sizes: Floats, per: float) -> Floats:
     """How far the events behind a rounded proportion or rate may be from a whole number."""
     distinct, place = np.unique(np.nan_to_num(values), return_inverse=True)
     decimals = np.array([-int(Decimal(f"{value:.7g}").as_tuple().exponent) for value in distinct])[place]
-    return np.asarray(sizes * 0.51 * 10.0 ** -np.clip(decimals + np.log10(per), 2, 6))
+    # A proportion is taken to have been given to between two and six decimals, and rounded to the nearest.
+    last_digit = 10.0 ** -np.clip(decimals + np.log10(per), 2, 6)
+    return np.asarray(sizes * _JUST_OVER_HALF * last_digit)
 
 
 def impossible(values: Floats, sizes: Floats, per: float, is_a_share: bool = True) -> Mask:
@@ -62,7 +66,9 @@ def measure(rows: Rows) -> Measured:
         frequencies = _counts(rows, "frequency")
         has_data = found.has_data & (frequencies != 0)
         _refuse_no_size(rows, has_data, frequencies, "frequency")
-        rows.notes.append(f"Each row was read as the number of people, '{recipe.frequency}', who had its outcome.")
+        rows.notes.append(
+            remark(f"Each row was read as the number of people, '{recipe.frequency}', who had its outcome.")
+        )
         return replace(found, has_data=has_data, frequencies=frequencies)
     is_one_person = found.outcome == "binary" and found.sizes is None
     cannot_be_pooled = "sd" in recipe.named and found.sizes is None
@@ -75,11 +81,11 @@ def _counts(rows: Rows, role: str) -> Floats:
     values, column = rows.numbers(role), rows.column(role)
     negative = "A count cannot be negative, as in {column}: {rows}. Correct it, or say that it means missing"
     codes = rows.as_missing(column.take(values < 0).few_levels(3))
-    rows.report(values < 0, f"{negative} (missing_values).", column, codes)
+    rows.report(values < 0, f"{negative} (missing_values).", "missing_values", column=column, answers=codes)
     if role == "exposure":
         return values
     fractional = "A count must be a whole number, unlike {column}: {rows}. Give proportions or means as the outcome."
-    rows.report(np.abs(values - np.round(values)) > _WHOLE, fractional, column)
+    rows.report(np.abs(values - np.round(values)) > _WHOLE, fractional, column=column)
     return np.round(values)
 
 
@@ -89,6 +95,8 @@ def _refuse_repeats(rows: Rows, found: Measured) -> None:
         rows.in_cells(rows.cell_sums(used, used) > 1) & used,
         "A cluster and period is repeated in {rows}. Keep one row for each, or filter the rows (where). "
         "If they are people, or parts of a cell to add up, say so (rows).",
+        "where",
+        "rows",
         answers={"Each row is one person": {"rows": "people"}} if found.sizes is None else SUMMED,
     )
 
@@ -96,7 +104,7 @@ def _refuse_repeats(rows: Rows, found: Measured) -> None:
 def _refuse_no_size(rows: Rows, needs_size: Mask, sizes: Floats, role: str) -> None:
     message = "There is an outcome but {column} is blank or 0 in {rows}. Fill it in, or blank the outcome too."
     lacks_size = (np.isnan(sizes) & ~rows.read(role).unreadable) | (sizes == 0)
-    rows.report(needs_size & rows.placed & lacks_size, message, rows.column(role))
+    rows.report(needs_size & rows.placed & lacks_size, message, column=rows.column(role))
 
 
 def _coded_missing(rows: Rows, role: str) -> Mask:
@@ -107,9 +115,9 @@ def _zeros_for_blanks(rows: Rows, role: str, values: Floats, among: Mask | bool 
     if not rows.recipe.blank_as_zero:
         return values
     column = rows.column(role)
-    if (blank := column.blank & rows.placed & among).any():
+    if (blank := column.blank & ~column.errors & rows.placed & among).any():
         rows.notes.append(
-            f"In column '{column.name}', {counted(blank.sum(), 'blank was', 'blanks were')} read as none."
+            remark(f"In column '{column.name}', {counted(blank.sum(), 'blank was', 'blanks were')} read as none.")
         )
     return np.where(blank, 0.0, values)
 
@@ -128,7 +136,7 @@ def _events(rows: Rows) -> Measured:
     # No events among no people is a cell that was not measured.
     has_data = ~np.isnan(events) & ~((events == 0) & (sizes == 0))
     if role is None:
-        rows.notes.append("Every row was taken to have the same exposure, of one unit.")
+        rows.notes.append(remark("Every row was taken to have the same exposure, of one unit."))
         return Measured(outcome, has_data, events, sizes)
     has_data &= ~(np.isnan(sizes) & np.isnan(rows.read(role).values) & _coded_missing(rows, role))
     if role == "n":
@@ -136,7 +144,7 @@ def _events(rows: Rows) -> Measured:
             "There are more events than people in {rows}. Correct the counts, or check that the two columns are not "
             "swapped, and that the second is not those with no event (non_events) or the person-time (exposure)."
         )
-        rows.report((events > sizes) & (sizes > 0) & ~rows.is_total, message)
+        rows.report((events > sizes) & (sizes > 0) & ~rows.is_total, message, "non_events", "exposure")
     _refuse_no_size(rows, has_data, sizes, role)
     return Measured(outcome, has_data, events, sizes)
 
@@ -150,11 +158,17 @@ def _events_behind(rows: Rows, sizes: Floats, is_a_share: bool) -> Floats:
         rows.placed & impossible(values, sizes, per, is_a_share),
         f"The {kind} in {{column}} is not a whole number of events out of {size}: {{rows}}. Correct it, say what it "
         "is per (per), or say that the outcome is continuous (outcome_type).",
-        column,
+        "per",
+        "outcome_type",
+        column=column,
     )
     is_percent = is_a_share and (per == 100 or rows.read("outcome").has_percent_signs)
-    meaning = "percentage" if is_percent else kind if per == 1 else f"rate per {per:,}"
-    rows.notes.append(f"Column '{column.name}' was read as a {meaning} of {size}, and turned into events.")
+    meaning = kind
+    if is_percent:
+        meaning = "percentage"
+    elif per != 1:
+        meaning = f"rate per {per:,}"
+    rows.notes.append(remark(f"Column '{column.name}' was read as a {meaning} of {size}, and turned into events."))
     # Where the size is lacking, the value stands in, so that the lack is reported.
     return np.where(sizes > 0, np.round(values / per * sizes), values)
 
@@ -171,6 +185,12 @@ def _yes_or_no(rows: Rows) -> Measured:
     times = _counts(rows, "exposure")
     has_data = ~np.isnan(values) & ~((values == 0) & (times == 0)) & ~_coded_missing(rows, "exposure")
     _refuse_no_size(rows, has_data, times, "exposure")
+    rows.notes.append(
+        remark(
+            f"'{column.name}' over the time in '{rows.column('exposure').name}' is analysed as a rate of events, "
+            "taken as constant within each cluster and period. There is no Cox model."
+        )
+    )
     return Measured("count", has_data, values, times)
 
 
@@ -187,7 +207,9 @@ def _measurements(rows: Rows) -> Measured:
         sds = rows.numbers("sd")
         rows.report(sds < 0, "A standard deviation cannot be negative, as in {rows}. Correct it.")
         if sizes is None:
-            rows.notes.append("Standard deviations are of no use without the numbers of people, and were ignored.")
+            rows.notes.append(
+                remark("Standard deviations are of no use without the numbers of people, and were ignored.")
+            )
             sds = None
     return Measured("continuous", has_data, values, sizes, sds)
 
@@ -233,12 +255,21 @@ def _each_period(rows: Rows, events: Floats, sizes: Floats) -> tuple[Floats, Flo
         raise ask(
             f"The counts cannot be running totals for {where}: they fall, or gain more events than the denominator "
             "allows. Correct them, or say that they are each period's own (cumulative).",
-            {"They are each period's own": {"cumulative": False}},
+            "cumulative",
+            answers={"They are each period's own": {"cumulative": False}},
         )
-    rows.notes.append("The counts were read as running totals, and each period was given its own part.")
+    rows.notes.append(remark("The counts were read as running totals, and each period was given its own part."))
     if lost := int((np.isnan(own) & ~np.isnan(events)).sum()):
         rows.notes.append(
-            f"{counted(lost, 'cell')} after an absent one cannot be told apart from it, and was left out."
+            remark(f"{counted(lost, 'cell')} after an absent one cannot be told apart from it, and was left out.")
         )
     known = ~np.isnan(own + events) & (own_sizes > 0)
     return np.where(known, own, np.nan), np.where(known, own_sizes, np.nan)
+
+
+def come_out_whole(values: Floats, sizes: Floats, per: int, is_a_share: bool = True) -> bool:
+    """Whether these are whole numbers of events out of those sizes, as means would not all be by chance."""
+    events = values * sizes / per
+    telling = np.abs(events - np.round(events)) > 1e-9
+    chance = np.prod(np.clip(2 * rounding_slack(values, sizes, per), 1e-3, 1)[telling])
+    return bool(chance < _BY_CHANCE) and not impossible(values, sizes, per, is_a_share).any()

@@ -1,10 +1,14 @@
 """What became of every row and every column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from swcrt.core.notes import Note
 from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import Arranged
+from swcrt.reading.formats.headers import is_standard
+from swcrt.reading.formats.table import Table
+from swcrt.reading.questions import bookkeeping, remark
 from swcrt.reading.recipe import ROLES, Recipe
 from swcrt.solvers.arrays import Mask
 
@@ -46,4 +50,24 @@ def account_for_columns(names: Sequence[str], recipe: Recipe) -> list[str]:
     uses = uses_of_columns(recipe)
     used = listed((f"'{name}' as {uses[name]}" for name in names if name in uses), _MOST_NAMED)
     unused = quoted((name for name in names if name not in uses), _MOST_NAMED)
-    return [f"Columns used: {used}.", *[f"Columns not used: {unused}."] * bool(unused)]
+    lines = [f"Columns used: {used}."]
+    if unused:
+        lines.append(f"Columns not used: {unused}.")
+    return lines
+
+
+def account_for_sheets(names: Iterable[str], used: Sequence[object]) -> list[str]:
+    others = [name for name in names if name and name not in used]
+    return [f"Sheets not used: {quoted(others, len(others))}."] if others else []
+
+
+def note_choices(table: Table, recipe: Recipe, given: Recipe) -> list[Note]:
+    """The file's columns that have other than their standard names, and the values that the user chose."""
+    columns = [
+        f"'{name}' as the {ROLES[role]}"
+        for role, name in recipe.named.items()
+        if table.find(recipe.columns_of(role)[0]) and not is_standard(name, role)
+    ]
+    notes = [bookkeeping(f"The columns used were {listed(columns, most=len(ROLES))}.")] if columns else []
+    chosen = {"treated": given.treated_values, "an event": given.event_values, "missing": given.missing_values}
+    return notes + [remark(f"Counted as {meaning}: {quoted(values)}.") for meaning, values in chosen.items() if values]

@@ -7,14 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from swcrt.core.errors import DataError
-from swcrt.core.labels import folded
+from swcrt.core.labels import folded, natural_key
+from swcrt.core.notes import Note
 from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.formats.table import Column, Table
-from swcrt.reading.recipe import Answers, Question, Recipe, ask
+from swcrt.reading.questions import Answers, ask, problem, remark
+from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD, Numbers, part_of, read_numbers
-from swcrt.reading.values.periods import natural_key
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 TOTAL = re.compile(r"(grand |sub-?|overall )?totals?:?|sum:?|overall|all( clusters| periods| sites)?|total \(.*\)")
@@ -24,8 +25,10 @@ _PERHAPS_TOTAL = re.compile(
 )
 # Roles that may share a column, whose cells then hold two numbers.
 _PAIRS = (("events", "n", FRACTION), ("events", "exposure", FRACTION), ("outcome", "sd", MEAN_AND_SD))
-_NAMED = 6
-_MANY = 30_000  # distinct values, which are not from a table made for reading
+_NAMED = 6  # The most rows, or values, that one message names.
+_INITIALS = 3  # The most letters in a name that may be initials.
+_SPELLINGS = 20  # The most ways in which one name is likely to be written.
+_MANY = 30_000  # A column with so many distinct values is not from a table that was made for reading.
 
 
 class Rows:
@@ -33,8 +36,8 @@ class Rows:
 
     def __init__(self, table: Table, recipe: Recipe) -> None:
         self.table, self.recipe = table, recipe
-        self.problems: list[str] = []
-        self.notes: list[str] = []
+        self.problems: list[Note] = []
+        self.notes: list[Note] = []
         self.keys = {role: key_column(table, recipe, role) for role in ("cluster", "period")}
         self.is_total = np.zeros(len(table), dtype=bool)
         cluster, clusters = self._place("cluster", MAX_CLUSTERS)
@@ -61,29 +64,40 @@ class Rows:
         return self.table[self.recipe.named[role]]
 
     def read(self, role: str) -> Numbers:
+        """The numbers of a role, which may be one of two in each cell. Each column is parsed once."""
         named, column = self.recipe.named, self.column(role)
-        pair = next((p for p in _PAIRS if role in p[:2] and named.get(p[0]) == named.get(p[1])), None)
+        pair = next((pair for pair in _PAIRS if role in pair[:2] and named.get(pair[0]) == named.get(pair[1])), None)
         decimal = self.recipe.decimal_in(column.name)
-        missing = () if role in ("sd", "frequency") and pair is None else self.recipe.missing_values or ()
-        key = (column.name, pair and (pair, role), decimal, missing)
+        missing = self.recipe.missing_values or ()
+        if role in ("sd", "frequency") and pair is None:
+            missing = ()
+        key = (column.name, role, pair, decimal, missing)
         if key not in self._numbers:
-            cells = column if pair is None else part_of(column, pair[2], pair.index(role))
-            if role == "events" and pair is None and column.values.dtype.kind == "O" and len(column.values) < _MANY:
-                cells = part_of(column, COUNT_AND_SHARE, 0)
-            self._numbers[key] = read_numbers(cells, decimal, missing)
+            if pair is not None:
+                column = part_of(column, pair[2], pair.index(role))
+            elif role == "events" and column.values.dtype.kind == "O" and len(column.values) < _MANY:
+                column = part_of(column, COUNT_AND_SHARE, 0)
+            self._numbers[key] = read_numbers(column, decimal, missing)
         return self._numbers[key]
 
     def numbers(self, role: str) -> Floats:
         """NaN where missing. Any text is reported."""
         found, column = self.read(role), self.column(role)
-        texts = column.take(found.unreadable).few_levels(_NAMED) if role not in ("sd", "frequency") else []
-        mend = "say that it means missing (missing_values)" if texts else "leave the cell blank"
-        self.report_text(found, column, mend, self.as_missing(texts))
+        texts = column.take(found.unreadable).few_levels(_NAMED)
+        if texts and role not in ("sd", "frequency"):
+            mend = "say that it means missing (missing_values)"
+            self.report_text(found, column, mend, "missing_values", answers=self.as_missing(texts))
+        else:
+            self.report_text(found, column, "leave the cell blank")
         return found.values
 
-    def report_text(self, found: Numbers, column: Column, mend: str, answers: Answers | None = None) -> None:
+    def report_text(
+        self, found: Numbers, column: Column, mend: str, *options: str, answers: Answers | None = None
+    ) -> None:
         message = "There is text in {column} where a number should be: {rows}. Write plain numbers, all in one style"
-        self.report(found.unreadable & ~self.is_total, f"{message}, or {mend}.", column, answers)
+        self.report(
+            found.unreadable & ~self.is_total, f"{message}, or {mend}.", *options, column=column, answers=answers
+        )
 
     def as_missing(self, labels: Sequence[str]) -> Answers:
         codes = [*(self.recipe.missing_values or ()), *labels]
@@ -102,12 +116,16 @@ class Rows:
     def name_clusters(self, clusters: Mask, most: int = 8) -> str:
         return quoted((self.clusters[i] for i in np.flatnonzero(clusters)), most)
 
-    def report(self, rows: Mask, message: str, column: Column | None = None, answers: Answers | None = None) -> None:
+    def report(
+        self, rows: Mask, message: str, *options: str, column: Column | None = None, answers: Answers | None = None
+    ) -> None:
         """Record a problem if any row has it. `message` has a place for {rows}, and may have one for {column}."""
-        if rows.any():
-            before, _, after = message.partition("{rows}")
-            before = before if column is None else before.replace("{column}", f"column '{column.name}'")
-            self.problems.append(Question(before + self.name_rows(rows, column) + after, answers))
+        if not rows.any():
+            return
+        before, _, after = message.partition("{rows}")
+        if column is not None:
+            before = before.replace("{column}", f"column '{column.name}'")
+        self.problems.append(problem(before + self.name_rows(rows, column) + after, *options, answers=answers))
 
     def cell_sums(self, values: Floats | Mask, rows: Mask) -> Floats:
         """(I, J)."""
@@ -131,13 +149,13 @@ class Rows:
         ):
             if clusters.any():
                 self.problems.append(
-                    f"Column '{column.name}' has {fault} for cluster {self.name_clusters(clusters)}. {mend}."
+                    problem(f"Column '{column.name}' has {fault} for cluster {self.name_clusters(clusters)}. {mend}.")
                 )
         return np.where(low <= high, low, np.nan)
 
     def _place(self, role: str, most: int) -> tuple[Ints, list[str]]:
         column = self.keys[role]
-        if len(column.values) > 20 * most or len(column.levels[1]) > most + 1:
+        if len(column.values) > _SPELLINGS * most or len(column.levels[1]) > most + 1:
             raise _too_many(column, role, most)
         codes, names = column.levels
         totals = np.array([*(self._is_total(role, name, k) for k, name in enumerate(names)), True])
@@ -146,7 +164,7 @@ class Rows:
             raise _too_many(column, role, most)
         if merged := sorted(set(filter(None, column.labels)) - set(names)):
             self.notes.append(
-                f"In column '{column.name}', {quoted(merged, most=4)} joined names that differ only in case."
+                remark(f"In column '{column.name}', {quoted(merged, most=4)} joined names that differ only in case.")
             )
         kept = [name for name, total in zip(names, totals, strict=False) if not total]
         return np.where(totals, -1, np.cumsum(~totals) - 1).astype(np.int32)[codes], kept
@@ -158,13 +176,21 @@ class Rows:
             return False
         own = self.keys[role].levels[0] == level
         design = next((each for each in ("treated", "start", "sequence") if each in self.recipe.named), None)
-        return own.sum() == 1 or (design is not None and bool(self.column(design).blank[own].all()))
+        if design is None:
+            return bool(own.sum() == 1)
+        # A start column is blank for a cluster that is never treated, which may well have the initials SD.
+        if design != "treated" and len(name) <= _INITIALS and own.sum() > 1:
+            return False
+        return bool(own.sum() == 1 or self.column(design).blank[own].all())
 
     def _in_order(self, periods: list[str]) -> list[str]:
         if order := self.recipe.period_order:
             place = {folded(label): k for k, label in enumerate(order)}
             if unplaced := [label for label in periods if folded(label) not in place]:
-                raise ask(f"The order of periods leaves out {quoted(unplaced)}. List every period (period_order).")
+                raise ask(
+                    f"The order of periods leaves out {quoted(unplaced)}. List every period (period_order).",
+                    "period_order",
+                )
             return sorted(periods, key=lambda label: place[folded(label)])
         if not self.recipe.group_dates:
             return periods
@@ -180,8 +206,9 @@ def _among(ordered: list[str], labels: list[str]) -> Ints:
 
 
 def _too_many(column: Column, role: str, most: int) -> DataError:
-    mend = "or group the dates into longer periods (group_dates)" if role == "period" else "and does not number people"
-    return ask(
-        f"Column '{column.name}' has more than {most:,} {role}s, which is the limit. Check that it is the right "
-        f"column ({role}), {mend}."
+    text = (
+        f"Column '{column.name}' has more than {most:,} {role}s, which is the limit. Check that it is the right column"
     )
+    if role == "period":
+        return ask(f"{text} (period), or group the dates into longer periods (group_dates).", role, "group_dates")
+    return ask(f"{text} (cluster), and does not number people.", role)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from swcrt.core.labels import folded
-from swcrt.core.wording import counted, listed, quoted
+from swcrt.core.wording import counted, listed
 from swcrt.reading.building.rows import Rows
-from swcrt.reading.recipe import NEVER, Question, ask
+from swcrt.reading.questions import Answers, ask, problem, remark
+from swcrt.reading.recipe import NEVER
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 AS_RANDOMISED = {"Analyse as randomised": {"as_randomised": True}}
@@ -41,9 +42,13 @@ def misfits(control: Floats | Mask, treated: Floats | Mask) -> Floats:
 def plan_option(rows: Rows) -> str | None:
     """The option that says when each cluster was to start, if any does."""
     recipe = rows.recipe
-    if recipe.has_rollout or "start" in recipe.named:
-        return "rollout" if recipe.has_rollout else "start"
-    return "sequence" if "sequence" in recipe.named and recipe.start_values else None
+    if recipe.has_rollout:
+        return "rollout"
+    if recipe.start:
+        return "start"
+    if recipe.sequence and recipe.start_values:
+        return "sequence"
+    return None
 
 
 def planned_starts(rows: Rows) -> Floats | None:
@@ -117,6 +122,7 @@ def _cells_by_arm(rows: Rows, arms: Arms) -> list[Mask]:
         "A cell mixes treated and control rows: see {rows}. Everyone in a cluster and period is analysed in one arm. "
         "If these departed from the design, analyse as randomised (as_randomised). Otherwise correct them, or use "
         "periods that change when the treatment does.",
+        "as_randomised",
         answers=AS_RANDOMISED,
     )
     return list((grids > 0) & ~mixed)
@@ -129,7 +135,13 @@ def _from_arms(rows: Rows, arms: Arms, has_data: Mask, planned: Floats | None) -
             "Fill it in, say that a blank is the same as above (fill_down), or analyse as randomised (as_randomised)."
         )
         if not rows.recipe.as_randomised:
-            rows.report(blank, f"The treatment is blank in {{rows}}. {mend}", answers=AS_RANDOMISED)
+            rows.report(
+                blank,
+                f"The treatment is blank in {{rows}}. {mend}",
+                "fill_down",
+                "as_randomised",
+                answers=AS_RANDOMISED,
+            )
     on_control, in_transition, on_treatment = _cells_by_arm(rows, arms)
     periods = np.arange(len(rows.periods))
     earliest = np.where(on_control, periods + 1, 0).max(axis=1)
@@ -139,15 +151,22 @@ def _from_arms(rows: Rows, arms: Arms, has_data: Mask, planned: Floats | None) -
         back = np.argmax(on_control & (periods > latest[:, None]), axis=1)
         where = listed(f"cluster {rows.clusters[i]} in period {rows.periods[back[i]]}" for i in np.flatnonzero(returns))
         rows.problems.append(
-            f"Treatment returns to control for {where}. In a stepped wedge a cluster stays treated. Correct it, "
-            "keep one trial's rows (where), give the starts that were randomised (rollout), or check the order of "
-            f"periods (period_order): {listed(rows.periods, most=12)}."
+            problem(
+                f"Treatment returns to control for {where}. In a stepped wedge a cluster stays treated. Correct it, "
+                "keep one trial's rows (where), give the starts that were randomised (rollout), or check the order of "
+                f"periods (period_order): {listed(rows.periods, most=12)}.",
+                "where",
+                "rollout",
+                "period_order",
+            )
         )
     lag = int(np.where(in_transition, periods + 1 - latest[:, None], 0).max())
     if (early := on_treatment & (periods < latest[:, None] + lag) & (latest[:, None] > 0)).any():
         rows.notes.append(
-            f"Transitions differ in length. The longest, {lag}, is the lag for all, so cluster "
-            f"{rows.name_clusters(early.any(axis=1))} loses treated cells."
+            remark(
+                f"Transitions differ in length. The longest, {lag}, is the lag for all, so cluster "
+                f"{rows.name_clusters(early.any(axis=1))} loses treated cells."
+            )
         )
     return Starts(earliest, latest, lag)
 
@@ -155,7 +174,9 @@ def _from_arms(rows: Rows, arms: Arms, has_data: Mask, planned: Floats | None) -
 def _from_plan(rows: Rows, planned: Floats, seen: Starts) -> Starts:
     blank, option = np.isnan(planned), str(plan_option(rows))
     if blank.any() and "treated" not in rows.recipe.named:
-        rows.notes.append(f"Cluster {rows.name_clusters(blank)} has a blank start, which was read as never treated.")
+        rows.notes.append(
+            remark(f"Cluster {rows.name_clusters(blank)} has a blank start, which was read as never treated.")
+        )
         planned, blank = np.nan_to_num(planned, nan=len(rows.periods)), np.zeros_like(blank)
     if (clash := (planned < seen.earliest) | (planned > seen.latest)).any() and not rows.recipe.as_randomised:
         source = "the roll-out" if option == "rollout" else f"column '{rows.column(option).name}'"
@@ -165,7 +186,7 @@ def _from_plan(rows: Rows, planned: Floats, seen: Starts) -> Starts:
             f"them, or say which period each start means (start_values)."
         )
         as_treated = {"Analyse as treated, which loses the protection of randomising": {option: False}}
-        rows.problems.append(Question(text, AS_RANDOMISED | as_treated))
+        rows.problems.append(problem(text, "as_randomised", "start_values", answers=AS_RANDOMISED | as_treated))
     earliest, latest = (np.where(blank, bound, planned).astype(int) for bound in (seen.earliest, seen.latest))
     return Starts(earliest, latest, seen.lag)
 
@@ -187,14 +208,15 @@ def _from_sequences(rows: Rows, seen: Starts) -> Starts:
             if (earliest[group] > latest[group]).any():
                 apart.append(f"'{column.levels[1][int(code)]}' ({rows.name_clusters(group)})")
     if apart:
-        can_follow = plan_option(rows) is None and not rows.recipe.as_randomised
-        raise ask(
-            f"The clusters of sequence {listed(apart, most=4)} do not start together. "
-            + "If some departed from the design, analyse as randomised (as_randomised). " * can_follow
-            + f"Say when each sequence starts (start_values), correct column '{column.name}' or the treatment, or use "
-            "no sequence (sequence).",
-            (AS_RANDOMISED if can_follow else {}) | {f"{quoted([column.name])} is no sequence": {"sequence": False}},
+        text = (
+            f"The clusters of sequence {listed(apart, most=4)} do not start together. Say when each sequence starts "
+            f"(start_values), correct column '{column.name}' or the treatment, or use no sequence (sequence)."
         )
+        answers: Answers = {f"'{column.name}' is no sequence": {"sequence": False}}
+        if plan_option(rows) is None and not rows.recipe.as_randomised:
+            text += " If some departed from the design, analyse as randomised (as_randomised)."
+            answers = {**AS_RANDOMISED, **answers}
+        raise ask(text, "start_values", "sequence", "as_randomised", answers=answers)
     return Starts(earliest, latest, seen.lag)
 
 
@@ -202,6 +224,9 @@ def _count_departures(rows: Rows, departed: Mask, has_data: Mask) -> None:
     if departed.any():
         clusters = rows.cell_sums(departed, departed).sum(axis=1) > 0
         rows.notes.append(
-            f"Analysed as randomised: {departed.sum():,} of {counted((has_data & rows.placed).sum(), 'row')} departed "
-            f"from it, by column '{rows.column('treated').name}', in cluster {rows.name_clusters(clusters)}."
+            remark(
+                f"Analysed as randomised: {departed.sum():,} of {counted((has_data & rows.placed).sum(), 'row')} "
+                f"departed from it, by column '{rows.column('treated').name}', in cluster "
+                f"{rows.name_clusters(clusters)}."
+            )
         )

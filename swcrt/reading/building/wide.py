@@ -11,7 +11,8 @@ from swcrt.core.wording import quoted
 from swcrt.reading.formats.sheet import in_this_order
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.limits import check_shape
-from swcrt.reading.recipe import MEASURES, Recipe, ask
+from swcrt.reading.questions import ask
+from swcrt.reading.recipe import MEASURES, Recipe
 
 PERIOD = "period"  # the column that the headers become
 _SPLITS = (
@@ -40,7 +41,8 @@ def _parts(table: Table, recipe: Recipe) -> dict[str, tuple[str, str]]:
     if stray := [header for header, part in parts.items() if part is None]:
         raise ask(
             f"It is not clear what column {quoted(stray)} holds. Name it like the others, as in 'events_1' and "
-            "'n_1', or leave it out of the period columns (period_columns)."
+            "'n_1', or leave it out of the period columns (period_columns).",
+            "period_columns",
         )
     return {header: part for header, part in parts.items() if part}
 
@@ -49,7 +51,9 @@ def lengthened(table: Table, recipe: Recipe) -> Table:
     parts, sources = _parts(table, recipe), dict[tuple[str, str], Column]()
     for header, part in parts.items():
         if sources.setdefault(part, table[header]) is not table[header]:
-            raise ask(f"Column '{header}' repeats another for period {part[1]}. Keep one (period_columns).")
+            raise ask(
+                f"Column '{header}' repeats another for period {part[1]}. Keep one (period_columns).", "period_columns"
+            )
     names, periods = (list(dict.fromkeys(each)) for each in zip(*sources, strict=True))
     check_shape(len(table) * len(periods))
     empty = Column.of("", [""] * len(table))

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from swcrt.core.errors import DataError
-from swcrt.core.labels import unguarded
+from swcrt.core.labels import as_label, unguarded
 from swcrt.core.wording import quoted
 from swcrt.reading.formats import rfiles, statistical
 from swcrt.reading.formats.delimited import read_text
@@ -17,6 +17,7 @@ from swcrt.reading.formats.encodings import check_encoding
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.workbooks import read_workbook
 from swcrt.reading.limits import MAX_BYTES, check_bytes, out_of_memory
+from swcrt.reading.questions import ask
 
 EXTENSIONS = (
     *("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods"),
@@ -40,8 +41,13 @@ def open_sheets(source: Any, encoding: str | None = None) -> dict[str, Sheet]:
     except MemoryError:
         raise out_of_memory() from None
     except UnicodeDecodeError as error:
-        raise DataError("The file's text is damaged, or in another encoding. Say which (encoding).") from error
-    except BaseException as error:  # each parser fails in its own way, and a Rust panic is no Exception
+        raise ask("The file's text is damaged, or in another encoding. Say which (encoding).", "encoding") from error
+    except ImportError as error:
+        raise DataError(
+            f"This kind of file needs a library that is missing or has changed ({error.name}). The file may well be "
+            "sound. Install swcrt again, or save the file as CSV."
+        ) from error
+    except BaseException as error:  # Each parser fails in its own way, and a Rust panic is no Exception.
         raise DataError(
             "The file is damaged, locked with a password, or of a kind that cannot be read. "
             "Open it in the program that made it, and save it again as CSV or xlsx."
@@ -67,8 +73,11 @@ def read_bytes(source: Any) -> bytes:
             check_bytes(Path(source).expanduser().stat().st_size)
             with Path(source).expanduser().open("rb") as file:
                 return read_bytes(file)
-        except OSError as error:
-            raise DataError(f"Cannot open '{source}': {error.strerror}. Check its name and folder.") from None
+        except DataError:
+            raise
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or "that is not a file's name"
+            raise DataError(f"Cannot open '{as_label(source)}': {cause}. Check its name and folder.") from None
     if not hasattr(source, "read"):
         raise DataError(f"Give a path, a file object or a DataFrame, not a {type(source).__name__}.")
     if hasattr(source, "seekable") and source.seekable():

@@ -22,6 +22,7 @@ from swcrt.reading.limits import check_memory, check_shape
 
 _HEAD_BYTES = 500_000
 _CHUNK_CELLS = 300_000
+_STRAY_BYTES, _STRAY_SHARE = 3, 0.02  # With more control bytes than both of these, a file is not text.
 _FOOT_ROWS = 20  # where a footnote may hold any number of commas
 _OVERFLOW = "Row {row} has more cells than the header. Name every column, and quote any value that holds a separator."
 
@@ -33,8 +34,12 @@ def read_text(data: bytes, encoding: str | None) -> Sheet:
     head = data[start : min(end, _HEAD_BYTES)].decode(errors="ignore")
     if not head.strip():
         raise DataError("The file is empty. Check that it was saved with the data in it.")
-    if re.search(r"[\x00-\x08\x0e-\x19]", head) or b"\x00" in data:
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > max(_STRAY_BYTES, _STRAY_SHARE * len(head)):
         raise DataError(NOT_A_TABLE)
+    if (place := data.find(b"\x00")) >= 0:
+        # Other control bytes are dropped from the cell that has them. This one would silently cut its cell short.
+        row = data.count(b"\n", 0, place) + 1
+        raise DataError(f"Row {row} holds a stray null byte. Type that row again, or save the file again as CSV.")
     newline = b"\n" if head.count("\n") >= head.count("\r") / 2 else b"\r"
     lines = data.count(newline, 0, end) + 1
     check_shape(lines, spare_rows=SEARCHED_ROWS)

@@ -5,6 +5,7 @@ import re
 
 from swcrt.core.errors import DataError
 from swcrt.reading.limits import check_memory
+from swcrt.reading.questions import ask
 
 CODE_PAGES = {
     "cp1252": "Western European",
@@ -35,7 +36,7 @@ def check_encoding(encoding: str) -> None:
     try:
         "a".encode(encoding)
     except (LookupError, TypeError, ValueError):
-        raise DataError(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or cp1250 (encoding).") from None
+        raise ask(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or cp1250 (encoding).", "encoding") from None
 
 
 def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
@@ -50,16 +51,17 @@ def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
         return data.decode(stated or "utf-8").encode(), None
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    if encoding:
+        raise ask(f"Row {row} is not written in {encoding}. Choose another (encoding).", "encoding")
     if stated:
-        raise DataError(
-            f"Row {row} is not written in {encoding}. Choose another (encoding)." if encoding else NOT_A_TABLE
-        )
+        raise DataError(NOT_A_TABLE)
     lenient = data.decode(errors="replace")
     # Mostly UTF-8: reading it as a code page would garble the rest, and split a name in two.
     if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
-        raise DataError(
+        raise ask(
             f"Row {row} holds a letter in another encoding than the rest. Type it again, "
-            "or say how the whole file is written (encoding)."
+            "or say how the whole file is written (encoding).",
+            "encoding",
         )
     guess = _code_page(data)
     return data.decode(guess, errors="replace").encode(), guess

@@ -4,11 +4,17 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label
 
 SEARCHED_ROWS = 200
+
+# A header is the role's standard name, is another name for it, or contains such a name.
+STANDARD, NAMED, HINTED = 3, 2, 1
+_FULL_ROW = 0.7  # A header fills at least this share of the widest row.
+_ROWS_OF_TITLES = 10  # The header is sought in so many rows, from the first full one.
 
 # A header suggests a role if it is one of these names, or else if one of its words is.
 _NAMES = {
@@ -32,7 +38,16 @@ TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
 
 def words(header: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKC", header).replace("%", " percent ")
-    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
+    found = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+    return tuple(part for word in found for part in _taken_apart(word))
+
+
+def _taken_apart(word: str) -> tuple[str, ...]:
+    """STARTDATE has the same two words as StartDate."""
+    for unit in ("date", "month", "week"):
+        if word.endswith(unit) and any(word.removesuffix(unit) in names for names in NAMES.values()):
+            return word.removesuffix(unit), unit
+    return (word,)
 
 
 def simplified(header: str) -> str:
@@ -44,22 +59,24 @@ def is_standard(header: str, role: str) -> bool:
 
 
 def suggestion(header: str, role: str) -> int:
-    """3 for the standard name, 2 for another name for the role, 1 for a header that contains one, else 0."""
+    """How strongly a header suggests a role: STANDARD, NAMED, HINTED, or 0 for not at all."""
     name = simplified(header)
     if is_standard(header, role):
-        return 3
+        return STANDARD
     if name in NAMES[role] or name.removesuffix("id").removesuffix("name") in NAMES[role]:
-        return 2
+        return NAMED
     if any(name in names for names in NAMES.values()):
         return 0
     found = set(words(header))
     if re.search(r"per10+(?!\d)", name):
-        return int(role == "outcome")
+        return HINTED if role == "outcome" else 0
     if found & TIME_UNITS and found & {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}:
-        return 2 * (role == "exposure")
+        return NAMED if role == "exposure" else 0
     if role == "sd" and found & {"error", "err"}:
         return 0
-    return int(any(word in NAMES[role] for word in words(header)))
+    # Two words may make one name, as in GO_LIVE_DATE.
+    pairs = {first + second for first, second in pairwise(words(header))}
+    return HINTED if (found | pairs) & NAMES[role] else 0
 
 
 def _header_row(rows: list[list[str]]) -> int:
@@ -70,13 +87,13 @@ def _header_row(rows: list[list[str]]) -> int:
             "No table was found: the file is empty, or has only one column. It needs a header row, then columns "
             "for the cluster, period, treatment and outcome."
         )
-    first = next(k for k, count in enumerate(filled) if count >= max(2, 0.7 * max(filled)))
+    first = next(k for k, count in enumerate(filled) if count >= max(2, _FULL_ROW * max(filled)))
 
     def roles_named(k: int) -> int:
-        count = sum(any(suggestion(cell, role) >= 2 for cell in rows[k]) for role in NAMES)
+        count = sum(any(suggestion(cell, role) >= NAMED for cell in rows[k]) for role in NAMES)
         return count if k == first or count >= 3 else 0
 
-    return max(range(min(first + 10, len(rows))), key=lambda k: (roles_named(k), k == first))
+    return max(range(min(first + _ROWS_OF_TITLES, len(rows))), key=lambda k: (roles_named(k), k == first))
 
 
 def find_header(rows: list[list[str]]) -> tuple[int, list[str]]:
@@ -97,10 +114,13 @@ def _two_rows(upper: list[str], lower: list[str]) -> list[str]:
     """A title that is repeated, as N is under each period, takes the name of its group too."""
     groups = [next(filter(None, upper[k::-1]), "") for k in range(len(upper))]
     repeats = Counter(lower)
-    return [
-        own if not title else f"{group} {title}".strip() if repeats[title] > 1 else title
-        for own, group, title in zip(upper, groups, lower, strict=True)
-    ]
+    titles = []
+    for own, group, title in zip(upper, groups, lower, strict=True):
+        if title and repeats[title] > 1:
+            titles.append(f"{group} {title}".strip())
+        else:
+            titles.append(title or own)
+    return titles
 
 
 def distinct_names(titles: Sequence[object]) -> list[str]:

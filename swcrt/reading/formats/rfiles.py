@@ -4,10 +4,14 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import struct
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import timedelta, timezone, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -17,9 +21,12 @@ from swcrt.core.wording import quoted
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.statistical import labelled
 from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory
+from swcrt.reading.questions import bookkeeping
 
 COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _STRING, _LATIN_1 = 9, 4  # R's code for one string, and its flag for that encoding
+_WORKSPACE_HEADER = 5  # The bytes that an Rda file has before those of an rds file.
+_FURTHEST_EAST = pd.Timedelta(hours=13)
 
 
 def unpacked(data: bytes) -> bytes:
@@ -54,15 +61,30 @@ def read_r(data: bytes, encoding: str | None) -> dict[str, Sheet]:
 
 def _parse(data: bytes) -> Any:
     import rdata
+
+    is_workspace = data.startswith(b"RD")
+    body = memoryview(data)[_WORKSPACE_HEADER:] if is_workspace else memoryview(data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about parts of objects that are not data.
+        if body[:2] == b"X\n":
+            # The quick way uses private parts of rdata. If they have moved, the public way gives the same, slowly.
+            with suppress(ImportError, AttributeError, TypeError):
+                return _parse_quickly(body[2:])
+        return rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds").object
+
+
+def _parse_quickly(body: memoryview) -> Any:
+    """rdata takes 15 microseconds a string, so it is given each distinct one only once."""
+    from rdata.parser import DEFAULT_ALTREP_MAP
     from rdata.parser._xdr import ParserXDR
 
     class Parser(ParserXDR):
         def _parse_vector_value(self, *references: Any) -> list[Any]:
-            """rdata takes 15 microseconds a string, so it is given each distinct one only once."""
             items, seen = [], dict[bytes, Any]()
             for _ in range(self.parse_int()):
                 place = self.file.tell()
-                flags, length = struct.unpack(">ii", (head := self.file.read(8)).ljust(8, b"\0"))
+                head = self.file.read(8)
+                flags, length = struct.unpack(">ii", head.ljust(8, b"\0"))
                 key = head + self.file.read(max(length, 0)) if flags & 0xFF == _STRING else b""
                 if not key or key not in seen:
                     self.file.seek(place)
@@ -70,13 +92,7 @@ def _parse(data: bytes) -> Any:
                 items.append(seen[key])
             return items
 
-    body = memoryview(data)[5 * data.startswith(b"RD") :]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about parts of objects that are not data
-        if body[:2] == b"X\n":
-            parser = Parser(body[2:], expand_altrep=True, altrep_constructor_dict=rdata.parser.DEFAULT_ALTREP_MAP)
-            return parser.parse_all().object
-        return rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds").object
+    return Parser(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all().object
 
 
 def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
@@ -136,13 +152,30 @@ def _column(node: Any, encoding: str | None) -> pd.Series | None:
     return values.mask(missing) if missing.any() else values
 
 
+def _zone(name: str) -> tzinfo | None:
+    """R takes any name for a zone, and shows the times of one that it does not know in UTC."""
+    if not name:
+        return None
+    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+        return ZoneInfo(name)
+    # In the POSIX form, which R follows, GMT+3 is three hours behind Greenwich.
+    if found := re.fullmatch(r"[A-Za-z]{3,}([+-]?)(1?\d)(?::([0-5]\d))?", name):
+        behind = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(behind if found[1] == "-" else -behind)
+    return timezone(timedelta(0))
+
+
 def _local_times(times: pd.Series, node: Any) -> pd.Series:
-    if zone := (_attribute(node, "tzone") or [""])[0]:
+    if zone := _zone((_attribute(node, "tzone") or [""])[0] or ""):
         return times.dt.tz_convert(zone)
-    # Saved in its author's own zone, which is not named. Dates then all lie near one hour: that zone's midnight.
-    clock = (times.dropna() - times.dropna().dt.normalize()) / pd.Timedelta(hours=1)
-    is_midnight = clock.nunique() <= 2 and (clock.max() - clock.min()) % 22 <= 1
-    return (times + pd.Timedelta(hours=13)).dt.normalize() if is_midnight and not (clock == 12).all() else times
+    # The file was saved in its author's own zone, which it does not name. Plain dates then all lie at that zone's
+    # midnight, which summer time moves by an hour, perhaps across midnight in Greenwich.
+    hours = (times.dropna() - times.dropna().dt.normalize()) / pd.Timedelta(hours=1)
+    spread = hours.max() - hours.min()
+    are_midnights = hours.nunique() <= 2 and (spread <= 1 or spread >= 23)
+    if are_midnights and not (hours == 12).all():
+        return (times + _FURTHEST_EAST).dt.normalize()
+    return times
 
 
 def _sheet(node: Any, encoding: str | None) -> Sheet:
@@ -157,5 +190,5 @@ def _sheet(node: Any, encoding: str | None) -> Sheet:
             value_labels[names[k]] = dict(zip(codes or [], texts or [], strict=False))
     sheet = labelled(frame, value_labels)
     if others := [name for name, column in zip(names, columns, strict=True) if column is None]:
-        sheet.notes = (f"Column {quoted(others)} holds several values in a row, and was left out.",)
+        sheet.notes = (bookkeeping(f"Column {quoted(others)} holds several values in a row, and was left out."),)
     return sheet

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label
+from swcrt.core.notes import Note
 from swcrt.core.wording import quoted
 from swcrt.reading.formats.headers import SEARCHED_ROWS, distinct_names, find_header, is_untitled
 from swcrt.reading.formats.table import SHEET, Column, Table
 from swcrt.reading.limits import check_memory, check_shape
+from swcrt.reading.questions import ask, bookkeeping
 from swcrt.solvers.arrays import Ints
 
 SAMPLED_ROWS = 10_000
@@ -30,7 +31,7 @@ class Sheet:
     separator: str | None = None  # of a text file
     encoding: str | None = None  # if it had to be guessed
     hidden: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     _loaded: Table | None = field(default=None, init=False)
 
     @classmethod
@@ -79,7 +80,7 @@ class Sheet:
         first = next(iter(sheets.values()))
         shared = [name for name in first.names if all(sheet.sample.find(name) for sheet in sheets.values())]
         if len(shared) < 2:
-            raise DataError(f"Sheet {quoted(sheets)} do not have the same headers. Stack only like sheets (sheet).")
+            raise ask(f"Sheet {quoted(sheets)} do not have the same headers. Stack only like sheets (sheet).", "sheet")
         title = f"{SHEET} name" if first.sample.find(SHEET) else SHEET
 
         def stack(tables: Sequence[Table], names: Iterable[str]) -> Table:
@@ -96,7 +97,7 @@ class Sheet:
             stack([sheet.sample for sheet in sheets.values()], shared),
             sum(sheet.length for sheet in sheets.values()),
             fetch if any(sheet.fetch for sheet in sheets.values()) else None,
-            notes=(f"Column {quoted(apart)} is not in every sheet, and was left out.",) if apart else (),
+            notes=(bookkeeping(f"Column {quoted(apart)} is not in every sheet, and was left out."),) if apart else (),
         )
 
     @property

@@ -15,6 +15,9 @@ from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_sha
 
 # Formats that pyreadstat leaves as numbers, with the span of time that each shows.
 _TIME_FORMATS = {r"MOYR|MONYY|YYMON|YYMM[CDNPS]?|MMYY[CDNPS]?": "M", r"QYR|YYQR?[CDNPS]?": "Q", r"WKYR|WEEK[UVW]": "D"}
+_SECONDS_A_DAY = 86_400
+_SPSS_DAYS_TO_1970 = 141_428  # It counts from 14 October 1582.
+_SAS_DAYS_TO_1970 = 3_653  # It counts from 1 January 1960.
 
 
 def labelled(frame: pd.DataFrame, value_labels: Mapping[str, Mapping[Any, str]]) -> Sheet:
@@ -33,10 +36,22 @@ def read_stata(data: bytes) -> Sheet:
     with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
         warnings.simplefilter("ignore", UnicodeWarning)  # it falls back on Latin-1
         frame, sets = reader.read(convert_categoricals=False), reader.value_labels()
-        # pandas has no public way to ask which set of labels a column uses.
-        used = dict(zip(frame.columns, reader._lbllist, strict=True))
-    labels = {name: {int(code): text for code, text in sets[key].items()} for name, key in used.items() if key in sets}
+    used = _label_sets(data) if sets else {}
+    labels = {
+        frame.columns[place]: {int(code): text for code, text in sets[name].items()}
+        for place, name in used.items()
+        if name in sets
+    }
     return labelled(frame, labels)
+
+
+def _label_sets(data: bytes) -> dict[int, str | None]:
+    """By its place, the set of value labels that each column of a Stata file uses, which pandas does not tell."""
+    import pyreadstat
+
+    # Those names are ASCII, and this encoding takes any byte in the rest.
+    about = pyreadstat.read_dta(io.BytesIO(data), metadataonly=True, encoding="latin1")[1]
+    return dict(enumerate(map(about.variable_to_label.get, about.column_names)))
 
 
 def read_with_readstat(data: bytes, kind: str, encoding: str | None) -> Sheet:
@@ -72,7 +87,9 @@ def read_with_readstat(data: bytes, kind: str, encoding: str | None) -> Sheet:
 
 def _as_times(numbers: pd.Series, kind: str, unit: str) -> pd.Series:
     """Months or quarters as the format shows them, unless that would join dates that the file keeps apart."""
-    days = numbers // 86_400 - 141_428 if kind == "sav" else numbers - 3_653  # from 14 October 1582, or from 1960
+    days = numbers - _SAS_DAYS_TO_1970
+    if kind == "sav":
+        days = numbers // _SECONDS_A_DAY - _SPSS_DAYS_TO_1970
     dates = pd.to_datetime(days, unit="D")
     shown = dates.dt.to_period(unit).astype("str").where(dates.notna())
     return shown if shown.nunique() == dates.nunique() else dates

@@ -12,9 +12,13 @@ from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label, folded
 from swcrt.core.wording import quoted
 from swcrt.reading.formats.headers import simplified
+from swcrt.reading.questions import ask
 from swcrt.solvers.arrays import Ints, Mask
 
-MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!"})
+UNCALCULATED = "#UNCALCULATED"  # It stands for a formula whose workbook holds no value for it.
+# These hold no value, so they count as missing, but they are always named and never read as zeros.
+ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#N/A", "#SPILL!", "#CALC!", UNCALCULATED)
+MISSING = frozenset({"", ".", "na", "n/a", "<na>", "nan", "null", "#null!", *map(folded, ERRORS)})
 SHEET = "sheet"  # the column that stacked sheets gain
 _MANY = 30_000  # distinct values, beyond which they are not tidied one at a time
 
@@ -76,6 +80,13 @@ class Column:
         return blank.to_numpy()[self.codes]
 
     @cached_property
+    def errors(self) -> Mask:
+        """For each row, whether it is one of a spreadsheet's errors."""
+        if self.values.dtype.kind != "O":
+            return np.zeros(len(self.codes), dtype=bool)
+        return self.values.isin(ERRORS).to_numpy()[self.codes]
+
+    @cached_property
     def levels(self) -> tuple[Ints, list[str]]:
         """For each row, its level (-1 if missing), and the levels' names. Case and spaces do not count."""
         spellings: dict[str, str] = {}
@@ -93,8 +104,10 @@ class Column:
 
     def few_levels(self, most: int) -> list[str]:
         """Its levels; none if there are more than `most`."""
-        levels = self.levels[1] if len(self.values) < 4 * most + 20 else []
-        return levels if len(levels) <= most else []
+        # A level may be spelled in a few ways, so far more distinct values than that need not be tidied.
+        if len(self.values) >= 4 * most + 20 or len(self.levels[1]) > most:
+            return []
+        return self.levels[1]
 
     def matches(self, wanted: Iterable[str]) -> Mask:
         """The rows that hold one of `wanted`, written as text or as the same number."""
@@ -105,8 +118,9 @@ class Column:
 
     def require(self, wanted: Sequence[str], option: str) -> Mask:
         if absent := [value for value in wanted if not self.matches([value]).any()]:
-            raise DataError(
-                f"Column '{self.name}' never holds {quoted(absent)}. Choose from {quoted(self.levels[1])} ({option})."
+            raise ask(
+                f"Column '{self.name}' never holds {quoted(absent)}. Choose from {quoted(self.levels[1])} ({option}).",
+                option,
             )
         return self.matches(wanted)
 

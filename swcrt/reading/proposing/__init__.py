@@ -1,35 +1,55 @@
-"""Propose: from tables and a partial recipe to a complete one, with questions and doubts. Only this step guesses."""
+"""Propose: from tables and a partial recipe to a complete one, with questions and doubts. Only this step guesses.
+
+Four rules stand in place of special cases.
+
+1. A declaration ends the search for its role and that role's alternatives (`propose`).
+2. Only values make a column a candidate, and its header only orders the candidates (`design`, `measures`).
+3. If an unused column could fill a guessed role as well, a doubt says so (`rivals`).
+4. The trial that was built is checked, whatever was declared (`checks`).
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from swcrt.core.errors import DataError, collecting
-from swcrt.core.notes import Note
+from swcrt.core.labels import natural_key
+from swcrt.core.notes import Kind
 from swcrt.core.trial import MAX_CLUSTERS, Trial
-from swcrt.core.wording import listed, quoted
 from swcrt.reading.building import build
 from swcrt.reading.building.keys import key_column
-from swcrt.reading.building.receipt import account_for_columns
+from swcrt.reading.building.receipt import account_for_columns, account_for_sheets, note_choices
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import arrange, columns_needed
-from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.sheet import Sheet
-from swcrt.reading.formats.table import Table
 from swcrt.reading.limits import out_of_memory
-from swcrt.reading.proposing import decimals, layout, measures, outcomes, periods, repeats, roles, treatment
-from swcrt.reading.proposing.doubts import doubt_values
+from swcrt.reading.proposing import checks, design, layout, measures, outcomes, periods, rivals, treatment
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
-from swcrt.reading.proposing.unused import doubt_unused
-from swcrt.reading.recipe import ROLES, Recipe
-from swcrt.reading.values.periods import natural_key
+from swcrt.reading.questions import collecting
+from swcrt.reading.recipe import Recipe
 
 
 def propose(sheets: Mapping[str, Sheet], given: Recipe) -> Draft:
-    """The draft has either a trial, or the problems that stand in its way."""
-    draft = Draft(sheets, given, given)
+    """The draft has either a trial, or the problems that stand in its way.
+
+    A column that was only guessed, beside a declared answer to the same question, is set aside if it is in the way.
+    """
+    draft = _attempt(sheets, given)
+    extras = ["stratum"] if given.cluster else []
+    if given.treated or given.start or given.has_rollout:
+        extras += ["treated", "start", "sequence"]
+    for role in extras:
+        if draft.problems and getattr(given, role) is None and draft.has(role):
+            without = _attempt(sheets, draft.given.with_options(**{role: False}), set_aside=(role, draft))
+            if len(without.problems) < len(draft.problems):
+                draft = without
+    return draft
+
+
+def _attempt(sheets: Mapping[str, Sheet], given: Recipe, set_aside: tuple[str, Draft] | None = None) -> Draft:
+    draft = Draft(sheets, given, given, rollout_sheet=given.rollout if isinstance(given.rollout, str) else None)
+    if set_aside is not None:
+        rivals.doubt_what_was_set_aside(draft, *set_aside)
     with collecting(draft.problems), np.errstate(all="ignore"):
         try:
             _from_the_sample(draft)
@@ -40,101 +60,68 @@ def propose(sheets: Mapping[str, Sheet], given: Recipe) -> Draft:
 
 
 def _from_the_sample(draft: Draft) -> None:
+    """Settles which column is which."""
     layout.choose_sheet(draft)
     layout.propose_layout(draft)
-    if draft.recipe.has_rollout and draft.has("start"):
-        raise DataError("Give the starts as a column (start) or as a table (rollout), not as both.")
-    roles.propose_design(draft)
-    if not draft.has("treated", "start") and draft.is_open("rollout") and len(found := rollout_sheets(draft)) == 1:
-        draft.settle(rollout=found[0])
-        draft.notes.append(f"The starts are from sheet '{found[0]}'.")
-    measures.propose_measures(draft)
-
-    for role in ("cluster", "period"):
-        draft.problems += [] if draft.has(role) else [roles.missing_key(draft, role)]
-        draft.problems += [roles.which_of(draft, role)] if role in draft.rivals else []
-    has_keys = not draft.problems
-    if has_keys:
-        with collecting(draft.problems):
-            periods.ask_about_grouping(draft)
-    for role in (role for role in ROLES if role in draft.rivals and role not in ("cluster", "period")):
-        draft.problems.append(measures.which_of(draft, role))
-    draft.problems += measures.problems_with_measures(draft)
-    if not draft.has("treated", "start", "sequence") and not draft.recipe.has_rollout:
-        draft.problems.append(roles.missing_treatment(draft))
-    draft.lacks_columns = bool(draft.problems)
+    design.propose_design(draft)
     if draft.recipe.cluster:
-        draft.clusters = sorted(
-            key_column(draft.view, draft.recipe, "cluster").few_levels(MAX_CLUSTERS), key=natural_key
-        )
+        names = key_column(draft.view, draft.recipe, "cluster").few_levels(MAX_CLUSTERS)
+        draft.clusters = sorted(names, key=natural_key)
+    measures.propose_measures(draft)
+    asked = {
+        "cluster": design.ask_for_a_key(draft, "cluster"),
+        "period": design.ask_for_a_key(draft, "period") or periods.ask_for_a_grouping(draft),
+        "start": design.ask_for_the_starts(draft),
+        "outcome": measures.ask_for_the_outcome(draft),
+    }
+    draft.unanswered = {name: question for name, question in asked.items() if question is not None}
+    draft.problems += draft.unanswered.values()
+    draft.problems += [
+        design.which_of(draft, role) for role in ("stratum", "sequence", "sd", "frequency") if role in draft.rivals
+    ]
     draft.stop_for_answers()
 
 
 def _from_every_row(draft: Draft) -> Trial:
+    """Settles what the values mean, and builds and checks the trial."""
     arranged = arrange(draft.sheet.load(columns_needed(draft.recipe)), draft.recipe)
     table = arranged.table
     if draft.recipe.group_dates:
-        periods.settle_grouping(draft, table, _starts_as_written(draft, table))
+        is_cut_at_starts = draft.recipe.group_dates == "steps"
+        periods.settle_grouping(draft, table, treatment.starts_as_written(draft, table) if is_cut_at_starts else [])
     elif draft.is_open("period_order"):
         periods.settle_order(draft, Rows(table, draft.recipe))
     rows = Rows(table, draft.recipe)
     draft.clusters, draft.periods = rows.clusters, rows.periods
     for steps in (
         (treatment.settle_arms, treatment.settle_starts, treatment.follow_the_given_design),
-        (decimals.settle_decimal, outcomes.settle_outcome, repeats.settle_rows),
+        (outcomes.settle_decimal, outcomes.settle_outcome, outcomes.settle_rows),
     ):
         with collecting(draft.problems):
             for step in steps:
                 step(draft, rows.under(draft.recipe))
     draft.stop_for_answers()
 
-    trial = build(arranged, rows := rows.under(draft.recipe))
-    as_observed = trial.as_observed
-    doubt_values(draft, rows, as_observed)
-    doubt_unused(draft, rows if draft.sheet.fetch is None else Rows(draft.view, draft.recipe), as_observed)
-    notes = (*draft.notes, *_choices(draft), *trial.notes, *draft.doubts)
-    receipt = (*trial.receipt, *account_for_columns(draft.sheet.names, draft.recipe), *_other_sheets(draft))
+    rows = rows.under(draft.recipe)
+    trial = build(arranged, rows)
+    # Unused columns are loaded only for the sample.
+    sampled = rows if draft.sheet.fetch is None else Rows(draft.view, draft.recipe)
+    checks.check_trial(draft, rows, sampled, trial.as_observed)
+    rivals.doubt_rivals(draft, sampled, trial.as_observed)
+    draft.doubts += [note for note in trial.messages if note.kind is Kind.DOUBT]
+    draft.notes += note_choices(draft.sheet.sample, draft.recipe, draft.given)
+    sheets = [*draft.recipe.columns_of("sheet"), draft.rollout_sheet]
+    # With False for each role that was sought and not found, the recipe reads the file again with no guess.
+    sought = ["treated", "start", "stratum", "sequence", "n", "exposure"]
+    if not draft.has("events"):
+        sought += ["sd", "frequency"]
     return replace(
         trial,
-        messages=tuple(Note.from_text(str(note)) for note in notes),
-        recipe=_in_full(draft).plain(),
-        receipt=receipt,
+        messages=(*draft.notes, *(note for note in trial.messages if note.kind is not Kind.DOUBT), *draft.doubts),
+        recipe=draft.recipe.with_options(**dict.fromkeys(filter(draft.is_open, sought), False)).plain(),
+        receipt=(
+            *trial.receipt,
+            *account_for_columns(draft.sheet.names, draft.recipe),
+            *account_for_sheets(draft.sheets, sheets),
+        ),
     )
-
-
-def _starts_as_written(draft: Draft, table: Table) -> list[str]:
-    recipe, written = draft.recipe, list[str]()
-    if recipe.group_dates == "steps" and recipe.has_rollout:
-        scratch, clusters = draft.scratch(), key_column(table, recipe, "cluster").levels[1]
-        written = list(read_rollout(scratch, recipe.rollout, table, clusters, []).values())
-    elif draft.has("start"):
-        written = table[recipe.named["start"]].few_levels(10_000)
-    meanings = recipe.start_values or {}
-    return [*(label for label in written if label not in meanings), *meanings.values()]
-
-
-def _choices(draft: Draft) -> list[str]:
-    """Notes on the columns that have other than their standard names, and on the values that the user chose."""
-    named, given = draft.recipe.named, draft.given
-    columns = [
-        f"'{name}' as the {ROLES[role]}"
-        for role, name in named.items()
-        if draft.sheet.sample.find(draft.recipe.columns_of(role)[0]) and not is_standard(name, role)
-    ]
-    chosen = {"treated": given.treated_values, "an event": given.event_values, "missing": given.missing_values}
-    notes = [f"The columns used were {listed(columns, most=12)}."] if columns else []
-    return notes + [f"Counted as {meaning}: {quoted(values)}." for meaning, values in chosen.items() if values]
-
-
-def _other_sheets(draft: Draft) -> list[str]:
-    rollout = draft.given.rollout if isinstance(draft.given.rollout, str) else None
-    used = {*draft.recipe.columns_of("sheet"), rollout, *(rollout_sheets(draft) if draft.recipe.has_rollout else ())}
-    others = [name for name in draft.sheets if name and name not in used]
-    return [f"Sheets not used: {quoted(others, len(others))}."] if others else []
-
-
-def _in_full(draft: Draft) -> Recipe:
-    """With False for each role that the headers might otherwise be searched for."""
-    searched = ["treated", "start", "stratum", "sequence", "n", "exposure"]
-    searched += [] if draft.has("events") else ["sd", "frequency"]
-    return draft.recipe.with_options(**dict.fromkeys(filter(draft.is_open, searched), False))

@@ -6,10 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from swcrt.core.errors import DataError
+from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
+from swcrt.reading.building.keys import joined
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
-from swcrt.reading.recipe import Answers, Question, Recipe
+from swcrt.reading.questions import Answers
+from swcrt.reading.recipe import Labels, Recipe
+from swcrt.solvers.arrays import Ints
 
 AS_READ = "It is right as read"
 
@@ -19,16 +23,18 @@ class Draft:
     sheets: Mapping[str, Sheet]
     given: Recipe
     recipe: Recipe
-    sheet: Sheet = field(init=False)  # the one that is read, once that is known
-    view: Table = field(init=False)  # its sample, filtered and made long
-    rivals: dict[str, list[str]] = field(default_factory=dict)  # roles that several columns could have
+    sheet: Sheet = field(init=False)  # The one that is read, once that is known.
+    view: Table = field(init=False)  # Its sample, filtered and made long.
+    rivals: dict[str, list[Labels]] = field(default_factory=dict)  # Roles that several columns could have.
     clusters: list[str] = field(default_factory=list)
     periods: list[str] = field(default_factory=list)
-    starts: list[str] = field(default_factory=list)  # as they are written
-    notes: list[str] = field(default_factory=list)
-    doubts: list[Question] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    lacks_columns: bool = False  # whether the problems are about which column is which
+    starts: list[str] = field(default_factory=list)  # As they are written.
+    rollout_sheet: str | None = None  # The name that was given or found.
+    notes: list[Note] = field(default_factory=list)
+    doubts: list[Note] = field(default_factory=list)
+    of_choices: list[Note] = field(default_factory=list)  # The doubts that end once the four answers are confirmed.
+    problems: list[Note] = field(default_factory=list)
+    unanswered: dict[str, Note] = field(default_factory=dict)  # Those of the four questions that are open.
     trial: Trial | None = None
 
     def settle(self, **options: Any) -> None:
@@ -48,24 +54,29 @@ class Draft:
 
     def has(self, *roles: str) -> bool:
         """Whether any of these roles has a column, or several to choose from."""
-        return any(role in self.recipe.named or role in self.rivals for role in roles)
+        return any(getattr(self.recipe, role) or role in self.rivals for role in roles)
 
     @property
     def unused(self) -> list[str]:
-        return self.view.apart_from(self.recipe.in_use)
+        return self.view.apart_from([*self.recipe.in_use, *(self.recipe.where or ())])
+
+    def groups(self, role: str) -> Ints | None:
+        """For each row of the view, a number for its cluster or period: by the likeliest column, if none is settled."""
+        names = self.recipe.columns_of(role) or self.rivals.get(role, [()])[0]
+        return joined(self.view, names).groups if names else None
 
     def offer(self, role: str, names: list[str]) -> None:
         """One candidate is taken. Nothing chooses between several."""
         if len(names) == 1:
             self.settle(**{role: names[0]})
         elif names:
-            self.rivals[role] = names
+            self.rivals[role] = [(name,) for name in names]
 
-    def doubt(self, text: str, answers: Answers | None = None, **as_read: Any) -> None:
+    def doubt(self, text: str, *options: str, answers: Answers | None = None, **as_read: Any) -> None:
         """Unless the user has given one of the options `as_read`, which say in full what was assumed."""
         if all(getattr(self.given, option) is None for option in as_read):
             self.settle(**as_read)
-            self.doubts.append(Question(f"Check: {text}", {**(answers or {}), AS_READ: as_read}))
+            self.doubts.append(Note(text, Kind.DOUBT, options=options, answers={**(answers or {}), AS_READ: as_read}))
 
     def stop_for_answers(self) -> None:
         """Whoever catches this collects its problems again."""

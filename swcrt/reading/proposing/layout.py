@@ -10,12 +10,14 @@ from swcrt.core.trial import MAX_CLUSTERS
 from swcrt.core.wording import quoted
 from swcrt.reading.building.shape import arrange, columns_needed
 from swcrt.reading.building.wide import PERIOD, word_and_period
-from swcrt.reading.formats.headers import NAMES, is_untitled, simplified, suggestion, words
+from swcrt.reading.formats.headers import NAMED, NAMES, is_untitled, simplified, suggestion, words
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column, Table, no_column
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.structure import could_be_a_key, crosses, determines, distinct, filled
-from swcrt.reading.recipe import ROLES, as_labels, ask
+from swcrt.reading.proposing.structure import are_the_same_names, could_be_a_key
+from swcrt.reading.questions import ask, bookkeeping, remark
+from swcrt.reading.recipe import ROLES, as_labels
+from swcrt.reading.values.columns import determines, distinct, filled
 from swcrt.reading.values.periods import end_of_trial, is_about_time, sort_keys
 
 _ROLES_IN_HEADERS = ("events", "n", "exposure", "treated", "sd", "outcome")
@@ -33,7 +35,8 @@ def choose_sheet(draft: Draft) -> None:
     if not chosen:
         chosen = _only_likely_sheet(draft, sheets)
         draft.settle(sheet=chosen or None)
-        draft.notes += [f"The data are from sheet '{chosen}'."] * (len(sheets) > 1)
+        if len(sheets) > 1:
+            draft.notes.append(bookkeeping(f"The data are from sheet '{chosen}'."))
     draft.sheet = sheets[chosen] if isinstance(chosen, str) else Sheet.stacked({name: sheets[name] for name in chosen})
     draft.notes += draft.sheet.notes
     draft.settle(encoding=draft.given.encoding or draft.sheet.encoding)
@@ -59,14 +62,15 @@ def _only_likely_sheet(draft: Draft, sheets: dict[str, Sheet]) -> str:
     raise ask(
         f"The trial could be in sheet {quoted(names, most=20)}. Choose the sheet"
         + (", or list like sheets to stack them (sheet)." if stack else " (sheet)."),
-        stack | {name: {"sheet": name} for name in names},
+        "sheet",
+        answers=stack | {name: {"sheet": name} for name in names},
     )
 
 
 def is_a_rollout(table: Table) -> bool:
     """A row for each cluster, with its start or with two levels in a column for each period, and no outcome."""
     periods = [table[name] for name in _like_periods(table.names[1:])]
-    if not _is_unique(table[table.names[0]]) or any(suggestion(name, "outcome") > 1 for name in table.names):
+    if not is_unique(table[table.names[0]]) or any(suggestion(name, "outcome") >= NAMED for name in table.names):
         return False
     if len(periods) > 1:
         return len({level for column in periods for level in column.levels[1]}) <= 2
@@ -77,12 +81,11 @@ def describes_the_clusters_of(data: Table, table: Table) -> bool:
     """Whether `table` has one row for each name that recurs in a column of `data`, and no column for each period."""
     if len(data) < 2 * len(table) or len(table) > MAX_CLUSTERS or len(_like_periods(table.names[1:])) > 2:
         return False
-    keys = [set(map(folded, c.levels[1])) for c in map(table.__getitem__, table.names[:3]) if _is_unique(c)]
-    levels = (set(map(folded, data[name].few_levels(len(table) + 2))) for name in data.names[:50])
-    return any(len(key & found) > max(2, 0.7 * len(key | found)) for found in levels for key in keys)
+    keys = [column.levels[1] for column in table.columns.values() if is_unique(column)]
+    return any(len(key) > 2 and are_the_same_names(column, key) for column in data.columns.values() for key in keys)
 
 
-def _is_unique(column: Column) -> bool:
+def is_unique(column: Column) -> bool:
     return distinct(column.groups) == filled(column.groups)
 
 
@@ -117,7 +120,7 @@ def _role_and_word(header: str) -> tuple[str | None, str, str]:
     """'events_3' is the events of period 3; 'Month 3' is only a period."""
     for word, period in word_and_period(header):
         for role in _ROLES_IN_HEADERS:
-            if suggestion(word, role) >= 2:
+            if suggestion(word, role) >= NAMED:
                 return role, word, period
     return None, "", header
 
@@ -134,7 +137,7 @@ def _period_columns(draft: Draft, sample: Table) -> list[str]:
     """The columns that are periods, if no column holds the period."""
     free = sample.apart_from(draft.recipe.in_use)
     periods = _like_periods(free)
-    if draft.recipe.period or len(periods) < 2 or any(suggestion(name, "period") >= 2 for name in free):
+    if draft.recipe.period or len(periods) < 2 or any(suggestion(name, "period") >= NAMED for name in free):
         return []
     wordings = {name: _wording(_role_and_word(name)[2]) for name in periods}
     usual, count = Counter(wordings.values()).most_common(1)[0]
@@ -145,7 +148,8 @@ def _period_columns(draft: Draft, sample: Table) -> list[str]:
         raise ask(
             f"Column {quoted(odd)} is named unlike the other periods, and may not be one. Say which columns are "
             "periods (period_columns).",
-            {
+            "period_columns",
+            answers={
                 f"Leave out {quoted(odd)}": {"period_columns": [name for name in periods if name not in odd]},
                 "They are all periods": {"period_columns": periods},
             },
@@ -155,20 +159,32 @@ def _period_columns(draft: Draft, sample: Table) -> list[str]:
 
 def _has_a_row_a_period(draft: Draft, sample: Table, others: list[str], alike: int) -> bool:
     """Where clusters have several rows, numbers in headers, as in hba1c or comorb___1, are seldom periods."""
-    hinted = sorted(others, key=lambda name: -suggestion(name, "cluster"))
-    name = next(iter([*draft.recipe.columns_of("cluster"), *hinted]), None)
-    if name is None or sample.find(name) is None or distinct(cluster := sample[name].groups) == filled(cluster):
+    names = [*draft.recipe.columns_of("cluster"), *sorted(others, key=lambda name: -suggestion(name, "cluster"))]
+    cluster = next((sample[name] for name in names if sample.find(name)), None)
+    if cluster is None or (is_unique(cluster) and (draft.recipe.cluster or suggestion(cluster.name, "cluster"))):
         return False
-    varying = [name for name in others if not determines(cluster, sample[name].groups)]
-    return (
-        alike < 2
-        or bool(draft.recipe.group_dates)
-        or any(suggestion(name, role) >= 2 for name in varying for role in ("treated", "events", "outcome"))
-        or any(
-            suggestion(name, "period") and could_be_a_key(sample[name]) and crosses(sample[name].groups, cluster)
-            for name in varying
-        )
+    if alike < 2 or draft.recipe.group_dates:
+        return True
+    # The rows are then people. They have a period each if a column of treatment, outcome or time differs among them.
+    varying = [
+        name for name in sample.names if is_unique(cluster) or not determines(cluster.groups, sample[name].groups)
+    ]
+    has_own_arm = any(
+        suggestion(name, role) >= NAMED
+        for name in varying
+        if name in others
+        for role in ("treated", "events", "outcome")
     )
+    times = [
+        name for name in varying if suggestion(name, "period") and (name in others or _stem_is_alone(name, sample))
+    ]
+    return has_own_arm or any(could_be_a_key(sample[name]) and not suggestion(name, "start") for name in times)
+
+
+def _stem_is_alone(name: str, sample: Table) -> bool:
+    """As PERIOD_E1_C1 is, and 'Period 1' beside 'Period 2' is not."""
+    stems = [re.sub(r"\d+", "", other) for other in sample.names]
+    return stems.count(re.sub(r"\d+", "", name)) == 1 and end_of_trial(name) is None
 
 
 def _wording(label: str) -> frozenset[str]:
@@ -190,7 +206,7 @@ def _name_the_parts(draft: Draft, columns: list[str]) -> None:
     others = draft.sheet.sample.apart_from([*columns, *draft.recipe.in_use])
     unused = [name for name in others if _is_a_row_total(name) or not any(suggestion(name, role) for role in NAMES)]
     if unused:
-        draft.notes.append(f"Column {quoted(unused)} was not read as a period.")
+        draft.notes.append(remark(f"Column {quoted(unused)} was not read as a period.", "period_columns"))
 
 
 def _is_a_row_total(name: str) -> bool:

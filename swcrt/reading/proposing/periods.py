@@ -5,67 +5,57 @@ import re
 
 import numpy as np
 
-from swcrt.core.errors import DataError
+from swcrt.core.notes import Note
 from swcrt.core.trial import MAX_PERIODS
 from swcrt.core.wording import quoted
-from swcrt.reading.building.keys import joined, key_column
+from swcrt.reading.building.keys import joined
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, Table
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.roles import key_of
-from swcrt.reading.proposing.structure import are_years, arms_in, distinct, in_time, misfit
-from swcrt.reading.recipe import CALENDAR_UNITS, JOINER, ask
+from swcrt.reading.proposing.structure import holds_days
+from swcrt.reading.questions import QUESTIONS, ask, problem, remark
+from swcrt.reading.recipe import CALENDAR_UNITS, JOINER
+from swcrt.reading.values.columns import are_years, distinct
 from swcrt.reading.values.dates import dated, days_of, iso, without_clock
 from swcrt.reading.values.periods import DAY_ORDERS, Key, ranks, round_the_year, sort_keys
 from swcrt.solvers.arrays import Mask
 
-_REDCAP_ARM = r"_arm_\d+$"  # REDCap names an event anew in each arm
+_REDCAP_ARM = r"_arm_\d+$"  # REDCap names an event anew in each arm.
+_FEW_DATES = 12  # So few dates may be periods, even if each cluster has only some of them.
+_FEW_ROWS = 3  # With more rows than this for a cluster on one date, the dates are rounds of measurement.
+_IN_A_YEAR = (12, 52, 53)  # The last month, or week.
 
 
-def ask_about_grouping(draft: Draft) -> None:
+def ask_for_a_grouping(draft: Draft) -> Note | None:
     """Where the period is each person's own date."""
-    names, cluster = draft.recipe.columns_of("period"), key_of(draft, "cluster")
+    names, cluster = draft.recipe.columns_of("period"), draft.groups("cluster")
     if len(names) != 1 or not draft.is_open("group_dates") or draft.recipe.period_order or cluster is None:
-        return
+        return None
     column = draft.view[names[0]]
-    spans = [
-        dated(label, True) or dated(label, False) for label in column.take(np.arange(len(cluster))[:200]).levels[1]
-    ]
-    if sum(span is not None and span.end - span.first == 1 for span in spans) <= 0.8 * len(spans):
-        return
     dates, cells = distinct(column.groups), distinct(cluster, column.groups)
-    is_sparse = dates > 12 and cells < 0.5 * dates * distinct(cluster) and len(cluster) < 3 * cells
+    is_sparse = dates > _FEW_DATES and cells < dates * distinct(cluster) / 2
     is_of_cells = draft.has("n", "events") and cells >= 2 * dates
-    if dates > MAX_PERIODS or (is_sparse and not is_of_cells):
-        units = sorted(CALENDAR_UNITS, key=lambda unit: round(_misfit_by(draft, unit), 2))
-        answers = {f"By {unit}": {"group_dates": unit} for unit in units}
-        steps = {} if draft.has("treated") else {"Cut at each start date": {"group_dates": "steps"}}
-        raise ask(
-            f"Column '{column.name}' holds many different dates, not a few periods. Say whether to group them by week, "
-            "month, quarter or year, or to cut them at each start date (group_dates).",
-            answers | steps,
-        )
-
-
-def _misfit_by(draft: Draft, unit: str) -> float:
-    cluster, treated = key_of(draft, "cluster"), draft.recipe.named.get("treated")
-    for day_first in (True, False) if treated and cluster is not None else ():
-        recipe = draft.recipe.with_options(group_dates=unit, day_first=day_first)
-        try:
-            time = in_time(key_column(draft.view, recipe, "period"), recipe)
-        except DataError:
-            continue
-        return misfit(cluster, time, arms_in(draft.view[str(treated)], time, recipe))  # type: ignore[arg-type]
-    return 1
+    are_many = dates > MAX_PERIODS or (is_sparse and len(cluster) < _FEW_ROWS * cells and not is_of_cells)
+    if not (are_many and holds_days(column)):
+        return None
+    answers = {f"By {unit}": {"group_dates": unit} for unit in CALENDAR_UNITS}
+    if not draft.has("treated"):
+        answers["Cut at each start date"] = {"group_dates": "steps"}
+    return problem(
+        f"{QUESTIONS['period']} Column '{column.name}' holds many different dates, not a few periods. Say whether to "
+        "group them by week, month, quarter or year, or to cut them at each start date (group_dates).",
+        "group_dates",
+        answers=answers,
+    )
 
 
 def settle_grouping(draft: Draft, table: Table, starts: list[str]) -> None:
     """`starts` are the clusters' starts as they were written."""
     column = without_clock(joined(table, draft.recipe.columns_of("period")))
     grouping = draft.recipe.group_dates
-    cuts_as_written = starts if grouping == "steps" else grouping if isinstance(grouping, tuple) else ()
+    cuts_as_written = list(grouping) if isinstance(grouping, tuple) else starts
     if draft.is_open("day_first"):
-        settle_day_order(draft, Column.stacked("", [column, Column.of("", list(cuts_as_written))]), must=True)
+        settle_day_order(draft, Column.stacked("", [column, Column.of("", cuts_as_written)]), must=True)
     if draft.recipe.group_dates == "steps":
         days, spans = (
             days_of(column, bool(draft.recipe.day_first)),
@@ -75,7 +65,9 @@ def settle_grouping(draft: Draft, table: Table, starts: list[str]) -> None:
         if not cuts or np.isnan(days).all():
             raise ask(
                 "To cut the dates at each start, the periods and the starts must both be dates. Give each cluster's "
-                "start date (rollout), or group the dates in another way (group_dates)."
+                "start date (rollout), or group the dates in another way (group_dates).",
+                "rollout",
+                "group_dates",
             )
         first, last = np.nanmin(days), np.nanmax(days)
         draft.settle(group_dates=[iso(first), *(iso(cut) for cut in cuts if first < cut <= last)])
@@ -90,7 +82,9 @@ def settle_day_order(draft: Draft, column: Column, must: bool) -> None:
     elif must and not np.array_equal(day_first, month_first, equal_nan=True):
         example = column.label_at(np.argmax((day_first != month_first) & ~np.isnan(np.fmax(day_first, month_first))))
         raise ask(
-            f"A date like '{example}' could be day/month or month/day. Say which comes first (day_first).", DAY_ORDERS
+            f"A date like '{example}' could be day/month or month/day. Say which comes first (day_first).",
+            "day_first",
+            answers=DAY_ORDERS,
         )
 
 
@@ -101,7 +95,7 @@ def settle_order(draft: Draft, rows: Rows) -> None:
     plain = {label: re.sub(_REDCAP_ARM, "", label) for label in labels}
     if draft.is_open("period_names") and len(set(plain.values())) < len(labels):
         draft.settle(period_names=plain)
-        draft.notes.append("Events of one name in several arms were read as one period.")
+        draft.notes.append(remark("Events of one name in several arms were read as one period."))
         return settle_order(draft, Rows(rows.table, draft.recipe))
     keys = _keys(draft, rows)
     if keys is not None and any(keys.count((end,)) > 1 for end in (-math.inf, math.inf)):
@@ -113,7 +107,8 @@ def settle_order(draft: Draft, rows: Rows) -> None:
         raise ask(
             f"The periods {quoted(labels, most=12)} do not show their order in time. Correct any that are "
             "mistyped, or give their order (period_order).",
-            _as_answers(draft.periods),
+            "period_order",
+            answers=_as_answers(draft.periods),
         )
     places = ranks(keys)
     order = [labels[places.index(place)] for place in range(max(places) + 1)]
@@ -146,7 +141,7 @@ def _as_answers(*orders: list[str]) -> dict[str, dict[str, list[str]]]:
 def _ask_about_a_new_year(draft: Draft, order: list[str]) -> None:
     """Weeks 51, 52, 1 and 2. With starts alone, no cluster returns to control to give a wrong order away."""
     numbers = [int(found[1]) for label in order if (found := re.fullmatch(r"\D*(\d\d?)", label))]
-    if len(numbers) == len(order) and numbers[0] == 1 and numbers[-1] in (12, 52, 53) and len(order) < numbers[-1]:
+    if len(numbers) == len(order) and numbers[0] == 1 and numbers[-1] in _IN_A_YEAR and len(order) < numbers[-1]:
         in_turn = round_the_year(numbers, numbers[-1])
         if in_turn is not None and max(in_turn) == len(order) - 1:
             turned = [order[in_turn.index(k)] for k in range(len(order))]
@@ -155,7 +150,8 @@ def _ask_about_a_new_year(draft: Draft, order: list[str]) -> None:
             raise ask(
                 f"By their labels the periods run {quoted(order, most=12)}, but they may run over New Year, so that "
                 "the file has them in another order. Give their order in time (period_order).",
-                joins | _as_answers(turned, order),
+                "period_order",
+                answers=joins | _as_answers(turned, order),
             )
 
 
@@ -185,5 +181,6 @@ def _ask_about_the_files_order(draft: Draft, rows: Rows, keys: list[Key]) -> Non
         raise ask(
             f"By their labels the periods run {quoted(periods, most=12)}, but the file has them in another order. "
             "Give their order in time (period_order).",
-            _as_answers(draft.periods, periods),
+            "period_order",
+            answers=_as_answers(draft.periods, periods),
         )

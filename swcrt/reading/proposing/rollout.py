@@ -11,16 +11,16 @@ from swcrt.core.labels import as_label, folded
 from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.formats import open_sheets
-from swcrt.reading.formats.headers import is_untitled, suggestion
+from swcrt.reading.formats.headers import NAMED, STANDARD, is_untitled, suggestion
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column, Table, comparable
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout
-from swcrt.reading.proposing.roles import cluster_columns
-from swcrt.reading.proposing.structure import holds_dates
+from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout, is_unique
 from swcrt.reading.proposing.words import names_strata
-from swcrt.reading.recipe import NEVER, ask
+from swcrt.reading.questions import ask, bookkeeping, remark
+from swcrt.reading.recipe import NEVER
 from swcrt.reading.values.answers import answers_of
+from swcrt.reading.values.columns import determines, holds_dates
 from swcrt.reading.values.dates import dated
 
 
@@ -41,14 +41,26 @@ def _open(draft: Draft, source: Any) -> Sheet:
     if isinstance(source, str) and as_label(source) in sheets:
         return sheets[as_label(source)]
     if isinstance(source, str) and "" not in sheets and not os.path.exists(os.path.expanduser(source)):
-        raise ask(f"There is no sheet or file '{source}' for the roll-out. Choose from {quoted(sheets)} (rollout).")
+        raise ask(
+            f"There is no sheet or file '{source}' for the roll-out. Choose from {quoted(sheets)} (rollout).", "rollout"
+        )
     if isinstance(source, pd.DataFrame) and source.index.dtype.kind == "O":
         source = source.reset_index(allow_duplicates=True)  # the clusters' names
     found = list(open_sheets(source).values())
     found = [sheet for sheet in found if is_a_rollout(sheet.sample)] or found
     if len(found) > 1:
-        raise ask("The roll-out's file has several sheets. Save its sheet as a file of its own (rollout).")
+        raise ask("The roll-out's file has several sheets. Save its sheet as a file of its own (rollout).", "rollout")
     return found[0]
+
+
+def names_in_rollout(draft: Draft) -> list[list[str]]:
+    """The values of each column that could name the clusters, in the roll-out or in any sheet that could be one."""
+    rollout = draft.recipe.rollout
+    if isinstance(rollout, Mapping):
+        return [list(rollout)]
+    sources = [rollout] if draft.recipe.has_rollout else rollout_sheets(draft)
+    columns = [column for source in sources for column in _open(draft, source).sample.columns.values()]
+    return [column.levels[1] for column in columns if is_unique(column) and not holds_dates(column)]
 
 
 def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], periods: list[str]) -> dict[str, str]:
@@ -59,16 +71,20 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
     table = sheet.load(sheet.names)
     keys = draft.recipe.columns_of("cluster")
     key = joined(table, keys) if all(map(table.find, keys)) else _best_match(table, clusters)
-    key, link = (key, None) if key is not None else _linked_key(draft, table)
+    link = None
+    if key is None:
+        key, link = _linked_key(draft, table)
     if key is None:
         raise ask(
-            f"No column of the roll-out names the clusters, {quoted(clusters, most=3)}. Name them alike (rollout)."
+            f"No column of the roll-out names the clusters, {quoted(clusters, most=3)}. Name them alike (rollout).",
+            "rollout",
         )
     others = [name for name in table.apart_from([key.name, *keys]) if not is_untitled(name)]
     if (strata := [name for name in others if names_strata(name)]) and not draft.has("stratum"):
         draft.doubt(
             f"the roll-out has a column {quoted(strata)}, but strata are read from the data, so tests are not "
             "stratified. Add that column to the data, and choose it (stratum).",
+            "stratum",
             stratum=False,
         )
 
@@ -78,6 +94,10 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
             pairs = _through(joined(draft.view, keys), link, pairs)
         return _for_clusters(draft, pairs, clusters)
 
+    for column in map(table.__getitem__, others):
+        if (errors := column.errors & ~key.blank).any() and column.name in _likely_starts(table, others):
+            where = f"'{column.label_at(errors.argmax())}' in {table.row_name(errors.argmax())}"
+            raise ask(f"The roll-out has a spreadsheet error, {where}. Mend it, or write 'never' (rollout).", "rollout")
     if starts := _from_grid(table, others, periods):
         return for_clusters(starts)
     columns = {name: [table[name].labels[code] for code in table[name].codes] for name in _likely_starts(table, others)}
@@ -85,17 +105,22 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
         raise ask(
             f"The starts in the roll-out could be column {quoted(columns) or 'none'}. Choose the one that was "
             "randomised, call it 'start', or type the starts in (rollout).",
-            {f"'{name}' gives the starts": {"rollout": for_clusters(starts)} for name, starts in columns.items()},
+            "rollout",
+            answers={
+                f"'{name}' gives the starts": {"rollout": for_clusters(starts)} for name, starts in columns.items()
+            },
         )
     ((name, starts),) = columns.items()
     if len(others) > 1:
-        draft.notes.append(f"In the roll-out, the starts are from column '{name}'.")
+        draft.notes.append(bookkeeping(f"In the roll-out, the starts are from column '{name}'."))
     return for_clusters(starts)
 
 
 def _linked_key(draft: Draft, table: Table) -> tuple[Column | None, Column | None]:
     """A roll-out may go by the clusters' sequences, or by their other names. Its column, and the data's."""
-    links = (draft.view[name] for name in (*draft.recipe.columns_of("sequence"), *cluster_columns(draft)))
+    cluster = joined(draft.view, draft.recipe.columns_of("cluster")).groups
+    links = map(draft.view.__getitem__, (*draft.recipe.columns_of("sequence"), *draft.unused))
+    links = (link for link in links if determines(cluster, link.groups))
     found = ((_best_match(table, link.levels[1]), link) for link in links)
     return next(((key, link) for key, link in found if key is not None), (None, None))
 
@@ -125,14 +150,15 @@ def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str
         if (cluster := exact.get(folded(name)) or loose.get(comparable(name))) is None:
             strangers.append(name)
         elif starts.setdefault(cluster, start) != start:
-            raise ask(f"The roll-out gives cluster '{cluster}' more than one start. Keep one (rollout).")
+            raise ask(f"The roll-out gives cluster '{cluster}' more than one start. Keep one (rollout).", "rollout")
     if absent := [name for name in clusters if name not in starts]:
-        unknown = f" It has {quoted(strangers)}, which the data do not." * bool(strangers)
+        unknown = f" It has {quoted(strangers)}, which the data do not." if strangers else ""
         raise ask(
-            f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout)."
+            f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout).",
+            "rollout",
         )
     if strangers:
-        draft.notes.append(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data.")
+        draft.notes.append(remark(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data."))
     return {name: starts[name] for name in clusters}
 
 
@@ -140,13 +166,14 @@ def _from_grid(table: Table, names: list[str], periods: list[str]) -> list[str]:
     """From a column for each period that marks the treated cells; none if it is not laid out so."""
     marks = _marks(table, [name for name in names if not names_strata(name)])
     names = list(marks)
-    if len(names) < 2 or any(suggestion(name, "start") > 1 for name in table.names):
+    if len(names) < 2 or any(suggestion(name, "start") >= NAMED for name in table.names):
         return []
     treated = np.array([table[name].matches(marks[name]) for name in names])
     control = np.array([~table[name].blank for name in names]) & ~treated
     if (back := (np.cumsum(treated, axis=0) > 0) & control).any():
         raise ask(
-            f"The roll-out returns to control in {table.row_name(back.any(axis=0).argmax())}. Correct it (rollout)."
+            f"The roll-out returns to control in {table.row_name(back.any(axis=0).argmax())}. Correct it (rollout).",
+            "rollout",
         )
     is_named = {folded(name) for name in names} <= set(map(folded, periods)) or all(dated(name, True) for name in names)
     labels = names if is_named or len(names) != len(periods) else periods
@@ -170,7 +197,7 @@ def _likely_starts(table: Table, names: list[str]) -> list[str]:
     for is_likely in (
         lambda name: suggestion(name, "start"),
         lambda name: holds_dates(table[name]),
-        lambda name: suggestion(name, "start") == 3,
+        lambda name: suggestion(name, "start") == STANDARD,
         lambda name: not holds_dates(table[name]) and any(suggestion(name, role) for role in ("period", "sequence")),
     ):
         names = list(filter(is_likely, names)) or names

@@ -8,19 +8,20 @@ from itertools import pairwise
 import numpy as np
 
 from swcrt.core.errors import DataError
-from swcrt.core.labels import as_label, folded
+from swcrt.core.labels import as_label, folded, natural_key
+from swcrt.core.notes import Note
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, comparable
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.periods import settle_day_order
-from swcrt.reading.proposing.words import mentions
-from swcrt.reading.recipe import JOINER, NEVER, Answers, ask
+from swcrt.reading.proposing.words import mentions, names_steps
+from swcrt.reading.questions import Answers, ask, remark
+from swcrt.reading.recipe import JOINER, NEVER
 from swcrt.reading.values.dates import MONTHS, Span, dated, months_from, parts_of
-from swcrt.reading.values.periods import DAY_ORDERS, end_of_trial, natural_key, sort_keys
+from swcrt.reading.values.periods import DAY_ORDERS, end_of_trial, sort_keys
 
-_NEVER = {"never", "none", "control", "never treated", "inf", "-"}
-_STEPS = ("step", "wave", "sequence", "group")
+_NEVER = {"never", "none", "control", "never treated", "inf", "-", "not started"}
 _FIRST_YEAR = 1900
 
 
@@ -29,7 +30,7 @@ class Placer:
     """Places starts among the periods, and keeps what it has to say about that."""
 
     rows: Rows
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     inside: list[str] = field(default_factory=list)  # dates that fall within a period
 
@@ -50,7 +51,7 @@ class Placer:
         periods = self.rows.periods
         meaning = "never treated" if index == len(periods) else f"the next, {periods[index]}"
         meaning = meaning if index else "treated throughout"
-        self.notes.append(f"The start '{label}' is not one of the periods, and was read as {meaning}.")
+        self.notes.append(remark(f"The start '{label}' is not one of the periods, and was read as {meaning}."))
         return index
 
     def _by_code(self, label: str) -> int | None:
@@ -71,11 +72,12 @@ class Placer:
         if len(found) > 1:
             unclear = next(x for x in (label, *self.rows.periods) if dated(x, True) != dated(x, False))
             text = f"The date '{unclear}' could be day/month or month/day. Say whether the day comes first (day_first)."
-            raise ask(text, DAY_ORDERS)
+            raise ask(text, answers=DAY_ORDERS)
         for index, (day, spans) in found.items():
             if day < spans[0][0] or day >= spans[-1][1]:
                 return self._unlisted(label, index)
-            self.inside += [label] * any(first < day < end for first, end in spans)
+            if any(first < day < end for first, end in spans):
+                self.inside.append(label)
             if index < len(spans) and spans[index][0] < day and self._is_one_day(index, spans[index][0]):
                 self.doubts.append(
                     f"the periods' dates were taken as their first days, so the start '{label}' falls in "
@@ -146,7 +148,8 @@ class Placer:
                     )
                 return index
             if label == "0" and index == 0:
-                self.doubts += ["the start '0' was read as never treated."] * (keys[0][0] < _FIRST_YEAR)
+                if keys[0][0] < _FIRST_YEAR:
+                    self.doubts.append("the start '0' was read as never treated.")
                 return self._unlisted(label, len(periods))
             # Before the first period, anything but an earlier year may be a count of steps.
             if index or key[0] >= _FIRST_YEAR:
@@ -185,22 +188,29 @@ def place_starts(draft: Draft, rows: Rows, written: list[str], source: str) -> d
         )
         raise ask(
             f"{fault}. Say which period each means ({quoted(rows.periods, most=4)}), or 'never' (start_values).",
-            as_steps(written, rows.periods),
+            "start_values",
+            answers=as_steps(written, rows.periods),
         )
     draft.notes += placer.notes
     if placer.inside:
         draft.notes.append(
-            f"The start {quoted(placer.inside, most=4)} falls inside a period, which counts as treated if most of it "
-            "follows that date. To leave out part-treated periods, set a lag of 1."
+            remark(
+                f"The start {quoted(placer.inside, most=4)} falls inside a period, which counts as treated if most of "
+                "it follows that date. To leave out part-treated periods, set a lag of 1."
+            )
         )
-    counts_steps = mentions(draft.recipe.named.get("start", ""), _STEPS) and not mentions(
-        draft.recipe.named["period"], _STEPS
-    )
+    counts_steps = names_steps(draft.recipe.named.get("start", "")) and not names_steps(draft.recipe.named["period"])
     if counts_steps and not draft.has("treated") and any(label.isdecimal() for label in written):
         placer.doubts.append(f"the numbers in {source} were read as periods, but its name says that it counts steps.")
+    if not draft.has("treated") and (first := [label for label in ("0", "1") if places.get(label) == 0]):
+        placer.doubts.insert(
+            0,
+            f"a cluster whose start is '{first[0]}' in {source} is treated from the first period, {rows.periods[0]}. "
+            "That may be the number of a step, or a code for never.",
+        )
     for doubt in placer.doubts[:1]:
         text = f"{doubt} If it means another period, say what each start means (start_values)."
-        draft.doubt(text, as_steps(written, rows.periods), start_values={})
+        draft.doubt(text, "start_values", answers=as_steps(written, rows.periods), start_values={})
     return {label: placer.meaning(place) for label, place in places.items() if place is not None}
 
 

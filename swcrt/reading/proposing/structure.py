@@ -1,4 +1,4 @@
-"""How columns stand to one another, whatever they are called: which nest, which cross, and which make a wedge."""
+"""The evidence in a column's values: whether it could be a key or a date of observation, and make a wedge."""
 
 from contextlib import suppress
 
@@ -6,106 +6,73 @@ import numpy as np
 import pandas as pd
 
 from swcrt.core.errors import DataError
-from swcrt.core.labels import folded
-from swcrt.core.trial import MAX_CLUSTERS
+from swcrt.core.labels import folded, natural_key
+from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.reading.building.starts import misfits
-from swcrt.reading.formats.table import Column
+from swcrt.reading.formats.headers import NAMED, suggestion
+from swcrt.reading.formats.table import Column, comparable
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.answers import answers_of, transitions_of
-from swcrt.reading.values.dates import span_of
-from swcrt.reading.values.numbers import marks_of, read_numbers, tidied
-from swcrt.reading.values.periods import natural_key, ranks, sort_keys
-from swcrt.solvers.arrays import Floats, Ints
+from swcrt.reading.values.columns import A_YEAR, LOOKED_AT, comes_in_blocks, days_in, numbers_in
+from swcrt.reading.values.dates import days_of, without_clock
+from swcrt.reading.values.numbers import marks_of
+from swcrt.reading.values.periods import ranks, sort_keys
+from swcrt.solvers.arrays import Ints
 
 NO_WEDGE = 1.0
-MOST_DATES = 3_000
-_FEW_YEARS = 10
+MOST_DATES = 4_000
+_A_WEEK = 7  # In days.
+_LONGEST_TRIAL = 10  # In years.
+_FEW_DATES = 8  # So few may be periods, however close together.
+_MOSTLY = 0.7
+_MOST_BLANK = 0.55  # Of a column of periods. A second row for each person may leave half of it blank.
+_THIN = 0.15  # A level is thin with less than this share of the commonest one's rows.
+_RECURRING = 1.5  # The fewest rows that a cluster or period has, on average.
 
 
-def combined(*groups: Ints) -> Ints:
-    """For each row, a number for its combination of groups; -1 if any is missing."""
-    codes = np.zeros(len(groups[0]), dtype=np.int64)
-    for group in groups:
-        codes = pd.factorize(codes * (group.max(initial=0) + 2) + group + 1)[0]
-    return np.where(np.min(groups, axis=0) < 0, -1, codes)
+def holds_days(column: Column) -> bool:
+    """As people's own dates are, some of which are less than a week apart, and the names of periods are not."""
+    labels = without_clock(column).levels[1][:MOST_DATES]
+    days = days_in(labels)
+    return len(days) > max(_FEW_DATES, _MOSTLY * len(labels)) and bool(np.diff(days).min() < _A_WEEK)
 
 
-def distinct(*groups: Ints) -> int:
-    codes = combined(*groups)
-    return len(pd.unique(codes[codes >= 0]))
+def could_date_the_rows(column: Column) -> bool:
+    """Dates of birth spread over too many years, and dates of death are mostly blank."""
+    days = days_in(without_clock(column).levels[1][:LOOKED_AT])
+    is_long = len(days) > _FEW_DATES and np.ptp(np.quantile(days, [0.1, 0.9])) > _LONGEST_TRIAL * A_YEAR
+    is_sparse = column.blank.mean() > _MOST_BLANK
+    return suggestion(column.name, "period") >= NAMED or not (is_long or is_sparse)
 
 
-def filled(*groups: Ints) -> int:
-    return int((np.min(groups, axis=0) >= 0).sum())
+def is_a_quantity(column: Column) -> bool:
+    """Amounts thin out towards an end or leave gaps, where the numbers of clusters or periods have many rows each."""
+    if numbers_in(column) is None or comes_in_blocks(column):
+        return False
+    uses = np.bincount(column.groups[column.groups >= 0])
+    return bool(np.quantile(uses, 0.25) < max(2, _THIN * uses.max()))
 
 
-def determines(group: Ints, other: Ints) -> bool:
-    """Whether rows that are alike in `group` are alike in `other`, where both are filled in."""
-    return distinct(group, other) == distinct(np.where(other < 0, -1, group))
-
-
-def disagreement(group: Ints, other: Ints) -> float:
-    """The rows that differ in `other` from most of their group, over twice those that differ from most of all."""
-    known = (group >= 0) & (other >= 0)
-    counts = np.zeros((group.max(initial=0) + 1, other.max(initial=0) + 1))
-    np.add.at(counts, (group[known], other[known]), 1)
-    return float((counts.sum() - counts.max(axis=1).sum()) / max(2 * (counts.sum() - counts.sum(axis=0).max()), 1))
-
-
-def crosses(group: Ints, other: Ints) -> bool:
-    """Whether its levels are each seen with several of the other's, as clusters are with periods."""
-    return distinct(group, other) >= 1.5 * distinct(group) > 1.5
-
-
-def commonest_mark(column: Column) -> str | None:
-    """The decimal mark that most of its values can only be read with, if any does."""
-    shown = [marks[0] for text in marked_texts(column) if len(marks := marks_of(text)) == 1]
-    return None if shown.count(".") == shown.count(",") else max(".,", key=shown.count)
-
-
-def marked_texts(column: Column) -> list[str]:
-    """Some of its values that are text with a point or a comma."""
-    values = column.values
-    if isinstance(values.dtype, pd.StringDtype):
-        values = values[values.str.contains("[.,]", na=False)].head(2000)
-    texts = (value for value in values.tolist() if isinstance(value, str)) if values.dtype.kind == "O" else ()
-    return [tidied(text) for text in texts if "." in text or "," in text][:2000]
-
-
-def numbers_in(column: Column) -> Floats | None:
-    """For each row, as best they can be read; None for a column that is mostly something else."""
-    found = read_numbers(column, commonest_mark(column) or ".")
-    return found.values if (~np.isnan(found.values)).sum() > 4 * found.unreadable.sum() else None
-
-
-def counts_in(column: Column) -> Floats | None:
-    values = numbers_in(column)
-    return None if values is None or (values % 1 > 0).any() or (values < 0).any() else values
-
-
-def is_yes_no(column: Column) -> bool:
-    return len(column.few_levels(2)) == 2 and answers_of(column, "event") is not None
-
-
-def holds_dates(column: Column) -> bool:
-    """In most of its first values. Bare numbers do not count, since a size or a code could be one."""
-    labels = [label for label in column.take(np.arange(len(column.codes))[:200]).levels[1] if not label.isdecimal()]
-    return sum(bool(span_of(label, True) or span_of(label, False)) for label in labels) > len(labels) / 2
-
-
-def are_years(column: Column) -> bool:
-    levels = column.few_levels(_FEW_YEARS)
-    return bool(levels) and all(level.isdecimal() and 1980 < int(level) < 2100 for level in levels)
+def are_the_same_names(column: Column, names: list[str]) -> bool:
+    own, others = set(map(comparable, column.few_levels(2 * len(names)))), set(map(comparable, names))
+    return len(own & others) > max(1, _MOSTLY * len(own), len(others) / 2)
 
 
 def could_be_a_key(column: Column, most: int = MAX_CLUSTERS) -> bool:
+    """It has several levels that recur, and they are not measurements."""
     levels = column.few_levels(most)
-    is_measured = sum("." in level and bool(marks_of(level)) for level in levels[:20]) > len(levels[:20]) / 2
-    return len(levels) > 1 and not is_measured
+    first = levels[:LOOKED_AT]
+    is_measured = sum("." in level and bool(marks_of(level)) for level in first) > len(first) / 2
+    is_a_measurement = is_measured and not suggestion(column.name, "period") and not comes_in_blocks(column)
+    return 1 < len(levels) <= len(column.codes) / _RECURRING and not is_a_measurement
 
 
 def in_time(column: Column, recipe: Recipe) -> Ints:
     """For each row, the place of its period, by the best order to hand."""
+    if len(column.values) > MAX_PERIODS:
+        column = without_clock(column)
+        days = min((days_of(column, first) for first in (True, False)), key=lambda days: np.isnan(days).sum())
+        return pd.factorize(days, sort=True)[0]
     codes, labels = column.levels
     keys: list | None = None
     given = {folded(label): k for k, label in enumerate(recipe.period_order or ())}

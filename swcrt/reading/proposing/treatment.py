@@ -1,22 +1,24 @@
 """What the treatment column's levels mean, when each cluster starts, and whether to analyse as randomised."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
+from swcrt.core.labels import natural_key
+from swcrt.core.trial import MAX_CLUSTERS
 from swcrt.core.wording import listed, quoted
+from swcrt.reading.building.keys import key_column
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.starts import arms_of, departures, misfits, planned_starts
-from swcrt.reading.formats.headers import suggestion
+from swcrt.reading.formats.table import Table
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import read_rollout
-from swcrt.reading.proposing.starts import as_steps, place_starts
+from swcrt.reading.proposing.starts import place_starts
 from swcrt.reading.proposing.structure import arms_in, misfit
-from swcrt.reading.recipe import NEVER, Answers, ask
+from swcrt.reading.questions import Answers, ask, remark
+from swcrt.reading.recipe import NEVER
 from swcrt.reading.values.answers import answers_of, familiar, odd_levels, transitions_of
-from swcrt.reading.values.periods import natural_key
 
-_DEPARTURES = 0.2  # a larger share of rows on the other arm is more likely a slip in the starts
+_DEPARTURES = 0.2  # A larger share of rows on the other arm is more likely a slip in the starts.
+_MOST_VALUES = 200  # In a column of treatment, or for one cluster's start, however they are spelled.
 
 
 def settle_arms(draft: Draft, rows: Rows) -> None:
@@ -24,86 +26,85 @@ def settle_arms(draft: Draft, rows: Rows) -> None:
         return
     whole, recipe = rows.column("treated"), draft.recipe
     column = whole.take(~rows.is_total)
-    if len(column.values) > 200:
+    if len(column.values) > _MOST_VALUES:
         raise ask(
-            f"Column '{column.name}' has too many different values to be the treatment. Choose another (treated)."
+            f"Column '{column.name}' has too many different values to be the treatment. Choose another (treated).",
+            "treated",
         )
     between = transitions_of(column) if recipe.transition_values is None else list(recipe.transition_values)
     treated = recipe.treated_values or answers_of(column, "treated", between)
     is_a_mark = len(column.levels[1]) == 1 and bool(column.blank.any()) and not recipe.treated_values
     has_starts = draft.has("start") or recipe.has_rollout
-    if (
-        treated is None
-        and recipe.has_rollout
-        and draft.was_guessed("treated")
-        and suggestion(column.name, "treated") < 3
-    ):
-        return draft.settle(treated=False)
+    # In a stepped wedge, the treatment is the later of two levels, whatever they are called.
+    later = _in_turn(rows, column.levels[1])[1:]
+    arms = np.where(whole.blank, -1, whole.matches(later))
+    makes_a_wedge = len(later) == 1 and misfit(rows.cluster, rows.period, arms, crossing=0.5) == 0
+    if treated is None and draft.given.treated and makes_a_wedge:
+        treated = later
+        text = f"In column '{column.name}', '{later[0]}' comes later, and was read as treated (treated_values)."
+        draft.notes.append(remark(text, "treated_values"))
     if treated is None or (is_a_mark and not has_starts):
         odd = odd_levels(column, "treated")
         where = f" ({quoted(odd)} in {rows.name_rows(whole.matches(odd))})" if odd else ""
         raise ask(
-            f"Column '{column.name}' holds {quoted(column.levels[1])}{where}{' and blanks' * is_a_mark}. Say which of "
-            "these mean treated (treated_values)"
-            + (
-                ", so that a blank is control."
-                if is_a_mark
-                else " or transition (transition_values), or correct any that are mistyped."
-            ),
-            _likely_arms(rows),
+            f"Column '{column.name}' holds {quoted(column.levels[1])}{where}. Say which of these mean treated "
+            "(treated_values) or transition (transition_values), or correct any that are mistyped.",
+            *("treated_values", "transition_values"),
+            answers=_likely_arms(rows),
         )
-    if not recipe.treated_values and not has_starts:
-        _ask_about_the_reverse(rows, list(treated))
+    if makes_a_wedge and treated != later and not recipe.treated_values and not has_starts:
+        raise ask(
+            f"Treatment returns to control in every cluster that changes: in column '{column.name}', {quoted(treated)} "
+            f"always comes before {quoted(later)}. Say which means treated (treated_values), or check the order of "
+            f"periods (period_order): {listed(rows.periods, most=12)}.",
+            *("treated_values", "period_order"),
+            answers={
+                f"{quoted(later)} is treated": {"treated_values": later},
+                "The periods run the other way": {"period_order": rows.periods[::-1]},
+            },
+        )
     draft.settle(treated_values=treated, transition_values=between or recipe.transition_values)
-    rest = whole.take(rows.placed & ~whole.matches([*treated, *between])).levels[1]
+    rest = _in_turn(rows, whole.take(rows.placed & ~whole.matches([*treated, *between])).levels[1])
     if len(rest) > 1 and recipe.treated_values:
-        later = _in_turn(rows, rest)[1:]
         draft.doubt(
             f"in column '{column.name}', {quoted(rest)} all count as control. If one is a transition, say so "
             "(transition_values).",
-            {f"{quoted(later)} is a transition": {"transition_values": [*between, *later]}},
+            "transition_values",
+            answers={f"{quoted(rest[1:])} is a transition": {"transition_values": [*between, *rest[1:]]}},
             transition_values=between,
-        )
-
-
-def _ask_about_the_reverse(rows: Rows, treated: list[str]) -> None:
-    column = rows.column("treated")
-    arms = np.where(column.blank, -1, column.matches(treated))
-    if len(column.levels[1]) == 2 and misfit(rows.cluster, rows.period, np.where(arms < 0, -1, 1 - arms), 0.5) == 0:
-        other = [level for level in column.levels[1] if level not in treated]
-        raise ask(
-            f"Treatment returns to control in every cluster that changes: in column '{column.name}', {quoted(treated)} "
-            f"always comes before {quoted(other)}. Say which means treated (treated_values), or check the order of "
-            f"periods (period_order): {listed(rows.periods, most=12)}.",
-            {
-                f"{quoted(other)} is treated": {"treated_values": other},
-                "The periods run the other way": {"period_order": rows.periods[::-1]},
-            },
         )
 
 
 def _in_turn(rows: Rows, levels: list[str]) -> list[str]:
     """By when in the trial each is seen."""
-    return sorted(levels, key=lambda level: rows.period[rows.column("treated").matches([level])].mean())
+    column = rows.column("treated")
+    return sorted(levels, key=lambda level: np.average(rows.period, weights=column.matches([level])))
 
 
 def _likely_arms(rows: Rows) -> Answers:
+    """All but control is treated; or the last level is, with those that come before it as a transition."""
     column = rows.column("treated")
     yes, no, _ = familiar(column, "treated")
-    if len(column.levels[1]) == 1:
-        return {f"{quoted(column.levels[1])} is treated": {"treated_values": column.levels[1]}}
-    later = _in_turn(rows, [level for level in column.levels[1] if level not in no])[not no :]
-    later.sort(key=yes.__contains__)  # a level that is known to mean treated is no transition
+    levels = _in_turn(rows, column.levels[1])
+    later = [level for level in levels if level not in (no or levels[:1])] or levels
     every = sorted(later, key=natural_key)
-    answers: dict[str, dict[str, list[str]]] = {f"{quoted(every)} is treated": {"treated_values": every}}
-    between = [level for level in later[:-1] if level not in yes]
-    if yes and between and _in_turn(rows, [*between, *yes])[0] in yes:
-        between = []  # they follow the treatment, as its later phases do
-    if between and (treated := [level for level in later if level not in between]):
-        words = f"{quoted(treated)} is treated, and {quoted(between)} a transition"
-        transition = {words: {"treated_values": treated, "transition_values": between}}
-        answers = transition | answers if yes and no else answers | transition
-    return answers
+    answers = {f"{quoted(every)} is treated": {"treated_values": every}}
+    first = next((place for place, level in enumerate(later) if level in yes), len(later) - 1)
+    if first == 0:
+        return answers
+    said = f"{quoted(later[first:])} is treated, and {quoted(later[:first])} a transition"
+    transition = {said: {"treated_values": later[first:], "transition_values": later[:first]}}
+    return transition | answers if yes and no else answers | transition
+
+
+def starts_as_written(draft: Draft, table: Table) -> list[str]:
+    """Where the dates are to be cut at them."""
+    recipe, meanings = draft.recipe, draft.recipe.start_values or {}
+    written = table[recipe.start].few_levels(MAX_CLUSTERS) if recipe.start else []
+    if recipe.has_rollout:
+        clusters = key_column(table, recipe, "cluster").levels[1]
+        written = list(read_rollout(draft.scratch(), recipe.rollout, table, clusters, []).values())
+    return [*(label for label in written if label not in meanings), *meanings.values()]
 
 
 def settle_starts(draft: Draft, rows: Rows) -> None:
@@ -114,7 +115,6 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
         draft.settle(rollout=written)
         meanings = place_starts(draft, rows, list(dict.fromkeys(filter(None, written.values()))), "the roll-out")
         draft.settle(rollout={cluster: meanings.get(start, "") for cluster, start in written.items()})
-        _doubt_starts_at_the_outset(draft, rows, meanings, "the roll-out")
         return draft.settle(start_values=None if draft.recipe.start_values is None else {})
     if (
         recipe.as_randomised
@@ -124,37 +124,19 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
         and not recipe.start_values
     ):
         return _settle_sequences(draft, rows)
-    role = "start" if draft.has("start") else "sequence" if recipe.start_values or not draft.has("treated") else None
-    if role in recipe.named:
-        column = rows.column(str(role)).take(rows.placed)
-        if len(column.values) > 20 * len(rows.clusters) or len(column.levels[1]) > 2 * len(rows.clusters):
+    role = "start" if draft.has("start") else "sequence"
+    if draft.has("start") or (draft.has("sequence") and (recipe.start_values or not draft.has("treated"))):
+        column = rows.column(role).take(rows.placed)
+        if len(column.values) > _MOST_VALUES * len(rows.clusters) or len(column.levels[1]) > 2 * len(rows.clusters):
             raise ask(
-                f"Column '{column.name}' varies within clusters, so it is not their start. Choose another ({role})."
+                f"Column '{column.name}' varies within clusters, so it is not their start. Choose another ({role}).",
+                role,
             )
         meanings = place_starts(draft, rows, column.levels[1], f"column '{column.name}'")
-        _doubt_starts_at_the_outset(draft, rows, meanings, f"'{column.name}'")
         if needed := {label: period for label, period in meanings.items() if label != period or role == "sequence"}:
             draft.settle(start_values=needed)
         elif draft.recipe.start_values:
             draft.settle(start_values={})
-
-
-def _doubt_starts_at_the_outset(draft: Draft, rows: Rows, meanings: Mapping[str, str], source: str) -> None:
-    """A start column of step numbers, or with 0 for never, looks like this."""
-    first = [label for label, period in meanings.items() if period == rows.periods[0] and label.isdecimal()]
-    if draft.has("treated") or not first or int(first[0]) > 1:
-        return
-    if isinstance(rollout := draft.recipe.rollout, Mapping):
-        clusters = np.array([rollout[cluster] == rows.periods[0] for cluster in rows.clusters])
-    else:
-        found = rows.column("start" if draft.has("start") else "sequence").matches(first)
-        clusters = np.isin(np.arange(len(rows.clusters)), rows.cluster[found])
-    draft.doubt(
-        f"Cluster {rows.name_clusters(clusters)} is treated from the first period, {rows.periods[0]}. If {source} "
-        "gives numbers of steps, or a code for never, say what each value means (start_values).",
-        as_steps(list(meanings), rows.periods),
-        start_values={},
-    )
 
 
 def _settle_sequences(draft: Draft, rows: Rows) -> None:
@@ -174,7 +156,7 @@ def _settle_sequences(draft: Draft, rows: Rows) -> None:
     if late:
         said = listed((f"'{label}' in {period}" for label, period in meanings.items()), most=12)
         text = f"the sequences were taken to start {said}. If the protocol says otherwise, say when (start_values)."
-        draft.doubt(text, start_values=meanings)
+        draft.doubt(text, "start_values", start_values=meanings)
 
 
 def follow_the_given_design(draft: Draft, rows: Rows) -> None:

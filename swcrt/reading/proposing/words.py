@@ -2,7 +2,7 @@
 
 import re
 
-from swcrt.reading.formats.headers import NAMES, TIME_UNITS, simplified, suggestion, words
+from swcrt.reading.formats.headers import HINTED, NAMES, TIME_UNITS, simplified, suggestion, words
 
 MEANS = {"mean", "average", "avg"}
 PERCENTAGES = {"percent", "percentage", "pct"}
@@ -15,8 +15,9 @@ _PARTS = words(
     "non not without alive survived negative negatives positive failures missing lost events cases deaths died"
 )
 _IDENTIFIER = r"(.* )?(p?id|identifier|mrn)|(patient|person|subject|participant|record)( ?(id|no|number))?"
-_OTHER_TIMES = words("los stay since wait waiting delay gestation gestational")
-_TRAITS = words("age sex gender male female baseline")
+_OTHER_TIMES = words("los stay length since wait waiting delay gestation gestational")
+_FOLLOW_UP = words("followup follow fu futime survtime survival py obd beddays")
+_TRAITS = words("age sex gender male female baseline ethnic ethnicity race birth dob")
 
 
 def mentions(header: str, wanted: set[str] | tuple[str, ...]) -> bool:
@@ -40,13 +41,16 @@ def names_a_part(header: str) -> bool:
 
 def may_count_only_some(header: str) -> bool:
     """n_survived and 'patients alive' count people, but need not be all of them."""
-    is_unclear = suggestion(header, "n") == 1 and not counts_people(header)
+    is_unclear = suggestion(header, "n") == HINTED and not counts_people(header)
     return is_unclear and (set(words(header)) & NAMES["n"] == {"n"} or names_a_part(header))
 
 
 def names_time_at_risk(header: str) -> bool:
+    """'Bed days' does, and 'seen within 48 hours' does not."""
     return bool(suggestion(header, "exposure")) or (
-        mentions(header, (*TIME_UNITS, "followup")) and not mentions(header, (*_TRAITS, *_OTHER_TIMES))
+        mentions(header, (*TIME_UNITS, *_FOLLOW_UP))
+        and not mentions(header, (*_TRAITS, *_OTHER_TIMES))
+        and not re.search(r"\d", header)
     )
 
 
@@ -55,19 +59,18 @@ def names_strata(header: str) -> bool:
     return suggestion(header, "stratum") > 0 and set(words(header)) <= {*NAMES["stratum"], *_OF_STRATA}
 
 
+def names_steps(header: str) -> bool:
+    return mentions(header, ("step", "wave", "sequence", "seq", "group", "cohort", "batch", "order"))
+
+
 def names_an_identifier(header: str) -> bool:
     return re.fullmatch(_IDENTIFIER, " ".join(words(header))) is not None
 
 
 def is_age_or_sex(header: str) -> bool:
     """And no more: 'unprotected sex' may be an outcome."""
-    return mentions(header, ("age", "sex", "gender")) and set(words(header)) <= {
-        "age",
-        "sex",
-        "gender",
-        "in",
-        *TIME_UNITS,
-    }
+    traits = ("age", "sex", "gender")
+    return mentions(header, traits) and set(words(header)) <= {*traits, "in", *TIME_UNITS}
 
 
 def is_trait(header: str) -> bool:

@@ -14,13 +14,19 @@ _WORDS = {
         _YES | {"treated", "treatment", "intervention", "exposed", "on", "active", "experimental"},
         _NO | {"control", "untreated", "unexposed", "off", "usualcare", "standardcare", "standardofcare"},
     ),
-    "event": (_YES | {"event"}, _NO | {"noevent"}),
+    "event": (
+        _YES | {"event", "dead", "died", "deceased", "positive", "checked"},
+        _NO | {"noevent", "alive", "survived", "negative", "unchecked"},
+    ),
 }
+RARE = 0.15  # Slips and codes for missing are in less than this share of the rows.
 _TRANSITION = {"transition", "washout", "washin"}
 
 
 def _word(level: str) -> str:
-    return level[0] if re.fullmatch(r"[01][.,]0+", level) else simplified(level) if level[0].isalpha() else level
+    if re.fullmatch(r"[01][.,]0+", level):
+        return level[0]
+    return simplified(level) if level[0].isalpha() else level
 
 
 def transitions_of(column: Column) -> list[str]:
@@ -51,4 +57,4 @@ def familiar(column: Column, meaning: str) -> tuple[list[str], list[str], list[s
 def odd_levels(column: Column, meaning: str) -> list[str]:
     """The rare, unfamiliar levels of a column that has a familiar yes and no too: likely slips."""
     yes, no, odd = familiar(column, meaning)
-    return odd if yes and no and column.matches(odd).mean() < 0.15 else []
+    return odd if yes and no and column.matches(odd).mean() < RARE else []

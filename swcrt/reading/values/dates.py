@@ -25,6 +25,7 @@ _QUARTERS = (
 _WEEKS = (rf"{_YEAR} (w|wk|week) (?P<k>\d\d?)", rf"(w|wk|week) (?P<k>\d\d?) {_YEAR}")
 _CLOCK = r"[T ]\d{1,2}:\d\d.*"
 _SERIALS, _SERIAL_ZERO = (20_000, 70_000), date(1899, 12, 30).toordinal()  # a spreadsheet's days, 1954 to 2091
+_FIRST_SHORT_YEAR = 70  # A year of two digits is taken to be from 1970 to 2069.
 _UNIX_ZERO = date(1970, 1, 1).toordinal()
 
 
@@ -52,7 +53,9 @@ def span_of(label: str, day_first: bool) -> Span | None:
 
 
 def _year(text: str) -> int:
-    return int(text) + (0 if len(text) > 2 else 2000 if int(text) < 70 else 1900)
+    if len(text) > 2:
+        return int(text)
+    return int(text) + (2000 if int(text) < _FIRST_SHORT_YEAR else 1900)
 
 
 def _first_match(patterns: Sequence[str], parts: list[str]) -> re.Match[str] | None:

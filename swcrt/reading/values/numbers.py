@@ -21,6 +21,7 @@ MEAN_AND_SD = re.compile(r"(.*\d)\s*(?:\(|±|\+/-)\s*([\d.,]+)\s*\)?")  # 12.5 (
 COUNT_AND_SHARE = re.compile(r"(.*\d)\s*\(\s*([\d.,]+\s*%)\s*\)")  # 12 (30%)
 COUNTS = ("events", "n", "non_events", "frequency")
 _CHUNK = 100_000
+_CONTROLS = "".join(map(chr, range(ord(" "))))  # A stray one beside a number does not change it.
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -69,7 +70,7 @@ def read_numbers(column: Column, decimal: str, missing: Sequence[str] = ()) -> N
     others = np.flatnonzero(np.isnan(values))
     for k, value in zip(others.tolist(), column.values.take(others).tolist(), strict=True):
         if isinstance(value, str):
-            text, label = tidied(value), as_label(value)
+            text, label = tidied(value.strip(_CONTROLS)), as_label(value)
             if not codes or not codes & {comparable(label), column.stored_as.get(label)}:
                 values[k], percent[k] = _number(text, decimal), text.endswith("%")
         elif not pd.isna(value):
@@ -97,10 +98,11 @@ def _plain_numbers(values: pd.Series, decimal: str) -> Floats:
 
 def part_of(column: Column, pair: re.Pattern[str], part: int) -> Column:
     """The first (0) or second (1) number of cells that hold two. A cell that does not has only a first."""
-    found = map(pair.fullmatch, column.labels)
-    return column.with_values(
-        [both[part + 1] if both else "" if part else label for label, both in zip(column.labels, found, strict=True)]
-    )
+    values = []
+    for label in column.labels:
+        both = pair.fullmatch(label)
+        values.append(both[part + 1] if both else (label, "")[part])
+    return column.with_values(values)
 
 
 def read_typed_number(text: str, role: str) -> float:

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from swcrt.core.wording import quoted
 from swcrt.reading.formats.headers import NAMES
-from swcrt.reading.recipe import OPTIONS, ask
+from swcrt.reading.questions import ask
+from swcrt.reading.recipe import OPTIONS
 from swcrt.reading.values.dates import MONTHS, parts_of, span_of
 
 Key = tuple[float, ...]
@@ -50,12 +51,6 @@ def end_of_trial(label: str) -> float | None:
 def is_about_time(word: str) -> bool:
     plain = word.removesuffix("s") in NAMES["period"] or re.fullmatch(_PERIOD_WORDS, word) is not None
     return plain or word in MONTHS or word in _COUNTING or end_of_trial(word) is not None
-
-
-def natural_key(label: str) -> tuple[tuple[int, float, str], ...]:
-    """Sorts any names with 2 before 10."""
-    parts = ((0, float(part), "") if part.isdecimal() else (1, 0.0, part) for part in parts_of(label))
-    return (*parts, (-1, 0.0, label))
 
 
 def ranks(keys: Sequence[Key]) -> list[int]:
@@ -193,12 +188,14 @@ def _dates(labels: Sequence[str], day_first: bool | None) -> list[Key] | None:
         raise ask(
             f"Periods like {quoted(labels[1:4])} could be day/month or month/day, and their order depends on "
             "which. Say whether the day comes first (day_first).",
-            DAY_ORDERS,
+            "day_first",
+            answers=DAY_ORDERS,
         )
     if not readings and all(re.fullmatch(r"\d\d?[/.-]\d\d?[/.-]\d{2,4}", label) for label in labels):
         raise ask(
             f"The periods {quoted(labels)} are not all real dates written in one day/month order. "
-            "Correct them, or change whether the day comes first (day_first)."
+            "Correct them, or change whether the day comes first (day_first).",
+            "day_first",
         )
     return readings[0] if readings else None
 

@@ -1,0 +1,434 @@
+"""The first three questions: which columns hold the cluster, the period, and the treatment or start.
+
+The evidence is in the values. The right cluster, period and treatment make a wedge together, and the right cluster has
+one start. Among the columns that do, a header only says which comes first.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from swcrt.core.errors import DataError
+from swcrt.core.notes import Note
+from swcrt.core.trial import MAX_PERIODS
+from swcrt.reading.building.keys import joined
+from swcrt.reading.building.shape import arrange
+from swcrt.reading.formats.headers import HINTED, NAMED, STANDARD, suggestion
+from swcrt.reading.formats.table import Column, comparable
+from swcrt.reading.proposing import structure, words
+from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.rollout import names_in_rollout, rollout_sheets
+from swcrt.reading.questions import QUESTIONS, ask, bookkeeping, problem
+from swcrt.reading.recipe import ROLES, Labels
+from swcrt.reading.values.answers import answers_of, familiar
+from swcrt.reading.values.columns import (
+    are_years,
+    combined,
+    comes_in_blocks,
+    correlations,
+    determines,
+    disagreement,
+    distinct,
+    filled,
+    holds_dates,
+    is_yes_no,
+    numbers_in,
+)
+from swcrt.reading.values.dates import without_clock
+
+DESIGN = ("cluster", "period", "treated")
+_MOST_ARMS = 5
+_MOST_OFFERED = 6
+_A_WEDGE = 0.06  # With more than this share of rows off the nearest wedge, columns do not make one.
+_AS_GOOD = 0.03  # A wedge with no more than this share of further rows off it is as good as the best.
+_CROSSING = 0.25  # So many of the clusters must cross over, for columns to be taken for a wedge.
+_RISING = 0.1  # The least correlation with time that a treatment has.
+_MIXED_CELLS = 0.2  # A column that disagrees more than this within cells is about people, and not about their arm.
+_RESTARTS = 1.5  # Names start again within another column if joining the two gives this many times as many.
+_MANY_NAMES = 6  # Fewer different words than this are more likely a trait of people than the names of clusters.
+
+Design = tuple[Labels, Labels, Labels]  # The columns of the cluster, the period and the treatment.
+
+
+def propose_design(draft: Draft) -> None:
+    recipe = draft.recipe
+    if recipe.has_rollout and recipe.start:
+        raise ask("Give the starts as a column (start) or as a table (rollout), not as both.", "start", "rollout")
+    for role in filter(draft.is_open, ("stratum", "sequence")):
+        draft.offer(role, by_header(draft, role, NAMED))
+    wedge = _best_wedge(draft)
+    for role in filter(draft.is_open, ("cluster", "period")):
+        _choose(draft, role, *candidates(draft, role, wedge))
+    _fill_down(draft)
+    _propose_starts(draft, wedge)
+    if draft.is_open("stratum") and not draft.has("stratum"):
+        draft.offer("stratum", [name for name in cluster_columns(draft) if words.names_strata(name)])
+
+
+def by_header(draft: Draft, role: str, least: int = HINTED) -> list[str]:
+    """The unused columns whose headers suggest a role. Its standard header leaves no room for another."""
+    hints = {name: suggestion(name, role) for name in draft.unused}
+    if STANDARD in hints.values():
+        least = STANDARD
+    return [name for name, hint in hints.items() if hint >= least]
+
+
+def cluster_columns(draft: Draft) -> list[str]:
+    """The unused columns that have one value for each cluster, and not the same for all."""
+    if (cluster := draft.groups("cluster")) is None:
+        return []
+    columns = map(draft.view.__getitem__, draft.unused)
+    return [each.name for each in columns if distinct(each.groups + 1) > 1 and determines(cluster, each.groups)]
+
+
+def _could_be(draft: Draft, role: str, column: Column) -> bool:
+    """Judged by this one column's values."""
+    if role == "treated":
+        is_a_mark = len(column.few_levels(1)) == 1 and bool(column.blank.any())
+        return is_a_mark or len(column.few_levels(_MOST_ARMS)) > 1
+    if holds_dates(column):
+        return role == "period" and structure.could_date_the_rows(column)
+    if role == "cluster":
+        return structure.could_be_a_key(column) and not is_yes_no(column)
+    if draft.recipe.group_dates:
+        return bool(suggestion(column.name, role))  # It may count days as a spreadsheet does.
+    is_unlikely = is_yes_no(column) and suggestion(column.name, role) < NAMED
+    return structure.could_be_a_key(column, MAX_PERIODS) and not is_unlikely and not _names_the_arms(column)
+
+
+def _names_the_arms(column: Column) -> bool:
+    """As a 'period' of Control, Buffer and Intervention does."""
+    if not column.few_levels(_MOST_ARMS):
+        return False
+    yes, no, _ = familiar(column, "treated")
+    return all(any(len(level) > len("yes") for level in levels) for levels in (yes, no))
+
+
+def _pool(draft: Draft, role: str) -> list[Labels]:
+    """The columns, and pairs of columns, that are worth trying in a role."""
+    if not draft.is_open(role):
+        return [names] if (names := draft.recipe.columns_of(role)) else []
+    view = draft.view
+    names = [name for name in draft.unused if _could_be(draft, role, view[name])]
+    if role != "treated" or draft.recipe.as_randomised:
+        standard = [name for name in by_header(draft, role, STANDARD) if role != "period" or name in names]
+        # A 'period' with two levels may be the before and after of a wedge over some other column.
+        if standard and (role != "period" or len(view[standard[0]].few_levels(2)) != 2):
+            names = standard
+    if role == "cluster" and any(suggestion(name, role) >= NAMED for name in names):
+        # The people of a cohort make a wedge too.
+        names = [name for name in names if suggestion(name, role) or not words.names_an_identifier(name)]
+    pool: list[Labels] = [(name,) for name in names]
+    if role == "period":
+        years = [name for name in draft.unused if are_years(view[name])]
+        inner = [name for name in names if name not in years and suggestion(name, role) and not holds_dates(view[name])]
+        pool += [
+            (year, name)
+            for year, name in product(years, inner)
+            if words.mentions(name, ("month", "quarter", "week")) or restarts(view[year], view[name])
+        ]
+    return pool
+
+
+def restarts(outer: Column, inner: Column) -> bool:
+    """Whether the names in one column start again within another, as ward 1 does in each hospital."""
+    return distinct(outer.groups, inner.groups) >= _RESTARTS * max(distinct(outer.groups), distinct(inner.groups))
+
+
+def _joins(draft: Draft, clusters: list[Labels], least: int = 0) -> list[Labels]:
+    """Pairs of columns that name the clusters together. The header of each must hint at that at least so strongly."""
+    view = draft.view
+    names = [
+        name
+        for name in draft.unused
+        if suggestion(name, "cluster") >= least and _could_be(draft, "cluster", view[name])
+    ]
+    return [
+        (outer, inner)
+        for outer, (inner,) in product(names, clusters)
+        if suggestion(inner, "cluster") >= max(least, HINTED)
+        and not structure.is_a_quantity(view[outer])
+        and restarts(view[outer], view[inner])
+    ]
+
+
+def _wedges(draft: Draft, clusters: list[Labels], periods: list[Labels], arms: list[Labels]) -> dict[Design, float]:
+    """Each way of taking one of each that makes a wedge, with the share of rows that are off it."""
+    view, found = draft.view, {}
+    groups = {names: joined(view, names).groups for names in clusters}
+    codes = np.array([view[name].groups for (name,) in arms], dtype=np.float32)
+    for period in periods if arms else ():
+        time = structure.in_time(joined(view, period), draft.recipe)
+        # This spares trying every cluster with each of the many columns that have nothing to do with time.
+        for place in np.flatnonzero(np.abs(correlations(codes, time)) > _RISING):
+            treated = arms[place]
+            on_arm = structure.arms_in(view[treated[0]], time, draft.recipe)
+            for cluster in clusters:
+                if len({*cluster, *period, *treated}) == len(cluster) + len(period) + 1:
+                    found[cluster, period, treated] = structure.misfit(groups[cluster], time, on_arm, _CROSSING)
+    best = min(found.values(), default=0)
+    # More is forgiven where the headers say that these are the cluster and the treatment.
+    return {
+        (cluster, period, treated): share
+        for (cluster, period, treated), share in found.items()
+        if share <= (_A_WEDGE if suggestion(treated[0], "treated") or draft.given.treated else _AS_GOOD)
+        and (share <= best + _AS_GOOD or suggestion(cluster[-1], "cluster") >= NAMED)
+    }
+
+
+def _best_wedge(draft: Draft) -> Design | None:
+    """Of those that the values allow, the one that the headers say most for."""
+    if not any(map(draft.is_open, DESIGN)):
+        return None
+    clusters, periods, arms = (_pool(draft, role) for role in DESIGN)
+    arms = [names for names in arms if _could_be(draft, "treated", draft.view[names[0]])]
+    found = _wedges(draft, clusters, periods, arms)
+    if not found and draft.is_open("cluster"):
+        found = _wedges(draft, _joins(draft, clusters), periods, arms)
+
+    def merit(design: Design) -> tuple[float, ...]:
+        ranks = [_rank(draft, role, names) for role, names in zip(DESIGN, design, strict=True)]
+        return sum(ranks), -found[design]
+
+    return max(found, key=merit, default=None)
+
+
+def _rank(draft: Draft, role: str, names: Labels) -> float:
+    """What a header says for a column. Any hint counts alike, short of the standard header."""
+    name = names[-1]
+    if hint := suggestion(name, role):
+        return STANDARD if hint == STANDARD and len(names) == 1 else HINTED
+    if role == "treated" and answers_of(draft.view[name], role) is not None:
+        return HINTED / 2
+    return -max(
+        suggestion(name, other) >= NAMED for other in (*DESIGN, "start", "events", "n", "outcome")
+    ) - words.names_an_identifier(name)
+
+
+def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labels], bool]:
+    """Those that could fill a role beside the rest of `wedge`, likeliest first, and whether values bear them out."""
+    pool, view = _pool(draft, role), draft.view
+    if role == "cluster":
+        pool += _joins(draft, pool, NAMED)
+    found: list[Labels] = []
+    if wedge is not None:
+        pools = {each: [names] for each, names in zip(DESIGN, wedge, strict=True)}
+        pools[role] = list(dict.fromkeys([*pool, *pools[role]]))
+        found = [design[DESIGN.index(role)] for design in _wedges(draft, *pools.values())]
+    elif role == "cluster":
+        found = _with_one_start(draft, pool)
+    is_borne_out = bool(found)
+    if not found:
+        found = [names for names in pool if _is_plausible(draft, role, names)]
+    if role == "period":
+        found = _without_needless_dates(draft, found, is_borne_out)
+
+    def order(names: Labels) -> tuple[float, ...]:
+        column = joined(view, names)
+        is_telling = holds_dates(column) or len(names) > 1 if role == "period" else "name" in column.name.lower()
+        # The larger of two units comes first, since to take the smaller by mistake gives false positives.
+        size = distinct(column.groups) if role == "cluster" else 0
+        return -_rank(draft, role, names), size, -is_telling, -suggestion(names[-1], role)
+
+    # A name and a code for the same thing are no rivals, and the more telling stands for both.
+    kept: dict[bytes, Labels] = {}
+    for names in sorted(found, key=order):
+        groups = joined(view, names).groups
+        if role == "treated" and wedge is not None:
+            groups = structure.arms_in(
+                view[names[0]], structure.in_time(joined(view, wedge[1]), draft.recipe), draft.recipe
+            )
+        kept.setdefault(pd.factorize(groups)[0].tobytes(), names)
+    return list(kept.values()), is_borne_out
+
+
+def _with_one_start(draft: Draft, pool: list[Labels]) -> list[Labels]:
+    """The clusters that the start column, the sequence or the roll-out's names are constant within."""
+    view, recipe = draft.view, draft.recipe
+    plans = [*recipe.columns_of("start"), *recipe.columns_of("sequence")]
+    if draft.is_open("start") and not recipe.has_rollout:
+        plans += by_header(draft, "start")
+    with suppress(DataError):  # A roll-out that cannot be opened is reported when it is read.
+        for names in names_in_rollout(draft):
+            plans += [name for name in view.names if structure.are_the_same_names(view[name], names)]
+    return [
+        names
+        for names, plan in product(pool, plans)
+        if (plan not in names or not suggestion(plan, "start"))
+        and distinct(view[plan].groups) > 1
+        and filled(cluster := joined(view, names).groups) >= 2 * distinct(cluster)
+        and disagreement(cluster, view[plan].groups) <= _AS_GOOD
+    ]
+
+
+def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
+    """For when no wedge bears a column out, as while the starts are yet to be given."""
+    column, hint = joined(draft.view, names), suggestion(names[-1], role)
+    cluster = draft.groups("cluster")
+    if hint == STANDARD:
+        return len(names) == 1
+    if role == "cluster":
+        if structure.is_a_quantity(column):
+            return hint >= NAMED
+        is_named = numbers_in(column) is None and distinct(column.groups) >= _MANY_NAMES
+        return bool(hint) or is_named or comes_in_blocks(column)
+    if cluster is not None and determines(cluster, column.groups + 1):
+        return False
+    if role == "period":
+        is_a_measure = structure.is_a_quantity(column) or words.is_trait(column.name)
+        is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
+        return not is_an_arm and (hint >= NAMED or holds_dates(column) or (bool(hint) and not is_a_measure))
+    if cluster is None or not draft.has("period") or not (hint or is_yes_no(column)):
+        return bool(hint)
+    period = joined(draft.view, draft.recipe.columns_of("period") or draft.rivals["period"][0])
+    if structure.holds_days(period):
+        time = structure.in_time(period, draft.recipe)
+        return bool(abs(correlations(column.groups[None].astype(float), time)[0]) > 3 * _RISING)
+    cells = combined(cluster, period.groups)
+    # With a row for each cell, any column at all agrees within cells.
+    is_telling = bool(hint) or filled(cells) > 2 * distinct(cells) or len(draft.unused) <= _MOST_ARMS
+    is_a_measure = not hint and any(suggestion(column.name, each) for each in ("outcome", "events"))
+    return is_telling and not is_a_measure and disagreement(cells, column.groups) < _MIXED_CELLS
+
+
+def _without_needless_dates(draft: Draft, found: list[Labels], is_borne_out: bool) -> list[Labels]:
+    """People's own dates add nothing to a column of periods that makes a wedge, or that the starts are given in."""
+    view = draft.view
+    starts = {
+        label
+        for name in draft.recipe.columns_of("start") or by_header(draft, "start")
+        for label in view[name].few_levels(MAX_PERIODS)
+    }
+    days = [names for names in found if structure.holds_days(joined(view, names))]
+    for names in (names for names in found if names not in days and suggestion(names[-1], "period")):
+        if not draft.recipe.group_dates and (is_borne_out or len(starts & set(joined(view, names).levels[1])) > 1):
+            return [names for names in found if names not in days]
+    return found
+
+
+def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) -> None:
+    """A role is filled in where one candidate stands out, and is otherwise left for the user."""
+    origin = draft.view.sheets
+    if not found and role != "treated":
+        # The reading then fails with its true cause, such as that there are too many clusters.
+        found = [(name,) for name in by_header(draft, role, NAMED) if not _names_the_arms(draft.view[name])]
+        if not found and origin is not None and origin.name in draft.unused:
+            found, is_borne_out = [(origin.name,)], True
+    if not found:
+        return
+    best = _rank(draft, role, found[0])
+    first = [names for names in found if _rank(draft, role, names) == best]
+    is_clear = is_borne_out or best > 0 or holds_dates(joined(draft.view, first[0]))
+    if len(first) == 1 and is_clear and not (role == "cluster" and len(first[0]) > 1):
+        draft.settle(**{role: first[0]})
+    else:
+        draft.rivals[role] = found
+
+
+def _fill_down(draft: Draft) -> None:
+    """Where each cluster or period is named once, at the head of its rows."""
+    for role, other in (("cluster", "period"), ("period", "cluster")):
+        names, beside = draft.recipe.columns_of(role), draft.groups(other)
+        if len(names) == 1 and beside is not None and draft.is_open("fill_down") and draft.sheet.fetch is None:
+            groups = draft.view[names[0]].groups
+            is_sparse = groups[0] >= 0 and distinct(groups) == filled(groups) <= filled(beside) / 2
+            if is_sparse and not draft.recipe.period_columns:
+                draft.settle(fill_down=names)
+                draft.view = arrange(draft.sheet.sample, draft.recipe, is_sample=True).table
+
+
+def _propose_starts(draft: Draft, wedge: Design | None) -> None:
+    """A column of treatment, or else a column of starts, or else a roll-out sheet."""
+    recipe, of_clusters = draft.recipe, cluster_columns(draft)
+    starts = []
+    if draft.is_open("start") and not recipe.has_rollout:
+        # A column of starts with a slip in it is still taken, so that the slip is reported.
+        starts = [name for name in by_header(draft, "start") if name in of_clusters or _is_meant_as_start(draft, name)]
+        if meant := set(map(comparable, recipe.start_values or ())) if not starts and not draft.has("sequence") else ():
+            starts = [name for name in of_clusters if meant & set(map(comparable, draft.view[name].levels[1]))]
+    has_plan = bool(starts or recipe.start) or recipe.has_rollout
+    if draft.is_open("treated"):
+        found, is_borne_out = candidates(draft, "treated", wedge)
+        if has_plan:
+            found = [names for names in found if suggestion(names[0], "treated") and names[0] not in of_clusters]
+        if not is_borne_out and (has_plan or draft.has("sequence") or len(draft.sheets) > 1):
+            least = NAMED if has_plan else HINTED
+            found = [names for names in found if suggestion(names[0], "treated") >= least]
+        _choose(draft, "treated", found, is_borne_out)
+    if draft.has("treated") and not recipe.start_values:
+        starts = [name for name in starts if suggestion(name, "start") == STANDARD]
+    draft.offer("start", starts)
+    if not draft.has("treated", "start") and draft.is_open("rollout") and len(sheets := rollout_sheets(draft)) == 1:
+        draft.rollout_sheet = sheets[0]
+        draft.settle(rollout=sheets[0])
+        draft.notes.append(bookkeeping(f"The starts are from sheet '{sheets[0]}'."))
+
+
+def _is_meant_as_start(draft: Draft, name: str) -> bool:
+    """Unlike the 'start' of a form, which is when each interview began."""
+    cluster, column = draft.groups("cluster"), without_clock(draft.view[name])
+    if cluster is None:
+        return bool(column.few_levels(MAX_PERIODS))
+    return suggestion(name, "start") == STANDARD and distinct(cluster, column.groups) <= _RESTARTS * distinct(cluster)
+
+
+def starts_on_offer(draft: Draft) -> dict[str, dict[str, object]]:
+    """A column with a date or period for each cluster may be its start, and one that numbers steps its sequence."""
+    periods = draft.recipe.columns_of("period")
+    labels = set(joined(draft.view, periods).few_levels(MAX_PERIODS)) if periods else set()
+    offers: dict[str, dict[str, object]] = {}
+    for name in sorted(cluster_columns(draft), key=lambda name: -suggestion(name, "start")):
+        column = draft.view[name]
+        shared = {label for label in column.levels[1] if label in labels}
+        # Small numbers are among the periods whether they are periods or steps.
+        names_periods = any(len(label) > len("999") or not label.isdecimal() for label in shared)
+        if suggestion(name, "start") or holds_dates(column) or names_periods:
+            offers[f"'{name}' gives the starts"] = {"start": name}
+        elif words.names_steps(name) or (len(shared) >= len(column.levels[1]) - 1 and len(shared) > 2):
+            offers[f"'{name}' gives the starts"] = {"sequence": name}
+    return offers | {f"Sheet '{name}' gives the starts": {"rollout": name} for name in rollout_sheets(draft)}
+
+
+def which_of(draft: Draft, role: str, question: str = "", answers: Mapping | None = None) -> Note:
+    choices = {" with ".join(names): list(names) for names in draft.rivals[role][:_MOST_OFFERED]}
+    text = f"{question} The {ROLES[role]} could be column {' or '.join(map(repr, choices))}. Choose one ({role})."
+    return problem(text.strip(), role, answers=answers or {said: {role: names} for said, names in choices.items()})
+
+
+def ask_for_a_key(draft: Draft, role: str) -> Note | None:
+    if role in draft.rivals:
+        return which_of(draft, role, QUESTIONS[role])
+    if draft.has(role):
+        return None
+    text = f"{QUESTIONS[role]} Choose the column that holds the {role} ({role})."
+    period = draft.groups("period")
+    if role == "cluster" and period is not None and distinct(period) == filled(period):
+        text += " If each cluster is a column, transpose the table, so that each is a row."
+    return problem(text, role)
+
+
+def ask_for_the_starts(draft: Draft) -> Note | None:
+    for role in ("treated", "start"):
+        if role in draft.rivals:
+            return which_of(draft, role, QUESTIONS["start"])
+    if draft.has("treated", "start", "sequence") or draft.recipe.has_rollout:
+        return None
+    return problem(
+        f"{QUESTIONS['start']} Nothing says when each cluster starts. Choose a column of treatment (treated), a column "
+        "of starts (start), or a roll-out table (rollout).",
+        *("treated", "start", "rollout"),
+        answers=starts_on_offer(draft),
+    )
+
+
+def other_candidates(draft: Draft, role: str) -> list[Labels]:
+    """The unused columns that could fill a role that is settled, with the other roles as they stand."""
+    own = draft.recipe.columns_of(role)
+    cluster, period, treated = map(draft.recipe.columns_of, DESIGN)
+    reopened = draft.scratch()
+    reopened.settle(**{role: None})
+    found, _ = candidates(reopened, role, (cluster, period, treated) if cluster and period and treated else None)
+    return [names for names in found if names != own]
