@@ -1,7 +1,6 @@
 """`swcrt analyze`."""
 
 import argparse
-import io
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,13 @@ from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in, tell
 from swcrt.cli.outcomes import OUTCOME_FLAGS, add_outcomes, outcomes_in, subgroups_in
-from swcrt.cli.reading import add_reading, reading_in
+from swcrt.cli.reading import add_reading, read_file, reading_in
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError
 from swcrt.core.labels import clean_text
 from swcrt.reading import command_line, read_allocations, read_bytes
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.outcomes import outcomes_of
-from swcrt.reading.reused import Reading
 from swcrt.reading.saved import Saved, is_saved_file, restore
 from swcrt.reporting.files import check_destination, write_report
 from swcrt.reporting.outcomes import outcomes_table, subgroups_table
@@ -92,7 +90,7 @@ def _open_saved_file(content: bytes, given: dict[str, Any]) -> Saved:
 def _read_data_file(content: bytes, given: dict[str, Any]) -> tuple[Saved, Outcomes]:
     """The file as the app would hold it, and its trials."""
     (secondary, choices), cut_points = outcomes_in(given), subgroups_in(given)
-    primary = Reading.of(io.BytesIO(content), **reading_in(given))
+    primary = read_file(content, given)
     dataset = Dataset.of(primary.trial, Path(given["file"]).name)
     outcomes = Outcomes({dataset.primary_name: primary.trial})
     if secondary or cut_points:

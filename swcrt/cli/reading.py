@@ -1,8 +1,8 @@
 """The reading options, as flags."""
 
 import argparse
+import io
 import os
-from dataclasses import replace
 from typing import Any
 
 from swcrt.cli.common import flag
@@ -11,7 +11,7 @@ from swcrt.core.wording import continuing
 from swcrt.reading.calls import REPEATED_KINDS, command_line
 from swcrt.reading.questions import QUESTIONS
 from swcrt.reading.recipe import OPTIONS, Option, OptionKind
-from swcrt.reading.reused import TO_PASTE
+from swcrt.reading.reused import Reading
 
 _SEVERAL = {"nargs": "*", "action": "extend"}
 _FORMS: dict[OptionKind, dict[str, Any]] = {
@@ -47,14 +47,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         groups.get(option.topic, others).add_argument(flag(name), **_arguments(option))
 
 
-def as_command(error: DataError, file: str) -> DataError:
-    """With a command as its line to paste, in place of a call."""
-    notes = []
-    for note in error.messages:
-        if TO_PASTE in note.answers:
-            note = replace(note, text=f"{TO_PASTE}\n{command_line(file, note.answers[TO_PASTE])}")
-        notes.append(note)
-    return DataError(*notes)
+def read_file(content: bytes, given: dict[str, Any]) -> Reading:
+    """A reading that has its trial. Where a question is open, the line to paste is a command."""
+    reading = Reading.of(io.BytesIO(content), **reading_in(given))
+    if reading.draft.trial is None:
+        raise reading.error(lambda options: command_line(given["file"], options))
+    return reading
 
 
 def _pairs(name: str, words: list[str]) -> list[tuple[str, str]]:

@@ -1,12 +1,12 @@
 """A file that has been parsed once: its trial or its open questions, its other outcomes, and parts of its rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from swcrt.core.errors import DataError
-from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building import build
@@ -22,7 +22,7 @@ from swcrt.reading.questions import ANSWERED_BY, QUESTIONS, bookkeeping
 from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, Labels, Recipe
 from swcrt.solvers.arrays import Mask
 
-TO_PASTE = "Check these answers, change any that are wrong, and paste the line:"
+_TO_PASTE = "Check these answers, change any that are wrong, and paste the line:"
 _BESIDE = {"period": ("group_dates",), "start": ("sequence",), "outcome": DENOMINATORS}
 _MOST_COLUMNS = 60
 
@@ -52,14 +52,14 @@ class Reading:
     def trial(self) -> Trial:
         """Raises the questions that stand in its way."""
         if self.draft.trial is None:
-            raise DataError(*self.draft.problems, *self._way_forward())
+            raise self.error(lambda options: f"swcrt.read_trial(file, {keywords(options)})")
         return self.draft.trial
 
-    def _way_forward(self) -> list[Note]:
-        """Where one of the four questions is open: the answers to the others, the columns, and a line to paste."""
+    def error(self, line_to_paste: Callable[[dict[str, Any]], str]) -> DataError:
+        """The problems. If one of the four questions is open, also the other answers, the columns and a line."""
         draft, notes, options = self.draft, [], dict[str, Any]()
         if not draft.unanswered:
-            return []
+            return DataError(*draft.problems)
         for name, question in QUESTIONS.items():
             roles = [*ANSWERED_BY[name], *_BESIDE.get(name, ())]
             settled = {
@@ -76,8 +76,7 @@ class Reading:
             options |= {role: value for role, value in settled.items() if value}
         options = {name: value for name, value in draft.given.plain().items() if _is_short(value)} | options
         notes.append(bookkeeping(f"The columns are {quoted(draft.sheet.names, most=_MOST_COLUMNS)}."))
-        text = f"{TO_PASTE}\nswcrt.read_trial(file, {keywords(options)})"
-        return [*notes, Note(text, Kind.BOOKKEEPING, answers={TO_PASTE: options})]
+        return DataError(*draft.problems, *notes, bookkeeping(f"{_TO_PASTE}\n{line_to_paste(options)}"))
 
     def likely(self, role: str) -> list[Labels]:
         """The columns whose values allow a role, the likeliest first. 'n' stands for any denominator."""

@@ -4,17 +4,12 @@ import pandas as pd
 import pytest
 
 import swcrt
-from pages.ui import memory
 from swcrt.reading import OPTIONS, python_call
+from swcrt.reading.questions import QUESTIONS
 from tests.app.driver import errors, labelled, shown, visit
-from tests.reading.test_cases import CASES
+from tests.reading.test_cases import CASES, is_right
+from tests.reading.test_exports import EXPORT_ANSWERS, EXPORTS
 from tests.trials import assert_same_trial, estimates, load, public_path, random_cells
-
-
-@pytest.fixture(autouse=True)
-def memory_to_spare(monkeypatch):
-    """The test process would otherwise count as a small shared host, with all that other tests left in it."""
-    monkeypatch.setenv(memory.SETTING, "16000")
 
 
 def upload(path):
@@ -33,17 +28,22 @@ def choose(app, label, value):
     return control.set_value(value).run()
 
 
+def pick(app, question, value):
+    """An answer to one of the four questions."""
+    return app.selectbox(key=f"read_{question}").set_value(value).run()
+
+
 def in_use(app):
     assert not errors(app) and not app.session_state["workspace"].waiting
     return app.session_state["workspace"].dataset.trial
 
 
-# The answers to press; then clusters, periods, absent cells and clusters never treated.
+# What to pick or to press; then clusters, periods, absent cells and those never treated.
 LED_BY_QUESTIONS = {
-    "hivtesting.sas7bdat": (["intervention", "hivt", "'ID' identifies people"], (8, 4, 0, 0)),
+    "hivtesting.sas7bdat": ([("outcome", "hivt"), "'ID' identifies people"], (8, 4, 0, 0)),
     "connect_home.csv": ([], (6, 22, 42, 0)),
-    "mpdta.rda": (["countyreal"], (500, 5, 0, 309)),
-    "het_data.Rda": (["t", "Analyse as randomised"], (14, 8, 0, 0)),
+    "mpdta.rda": ([], (500, 5, 0, 309)),
+    "het_data.Rda": ([("period", "t"), "Analyse as randomised"], (14, 8, 0, 0)),
     "SimTrial.rda": ([], (10, 7, 0, 4)),
     "heart_health_now.xlsx": (["'1' and '2' is treated"], (217, 11, 158, 1)),
     "tbconfirmed.dta": (["'Xpert' is treated"], (14, 8, 0, 0)),
@@ -55,9 +55,13 @@ LED_BY_QUESTIONS = {
 def test_the_first_answer_to_each_question_reaches_a_public_files_design(name):
     app, (answers, design) = upload(public_path(name)), LED_BY_QUESTIONS[name]
     for words in answers:
-        first = next(button for button in app.button if str(button.key).startswith("answer_"))
-        assert shown(first.label) == words
-        first.click().run()
+        if isinstance(words, tuple):
+            assert app.selectbox(key=f"read_{words[0]}").options[0] == words[1]
+            pick(app, *words)
+        else:
+            first = next(button for button in app.button if str(button.key).startswith("answer_"))
+            assert shown(first.label) == words
+            first.click().run()
     trial = in_use(answer(app, "Use these data"))
     assert (*trial.values.shape, (~trial.observed).sum(), (trial.starts == len(trial.periods)).sum()) == design
     if name == "mpdta.rda":
@@ -69,20 +73,20 @@ def test_the_first_answer_to_each_question_reaches_a_public_files_design(name):
 
 CHOICES = {
     "mozambique_visits.rds": [
-        ("Period", "Steps"),
-        ("Outcome", "Treatment: Worms"),
+        ("period", "Steps"),
+        ("outcome", "Treatment: Worms"),
         ("Keep only some rows", ["Is First Visit"]),
         ("Keep rows where", ["Yes"]),
     ],
     "haines_wards.xlsx": [
-        ("Treatment", "no_we_exposure"),
-        ("Outcome", "los_greater_elos"),
+        ("treated", "no_we_exposure"),
+        ("outcome", "los_greater_elos"),
         ("Stratum", "site"),
         ("Keep only some rows", ["study1"]),
         ("Keep rows where", ["1"]),
     ],
     "contact_tracing.csv": [
-        ("Outcome", "mean_perc_filled_assigned_manual"),
+        ("outcome", "mean_perc_filled_assigned_manual"),
         ("Values that mean treated", ["Automated CICT"]),
         ("Stratum", "svi_label"),
     ],
@@ -93,7 +97,9 @@ CHOICES = {
 def test_the_controls_give_what_the_keywords_do(name):
     app = upload(public_path(name))
     for label, value in CHOICES[name]:
-        choose(app, label, value)
+        if label == "treated":
+            app.radio(key="read_way_to_start").set_value("treated").run()
+        (pick if label.islower() else choose)(app, label, value)
     assert_same_trial(in_use(answer(app, "Use these data")), load(f"trials/{name}"))
 
 
@@ -138,7 +144,10 @@ def test_every_option_has_a_control(tmp_path):
             random_cells(0).to_excel(book, sheet_name=name, index=False)
     app = answer(upload(tmp_path / "a.xlsx"), "Stack")
     app.session_state["reading_options"] = True
-    assert not errors(app.run()) and not [name for name in OPTIONS if f"read_{name}" not in app.session_state]
+    assert not errors(app.run())
+    # The rest are answers to the third and fourth questions, each of which shows one of its options at a time.
+    without = {name for name in OPTIONS if f"read_{name}" not in app.session_state}
+    assert without == {"start", "rollout", "events", "n", "non_events", "exposure"}
 
 
 @pytest.mark.parametrize("name", ["sheet_a_site.xlsx", "closed_cohort_wide.csv", "transposed.csv", "n_and_total.csv"])
@@ -170,3 +179,29 @@ def test_the_files_description_gives_way_once_its_cells_are_edited():
     workspace = app.session_state["workspace"]
     workspace.dataset = workspace.dataset.edited(workspace.dataset.cells.assign(outcome=range(40)))
     assert not app.run().success and "edited since" in app.info[0].value
+
+
+def test_the_four_questions_are_always_on_show_with_the_likely_columns_first():
+    app = upload(EXPORTS / "hospital_extract_go_live.csv")
+    labels = [shown(control.label) for control in (*app.selectbox, *app.radio)]
+    assert all(any(question in label for label in labels) for question in QUESTIONS.values())
+    clusters = app.selectbox(key="read_cluster").options
+    assert clusters[:2] == ["LOC_NAME", "DEPARTMENT_NAME"] and len(clusters) == 24
+    assert app.selectbox(key="read_start").value == "GO_LIVE_DATE"
+    for question, column in (("cluster", "LOC_NAME"), ("period", "HOSP_ADMSN_TIME"), ("grouping", "month")):
+        pick(app, question, column)
+    trial = in_use(answer(pick(app, "outcome", "READMIT_30_YN"), "Use these data"))
+    assert is_right(trial, EXPORT_ANSWERS["hospital_extract_go_live.csv"])
+
+
+def test_no_doubt_about_a_confirmed_choice_follows_the_user():
+    app = upload(EXPORTS / "sbp_beside_died.csv")
+    assert "'sbp_6m' could be too" in shown(app.warning[0].value)
+    trial = in_use(answer(app, "Use these data"))
+    assert trial.outcome_name == "died" and "Check:" not in " ".join(trial.notes) and not app.warning
+    assert pick(app, "outcome", "sbp_6m").session_state["workspace"].waiting
+
+
+def test_counts_take_their_denominator_from_beside_the_outcome():
+    app = pick(pick(upload(EXPORTS / "clabsi.csv"), "outcome", "clabsi"), "size", "central_line_days")
+    assert is_right(in_use(answer(app, "Use these data")), EXPORT_ANSWERS["clabsi.csv"])

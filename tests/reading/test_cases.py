@@ -103,7 +103,6 @@ def test_other_forms_of_the_clean_file(name):
 @pytest.mark.parametrize(
     ("name", "given", "message", "answer"),
     [
-        ("ever_treated.csv", {}, "With 'treat' it is a stepped wedge", {"treated": ["treat"]}),
         ("visit_dates.csv", {}, r"\(group_dates\)", {"group_dates": "month"}),
         ("one_early_person.csv", {}, r"row 122 .*\(as_randomised\)", {"as_randomised": True}),
         ("subunits.csv", {}, "parts to add up", {"rows": "parts"}),
@@ -119,7 +118,7 @@ def test_the_first_answer_on_offer_is_the_right_one(name, given, message, answer
 
 
 def test_what_those_answers_give():
-    assert_same_trial(more("ever_treated.csv", treated="treat"), BASE)
+    assert_same_trial(more("ever_treated.csv"), BASE)
     units = pd.read_csv(CASES / "more" / "subunits.csv")
     summed = units.groupby(["cluster", "period", "treated"], as_index=False)[["events", "n"]].sum()
     assert_same_trial(more("subunits.csv", rows="parts"), swcrt.read_trial(summed))

@@ -9,6 +9,7 @@ import pytest
 
 import swcrt
 from swcrt import DataError
+from swcrt.reading.reused import Reading
 from tests.trials import as_means, assert_same_trial, random_cells, read_text
 
 BOTH = random_cells(0, periods=6)
@@ -59,13 +60,17 @@ def test_an_innocent_order_of_rows_is_not(arrange):
 
 @pytest.mark.parametrize("name", ["exposure", "person_years", "n_total", "n_patients", "population"])
 def test_counts_under_outcome_are_not_taken_for_means(name):
-    with pytest.raises(DataError, match="could hold numbers of events"):
-        swcrt.read_trial(CELLS.rename(columns={"events": "outcome", "n": name}))
+    table = CELLS.rename(columns={"events": "outcome", "n": name})
+    draft = Reading.of(table).draft
+    answer = next(iter((draft.problems or draft.doubts)[0].answers.values()))
+    trial = swcrt.read_trial(table, **answer)
+    np.testing.assert_array_equal([trial.events, trial.sizes], [CLEAN.events, CLEAN.sizes])
+    assert trial.outcome == ("count" if name in ("exposure", "person_years") else "binary")
 
 
 def test_a_proportions_denominator_is_used_or_said_to_be_unused():
     assert_same_trial(swcrt.read_trial(as_means(CELLS).assign(n_patients=CELLS["n"])), CLEAN)
-    assert "'n_scans' was not used" in swcrt.read_trial(as_means(CELLS).assign(n_scans=CELLS["n"])).notes[0]
+    assert "'n_scans' could be its denominator" in swcrt.read_trial(as_means(CELLS).assign(n_scans=CELLS["n"])).notes[0]
 
 
 def test_a_rate_per_thousand_is_not_a_count_or_a_percentage():
@@ -106,9 +111,8 @@ def test_a_code_for_missing_among_measurements():
     rows["outcome"] = np.random.default_rng(0).normal(100, 15, len(rows)).round()
     assert (rows["outcome"] == 99).any() and swcrt.read_trial(rows).outcome == "continuous"
     rows.iloc[3, -1] = 999
-    with pytest.raises(DataError, match=r"code for missing.*row 4 \('999'"):
-        swcrt.read_trial(rows)
-    assert swcrt.read_trial(rows, outcome_type="continuous").outcome == "continuous"
+    for options in ({}, {"outcome": "outcome", "outcome_type": "continuous"}):
+        assert "'999' lies apart from the other values, in 1 row" in swcrt.read_trial(rows, **options).notes[-1]
 
 
 @pytest.mark.parametrize("name", ["IMD2019", "Beds 2019", "Post code"])
@@ -132,7 +136,7 @@ def test_a_start_in_a_stata_file_is_one_of_the_periods_codes():
 
 def test_a_start_that_may_be_a_code_is_noted():
     trial = swcrt.read_trial(STARTS.assign(period=STARTS["period"] - 1, start=STARTS["start"].replace(5, 1) - 1))
-    assert "Cluster 'c7' is treated from the first period" in trial.notes[0]
+    assert "whose start is '0' in column 'start' is treated from the first period" in trial.notes[0]
 
 
 @pytest.mark.parametrize("shift", [0, 1], ids=["the transition", "the first measured period"])

@@ -61,8 +61,8 @@ FAULTS = {
         "event happened",
     ),
     "two plausible columns": (
-        CELLS.rename(columns={"cluster": "ward"}).assign(site=1).to_csv(index=False),
-        "'ward' or 'site'",
+        CELLS.rename(columns={"cluster": "ward"}).assign(site=np.repeat([1, 1, 2, 2, 3, 4, 5], 5)).to_csv(index=False),
+        "'site' or 'ward'",
     ),
     "two plausible outcomes": (CELLS.assign(outcome=np.arange(35)).to_csv(index=False), "do not go together"),
     "repeated header": (spoiled().replace("events,n", "events,events"), "could be column"),

@@ -6,10 +6,10 @@ import pytest
 
 import swcrt
 from swcrt import DataError
+from swcrt.core.notes import Kind
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import Recipe
-from swcrt.core.notes import Kind
 from tests.trials import ROOT, assert_same_trial
 
 RNG = np.random.default_rng(5)
@@ -100,10 +100,14 @@ def test_a_doubt_goes_away_when_the_reading_is_confirmed(kind):
             swcrt.read_trial(table)
 
 
-def test_names_that_start_again_in_each_block_of_the_file():
-    table = PEOPLE.assign(cluster=I % 5, haus=np.take(["A", "B"], I // 5))
-    assert "seen under several values of 'haus'" in swcrt.read_trial(table).notes[-1]
-    assert len(swcrt.read_trial(table, cluster=["haus", "cluster"]).clusters) == 10
+def test_names_that_start_again_in_another_column():
+    table = PEOPLE.assign(cluster=I % 5, hospital=np.take(["A", "B"], I // 5))
+    answer = first_question(table).answers["hospital with cluster"]
+    assert len(swcrt.read_trial(table, **answer).clusters) == 10
+
+
+def test_rows_that_are_sorted_by_date_raise_no_doubt():
+    assert first_question(PEOPLE.assign(**TRAITS, shift=TRAITS["seen"].day // 10).sort_values("seen")) is None
 
 
 def test_copied_rows_with_no_identifier():
@@ -259,12 +263,13 @@ def test_nested_rivals_are_settled_by_the_wedge_only_where_one_cannot_be_right()
     )
     assert first_question(sites.assign(region=I // 4)) is None
     assert_same_trial(swcrt.read_trial(sites.assign(region=I // 4)), swcrt.read_trial(MEASURED))
-    assert "could be column 'site' or 'region'" in str(first_question(sites.assign(region=STARTS[I])))
+    assert "could be column 'region' or 'site'" in str(first_question(sites.assign(region=STARTS[I])))
 
 
 def test_a_column_that_splits_the_years_is_joined_to_them_and_not_to_the_clusters():
-    table = CELLS.drop(columns="period").assign(year=2020 + CELL_J // 2, term=CELL_J % 2 + 1)
-    assert next(iter(first_question(table).answers.values())) == {"period": ["year", "term"]}
+    trial = swcrt.read_trial(CELLS.drop(columns="period").assign(year=2020 + CELL_J // 2, term=CELL_J % 2 + 1))
+    assert trial.recipe["period"] == ["year", "term"]
+    assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from swcrt.reading.formats.encodings import CODE_PAGES
 from swcrt.reading.recipe import CALENDAR_UNITS, OPTIONS, OptionKind, as_labels
 
 WIDTH = 265
-GROUPINGS = {
+GROUPINGS: dict[Any, str] = {
     **{unit: unit.capitalize() for unit in CALENDAR_UNITS},
     "steps": "Cut at each start date",
     False: "Do not group them",

@@ -324,8 +324,8 @@ def _repeated_people(draft: Draft, rows: Rows) -> bool:
                 f"twice in a cell, in {counted(twice, 'row')}": twice,
             }
             draft.doubt(
-                f"an identifier in column '{column.name}' is repeated {listed(filter(signs.get, signs))}, yet each row "
-                "was read as another person. If it identifies people, say so (person)"
+                f"an identifier in column '{column.name}' is repeated {listed(x for x in signs if signs[x])}, yet "
+                "each row was read as another person. If it identifies people, say so (person)"
                 + (", and delete any rows that are duplicates." if twice else "."),
                 "person",
                 answers={f"'{column.name}' identifies people": {"person": column.name}},

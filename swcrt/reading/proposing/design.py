@@ -110,9 +110,11 @@ def _names_the_arms(column: Column) -> bool:
 def _pool(draft: Draft, role: str) -> list[Labels]:
     """The columns, and pairs of columns, that are worth trying in a role."""
     if not draft.is_open(role):
-        return [names] if (names := draft.recipe.columns_of(role)) else []
+        return [own] if (own := draft.recipe.columns_of(role)) else []
     view = draft.view
     names = [name for name in draft.unused if _could_be(draft, role, view[name])]
+    if role == "treated":  # With slips in it, this may have too many levels.
+        names = list(dict.fromkeys([*by_header(draft, role, STANDARD), *names]))
     if role != "treated" or draft.recipe.as_randomised:
         standard = [name for name in by_header(draft, role, STANDARD) if role != "period" or name in names]
         # A 'period' with two levels may be the before and after of a wedge over some other column.
@@ -124,7 +126,7 @@ def _pool(draft: Draft, role: str) -> list[Labels]:
     pool: list[Labels] = [(name,) for name in names]
     if role == "period":
         years = [name for name in draft.unused if are_years(view[name])]
-        inner = [name for name in names if name not in years and suggestion(name, role) and not holds_dates(view[name])]
+        inner = [name for name in names if name not in years and not holds_dates(view[name])]
         pool += [
             (year, name)
             for year, name in product(years, inner)
@@ -159,7 +161,7 @@ def _wedges(draft: Draft, clusters: list[Labels], periods: list[Labels], arms: l
     """Each way of taking one of each that makes a wedge, with the share of rows that are off it."""
     view, found = draft.view, {}
     groups = {names: joined(view, names).groups for names in clusters}
-    codes = np.array([view[name].groups for (name,) in arms], dtype=np.float32)
+    codes = np.array([view[name].groups for (name,) in arms], dtype=float)
     for period in periods if arms else ():
         time = structure.in_time(joined(view, period), draft.recipe)
         # This spares trying every cluster with each of the many columns that have nothing to do with time.
@@ -237,7 +239,7 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
     kept: dict[bytes, Labels] = {}
     for names in sorted(found, key=order):
         groups = joined(view, names).groups
-        if role == "treated" and wedge is not None:
+        if role == "treated" and wedge is not None and len(found) > 1:
             groups = structure.arms_in(
                 view[names[0]], structure.in_time(joined(view, wedge[1]), draft.recipe), draft.recipe
             )
@@ -315,6 +317,10 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
     if not found and role != "treated":
         # The reading then fails with its true cause, such as that there are too many clusters.
         found = [(name,) for name in by_header(draft, role, NAMED) if not _names_the_arms(draft.view[name])]
+        if not found and role == "period":
+            found = [
+                (name,) for name in draft.unused if words.mentions(name, ("event",)) and words.mentions(name, ("name",))
+            ]
         if not found and origin is not None and origin.name in draft.unused:
             found, is_borne_out = [(origin.name,)], True
     if not found:

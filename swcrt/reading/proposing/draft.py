@@ -58,7 +58,7 @@ class Draft:
 
     @property
     def unused(self) -> list[str]:
-        return self.view.apart_from([*self.recipe.in_use, *(self.recipe.where or ())])
+        return self.view.apart_from(self.recipe.in_use)
 
     def groups(self, role: str) -> Ints | None:
         """For each row of the view, a number for its cluster or period: by the likeliest column, if none is settled."""

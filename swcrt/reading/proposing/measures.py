@@ -380,7 +380,7 @@ def _ratio_of_two_columns(draft: Draft) -> None:
         return
     if (values := numbers_in(draft.view[name])) is None or distinct(draft.view[name].groups) < 4:
         return
-    for events in [*filter(None, [draft.recipe.n]), *outcome_columns(draft)][:_MOST_LEVELS]:
+    for events in [*draft.recipe.columns_of("n"), *outcome_columns(draft)][:_MOST_LEVELS]:
         happened = counts_in(draft.view[events])
         for size, role in denominators(draft, events) if happened is not None else ():
             sizes = numbers_in(draft.view[size])

@@ -41,7 +41,7 @@ def doubt_rivals(draft: Draft, rows: Rows, trial: Trial) -> None:
     if not (given.treated or given.start or given.has_rollout or given.start_values):
         _plans(draft, rows, trial, labels)
     if draft.was_guessed("treated") and not draft.has("start", "transition_values") and not recipe.has_rollout:
-        others = {name: {"treated": name} for (name,) in design.other_candidates(draft, "treated")}
+        others: Rivals = {name: {"treated": name} for (name,) in design.other_candidates(draft, "treated")}
         _doubt(draft, "treated", others, " Choose what was randomised, or this may be an analysis as treated.")
     if not (given.outcome or given.events or recipe.period_columns):
         _outcomes(draft, rows, trial)
@@ -103,7 +103,7 @@ def _units(draft: Draft, trial: Trial, labels: dict[str, dict[str, str]]) -> Riv
         is_numbered = numbers_in(column) is not None or holds_dates(column)
         is_the_plan = words.names_steps(name) or any(suggestion(name, role) for role in ("start", "period", "treated"))
         if suggestion(name, "cluster") or not (is_the_plan or holds_dates(column) or (units <= starts and is_numbered)):
-            rivals[name] = {"cluster": name}
+            rivals[name] = {"cluster": name, "rows": "people" if draft.recipe.rows == "people" else "parts"}
     # Where clusters share their starts, their parts were hardly randomised, since they would not all start together.
     own = draft.groups("cluster")
     for names in design.other_candidates(draft, "cluster"):

@@ -119,8 +119,8 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
 def _linked_key(draft: Draft, table: Table) -> tuple[Column | None, Column | None]:
     """A roll-out may go by the clusters' sequences, or by their other names. Its column, and the data's."""
     cluster = joined(draft.view, draft.recipe.columns_of("cluster")).groups
-    links = map(draft.view.__getitem__, (*draft.recipe.columns_of("sequence"), *draft.unused))
-    links = (link for link in links if determines(cluster, link.groups))
+    columns = map(draft.view.__getitem__, (*draft.recipe.columns_of("sequence"), *draft.unused))
+    links = (link for link in columns if determines(cluster, link.groups))
     found = ((_best_match(table, link.levels[1]), link) for link in links)
     return next(((key, link) for key, link in found if key is not None), (None, None))
 

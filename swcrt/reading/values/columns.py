@@ -118,4 +118,4 @@ def correlations(rows: Floats, time: Ints) -> Floats:
 
 def comes_in_blocks(column: Column) -> bool:
     """Whether the rows of each level lie together."""
-    return np.count_nonzero(np.diff(column.groups)) < distinct(column.groups) <= len(column.groups) / 2
+    return int(np.count_nonzero(np.diff(column.groups))) < distinct(column.groups) <= len(column.groups) / 2
