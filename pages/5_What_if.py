@@ -14,16 +14,18 @@ from pages.ui.widgets import bound
 USES = {"compare": "Compare methods", "size": "Size a trial"}
 
 with page("What if", "Simulate trials, to see how the methods compare or how large yours must be.") as workspace:
-    state = st.session_state
+    state, query = st.session_state, st.query_params.to_dict()
     with st.container():
         if "what_if" not in state:
             state["what_if"], state["sizing"] = WhatIf(), Sizing()
-            query = st.query_params.to_dict()
             state["what_if_use"] = "size" if query.get("use") == "size" else "compare"
             if state["what_if_use"] == "size":
                 state["sizing"].follow_link(query, workspace)
             else:
                 state["what_if"].follow_link(query)
+    # Another page may name only the use. This page's own address always says more than that.
+    if list(query) == ["use"] and query["use"] in USES:
+        state["what_if_use"] = query["use"]
     use = st.segmented_control(
         "Use",
         USES,

@@ -102,3 +102,16 @@ def test_the_walk_from_an_idea_to_a_sample_size():
     page = " ".join([text(app), app.code[0].value, shown(app.table[0].value.to_string())])
     figures = re.findall("`(.+?)`", walk.replace("\n", " "))
     assert len(typed) == len(figures) == 6 and [figure for figure in figures if figure not in page] == []
+
+
+def test_a_link_that_names_only_the_use_works_on_a_later_visit_too():
+    app = visit("What if")
+    app.session_state["sizing"].change(trials=32)
+    app.query_params.clear()
+    assert "clusters" in visit("What if", app, use="size").subheader[0].value
+
+
+def test_a_search_that_outgrows_a_cap_stops_and_says_so(monkeypatch):
+    monkeypatch.setenv("SWCRT_MAX_SIMULATED_CELLS", "60")
+    app = sizing()
+    assert "allows up to 60 cells" in text(app) and not app.subheader and not errors(app)

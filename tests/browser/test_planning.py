@@ -3,6 +3,7 @@
 from urllib.parse import parse_qs, urlsplit
 
 import docx
+from playwright.sync_api import expect
 
 
 def test_the_numbers_shown_are_the_numbers_simulated_and_the_grid_goes_into_the_link(visit):
@@ -27,6 +28,15 @@ def test_the_numbers_shown_are_the_numbers_simulated_and_the_grid_goes_into_the_
     visitor.sees("76 of the 80 cluster-periods")
     assert address()["design"] == "0111./00111/00011/00001"
     visit(visitor.page.url.split("/", 3)[3]).sees("76 of the 80 cluster-periods")
+
+
+def test_a_search_can_be_stopped_and_leaves_nothing_of_the_last_answer_in_view(visit):
+    visitor = visit("What_if?use=size&method=CO-2&trials=32").sees("For your protocol").settle()
+    visitor.page.get_by_text("More assumptions").click()
+    visitor.fill("Simulated trials", "200000").sees("trials so far")
+    expect(visitor.page.get_by_text("For your protocol")).to_have_count(0)
+    visitor.button("Stop").click()
+    assert "Stopped." in visitor.sees("Continue").text()
 
 
 def test_one_method_is_kept_from_sizing_to_the_report(visit):
