@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import memory
+from pages.ui import memory, server
 from pages.ui.data.cells import show_as_grid
 from pages.ui.data.reading import set_aside, show_upload
 from pages.ui.data.upload import Upload
@@ -59,6 +59,8 @@ def _from_file(workspace: Workspace) -> None:
         if file is not None and st.session_state.get("opened") != file.file_id:
             _open(workspace, file.name, file.getvalue())
             st.session_state["opened"] = file.file_id
+            if st.session_state.get("unreadable"):
+                server.discard(file)
     _show_upload(workspace)
     if "upload" not in st.session_state:
         _show_templates()

@@ -16,6 +16,7 @@ from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.design import starts_on_offer
 from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.measures import denominators
 from swcrt.reading.proposing.outcomes import USUAL_CODES
 from swcrt.reading.proposing.structure import holds_days
 from swcrt.reading.questions import ask, remark
@@ -30,6 +31,7 @@ _LONGEST_SCALE = 11  # Levels, as in a score from 0 to 10.
 _SMALL_COUNT = 3  # Where there are counts this small, some zeros would be expected.
 _ENOUGH_STEPS = 8  # From one period to the next, for it to mean something that none falls.
 _MOSTLY = 0.8
+_SPREAD = 0.4  # The least variance that counts would have, over their mean.
 _A_WIDE_GAP = 0.6  # Of the range of the other values.
 _TINY = 0.05  # Of the rows that a period usually has.
 _DISTANT = 4  # Times the usual step between periods.
@@ -163,7 +165,7 @@ def _bare_counts(draft: Draft, trial: Trial) -> None:
     """One whole number a cell, whose variance is not far under its mean, as that of a count would be."""
     values, name = trial.values[trial.observed], draft.recipe.named.get("outcome", "")
     is_bare = trial.sizes is None and draft.is_open("n") and not words.mentions(name, words.MEANS)
-    if is_bare and are_counts(values) and values.max() > 1 and values.var() > 0.4 * values.mean():
+    if is_bare and are_counts(values) and values.var() > _SPREAD * values.mean() > 0 and not denominators(draft, name):
         draft.doubt(
             f"column '{name}' holds one whole number a cell, which was read as a measurement. If it counts events, "
             "choose it as those (events), and take exposure as equal (equal_exposure). If not, say so (outcome_type).",

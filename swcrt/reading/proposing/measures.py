@@ -17,6 +17,7 @@ from swcrt.reading.questions import QUESTIONS, ask, problem
 from swcrt.reading.recipe import DENOMINATORS
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.columns import (
+    are_counts,
     combined,
     counts_in,
     determines,
@@ -34,6 +35,7 @@ PEOPLE_A_CELL = 4.5  # With more rows than this in a cell, they are not its summ
 ONE_A_CELL = 1.5  # With fewer rows than this in a cell, each is a summary of it.
 _MOST_OFFERED = 5
 _MOST_LEVELS = 12  # Of an outcome in words, or in a frequency table.
+_FEW_EVENTS = 3  # Most people have no more than this.
 _FEW_GROUPS = 3  # The further columns, such as sex, that a frequency table may be broken down by.
 _LOOKED_AT = 200  # The first values of a column that tell what it holds.
 _CENSORED = 0.1  # The share of those with no event who are followed to the very end, for a column to be their time.
@@ -120,7 +122,9 @@ def denominators(draft: Draft, name: str) -> list[tuple[str, str]]:
     """What a column could be out of: each other column, with its role, the likeliest first."""
     column, found = draft.view[name], []
     values, are_cells = numbers_in(column), has_a_row_a_cell(draft)
-    are_events = counts_in(column) is not None
+    are_events = values is not None and are_counts(values)
+    # A person's score is seldom as small as their count of events.
+    is_a_count = are_events and values is not None and (are_cells or np.nanmedian(values) <= _FEW_EVENTS)
     happened, cluster, period = what_happened(column), draft.groups("cluster"), draft.groups("period")
     guessed = [draft.recipe.named[role] for role in (*DENOMINATORS, "outcome") if draft.was_guessed(role)]
     for other in (other for other in (*guessed, *draft.unused) if other != name and not words.is_trait(other)):
@@ -130,7 +134,8 @@ def denominators(draft: Draft, name: str) -> list[tuple[str, str]]:
         is_of_design = words.names_an_identifier(other) or _goes_with(draft.view[other], cluster, period)
         is_rate = values is not None and are_cells and any(come_out_whole(values, sizes, per, False) for per in SCALES)
         if words.names_time_at_risk(other) or (happened is not None and _is_censored(other, sizes, happened)):
-            if are_events or is_rate or happened is not None:
+            is_a_stay = happened is not None and words.mentions(other, ("bed", "hospital", "icu"))
+            if (is_a_count or is_rate or happened is not None) and not is_a_stay:
                 found.append((other, "exposure"))
         elif are_cells and not is_of_design and values is not None and counts_in(draft.view[other]) is not None:
             if are_events and words.names_a_part(other) and not suggestion(other, "events"):
