@@ -27,14 +27,14 @@ def require_number(name: str, value: Any, least: float = -HUGE, most: float = HU
 @dataclass(frozen=True)
 class Field:
     name: str
-    label: str  # on a page
+    label: str  # On a page.
     about: str
     _: KW_ONLY
     form: Form = "number"
     limits: tuple[float, float] | None = None  # None where they depend on the outcome, or it is no single number
     unit: Unit = "plain"
-    usual: tuple[float, float, float] | None = None  # a slider's least, most and step, in the units that it shows
-    sets: tuple[str, ...] = ()  # for a protocol's number, the fields of a scenario that follow from it
+    usual: tuple[float, float, float] | None = None  # A slider's least, most and step, in the units that it shows.
+    sets: tuple[str, ...] = ()  # For a protocol's number, the fields of a scenario that follow from it.
 
     def check(self, value: Any) -> None:
         if self.form == "yes or no" and value not in (True, False):
@@ -130,8 +130,8 @@ SCENARIO_FIELDS = _by_name(
     Field(
         "design",
         "Design",
-        "A row for each sequence, as in 0t11./.0t11, with a character for each period: 0 control, t transition, "
-        "1 treated and . unmeasured. It replaces the even steps, and the clusters share its rows evenly.",
+        "A row for each sequence, as in 0t11../.0t11./..0t11, with a character for each period: 0 control, "
+        "t transition, 1 treated and . unmeasured. It replaces the even steps, and the clusters share its rows evenly.",
         form="text",
     ),
     Field("outcome", "Outcome", "binary, count or continuous.", form="text"),

@@ -12,7 +12,7 @@ from scipy import special
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.trial import SIMULATED, Trial
 from swcrt.simulation import cohorts
-from swcrt.simulation.population import standard_quantiles
+from swcrt.simulation.population import random_effect_quantiles
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class _RandomStreams:
     def random_effects(self, sd: float, source: str, each_cell: bool = False, skew: float = 0.0) -> Floats:
         if sd == 0:
             return np.zeros(self.scenario.shape)
-        return sd * standard_quantiles(self.uniform(source, each_cell), skew, self.scenario.tail_df)
+        return random_effect_quantiles(self.uniform(source, each_cell), sd, skew, self.scenario.tail_df)
 
 
 def _strata(scenario: "Scenario") -> tuple[str, ...] | None:

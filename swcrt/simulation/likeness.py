@@ -20,9 +20,9 @@ class Layout:
     """A real trial's design. A scenario with more clusters than it has repeats its rows."""
 
     starts: tuple[int, ...]
-    sizes: tuple[tuple[float, ...], ...]  # relative to their mean; 0 where a cell is absent
+    sizes: tuple[tuple[float, ...], ...]  # Relative to their mean; 0 where a cell is absent.
     strata: tuple[str, ...] | None
-    levels: tuple[float, ...] | None = None  # each cluster's stratum's own level, on the link scale
+    levels: tuple[float, ...] | None = None  # Each cluster's stratum's own level, on the link scale.
 
 
 def _between_strata(trial: Trial, effects: Floats) -> tuple[Floats, float]:

@@ -19,22 +19,23 @@ from swcrt.solvers.arrays import Floats
 # Truncating fewer cells than this moves the mean by under 0.2% of itself and the ICC by under 2%, and is ignored.
 _NEGLIGIBLE_TRUNCATION = 0.01
 _LEAST_SKEW = 0.01
-_TOLERANCE = 1e-6  # of the correlations that are solved for, the ICC relative to itself
+_TOLERANCE = 1e-6  # Of the correlations that are solved for, the ICC relative to itself.
 
 # The trapezoid rule on normal scores, which copes with the kink of truncation better than Gauss-Hermite does.
 _SCORES = np.linspace(-6, 6, 81)
 _WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 
-def standard_quantiles(chances: Floats, skew: float = 0.0, tail_df: float | None = None) -> Floats:
-    """Of a random effect with mean 0 and variance 1: gamma if it is skewed, and otherwise t or normal."""
+def random_effect_quantiles(chances: Floats, sd: float, skew: float, tail_df: float | None) -> Floats:
+    """Of a random effect with mean 0: gamma if it is skewed, and otherwise t or normal."""
     if abs(skew) > _LEAST_SKEW:
         shape = 4 / skew**2
         gamma = special.gammaincinv(shape, chances if skew > 0 else 1 - chances)
-        return np.sign(skew) * (gamma - shape) / np.sqrt(shape)
+        return sd * np.sign(skew) * (gamma - shape) / np.sqrt(shape)
     if tail_df is not None:
-        return special.stdtrit(tail_df, chances) * np.sqrt(1 - 2 / tail_df)
-    return special.ndtri(chances)
+        standard_t = special.stdtrit(tail_df, chances) * np.sqrt(1 - 2 / tail_df)
+        return sd * standard_t
+    return sd * special.ndtri(chances)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Population:
     outcome: Outcome
     contrast: str
     person_sd: float
-    shared_scores: Floats  # the standardised departures at the nodes of the integral
+    shared_scores: Floats  # The standardised departures at the nodes of the integral.
     own_scores: Floats
 
     @classmethod
@@ -52,7 +53,8 @@ class Population:
         if outcome == "count" and contrast == "ratio":
             tail_df = None  # The exponential of t has no mean, so the rate is matched as for normal effects.
         chances = special.ndtr(_SCORES)
-        shared, own = standard_quantiles(chances, skew, tail_df), standard_quantiles(chances, 0.0, tail_df)
+        shared = random_effect_quantiles(chances, 1.0, skew, tail_df)
+        own = random_effect_quantiles(chances, 1.0, 0.0, tail_df)
         return cls(outcome, contrast, person_sd, shared, own)
 
     @property

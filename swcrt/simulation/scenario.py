@@ -39,7 +39,7 @@ _PAPER_TRENDS = {
 _USUAL_BASELINES = {"binary": 0.3, "count": 0.3, "continuous": 10.0}
 _LARGEST_LOG_RATIO = 20
 _LARGEST_SIZE = 1e7
-_ROUNDING = 1e-9  # so that 24 clusters at 24 / 7 a step make 7 steps, and not 8
+_ROUNDING = 1e-9  # So that 24 clusters at 24 / 7 a step make 7 steps, and not 8.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -184,7 +184,7 @@ class Simulation:
         # By number, the trials beyond those that are done: paused, or finished before an earlier one.
         self._paused: dict[int, Pausing[Outcomes]] = {}
         self._finished: dict[int, Outcomes] = {}
-        self._seconds_spent = 0.0  # by all threads together
+        self._seconds_spent = 0.0  # By all threads together.
 
     @property
     def done(self) -> bool:

@@ -179,3 +179,11 @@ def test_like_a_cohort_of_people_tells_their_variance_from_the_clusters():
     assert (again.person_sd, again.person_correlation) == pytest.approx(
         (like.person_sd, like.person_correlation), abs=0.05
     )
+
+
+def test_like_a_binary_cohort_gives_one_icc_on_either_scale():
+    cohort = Scenario(clusters=300, per_step=100, size=20, person_correlation=0.5).with_correlations(0.02).draw()
+    found = [Scenario.like(cohort, contrast) for contrast in ("difference", "odds_ratio")]
+    # Taking the people's share for the clusters' would give 0.045.
+    assert [like.icc for like in found] == pytest.approx([0.02, 0.02], abs=0.008)
+    assert found[1].person_correlation == pytest.approx(0.5)

@@ -12,7 +12,8 @@ from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.wording import counted
 from swcrt.simulation.sequences import CONTROL, STATES, TRANSITION, TREATED, UNMEASURED, Sequences
 
-_SIGNS = {CONTROL: "○ ", TRANSITION: "◐ ", TREATED: "● ", UNMEASURED: ""}  # so that the design's shape shows
+# The signs let the design's shape show.
+_SIGNS = {CONTROL: "○ ", TRANSITION: "◐ ", TREATED: "● ", UNMEASURED: ""}
 LABELS = {mark: _SIGNS[mark] + state for mark, state in STATES.items()}
 _MARKS = {label: mark for mark, label in LABELS.items()}
 

@@ -10,6 +10,7 @@ from swcrt.analysis.units import Units
 from swcrt.reporting.charts.style import FAMILIES, NEUTRAL, colours, method_axis, method_colours, reference_line
 from swcrt.simulation.study import Study
 
+_CURRENT_AND_PINNED = (("circle", 1.0), ("diamond", 0.5))  # The shape and opacity of each.
 _CROSS = "M-1.6,-1.2L-1.2,-1.6L0,-.4L1.2,-1.6L1.6,-1.2L.4,0L1.6,1.2L1.2,1.6L0,.4L-1.2,1.6L-1.6,1.2L-.4,0Z"
 
 
@@ -31,8 +32,9 @@ def measure(
             ["value", "low", "high"], axis=1
         )
         flagged = (doubtful or {}).get(label, pd.Series(dtype=bool)).reindex(part.index, fill_value=False)
-        shape = flagged.map({True: _CROSS, False: "diamond" if parts else "circle"})
-        parts.append(part.assign(study=label, shape=shape, opacity=0.5 if parts else 1.0).reset_index())
+        mark, opacity = _CURRENT_AND_PINNED[len(parts)]
+        shape = flagged.map({True: _CROSS, False: mark})
+        parts.append(part.assign(study=label, shape=shape, opacity=opacity).reset_index())
     methods = list({m.name: m for study in studies.values() for m in study.settings.methods}.values())
     tooltip = [
         alt.Tooltip(f"{field}:Q", title=name, format=".3~r")
@@ -53,7 +55,9 @@ def measure(
     )
     points = base.mark_point(filled=True, size=100).encode(x=x, shape=alt.Shape("shape:N", scale=None, legend=None))
     layers = [points, base.mark_rule(strokeWidth=2).encode(x=alt.X("low:Q", title=title), x2=alt.X2("high:Q"))]
-    return alt.layer(*layers, *([] if reference is None else [reference_line(x=reference)]))
+    if reference is not None:
+        layers.append(reference_line(x=reference))
+    return alt.layer(*layers)
 
 
 def could_be_mixed(study: Study) -> list[str]:

@@ -58,7 +58,7 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
         for method in runs.plan.settings.methods:
             wait_for(method, runs.plan.scenario.outcome)
         drive(runs.work, runs.switch, status, label, redraw, pause=2.0)
-        st.rerun()  # the buttons change
+        st.rerun()  # The buttons change.
     if not runs.work.done:
         status.warning(f"Stopped after {label()}")
     return redraw()

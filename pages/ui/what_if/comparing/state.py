@@ -82,7 +82,7 @@ class Runs:
 
     plan: Plan
     simulations: dict[float, Simulation]
-    nulls: dict[float, Simulation]  # their twins with no effect, which give the type I error
+    nulls: dict[float, Simulation]  # Their twins with no effect, which give the type I error.
     switch: Switch = field(default_factory=Switch)
 
     def __post_init__(self) -> None:
@@ -140,10 +140,10 @@ class WhatIf:
 
     def start_curve(self, axis: str) -> None:
         plan = self.plan
-        plan.simulation()  # says why, if the scenario itself cannot be run
+        plan.simulation()  # Says why, if the scenario itself cannot be run.
         simulations = {}
         for value, scenario in scenarios_along(plan.scenario, axis).items():
-            with suppress(DataError):  # beyond a cap: the curve ends sooner
+            with suppress(DataError):  # Beyond a cap: the curve ends sooner.
                 simulations[value] = replace(plan, scenario=scenario).simulation(power_only=True)
         # An exact test keeps its level, so only the others need their type I error measured.
         nulls = {}
