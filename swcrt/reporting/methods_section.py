@@ -14,7 +14,7 @@ from swcrt.analysis.units import format_level
 from swcrt.core.assignments import count_assignments
 from swcrt.core.jackknife import jackknife_degrees_of_freedom
 from swcrt.core.trial import Trial
-from swcrt.core.wording import counted, quoted
+from swcrt.core.wording import counted, noun_for, quoted
 from swcrt.reading.recipe import as_labels
 from swcrt.reporting import prose
 from swcrt.reporting.models import Model, model_of
@@ -294,9 +294,11 @@ def _by_robust_variance(result: Result, methods: list[AnyMethod], references: Re
     over_time = depends if by_time else is_constant
     if by_time and constant:
         over_time = f"{depends} ({_names(by_time)}) or {is_constant} ({_names(constant)})"
+    assessments = [found.assessment for found in result.methods if found.method in methods]
+    degrees = sorted({assessment.degrees_of_freedom for assessment in assessments if assessment})
     return (
         f"For {_names(methods)}, inference used the bias-corrected cluster-robust variance "
-        f"(CR3){references.cite(['mancl'])}, with a t distribution on {_degrees_of_freedom(result)}. It allows any "
+        f"(CR3){references.cite(['mancl'])}, with a t distribution on {_degrees_of_freedom(*degrees)}. It allows any "
         "correlation within a cluster, but assumes that the effect is unrelated to a cluster's size, and that it "
         f"{over_time}."
     )
@@ -309,16 +311,16 @@ def _by_wald(result: Result, methods: list[AnyMethod], references: References) -
     )
 
 
-def _degrees_of_freedom(result: Result) -> str:
-    """The robust variance has as many as the jackknife."""
-    clusters = int(result.grid.trial.observed.any(axis=1).sum())
-    return f"{counted(jackknife_degrees_of_freedom(clusters), 'degree')} of freedom"
+def _degrees_of_freedom(*numbers: float) -> str:
+    """Methods differ in them only if one leaves out a whole cluster."""
+    return f"{' or '.join(f'{number:,.0f}' for number in numbers)} {noun_for(max(numbers), 'degree')} of freedom"
 
 
 def _the_jackknife(result: Result, references: References) -> str:
+    clusters = len(result.jackknife_work().clusters)
     return (
         f"the jackknife, leaving out one cluster at a time{references.cite(['jackknife'])}, with a t distribution on "
-        f"{_degrees_of_freedom(result)}"
+        f"{_degrees_of_freedom(jackknife_degrees_of_freedom(clusters))}"
     )
 
 
@@ -350,7 +352,7 @@ def _inference(result: Result, references: References) -> str:
     has_jackknife = result.jackknife_of([primary.method.name])["p_value"].notna().all()
     if has_jackknife and primary.method.inference != "jackknife":
         if "jackknife" in by_inference:
-            sentences.append("We gave such an interval for the primary estimate too.")
+            sentences.append("We gave the primary estimate a jackknife interval too.")
         else:
             second = f"We also gave the primary estimate an interval by {_the_jackknife(result, references)}."
             sentences += [second, _JACKKNIFE_ASSUMES]
