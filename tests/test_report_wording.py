@@ -18,7 +18,7 @@ from swcrt.reporting.models import model_of
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import REFERENCES
 from swcrt.reporting.tables import readable_table
-from tests.trials import ROOT, as_means, load, random_cells
+from tests.trials import ROOT, as_means, load, public_path, random_cells
 
 
 def sections(result):
@@ -227,6 +227,13 @@ def test_no_interval_is_described_that_was_not_found_and_no_failure_is_passed_ov
     found = sections(swcrt.analyze(two_clusters, ["MEM-a", "CPI-r", "CO-2"], permutations=0))
     assert "Wald" in found["Methods"] and not re.search("jackknife|CR3|permutation", found["Methods"])
     assert "There was no estimate by CO-2" in found["Results"]
+
+
+def test_a_jackknife_that_alone_excludes_the_null_defers_to_the_permutation_test():
+    trial = swcrt.read_trial(public_path("heart_health_now.xlsx"), treated_values=[1, 2], sequence="cohort")
+    result = swcrt.analyze(trial, ["ENS"], contrast="odds_ratio", permutations=39)
+    assert result.permuted["ENS"].mean() > result.permuted["ENS"].std() / 2
+    assert re.search("excludes 1; the permutation test is the safer guide", prose.if_effect_varies(result))
 
 
 def test_a_staircase_is_never_called_exact():

@@ -325,8 +325,8 @@ def _the_jackknife(result: Result, references: References) -> str:
 
 
 _JACKKNIFE_ASSUMES = (
-    "It assumes that clusters are independent, but not that the effect is constant, and is for the method's own "
-    "average of the effects."
+    "It assumes that clusters are independent and that the method is unbiased for its own average of the effects, "
+    "but not that the effect is constant."
 )
 
 

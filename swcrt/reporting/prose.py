@@ -172,8 +172,15 @@ def _change_of_verdict(result: Result, jackknife: pd.Series) -> str:
     first, second = (bool(row.ci_low <= 0 <= row.ci_high) for row in (primary, jackknife))
     if first == second or np.isnan(primary.ci_low):
         return ""
-    verb = "includes" if second else "excludes"
-    return f", which, unlike the primary interval, {verb} {result.units.null:g}"
+    if second:
+        return f", which, unlike the primary interval, includes {result.units.null:g}"
+    clause = f", which, unlike the primary interval, excludes {result.units.null:g}"
+    if result.methods[0].method.inference == "permutation":
+        # A synthetic control can be biased on a ratio scale, which moves the jackknife but leaves the test valid.
+        return (
+            f"{clause}; the permutation test is the safer guide there, as it stays valid even if the method is biased"
+        )
+    return clause
 
 
 def if_effect_varies(result: Result, verb: str = "is") -> str:
@@ -184,13 +191,13 @@ def if_effect_varies(result: Result, verb: str = "is") -> str:
     row = result.jackknife_of([primary.method.name]).iloc[0]
     if failure := result.why_no_jackknife(primary.method.name):
         return failure.text
-    target = f"It is for what this method estimates: {estimand_of(primary.method, result.grid)}."
+    target = f"what this method estimates: {estimand_of(primary.method, result.grid)}"
     if primary.method.inference == "jackknife":
-        return f"This jackknife interval allows the effect to vary with time or by cluster. {target}"
+        return f"This jackknife interval allows the effect to vary with time or by cluster. It is for {target}."
     limits = f"{result.units.format_interval(row.ci_low, row.ci_high)} {result.units.unit}".strip()
     return (
         f"Allowing the effect to vary with time or by cluster, the {format_level(result.settings.level)} jackknife "
-        f"interval {verb} {limits}{_change_of_verdict(result, row)}. {target}"
+        f"interval {verb} {limits}{_change_of_verdict(result, row)}. The interval is for {target}."
     )
 
 
