@@ -12,7 +12,7 @@ import swcrt
 from benchmarks.hospitals import OUTCOMES, SUBGROUPS, hospital_export
 from benchmarks.outcomes import p_interactions
 from swcrt import DataError, Method
-from swcrt.analysis.outcomes import OutcomesAnalysis
+from swcrt.analysis.outcomes import Outcomes, OutcomesAnalysis
 from swcrt.analysis.subgroups import interaction_test
 from swcrt.reading import reused
 from tests.trials import assert_same_trial
@@ -60,6 +60,15 @@ def test_each_row_is_its_analysis_alone_with_holms_p_beside_it():
     ordered = results.table.sort_values("p_value")
     holm = np.minimum(np.maximum.accumulate(ordered["p_value"] * [5, 4, 3, 2, 1]), 1)
     np.testing.assert_allclose(ordered["p_holm"], holm)
+
+
+def test_a_holm_p_that_the_seed_could_flip_is_unsettled_though_the_plain_ones_are_not():
+    trial = swcrt.Scenario(clusters=14, per_step=2, effect=-0.2).draw()
+    outcomes = Outcomes(dict.fromkeys("abcde", trial))
+    for permutations, is_settled in ((149, False), (999, True)):
+        results = swcrt.analyze_outcomes(outcomes, "CO-2", permutations=permutations, intervals=False)
+        assert not any(result.unsettled for result in results.values())
+        assert (results.permutations_to_settle is None) == is_settled
 
 
 def test_the_file_is_parsed_once(monkeypatch):
@@ -215,6 +224,21 @@ def test_cut_points_codes_and_missing_values():
     assert "missing in 7 rows" in ages.messages[0].text and list(wards.levels) == ["1", "2", "3"]
 
 
+def test_a_table_of_cells_with_a_row_for_each_level_gives_what_its_people_give():
+    people = ADMISSIONS.assign(month=ADMISSIONS["Admitted"].astype(str).str[:7], old=ADMISSIONS["Age"] >= 80)
+    cells = people.groupby(["Hospital", "month", "Sex", "old"])["Delirium"].agg(
+        events=lambda x: sum(x == "Yes"), n="size"
+    )
+    given = {"Delirium": {"events": "events", "n": "n"}}
+    design = {"cluster": "Hospital", "period": "month", "rollout": ROLLOUT}
+    outcomes = swcrt.read_outcomes(cells.reset_index(), given, subgroups=["Sex", "old"], **design)
+    found = swcrt.analyze_outcomes(outcomes, "CO-2", permutations=0).subgroups
+    pd.testing.assert_frame_equal(found, subgroups_of(people, ["Sex", "old"]).subgroups)
+    assert list(found.loc["old"].index) == ["False", "True"]
+    with pytest.raises(DataError, match="repeated"):
+        swcrt.read_outcomes(cells.reset_index(), given, subgroups=["Sex"], **design)
+
+
 def test_a_thin_level_says_so_and_is_left_out_of_the_test():
     rows = ADMISSIONS.assign(region=np.where(ADMISSIONS["Hospital"] < "Hospital D", "North", "South"))
     rows.loc[::120, "Sex"] = "Other"
@@ -237,7 +261,8 @@ def test_levels_are_adjusted_for_all_but_their_own_column():
 
 
 def test_weights_for_clusters_follow_into_the_levels_that_have_them():
-    method = Method("SC-1", cluster_weights={"Hospital A": 3})
+    teaching = ADMISSIONS.loc[ADMISSIONS["Hospital type"] == "Teaching", "Hospital"].unique()
+    method = Method("SC-1", cluster_weights={name: k + 1 for k, name in enumerate(teaching)})
     weighted, plain = (subgroups_of(ADMISSIONS, ["Hospital type"], each).subgroups for each in (method, "SC-1"))
     assert np.isclose(weighted["estimate"], plain["estimate"]).tolist() == [True, False]
 

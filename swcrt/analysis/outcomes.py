@@ -111,6 +111,22 @@ class OutcomesResult(_ByOutcome[Result]):
         return subgroup_table(self.by_subgroup)
 
     @property
+    def permutations_to_settle(self) -> int | None:
+        """Enough to settle every verdict that another seed could flip, Holm's included. None if there is none."""
+        totals = [total for result in self.analysed.values() for total in result.unsettled.values()]
+        # Holm's procedure holds the smallest of m p-values to alpha / m, the next to alpha / (m - 1), and so on.
+        p_values = self.table["p_value"].dropna().sort_values()
+        for rank, (name, p_value) in enumerate(p_values.items()):
+            result = self[name]
+            primary, test = result.methods[0], replace(result.test, alpha=result.test.alpha / (len(p_values) - rank))
+            tally = test.tally(primary.estimate, primary.permuted, result.assignments.exact)
+            if primary.permuted.size and test.is_unsettled(tally):
+                totals.append(test.enough_to_settle(tally))
+            elif p_value > test.alpha:
+                break  # It stops at the first that it does not reject.
+        return max(totals, default=None)
+
+    @property
     def messages(self) -> tuple[Note, ...]:
         """About the subgroups. Each outcome's own are in its result."""
         if not self.by_subgroup:

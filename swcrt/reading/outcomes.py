@@ -13,7 +13,7 @@ from swcrt.core.trial import Trial
 from swcrt.core.wording import quoted
 from swcrt.reading.recipe import OF_THE_OUTCOME, OPTIONS
 from swcrt.reading.reused import Reading
-from swcrt.reading.subgroups import CutPoints, read_subgroup, subgroup_columns
+from swcrt.reading.subgroups import CutPoints, read_subgroup, subgroup_columns, with_levels_added_up
 
 MOST_OUTCOMES = 50
 # These say who was randomised to start when, which is the same whatever was measured.
@@ -72,7 +72,7 @@ def read_outcomes(
     _refuse_unknown(options)
     name = next(iter(own_options))
     primarys_own = own_options.pop(name)
-    primary = Reading.of(source, **_with_own(options, primarys_own))
+    primary = with_levels_added_up(Reading.of(source, **_with_own(options, primarys_own)), cut_points)
     # The others take the design as it was settled for the primary outcome, but nothing that was said of that alone.
     shared = {option: options.get(option) for option in (*OF_THE_OUTCOME, *primarys_own, "where")}
     secondary = {each: _with_own(shared, own) for each, own in own_options.items()}
@@ -89,10 +89,18 @@ def outcomes_of(
     return Outcomes(found, tuple(read_subgroup(primary, column, cuts) for column, cuts in cut_points.items()))
 
 
-def read_secondary(primary: Reading, name: str, options: Mapping[str, Any]) -> Trial | DataError:
-    """Another outcome on the primary one's design, or why it cannot be read."""
+def read_secondary(
+    primary: Reading, name: str, options: Mapping[str, Any], is_confirmed: bool = False
+) -> Trial | DataError:
+    """Another outcome on the primary one's design, or why it cannot be read.
+
+    It is confirmed if the user chose its column and its denominator side by side, which leaves no doubt about them.
+    """
     try:
-        trial = primary.with_outcome(**options).trial
+        reading = primary.with_outcome(**options)
+        if is_confirmed:
+            reading.confirm()
+        trial = reading.trial
         _refuse_other_starts(trial, primary.trial)
     except DataError as error:
         return error.with_traceback(None)

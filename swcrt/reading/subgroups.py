@@ -1,7 +1,7 @@
 """The levels of a subgroup's column, and the primary outcome's cells in each."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
@@ -20,6 +20,7 @@ from swcrt.reading.building.covariates import read_trait
 from swcrt.reading.building.outcomes import measure
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column
+from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.reused import Reading, Split
 from swcrt.reading.values.numbers import read_numbers
@@ -29,7 +30,7 @@ CutPoints = tuple[float, ...]
 
 MOST_LEVELS = 12
 MOST_CODES = 6  # A column with no more distinct numbers than this holds codes, and each is a level.
-_NOT_AT_BASELINE = ("treated", "period", "outcome", "events", "non_events")
+_NOT_AT_BASELINE = ("treated", "period", "outcome", "events", "non_events", "n", "exposure")
 
 
 def subgroup_columns(subgroups: Any) -> dict[str, CutPoints]:
@@ -65,6 +66,22 @@ def holds_numbers(column: Column, recipe: Recipe) -> bool:
     return np.unique(numbers[~np.isnan(numbers)]).size > 2
 
 
+def with_levels_added_up(reading: Reading, columns: Collection[str]) -> Reading:
+    """A table of cells may have a row for each level. Naming such columns as subgroups says that its rows are parts."""
+    draft = reading.draft
+    if not columns or draft.trial is not None or draft.given.rows is not None:
+        return reading
+    in_parts = Reading(propose(draft.sheets, draft.given.with_options(rows="parts")))
+    if in_parts.draft.trial is None:
+        return reading
+    splits = [in_parts.split_by(name) for name in columns]
+    rows = splits[0].rows
+    keys = np.column_stack([rows.cluster, rows.period, *(split.column.groups for split in splits)])[rows.placed]
+    if len(np.unique(keys, axis=0)) < len(keys):  # Something else repeats the cells too, so the question stands.
+        return reading
+    return in_parts
+
+
 def read_subgroup(primary: Reading, name: str, cut_points: CutPoints = ()) -> Subgroup:
     """The starts of each level's clusters come from all the rows, and not from the level's alone."""
     split = primary.split_by(name)
@@ -72,21 +89,22 @@ def read_subgroup(primary: Reading, name: str, cut_points: CutPoints = ()) -> Su
     for role in _NOT_AT_BASELINE:
         if column.name in map(split.rows.table.find, recipe.columns_of(role)):
             raise DataError(
-                f"Column '{column.name}' is the outcome, the treatment or the period. A subgroup must describe people "
-                "or clusters at baseline: choose another column."
+                f"Column '{column.name}' is part of the outcome, or is the treatment or the period. A subgroup must "
+                "describe people or clusters at baseline: choose another column."
             )
     used = measure(split.rows.under(recipe)).has_data & split.rows.placed
     rows = split.rows.under(recipe)
     values = read_trait(rows, column, used)
     if rows.problems:
         raise DataError(*rows.problems)
-    levels = _levels(column.name, values, used, cut_points)
+    levels = _levels(column, values, used, cut_points)
     trials = {level: _level_trial(split, used & (levels == level)) for level in levels.categories}
     return Subgroup(column.name, trials, _notes(column.name, levels, rows, used))
 
 
-def _levels(name: str, values: Floats | pd.Categorical, used: Mask, cut_points: CutPoints) -> pd.Categorical:
+def _levels(column: Column, values: Floats | pd.Categorical, used: Mask, cut_points: CutPoints) -> pd.Categorical:
     """Each row's level, or NaN where it has none."""
+    name = column.name
     if isinstance(values, pd.Categorical):
         if cut_points:
             raise DataError(f"Column '{name}' does not hold numbers. Give it no cut points.")
@@ -94,10 +112,12 @@ def _levels(name: str, values: Floats | pd.Categorical, used: Mask, cut_points: 
     elif cut_points:
         levels = pd.cut(values, [-np.inf, *cut_points, np.inf], right=False, labels=_names_of_bands(cut_points))
     else:
-        codes = np.unique(values[used & ~np.isnan(values)])
+        known = np.flatnonzero(used & ~np.isnan(values))
+        codes, firsts = np.unique(values[known], return_index=True)
         if codes.size > MOST_CODES:
             raise _ask_for_cut_points(name, values[used])
-        levels = pd.Categorical(np.where(used, values, np.nan), codes).rename_categories(as_label)
+        levels = pd.Categorical(np.where(used, values, np.nan), codes)
+        levels = levels.rename_categories([column.label_at(row) for row in known[firsts]])
     count = len(levels.categories)
     if count < 2:
         raise DataError(f"Column '{name}' has fewer than two values where there is an outcome. Choose another column.")

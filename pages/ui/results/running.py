@@ -50,8 +50,7 @@ def _enough_to_settle(run: Run) -> int | None:
     """A number of permutations that should settle every verdict, or None if they are settled."""
     if not run.finished:
         return None
-    results = run.work.result.analysed.values()
-    return max((total for result in results for total in result.unsettled.values()), default=None)
+    return run.work.result.permutations_to_settle
 
 
 def _expected_seconds(run: Run, total: int) -> float:
