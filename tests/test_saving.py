@@ -3,11 +3,13 @@
 import io
 import json
 import os
+import re
 import runpy
 import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,14 +19,16 @@ import swcrt
 from swcrt import DataError, Ensemble, Method
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names, Units, format_number, format_p
+from swcrt.core.notes import Kind
 from swcrt.reading import read_allocations
-from swcrt.reading.dataset import Dataset
+from swcrt.reading.dataset import Dataset, Truth
 from swcrt.reading.examples import EXAMPLES, load_example, path_of
-from swcrt.reading.saved import FORMAT_VERSION, Saved, restore, save
+from swcrt.reading.saved import FORMAT_VERSION, OutcomeChoices, Saved, restore, save
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv
 from tests.trials import ROOT, as_means, assert_same_trial, load, random_cells
 
+SAMPLES = ROOT / "tests" / "samples"
 AWKWARD = ["=1+1", "<b>x</b>", "[a](b)", "'''\"\"\"\\", "{x} $y$ :smile:", "é", "007"]
 
 
@@ -101,22 +105,123 @@ def test_saving_restores_settings_edits_and_results():
 
 def test_a_version_1_file_still_opens_whole():
     """Never regenerate these samples: they stand for files that users hold."""
-    restored = restore((ROOT / "tests" / "samples" / "simulated_version_1.swcrt.json").read_bytes())
-    expected = pd.read_csv(ROOT / "tests" / "samples" / "simulated_version_1_results.csv", index_col="method")
+    restored = restore((SAMPLES / "simulated_version_1.swcrt.json").read_bytes())
+    expected = pd.read_csv(SAMPLES / "simulated_version_1_results.csv", index_col="method")
     assert set(restored.dataset.trial.clusters) == set(AWKWARD)
     assert (restored.extras, restored.dataset.edits) == ({"by_time", "diagnostics"}, (((0, "events", 9),),))
     pd.testing.assert_frame_equal(analysed(restored).table, expected, atol=1e-3)
 
 
 def test_a_version_2_file_still_opens_whole():
-    restored = restore((ROOT / "tests" / "samples" / "simulated_version_2.swcrt.json").read_bytes())
-    expected = pd.read_csv(ROOT / "tests" / "samples" / "simulated_version_2_results.csv", index_col="method")
+    restored = restore((SAMPLES / "simulated_version_2.swcrt.json").read_bytes())
+    expected = pd.read_csv(SAMPLES / "simulated_version_2_results.csv", index_col="method")
     trial = restored.dataset.trial
     assert (trial.adjusted_for, trial.persons, trial.sampling) == (("age", "severity"), 240, "closed cohort")
     assert trial.recipe["person"] == "id" and "960" in trial.receipt[0] and len(trial.baseline) == 30
     assert restored.names == Names("rapid testing", "death")
     result = analysed(restored)
     pd.testing.assert_frame_equal(result.table.assign(unadjusted=result.unadjusted), expected, atol=1e-3)
+
+
+def test_a_version_3_file_still_opens_whole():
+    restored = restore((SAMPLES / "simulated_version_3.swcrt.json").read_bytes())
+    expected = pd.read_csv(SAMPLES / "simulated_version_3_results.csv", index_col=0)
+    results = all_analysed(restored)
+    found = pd.concat([results.table, results.subgroups.droplevel("column")]).select_dtypes(float)
+    pd.testing.assert_frame_equal(found, expected, atol=1e-3, check_names=False)
+    trial = restored.dataset.trial
+    assert trial.person_effects and trial.person_variance > 0 and trial.follow_up.lost == 16
+    assert [method.inference for method in restored.settings.methods] == ["jackknife", "permutation"]
+    assert restored.choices["Falls"] == OutcomeChoices("ratio", Names("exercise", "falls", "day", 1000))
+    assert "no column 'absent'" in results.table.loc["Unread", "note"]
+
+
+def cohort_that_some_leave():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(product(range(4), range(24), range(3)), columns=["cluster", "person", "period"])
+    people["treated"] = people["period"] > people["cluster"] % 2
+    people["id"] = 100 * people["cluster"] + people["person"]
+    people["sex"] = np.where(people["person"] % 2, "female", "male")
+    own_level = rng.normal(0, 5, 400)[people["id"]]
+    people["score"] = np.round(50 + own_level + 2 * people["treated"] + rng.normal(0, 3, len(people)))
+    people["falls"], people["days"] = rng.poisson(1, len(people)), 30
+    return people[(people["period"] < 2) | (people["person"] > 3)].drop(columns="person")
+
+
+def cohort_with_outcomes():
+    """With all that version 3 added to the saved file."""
+    given = {
+        "Score": {"outcome": "score", "exposure": False, "person_effects": True},
+        "Falls": {"events": "falls", "exposure": "days"},
+        "Unread": {"outcome": "absent"},
+    }
+    outcomes = swcrt.read_outcomes(cohort_that_some_leave(), given, subgroups=["sex"], person="id")
+    saved = Saved(
+        replace(Dataset.of_outcomes(outcomes, "A simulated cohort", simulated=True), truth=Truth("difference", 2.0)),
+        Settings([Method("ENS", inference="jackknife"), "CO-1"]),
+        names=Names("exercise"),
+        secondary={"Falls": OutcomeChoices("ratio", Names("", "falls", "day", 1000))},
+        settles_itself=True,
+    )
+    return outcomes, saved
+
+
+def all_analysed(saved):
+    return swcrt.analyze_outcomes(saved.dataset.outcomes, **vars(saved.settings) | {"contrast": saved.contrasts})
+
+
+def test_every_outcome_and_subgroup_survives_saving_with_its_notes():
+    outcomes, saved = cohort_with_outcomes()
+    restored = restore(save(saved))
+    assert replace(restored, dataset=saved.dataset) == saved and restored.dataset.truth == saved.dataset.truth
+    assert restored.dataset.outcomes["Falls"].messages == outcomes["Falls"].messages
+    for name in ("follow_up", "person_effects", "person_variance", "residual_variance"):
+        assert getattr(restored.dataset.trial, name) == getattr(outcomes.primary, name)
+    found, expected = (
+        all_analysed(restored),
+        swcrt.analyze_outcomes(outcomes, saved.settings.methods, contrast=saved.contrasts),
+    )
+    pd.testing.assert_frame_equal(found.table, expected.table, check_exact=True)
+    pd.testing.assert_frame_equal(found.subgroups, expected.subgroups, check_exact=True)
+    assert found.subgroups["p_interaction"].notna().all()
+
+
+def test_what_cannot_follow_an_edit_is_set_aside_aloud_until_it_is_undone():
+    saved = cohort_with_outcomes()[1]
+    of_an_outcome = all_analysed(replace(saved, dataset=edit(saved.dataset, 0, "outcome", 40)))
+    assert (
+        of_an_outcome.table.loc["Falls", "note"] == "" and of_an_outcome.subgroups["note"].str.contains("edited").all()
+    )
+    assert "not adjusted for who left or joined" in of_an_outcome.primary.cautions[0].text
+    edited = edit(saved.dataset, 4, "treated", True)
+    assert "design was edited" in edited.outcomes.problems["Falls"]
+    assert edited.true_effect("difference", 0) is None and edited.undone().true_effect("difference", 0) == 2
+    assert list(edited.undone().outcomes.problems) == ["Unread"]
+
+
+def test_a_method_named_before_swcrt_had_that_name_opens_whole():
+    restored = restore((SAMPLES / "own_method_named_eti.swcrt.json").read_bytes())
+    assert restored.settings.methods[0] == Method("SC-1", name="ETI", time_weights={1: 0})
+    assert restore(save(restored)).settings == restored.settings and not restored.settles_itself
+    under_another_name = replace(restored.settings, methods=[Method("SC-1", name="Later", time_weights={1: 0}), "CO-2"])
+    np.testing.assert_array_equal(
+        analysed(restored).table, analysed(replace(restored, settings=under_another_name)).table
+    )
+
+
+def test_old_notes_get_their_kinds():
+    document = json.loads((SAMPLES / "simulated_version_2.swcrt.json").read_bytes())
+    document["data"]["notes"] = ["These data are simulated.", "Check: a doubt.", "A remark."]
+    notes = restore(json.dumps(document)).dataset.trial.messages
+    assert [note.kind for note in notes] == [Kind.BOOKKEEPING, Kind.DOUBT, Kind.REMARK]
+    assert list(map(str, notes)) == document["data"]["notes"]
+
+
+def test_no_text_in_a_saved_file_or_in_a_files_name_escapes_cleaning():
+    clean = save(cohort_with_outcomes()[1])
+    dirty = re.sub("(Falls|female|exercise|simulated cohort|CO-1)", r"\1\\u001b\\u202e\\ufffe", clean)
+    assert dirty != clean and save(restore(dirty)) == clean
+    assert Dataset.of(swcrt.Scenario().draw(), os.fsdecode(b"caf\xe9\x1b.csv")).name == "caf\ufffd.csv"
 
 
 def test_damaged_and_newer_files_are_refused():
@@ -169,9 +274,7 @@ def altered(document, rng):
     return json.dumps(document)
 
 
-@pytest.mark.parametrize(
-    "sample", sorted((ROOT / "tests" / "samples").glob("*.swcrt.json")), ids=lambda path: path.name
-)
+@pytest.mark.parametrize("sample", sorted((SAMPLES).glob("*.swcrt.json")), ids=lambda path: path.name)
 def test_any_altered_file_opens_whole_or_is_refused(sample):
     document, rng, opened = json.loads(sample.read_text(encoding="utf-8")), np.random.default_rng(0), 0
     for _ in range(200):
@@ -182,7 +285,7 @@ def test_any_altered_file_opens_whole_or_is_refused(sample):
         opened += 1
         assert save(restore(save(saved).encode())) == save(saved)
         with suppress(DataError):
-            repr(swcrt.analyze(saved.dataset.trial, **vars(saved.settings) | {"permutations": 0}))
+            repr(all_analysed(replace(saved, settings=replace(saved.settings, permutations=0))))
             compile(python_script(saved), "script", "exec")
     assert 0 < opened < 200
 
@@ -221,7 +324,8 @@ def test_examples_are_what_the_package_simulates(key):
     "make",
     [
         every_feature,
-        lambda: restore((ROOT / "tests" / "samples" / "simulated_version_2.swcrt.json").read_bytes()),
+        lambda: cohort_with_outcomes()[1],
+        lambda: restore((SAMPLES / "simulated_version_2.swcrt.json").read_bytes()),
         lambda: Saved(load_example("people"), Settings(["MEM-a", "ETI", "GEE"])),
         lambda: Saved(Dataset.of(swcrt.read_trial(as_means(random_cells(1))), "means"), Settings(permutations=19)),
     ],

@@ -187,7 +187,11 @@ class Dataset:
 
     @property
     def primary_name(self) -> str:
-        return self.outcome_name or "Primary outcome"
+        """It is never that of another outcome, whatever the file's columns are called."""
+        name = self.outcome_name or "Primary outcome"
+        while name in self.secondary:
+            name += " (primary)"
+        return name
 
     @cached_property
     def outcomes(self) -> Outcomes:

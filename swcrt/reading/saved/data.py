@@ -55,8 +55,6 @@ def data_to_json(dataset: Dataset) -> dict[str, Any]:
 
 def data_from_json(data: dict[str, Any]) -> Dataset:
     dataset = _cells_from_json(data)
-    if dataset.primary_name in data["secondary"]:
-        raise ValueError("two outcomes have one name")
     return replace(
         dataset,
         name=of_type(data["name"], str),
