@@ -82,7 +82,7 @@ class Visitor:
         self.page.keyboard.press("Control+A")
         self.page.keyboard.type(option)
         self.page.get_by_role("option", name=option, exact=True).click()
-        self.page.keyboard.press("Tab")
+        self.page.evaluate("document.activeElement.blur()")
         return self
 
     def fill(self, label, value):
