@@ -43,4 +43,5 @@ def test_one_method_is_kept_from_the_plan_to_the_report(visit, tmp_path):
     report = " ".join(paragraph.text for paragraph in docx.Document(download.value.path()).paragraphs)
     interval = next(cell for cell in expected if " to " in cell)
     assert interval in report and "jackknife" in report and CHOSEN.estimand_in_words in report
-    assert primary_line(visitor.go("What if")) == planned
+    visitor.go("What if").page.get_by_text("Size a trial").click()
+    assert primary_line(visitor) == planned

@@ -11,9 +11,10 @@ import streamlit as st
 from pages.ui.display import plain
 from pages.ui.state import Workspace
 from pages.ui.widgets import bound_editor, bound_field
-from swcrt.analysis.methods import AnyMethod, Method
+from swcrt.analysis.methods import Method
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
+from swcrt.reporting.prose import named
 
 INFERENCES = {
     "permutation": "permutation test",
@@ -28,11 +29,6 @@ _ABOUT_INFERENCE = (
 _WEIGHT_KINDS = {"period": "Period", "cluster": "Cluster", "time": "Time on treatment"}
 _ROWS_IN_VIEW, _PIXELS_A_ROW = 8, 36
 LONGEST_NAME = 40
-
-
-def titled(method: AnyMethod) -> str:
-    """Its short name in words, with its code or the user's own name second."""
-    return f"{method.short_name} ({method.name})"
 
 
 def _alter(workspace: Workspace, place: int, **changes: Any) -> None:
@@ -125,6 +121,6 @@ def show_secondary(workspace: Workspace) -> None:
     """A row of controls for each method but the primary one."""
     for place, method in enumerate(workspace.settings.methods[1:], start=1):
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            st.markdown(f"**{plain(titled(method))}**", width=260)
+            st.markdown(f"**{plain(named(method))}**", width=260)
             show_weighting_and_inference(workspace, place)
             show_own_weights(workspace, place)

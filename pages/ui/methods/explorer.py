@@ -6,7 +6,6 @@ import streamlit as st
 
 from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.frame import wait_for
-from pages.ui.methods.chosen import titled
 from pages.ui.methods.primary import on_offer
 from pages.ui.state import Workspace
 from pages.ui.widgets import bound
@@ -18,6 +17,7 @@ from swcrt.core.estimator import concentration
 from swcrt.core.grid import Grid
 from swcrt.core.wording import counted
 from swcrt.reporting.charts import weights as charts
+from swcrt.reporting.prose import named
 from swcrt.reporting.tables import balance_table, terms_table
 
 
@@ -26,7 +26,7 @@ def _pick(workspace: Workspace) -> AnyMethod:
     if state.get("explored") not in offered:
         state["explored"] = workspace.settings.methods[0].name
     chosen = bound(f"explored_{hash(tuple(offered))}", state["explored"], lambda name: state.update(explored=name))
-    st.selectbox("Method to look at", offered, format_func=lambda name: titled(offered[name]), **chosen)
+    st.selectbox("Method to look at", offered, format_func=lambda name: named(offered[name]), **chosen)
     return offered[state["explored"]]
 
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import streamlit as st
 
 from pages.ui.display import plain
-from pages.ui.methods.chosen import LONGEST_NAME, titled
+from pages.ui.methods.chosen import LONGEST_NAME
 from pages.ui.methods.primary import on_offer
 from pages.ui.state import Workspace
 from pages.ui.widgets import bound, guarded
 from swcrt.analysis.methods import AnyMethod, Ensemble, as_method, is_standard
 from swcrt.analysis.registry import PAPER_METHODS, REGISTRY, SUGGESTED_METHODS
+from swcrt.reporting.prose import named
 
 _COLUMNS = 3
 _ENSEMBLE_NAME = "My ensemble"
@@ -87,7 +88,7 @@ def show_ensemble_builder(workspace: Workspace) -> None:
         "Parts",
         sorted(offered),
         default=["SC-2", "CO-3"],
-        format_func=lambda name: titled(offered[name]),
+        format_func=lambda name: named(offered[name]),
         key="ensemble_parts",
         select_all=False,
         persist_state="session",

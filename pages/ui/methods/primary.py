@@ -3,12 +3,13 @@
 import streamlit as st
 
 from pages.ui.display import plain
-from pages.ui.methods.chosen import INFERENCES, show_weighting_and_inference, titled
+from pages.ui.methods.chosen import INFERENCES, show_weighting_and_inference
 from pages.ui.state import Workspace
 from pages.ui.widgets import bound
 from swcrt.analysis.methods import AnyMethod, Method, as_method
 from swcrt.analysis.registry import REGISTRY
 from swcrt.core.wording import continuing
+from swcrt.reporting.prose import named
 
 _DEFAULT = as_method("ENS")
 UNTIL_YOU_CHOOSE = "This is the paper's method, and the default until you choose another."
@@ -41,7 +42,7 @@ def choose_primary(workspace: Workspace, method: str | AnyMethod) -> None:
 
 def show_primary_controls(workspace: Workspace) -> None:
     offered = on_offer(workspace)
-    titles = {name: titled(method) for name, method in offered.items()}
+    titles = {name: named(method) for name, method in offered.items()}
     names = sorted(titles, key=titles.__getitem__)
     chosen = bound(
         f"primary_{hash(frozenset(titles.values()))}",
@@ -58,7 +59,7 @@ def is_default(method: AnyMethod) -> bool:
 
 def described(method: AnyMethod) -> str:
     """Markdown that names it, with any weighting but its usual one, and its inference."""
-    parts = [f"**{plain(titled(method))}**"]
+    parts = [f"**{plain(named(method))}**"]
     if isinstance(method, Method) and method.weighting:
         parts.append(f"weighting: {continuing(method.schemes[method.weighting])}")
     parts.append(f"by {INFERENCES[str(method.inference)]}")
