@@ -27,7 +27,8 @@ def _is_working(client: Client) -> bool:
 
 def _study(client: Client, scenario: swcrt.Scenario, methods: tuple[str, ...], permutations: int) -> None:
     plan = Plan(scenario, Settings(as_methods(methods), permutations=permutations, lag=0), trials=2)
-    (what_if := WhatIf(plan)).start_study()
+    what_if = WhatIf(plan)
+    what_if.start_study()
     assert what_if.study is not None
     _open_what_if(client, plan, sum(part.expected_seconds for part in what_if.study.distinct))
     client.press("Run", _is_working)
@@ -35,7 +36,8 @@ def _study(client: Client, scenario: swcrt.Scenario, methods: tuple[str, ...], p
 
 def _curve(client: Client) -> None:
     plan = Plan(settings=Settings(as_methods(PAPER_METHODS), permutations=999, lag=0), trials=2)
-    (what_if := WhatIf(plan)).start_curve("clusters")
+    what_if = WhatIf(plan)
+    what_if.start_curve("clusters")
     _open_what_if(client, plan, sum(part.expected_seconds for part in what_if.curves["clusters"].distinct))
     client.choose("View", "Power curves")
     client.press("Run", _is_working)
@@ -52,23 +54,34 @@ def _most_permutations(trial: Trial, analyses: list[Settings]) -> int:
     return min(int((_SECONDS - fixed) / (with_one - fixed)), CAPS["SWCRT_MAX_PERMUTATIONS"][0])
 
 
-def _open_results(client: Client, trial: Trial, settings: Settings, extras: frozenset[str]) -> None:
+def _upload(client: Client, trial: Trial, settings: Settings, extras: frozenset[str] = frozenset()) -> None:
     client.open("Data")
     client.upload(UPLOADER, "trial.json", save(Saved(Dataset.of(trial, "Large"), settings, extras)).encode())
-    client.open("Results")
 
 
 def _analysis(client: Client, clusters: int, per_step: int) -> None:
     trial, settings = swcrt.Scenario(clusters=clusters, per_step=per_step).draw(), Settings(as_methods(PAPER_METHODS))
-    _open_results(client, trial, replace(settings, permutations=_most_permutations(trial, [settings])), frozenset())
+    _upload(client, trial, replace(settings, permutations=_most_permutations(trial, [settings])))
+    client.open("Results")
     client.press("Run", _is_working)
+
+
+def _jackknife(client: Client) -> None:
+    trial = swcrt.Scenario(clusters=1000, per_step=112).draw()
+    _upload(client, trial, Settings(as_methods(swcrt.Method("ENS", inference="jackknife"))))
+    client.open("Results", until=_is_working)  # With nothing to permute, it starts by itself.
+
+
+def _sizing(client: Client) -> None:
+    client.open("What_if", "use=size&vary=size&clusters=40&per_step=5&trials=2000", _is_working)
 
 
 def _by_time(client: Client) -> None:
     trial, extras = swcrt.Scenario(clusters=490, per_step=26).draw(), frozenset({"by_time"})
     curves = SecondaryAnalyses(swcrt.analyze(trial, ["NPWP"], permutations=0)).curve_settings(extras)
     settings = Settings(as_methods(("NPWP",)), permutations=_most_permutations(trial, list(curves.values())))
-    _open_results(client, trial, settings, extras)
+    _upload(client, trial, settings, extras)
+    client.open("Results")
     client.press("Run")
     client.set("Tabs", _is_working, string_value="Why the methods differ")
 
@@ -84,5 +97,7 @@ HEAVIEST: dict[str, Callable[[Client], None]] = {
     "A power curve, the paper's methods, 999 permutations": _curve,
     "An analysis of 1,000 × 10, the paper's methods": partial(_analysis, clusters=1000, per_step=112),
     "An analysis of 99 × 100, the paper's methods": partial(_analysis, clusters=99, per_step=1),
+    "The jackknife of ENS, 1,000 × 10": _jackknife,
+    "Sizing a trial of 40 clusters for ENS": _sizing,
     "The effect by time, 490 × 20": _by_time,
 }

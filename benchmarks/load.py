@@ -1,10 +1,12 @@
 """One server under load. `class`: thirty students together. `fairness`: one beside the heaviest requests allowed."""
 
+import re
 import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import cache, partial
 from statistics import median
 from threading import Barrier
 
@@ -16,104 +18,118 @@ from benchmarks.client import Client
 from benchmarks.common import print_markdown
 from benchmarks.heaviest import HEAVIEST
 from benchmarks.server import SHARED_HOST, Server, serve
+from swcrt.analysis.machine import MEGABYTE, MEMORY_SETTING
 from swcrt.analysis.registry import SUGGESTED_METHODS
 from swcrt.reading.dataset import cells_of
 from swcrt.reading.examples import EXAMPLES
 from swcrt.reporting.tables import readable_table
 
 STUDENTS, ROUNDS = 30, 8
-MOST_SLOWING = 2
+MOST_SLOWING = 2  # Times its idle time, for a default analysis beside one of the heaviest requests.
 _TRIES = 5
-_LEAST_BUSY = 30  # percent of a core
-
-Coursework = tuple[str, list[list[str]]]
+_LEAST_BUSY = 30  # In percent of a core.
+_SECONDS_TO_GATHER = 180
+_SECONDS_TO_LEAVE = 2
+_PASTE_BOX = "Copy the cells from your spreadsheet, with their header row, and paste them here"
 
 
 def _tag(student: int) -> str:
+    """It is in the name of each of the student's clusters, so that their data can be found wherever they leak."""
     return f"student{student:02}x"
 
 
-def coursework(student: int) -> Coursework:
-    """A simulated 14 x 8 trial of the student's own, as pasted text, and the table that it should give."""
+@cache
+def _cells(student: int) -> pd.DataFrame:
+    """A simulated 14 x 8 trial of the student's own."""
     cells = cells_of(EXAMPLES["tuberculosis"].scenario.draw(student + 1))
-    cells["cluster"] = _tag(student) + cells["cluster"]
-    result = swcrt.analyze(swcrt.read_trial(cells), SUGGESTED_METHODS)
-    return cells.to_csv(sep="\t", index=False), readable_table(result).to_numpy().tolist()
+    return cells.assign(cluster=_tag(student) + cells["cluster"])
 
 
-def study(server: Server, student: int, work: Coursework, together: Barrier) -> float:
-    """Seconds from pressing Run to the finished page."""
+@cache
+def _right_table(student: int, permutations: int) -> list[list[str]]:
+    result = swcrt.analyze(swcrt.read_trial(_cells(student)), SUGGESTED_METHODS, permutations=permutations)
+    return readable_table(result).to_numpy().tolist()
+
+
+def _check(student: int, client: Client) -> None:
+    # The page adds permutations where a verdict is close, so their number is read from it.
+    permutations = int(re.sub(r"\D", "", client.table["Test"].iloc[0]))
+    if client.table.to_numpy().tolist() != _right_table(student, permutations):
+        raise RuntimeError(f"Student {student} got the wrong table:\n{client.table}")
+    seen = [other for other in range(STUDENTS) if _tag(other).encode() in client.received]
+    if seen != [student]:
+        raise RuntimeError(f"Student {student} saw the data of {seen}.")
+
+
+def _study(server: Server, together: Barrier, student: int) -> tuple[float, Client]:
+    """Return the seconds from pressing Run to the finished page, and the client that saw it."""
     with closing(Client(server)) as client:
         client.open("Data")
         client.choose("Start from", "A paste")
-        client.set(
-            "Copy the cells from your spreadsheet, with their header row, and paste them here", string_value=work[0]
-        )
+        client.set(_PASTE_BOX, string_value=_cells(student).to_csv(sep="\t", index=False))
         client.press("Read these cells")
         client.open("Results")
-        together.wait(180)
-        seconds = client.press("Run")
-    seen = [other for other in range(STUDENTS) if _tag(other).encode() in client.received]
-    if client.table.to_numpy().tolist() != work[1] or seen != [student]:
-        raise RuntimeError(f"Student {student} got the wrong table, or saw the data of {seen}.")
-    return seconds
+        together.wait(_SECONDS_TO_GATHER)
+        return client.press("Run"), client
 
 
-def lesson(server: Server, work: list[Coursework]) -> float:
-    together = Barrier(len(work))
-    with ThreadPoolExecutor(len(work)) as pool:
-        return max(pool.map(lambda student: study(server, student, work[student], together), range(len(work))))
+def lesson(server: Server, students: int) -> float:
+    """They all press Run together. Check what each got, and return the slowest one's seconds."""
+    with ThreadPoolExecutor(students) as pool:
+        visits = list(pool.map(partial(_study, server, Barrier(students)), range(students)))
+    for student, (_, client) in enumerate(visits):
+        _check(student, client)
+    return max(seconds for seconds, _ in visits)
 
 
-def _a_class(server: Server, work: list[Coursework], alone: float) -> None:
+def _a_class(server: Server, alone: float) -> None:
     rows = []
     for number in range(1, ROUNDS + 1):
-        psutil.cpu_times_percent()
-        slowest = lesson(server, work)
-        stolen, held = f"{psutil.cpu_times_percent().steal:.0f}", psutil.Process(server.pid).memory_info().rss >> 20
+        slowest = lesson(server, STUDENTS)
+        held = psutil.Process(server.pid).memory_info().rss // MEGABYTE
         print(f"Round {number}: {slowest:.1f} s", flush=True)
-        rows.append((number, f"{slowest:.1f}", f"{slowest / alone:.0f}", held, stolen))
+        rows.append((number, f"{slowest:.1f}", f"{slowest / alone:.0f}", held))
     print("Every table was right, and nobody saw another's data.")
-    columns = ["Round", "Slowest (s)", "Times one alone", "Server (MB)", "Stolen by the host (%)"]
+    columns = ["Round", "Slowest (s)", "Times one alone", "Server (MB)"]
     print_markdown("Thirty together", pd.DataFrame(rows, columns=columns))
 
 
-def _alone(server: Server, work: list[Coursework]) -> list[float]:
-    return [lesson(server, work[:1]) for _ in range(_TRIES)]
+def _one_student(server: Server) -> list[float]:
+    return [lesson(server, 1) for _ in range(_TRIES)]
 
 
-def _beside_the_heaviest(server: Server, work: list[Coursework]) -> float:
-    """Prints a table, and returns the worst ratio. Each idle time is taken just before its busy one."""
+def _beside_the_heaviest(server: Server) -> float:
+    """Print a table, and return the worst ratio. Each idle time is taken just before its busy one."""
     rows, ratios = [], []
     for name, start in HEAVIEST.items():
-        idle = median(_alone(server, work))
+        idle = median(_one_student(server))
         with closing(Client(server)) as heavy:
             start(heavy)
-            busy, working = _alone(server, work), server.busy_share()
-        time.sleep(2)
-        if working < _LEAST_BUSY:
-            raise RuntimeError(f"'{name}' was not running, so it tested nothing.")
-        ratios.append(max(busy) / idle)
+            slowest = max(_one_student(server))
+            if server.busy_share() < _LEAST_BUSY:
+                raise RuntimeError(f"'{name}' was not running, so it tested nothing.")
+        time.sleep(_SECONDS_TO_LEAVE)
+        ratios.append(slowest / idle)
         print(f"{name}: {ratios[-1]:.2f}", flush=True)
-        shares = (f"{share:.0f}" for share in (working, server.busy_share()))
-        rows.append((name, *(f"{x:.2f}" for x in (idle, median(busy), max(busy), ratios[-1])), *shares))
-    columns = ["Beside", "Idle (s)", "Median (s)", "Slowest (s)", "Slowest / idle", "Processor (%)", "Once it has left"]
+        rows.append((name, f"{idle:.2f}", f"{slowest:.2f}", f"{ratios[-1]:.1f}", f"{server.busy_share():.0f}"))
+    columns = ["Beside", "Idle (s)", "Slowest (s)", "Ratio", "Processor once it has left (%)"]
     print_markdown("A default analysis", pd.DataFrame(rows, columns=columns))
     return max(ratios)
 
 
 def main(parts: Sequence[str]) -> None:
     """With the most memory that Community Cloud gives, so that none of the heaviest requests is refused."""
-    work = [coursework(student) for student in range(STUDENTS if "class" in parts else 1)]
-    with serve(settings=SHARED_HOST | {"SWCRT_MEMORY_MB": "2700"}) as server:
-        lesson(server, work[:1])
+    worst = 0.0
+    with serve(settings=SHARED_HOST | {MEMORY_SETTING: "2700"}) as server:
+        lesson(server, 1)
         server.wait_until_idle()
-        alone = median(_alone(server, work))
+        alone = median(_one_student(server))
         print(f"One student alone: {alone:.1f} s.")
         if "class" in parts:
-            _a_class(server, work, alone)
-        worst = _beside_the_heaviest(server, work) if "fairness" in parts else 0
-        print(f"\nPeak memory: {server.peak_bytes() >> 20} MB.")
+            _a_class(server, alone)
+        if "fairness" in parts:
+            worst = _beside_the_heaviest(server)
+        print(f"\nPeak memory: {server.peak_bytes() // MEGABYTE} MB.")
     if worst > MOST_SLOWING:
         sys.exit(f"A default analysis took {worst:.1f} times its idle time.")
 

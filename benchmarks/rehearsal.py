@@ -24,7 +24,7 @@ import psutil
 from benchmarks.client import Client, Refused
 from benchmarks.common import ROOT
 from benchmarks.heaviest import HEAVIEST, UPLOADER
-from benchmarks.load import STUDENTS, Coursework, coursework, lesson
+from benchmarks.load import STUDENTS, lesson
 from benchmarks.server import SHARED_HOST, Server, serve
 from pages.ui.display import plain
 from pages.ui.server import SECONDS_BETWEEN_SWEEPS
@@ -138,9 +138,9 @@ def _cold_start(server: Server) -> None:
 
 
 def _every_page(server: Server) -> None:
-    for page in ("Data", "Design", "Methods", "What_if"):
+    for page, query in [("Data", ""), ("Design", ""), ("Methods", ""), ("What_if", "run=1"), ("What_if", "use=size")]:
         with closing(Client(server)) as client:
-            print(f"{page}: {client.open(page, 'run=1'):.1f} s", flush=True)
+            print(f"{page} {query}: {client.open(page, query):.1f} s", flush=True)
 
 
 def _report(server: Server) -> None:
@@ -152,7 +152,7 @@ def _report(server: Server) -> None:
     print(f"A report in Word: {time.perf_counter() - began:.1f} s", flush=True)
 
 
-def _beside_the_heaviest(server: Server, work: list[Coursework]) -> None:
+def _beside_the_heaviest(server: Server) -> None:
     for name, start in HEAVIEST.items():
         with closing(Client(server)) as client:
             try:
@@ -160,7 +160,7 @@ def _beside_the_heaviest(server: Server, work: list[Coursework]) -> None:
             except Refused as refusal:
                 print(f"{name}: {_for_want_of_memory(refusal)}")
                 continue
-            print(f"{name}: beside it, a default analysis takes {lesson(server, work):.1f} s", flush=True)
+            print(f"{name}: beside it, a default analysis takes {lesson(server, 1):.1f} s", flush=True)
 
 
 def _hosted(folder: Path) -> list[str]:
@@ -179,7 +179,7 @@ def _hosted(folder: Path) -> list[str]:
 
 
 def main(folder: Path) -> None:
-    command, files, work = _hosted(folder), _files(), [coursework(student) for student in range(STUDENTS)]
+    command, files = _hosted(folder), _files()
     settings = SHARED_HOST | {
         MEMORY_SETTING: str(GUARANTEED_MEGABYTES),
         "HOME": str(folder),
@@ -193,8 +193,8 @@ def main(folder: Path) -> None:
         _every_page(server)
         _report(server)
         _crowd_uploading(server, files, visitors)
-        print(f"One default analysis: {lesson(server, work[:1]):.1f} s. Thirty together: {lesson(server, work):.0f} s")
-        _beside_the_heaviest(server, work[:1])
+        print(f"One default analysis: {lesson(server, 1):.1f} s. Thirty together: {lesson(server, STUDENTS):.0f} s")
+        _beside_the_heaviest(server)
     if list((folder / "clone").rglob("__pycache__")):
         sys.exit("The clone was written to, so this was no rehearsal of a read-only host.")
     print("The rehearsal passed.")
