@@ -78,7 +78,7 @@ def check_analysis(trials: Trial | Sequence[Trial], settings: Settings, subgroup
     check_permutations(settings.permutations)
     seconds = sum(_seconds_to_analyse(trial, settings) for trial in trials)
     seconds += sum(seconds_to_leave_out(settings.methods[:1], trial.observed) for trial in subgroup_trials)
-    smaller = "On the Methods page, choose fewer methods or permutations, or switch off the intervals."
+    smaller = "On the Methods page, choose fewer methods or, under Options, fewer permutations or no intervals."
     if any(method.inference == "jackknife" for method in settings.methods):
         smaller += " The jackknife estimates afresh for each cluster, so it is slow where there are very many."
     if len(trials) > 1 or subgroup_trials:
@@ -95,7 +95,7 @@ def check_jackknife(trial: Trial, methods: Sequence[AnyMethod]) -> None:
 
 def check_by_time(trial: Trial, curves: Iterable[Settings]) -> None:
     seconds = sum(_seconds_to_analyse(trial, settings) for settings in curves)
-    check_seconds(seconds, "On the Methods page, choose fewer permutations, or switch off the intervals.")
+    check_seconds(seconds, "Under Options on the Methods page, choose fewer permutations or no intervals.")
 
 
 def check_simulation(scenario: Scenario, settings: Settings, trials: int, command: str | None) -> None:
