@@ -53,7 +53,8 @@ def _right_table(student: int, permutations: int) -> list[list[str]]:
 
 def _check(student: int, client: Client) -> None:
     # The page adds permutations where a verdict is close, so their number is read from it.
-    permutations = int(re.sub(r"\D", "", client.table["Test"].iloc[0]))
+    [count] = re.findall(r"sampled, ([\d,]+)", client.table["Test"].iloc[0])
+    permutations = int(count.replace(",", ""))
     if client.table.to_numpy().tolist() != _right_table(student, permutations):
         raise RuntimeError(f"Student {student} got the wrong table:\n{client.table}")
     seen = [other for other in range(STUDENTS) if _tag(other).encode() in client.received]

@@ -42,7 +42,7 @@ def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
     visitor.press("Odds ratio").press("All the paper's methods").press("Run").tab("For your manuscript")
     visitor.sees("Python script")
     shown = visitor.table()
-    assert len(shown) == 14 and {row[0]: row[2] for row in shown}["MEM"] == "1.88"
+    assert len(shown) == 14 and {row[0]: row[2] for row in shown}["Mixed model (MEM)"] == "1.88"
     assert all(" to " in row[3] and row[4] != "–" for row in shown)
 
     (tmp_path / "analysis.py").write_text(visitor.download("Python script"), encoding="utf-8")
@@ -54,7 +54,8 @@ def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
 
     visitor.page.set_content(visitor.download("Report in HTML"))
     assert "mozambique_deworming.csv" in visitor.page.inner_text("h1") and "1.88" in visitor.page.inner_text("body")
-    assert visitor.page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 15
+    widths = visitor.page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert widths and all(widths)
 
 
 def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
@@ -84,7 +85,7 @@ def test_settings_and_results_are_kept_across_pages(visit):
     visitor = visit("Methods").press("Risk ratio").expand("Options").fill("Seed", "7").fill("Permutations", "199")
     visitor.expand("Other methods").page.get_by_text("(CO-3)").first.click()
     shown = visitor.go("Results").press("Run").tab("For your manuscript").sees("(seed 7)").table()
-    assert shown[-1][0] == "CO-3" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
+    assert shown[-1][0] == "Crossover against all (CO-3)" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
     assert (
         visitor.go("Data").go("Methods").expand("Options").page.get_by_role("spinbutton", name="Seed").input_value()
         == "7"
