@@ -5,11 +5,14 @@ import json
 import pandas as pd
 
 import swcrt
+from swcrt.reading.questions import QUESTIONS
 from swcrt.reporting.tables import readable_table
 from tests.reading.test_cases import CASES
+from tests.reading.test_exports import EXPORT_ANSWERS, EXPORTS
 from tests.trials import ROOT, random_cells
 
 ROW_HEIGHT = 35
+LAPTOP_HEIGHT = 700  # The pixels of a page that a small laptop shows.
 
 
 def first_estimate(visitor):
@@ -49,11 +52,35 @@ def test_a_workbook_of_dated_patients_and_a_rollout_sheet(visit):
     assert "is waiting" not in visitor.text()
 
 
+def test_a_hospital_export_with_a_rollout_sheet_is_answered_on_one_screen(visit, tmp_path):
+    rows, path = pd.read_csv(EXPORTS / "hospital_extract_go_live.csv"), tmp_path / "export.xlsx"
+    with pd.ExcelWriter(path) as book:
+        rows.drop(columns="GO_LIVE_DATE").to_excel(book, sheet_name="Encounters", index=False)
+        rollout = rows[["LOC_NAME", "GO_LIVE_DATE"]].drop_duplicates().set_axis(["Hospital", "Go-live"], axis=1)
+        rollout.to_excel(book, sheet_name="Roll-out", index=False)
+    visitor = visit("Data").upload(path)
+    for question, answer in (
+        ("What was randomised?", "LOC_NAME"),
+        ("When was each row observed?", "HOSP_ADMSN_TIME"),
+        ("Group dates by", "Month"),
+        ("What is the outcome?", "READMIT_30_YN"),
+    ):
+        visitor.pick(question, answer)
+    page = visitor.sees("8 clusters, 5 periods, 4 sequences, 1,212 people").settle().page
+    parts = [*(page.get_by_text(question).first for question in QUESTIONS.values()), visitor.button("Use these data")]
+    boxes = [part.bounding_box() for part in (*parts, page.locator("[data-testid=stVegaLiteChart]").first)]
+    assert max(box["y"] + box["height"] for box in boxes) - min(box["y"] for box in boxes) < LAPTOP_HEIGHT
+    found = first_estimate(visitor.press("Use these data").sees("These data are in use"))
+    options = EXPORT_ANSWERS["hospital_extract_go_live.csv"]["options"]
+    assert found == expected_estimate(swcrt.read_trial(EXPORTS / "hospital_extract_go_live.csv", **options), found[0])
+    assert "Check:" not in visitor.text()
+
+
 def test_a_file_with_no_treatment_is_finished_by_typing_the_dates(visit):
     visitor = visit("Data").upload(CASES / "admission_date_rollout_file.csv")
     visitor.press("By month").sees("Nothing says when")
     dates = ["1 Feb 2023", "2023-02-03", "2023-03", "March 2023", "2023-04-01", "never"]
-    type_down(visitor, grids(visitor).nth(1), 0.75, dates)
+    type_down(visitor, grids(visitor).nth(1), 0.6, dates)
     saved = json.loads(visitor.press("Use these data").download("Save data"))["data"]
     assert list(saved["recipe"]["rollout"].values()) == ["2023-02"] * 2 + ["2023-03"] * 2 + ["2023-04", "never"]
 

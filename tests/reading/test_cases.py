@@ -13,6 +13,7 @@ from swcrt.cli import main
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import Recipe
+from swcrt.reading.reused import Reading
 from tests.trials import assert_same_trial, estimates
 
 CASES = Path(__file__).parent / "cases"
@@ -61,6 +62,9 @@ def ways_to_answer(path, typed, most=3):
         for question in (draft.problems or draft.doubts)[:1] if presses < most else ():
             named = set(question.options)
             answers = [*question.answers.values(), *[typed] * bool(named & set(typed))]
+            if draft.unanswered.get("outcome") == question and not question.answers:
+                reading = Reading(draft)
+                answers += [reading.outcome_options(name) for (name,) in reading.likely("outcome")]
             queue += [(options | answer, presses + 1) for answer in answers]
 
 

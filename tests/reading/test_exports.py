@@ -28,18 +28,18 @@ CELLS = random_cells(0).drop(columns="start")
 
 # Each step presses an answer on offer, by its words, or picks a column from one of the four lists.
 ROUTES = {
-    "adam_long_params.csv": ["AVAL", "Keep only 'SYSBP'"],
-    "baseline_followup_rows.csv": ["sbp", "Keep only '6 months'"],
+    "adam_long_params.csv": [("outcome", "AVAL"), "Keep only 'SYSBP'"],
+    "baseline_followup_rows.csv": [("outcome", "sbp"), "Keep only '6 months'"],
     "carehome_falls.csv": ["'n_falls' over the time in 'days_at_risk'"],
     "clabsi.csv": ["'clabsi' over the time in 'central_line_days'"],
     "date_of_death.csv": [],
-    "dhis2_plus_arm.csv": ["'PNC within 48 hours' out of 'Deliveries in unit'"],
+    "dhis2_plus_arm.csv": [("outcome", "PNC within 48 hours"), "'PNC within 48 hours' out of 'Deliveries in unit'"],
     "five_missing_codes.csv": ["'-97', '-95', '-98', '-96' and '-99' means missing"],
     "hospital_extract.csv": ["LOC_NAME", ("outcome", "READMIT_30_YN")],
     "hospital_extract_go_live.csv": ["LOC_NAME", "HOSP_ADMSN_TIME", "By month", ("outcome", "READMIT_30_YN")],
     "icu_registry.csv": ["hospital_outcome"],
-    "kobo.xlsx": ["rdt_result"],
-    "openclinica.tsv": ["SSI_E2_C2"],
+    "kobo.xlsx": [("outcome", "rdt_result")],
+    "openclinica.tsv": [("outcome", "SSI_E2_C2")],
     "redcap_raw.csv": [("outcome", "readmit")],
     "sbp_beside_died.csv": ["sbp_6m"],
     "sql_nulls.txt": ["AntibioticPrescribed"],
@@ -213,3 +213,34 @@ def test_other_outcomes_and_subgroups_keep_the_design_of_all_the_rows():
     split = reading.split_by("period")
     part = split.trial(~split.column.matches(["1"]))
     np.testing.assert_array_equal(part.starts, reading.trial.starts - 1)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "Novembre 2021|Décembre 2021|Janvier 2022|Février 2022|Mars 2022",
+        "novembre|dicembre|gennaio|febbraio|marzo",
+        "baseline_arm_1|visit_1_arm_1|visit_2_arm_1|visit_3_arm_1|visit_4_arm_1",
+    ],
+)
+def test_periods_in_other_languages_and_as_redcap_events(labels):
+    table = CELLS.assign(period=np.take(labels.split("|"), CELLS["period"] - 1)).sample(frac=1, random_state=0)
+    assert swcrt.read_trial(table).periods == tuple(labels.split("|"))
+
+
+def test_labels_with_no_order_take_that_of_the_file_aloud():
+    labels = ["Autumn 2021", "Spring 2022", "Summer 2022", "Autumn 2022", "Spring 2023"]
+    trial = swcrt.read_trial(CELLS.assign(period=np.take(labels, CELLS["period"] - 1)))
+    assert trial.periods == tuple(labels) and doubts(trial)[0].options == ("period_order",)
+
+
+def test_unknown_is_missing_in_an_outcome_that_was_declared():
+    path = CASES / "outcome_yes_no_unknown.csv"
+    assert_same_trial(swcrt.read_trial(path, outcome="outcome"), swcrt.read_trial(path, missing_values=["Unknown"]))
+
+
+def test_the_people_of_a_cohort_are_not_offered_as_its_clusters():
+    cells = random_cells(0).drop(columns=["start", "events", "n"])
+    people = cells.loc[cells.index.repeat(10)].rename(columns={"cluster": "huis"})
+    people = people.assign(nr=people["huis"] + np.resize(list("abcdefghij"), len(people)), outcome=np.arange(350) / 7)
+    assert swcrt.read_trial(people).recipe["cluster"] == "huis"

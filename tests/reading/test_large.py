@@ -41,7 +41,7 @@ def test_every_row_counts_and_only_the_columns_that_matter_are_loaded():
 def test_a_question_about_columns_loads_none():
     sheets = open_sheets(as_file(PEOPLE.rename(columns={"outcome": "a"}).assign(b=PEOPLE["outcome"][::-1].to_numpy())))
     sheets[""].fetch = pytest.fail
-    assert "could be column" in propose(sheets, Recipe()).problems[0].text
+    assert "What is the outcome?" in propose(sheets, Recipe()).problems[0].text
 
 
 def test_what_a_sample_would_miss():

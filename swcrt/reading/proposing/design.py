@@ -4,6 +4,7 @@ The evidence is in the values. The right cluster, period and treatment make a we
 one start. Among the columns that do, a header only says which comes first.
 """
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import product
@@ -48,6 +49,8 @@ _CROSSING = 0.25  # So many of the clusters must cross over, for columns to be t
 _RISING = 0.1  # The least correlation with time that a treatment has.
 _MIXED_CELLS = 0.2  # A column that disagrees more than this within cells is about people, and not about their arm.
 _RESTARTS = 1.5  # Names start again within another column if joining the two gives this many times as many.
+_FEW_SEQUENCES = 5  # A column with no more levels than this may be the sequence, whatever it is called.
+_PEOPLE_A_CLUSTER = 8
 _MANY_NAMES = 6  # Fewer different words than this are more likely a trait of people than the names of clusters.
 
 Design = tuple[Labels, Labels, Labels]  # The columns of the cluster, the period and the treatment.
@@ -88,14 +91,17 @@ def _could_be(draft: Draft, role: str, column: Column) -> bool:
     """Judged by this one column's values."""
     if role == "treated":
         is_a_mark = len(column.few_levels(1)) == 1 and bool(column.blank.any())
-        return is_a_mark or len(column.few_levels(_MOST_ARMS)) > 1
+        # Several numbers that rise with time are rounds or ages, unless the header says that they are phases.
+        most = _MOST_ARMS if suggestion(column.name, role) or draft.recipe.treated or numbers_in(column) is None else 2
+        return is_a_mark or len(column.few_levels(most)) > 1
     if holds_dates(column):
         return role == "period" and structure.could_date_the_rows(column)
     if role == "cluster":
         return structure.could_be_a_key(column) and not is_yes_no(column)
     if draft.recipe.group_dates:
         return bool(suggestion(column.name, role))  # It may count days as a spreadsheet does.
-    is_unlikely = is_yes_no(column) and suggestion(column.name, role) < NAMED
+    hint = suggestion(column.name, role)
+    is_unlikely = (is_yes_no(column) and hint < NAMED) or (not hint and structure.is_a_quantity(column))
     return structure.could_be_a_key(column, MAX_PERIODS) and not is_unlikely and not _names_the_arms(column)
 
 
@@ -121,7 +127,6 @@ def _pool(draft: Draft, role: str) -> list[Labels]:
         if standard and (role != "period" or len(view[standard[0]].few_levels(2)) != 2):
             names = standard
     if role == "cluster" and any(suggestion(name, role) >= NAMED for name in names):
-        # The people of a cohort make a wedge too.
         names = [name for name in names if suggestion(name, role) or not words.names_an_identifier(name)]
     pool: list[Labels] = [(name,) for name in names]
     if role == "period":
@@ -130,7 +135,9 @@ def _pool(draft: Draft, role: str) -> list[Labels]:
         pool += [
             (year, name)
             for year, name in product(years, inner)
-            if words.mentions(name, ("month", "quarter", "week")) or restarts(view[year], view[name])
+            if words.mentions(name, ("month", "quarter", "week"))
+            or restarts(view[year], view[name])
+            or (not suggestion(name, role) and "12" in view[name].levels[1])
         ]
     return pool
 
@@ -227,6 +234,14 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
         found = [names for names in pool if _is_plausible(draft, role, names)]
     if role == "period":
         found = _without_needless_dates(draft, found, is_borne_out)
+    if role == "cluster":
+        # The people of a cohort make a wedge too. They are many to each true cluster, and no header calls them one.
+        sizes = {names: distinct(joined(view, names).groups) for names in found}
+        fewest = min(
+            (size for names, size in sizes.items() if _rank(draft, role, names) >= 0 and size > _FEW_SEQUENCES),
+            default=math.inf,
+        )
+        found = [names for names in found if suggestion(names[-1], role) or sizes[names] < _PEOPLE_A_CLUSTER * fewest]
 
     def order(names: Labels) -> tuple[float, ...]:
         column = joined(view, names)
@@ -284,7 +299,7 @@ def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
         is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
         return not is_an_arm and (hint >= NAMED or holds_dates(column) or (bool(hint) and not is_a_measure))
     if cluster is None or not draft.has("period") or not (hint or is_yes_no(column)):
-        return bool(hint)
+        return hint >= NAMED or (bool(hint) and is_yes_no(column))
     period = joined(draft.view, draft.recipe.columns_of("period") or draft.rivals["period"][0])
     if structure.holds_days(period):
         time = structure.in_time(period, draft.recipe)

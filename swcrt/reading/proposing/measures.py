@@ -403,11 +403,14 @@ def ask_for_the_outcome(draft: Draft) -> Note | None:
     recipe, question = draft.recipe, QUESTIONS["outcome"]
     named = recipe.named
     if "events" in draft.rivals or "outcome" in draft.rivals or not draft.has("outcome", "events"):
+        # Values cannot tell an outcome from a covariate, so a column is named only if its header says so too, or if
+        # there is hardly a choice.
         rivals = [name for role in ("events", "outcome") for (name,) in draft.rivals.get(role, ())]
-        named_so = [name for name in rivals if suggestion(name, "events") or suggestion(name, "outcome") >= NAMED]
-        names = list(dict.fromkeys([*named_so, *outcome_columns(draft, only_likely=True)])) or rivals
-        if len(names) > _MOST_OFFERED:  # A few of many would be no help.
-            names = named_so
+        names = outcome_columns(draft, only_likely=True) or rivals
+        if len(names) == 2 and (all_of_them := [size for size, _ in denominators(draft, names[0]) if size in names]):
+            names = [name for name in names if name not in all_of_them]
+        if len(names) > 1:
+            names = [name for name in rivals if suggestion(name, "events") or suggestion(name, "outcome")]
         could_be = f" It could be column {' or '.join(map(repr, names))}." if names else ""
         text = f"{question}{could_be} Choose the column that holds the outcome (outcome), or the events (events)."
         return problem(text, "outcome", "events", answers=outcome_answers(draft, names))

@@ -15,7 +15,7 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.measures import PEOPLE_A_CELL, SCALES, cells_of, outcome_answers
 from swcrt.reading.questions import ask, remark
 from swcrt.reading.recipe import MEASURES, OPTIONS
-from swcrt.reading.values.answers import RARE, answers_of, familiar, odd_levels
+from swcrt.reading.values.answers import RARE, answers_of, familiar, odd_levels, unknowns_of
 from swcrt.reading.values.columns import (
     are_counts,
     commonest_mark,
@@ -216,6 +216,10 @@ def _of_one_person(draft: Draft, rows: Rows) -> None:
         return _dated_events(draft, rows)
     if len(column.values) > _MOST_LEVELS and recipe.outcome_type is None and not recipe.event_values:
         return draft.settle(outcome_type="continuous")
+    unknown = unknowns_of(column)
+    if draft.given.outcome and draft.is_open("missing_values") and answers_of(column, "event", unknown) and unknown:
+        recipe = draft.recipe = recipe.with_options(missing_values=unknown)
+        draft.notes.append(remark(f"Counted as missing: {quoted(unknown)} (missing_values).", "missing_values"))
     column = column.take(~column.matches(recipe.missing_values or ()) & ~rows.is_total)
     levels, yes = column.levels[1], recipe.event_values or answers_of(column, "event")
     if len(levels) == 1 and column.blank.any() and recipe.blank_as_zero is None and yes != []:

@@ -103,6 +103,15 @@ def settle_order(draft: Draft, rows: Rows) -> None:
     by_labels = keys is not None
     if keys is None and all(label in stored_as for label in labels):
         keys = [(stored_as[label],) for label in labels]
+    backwards = _steps_backwards(rows)
+    if keys is None and backwards is not None and not backwards.any() and labels != sorted(labels, key=str.casefold):
+        keys = [(place,) for place in range(len(labels))]
+        draft.doubt(
+            f"the periods' labels do not show their order, so they were taken as every cluster has them in the file: "
+            f"{quoted(labels, most=12)}. If that is not their order in time, give it (period_order).",
+            "period_order",
+            period_order=labels,
+        )
     if keys is None:
         raise ask(
             f"The periods {quoted(labels, most=12)} do not show their order in time. Correct any that are "
@@ -124,7 +133,7 @@ def settle_order(draft: Draft, rows: Rows) -> None:
 
 
 def _keys(draft: Draft, rows: Rows) -> list[Key] | None:
-    labels, day_first = rows.periods, draft.recipe.day_first
+    labels, day_first = [re.sub(_REDCAP_ARM, "", label) for label in rows.periods], draft.recipe.day_first
     parts = [label.split(JOINER) for label in labels]
     if len(draft.recipe.columns_of("period")) == 1 or len(set(map(len, parts))) > 1:
         return sort_keys(labels, day_first)

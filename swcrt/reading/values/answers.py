@@ -20,6 +20,7 @@ _WORDS = {
     ),
 }
 RARE = 0.15  # Slips and codes for missing are in less than this share of the rows.
+_UNKNOWN = {"unknown", "dk", "dontknow", "notknown", "notrecorded", "missing", "refused"}
 _TRANSITION = {"transition", "washout", "washin"}
 
 
@@ -27,6 +28,11 @@ def _word(level: str) -> str:
     if re.fullmatch(r"[01][.,]0+", level):
         return level[0]
     return simplified(level) if level[0].isalpha() else level
+
+
+def unknowns_of(column: Column) -> list[str]:
+    """The levels that say in words that nobody knows."""
+    return [level for level in column.levels[1] if _word(level) in _UNKNOWN]
 
 
 def transitions_of(column: Column) -> list[str]:

@@ -14,6 +14,17 @@ from swcrt.reading.formats.table import Column
 from swcrt.solvers.arrays import Floats, Ints
 
 MONTHS = {name[:size]: k for k, name in enumerate(map(str.lower, calendar.month_name)) if k for size in (3, 4, 9)}
+# The full names in French, Spanish, Portuguese, Italian, German and Dutch, without their accents.
+_OTHER_MONTHS = (
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
+MONTHS |= {name: k for names in _OTHER_MONTHS for k, name in enumerate(names.split(), 1)}
+MONTHS |= {"février": 2, "märz": 3, "março": 3, "août": 8, "décembre": 12}
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _MONTH = r"(?P<month>0[1-9]|1[0-2])"
 _RUN_TOGETHER = (rf"{_YEAR}{_MONTH}(?P<day>\d\d)?", rf"(?P<month>0?[1-9]|1[0-2]){_YEAR}")
