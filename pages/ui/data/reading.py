@@ -27,7 +27,7 @@ from swcrt.reporting.charts.design import wedge
 
 _ROWS_SHOWN, _ROWS_IN_VIEW, _COLUMNS_SHOWN = 30, 4, 150
 _COLUMNS_IN_VIEW = 8
-_MOST_ANSWERS = 5
+_MOST_ANSWERS = 4
 _MOST_PERIODS_NAMED = 8
 _TINT = "background-color: rgba(11, 106, 168, 0.13)"
 _OPTIONS_ARE_OPEN = "reading_options"

@@ -22,7 +22,7 @@ _NAMES = {
     "lab laboratory community district zip unit city region icu organisationunit orgunit",
     "period": "period periods time month week quarter year date step steps block wave timepoint round visit",
     "treated": "treated treatment trt tx treat intervention interv arm condition exposed phase group",
-    "start": "start startperiod crossover switch rollout golive firsttreat firsttreated firsttreatedperiod",
+    "start": "start starts startperiod crossover switch rollout golive firsttreat firsttreated firsttreatedperiod",
     "events": "events cases deaths died successes numerator num count infections positives",
     "n": "n size denominator denom total indivs individuals people participants patients samplesize trials",
     "exposure": "exposure persontime personyears persondays personmonths pyears pyrs patientdays timeatrisk",

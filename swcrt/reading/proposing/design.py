@@ -97,7 +97,9 @@ def _could_be(draft: Draft, role: str, column: Column) -> bool:
     if holds_dates(column):
         return role == "period" and structure.could_date_the_rows(column)
     if role == "cluster":
-        return structure.could_be_a_key(column) and not is_yes_no(column)
+        # Counts in a table of cells recur by chance, so many of their values are there only once.
+        is_a_count = numbers_in(column) is not None and np.quantile(np.bincount(column.codes), 0.25) <= 1
+        return structure.could_be_a_key(column) and not is_yes_no(column) and not is_a_count
     if draft.recipe.group_dates:
         return bool(suggestion(column.name, role))  # It may count days as a spreadsheet does.
     hint = suggestion(column.name, role)
@@ -212,9 +214,8 @@ def _rank(draft: Draft, role: str, names: Labels) -> float:
         return STANDARD if hint == STANDARD and len(names) == 1 else HINTED
     if role == "treated" and answers_of(draft.view[name], role) is not None:
         return HINTED / 2
-    return -max(
-        suggestion(name, other) >= NAMED for other in (*DESIGN, "start", "events", "n", "outcome")
-    ) - words.names_an_identifier(name)
+    is_something_else = any(suggestion(name, other) >= NAMED for other in (*DESIGN, "start", "events", "n", "outcome"))
+    return -1 if is_something_else or words.names_an_identifier(name) else 0
 
 
 def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labels], bool]:
@@ -245,7 +246,7 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
 
     def order(names: Labels) -> tuple[float, ...]:
         column = joined(view, names)
-        is_telling = holds_dates(column) or len(names) > 1 if role == "period" else "name" in column.name.lower()
+        is_telling = holds_dates(column) or len(names) > 1 or (role == "cluster" and "name" in column.name.lower())
         # The larger of two units comes first, since to take the smaller by mistake gives false positives.
         size = distinct(column.groups) if role == "cluster" else 0
         return -_rank(draft, role, names), size, -is_telling, -suggestion(names[-1], role)

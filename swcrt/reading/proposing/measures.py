@@ -95,7 +95,7 @@ def outcome_columns(draft: Draft, only_likely: bool = False) -> list[str]:
             continue
         hint = max(suggestion(name, "outcome"), suggestion(name, "events"))
         is_a_key = counts is not None and bool((np.diff(counts) >= 0).all())
-        is_a_category = not (is_measured or hint or len(column.few_levels(2)) == 2)
+        is_a_category = not (is_measured or hint >= NAMED or len(column.few_levels(2)) == 2)
         is_of_design = not hint and any(suggestion(name, role) >= NAMED for role in design.DESIGN)
         is_a_size = words.counts_people(name) or words.names_time_at_risk(name)
         order[name] = (
@@ -411,6 +411,7 @@ def ask_for_the_outcome(draft: Draft) -> Note | None:
             names = [name for name in names if name not in all_of_them]
         if len(names) > 1:
             names = [name for name in rivals if suggestion(name, "events") or suggestion(name, "outcome")]
+            names = [x for x in names if numbers_in(draft.view[x]) is not None or draft.view[x].few_levels(2)]
         could_be = f" It could be column {' or '.join(map(repr, names))}." if names else ""
         text = f"{question}{could_be} Choose the column that holds the outcome (outcome), or the events (events)."
         return problem(text, "outcome", "events", answers=outcome_answers(draft, names))

@@ -18,7 +18,7 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
 from swcrt.reading.proposing.starts import Placer
 from swcrt.reading.recipe import DENOMINATORS, ROLES
-from swcrt.reading.values.columns import are_years, determines, distinct, filled, holds_dates, numbers_in
+from swcrt.reading.values.columns import are_years, determines, distinct, filled, holds_dates
 
 _MOST_NAMED = 4
 _BY_CHANCE = 0.05  # Clusters that share a value may start together by chance, but not if it is less likely than this.
@@ -99,10 +99,11 @@ def _units(draft: Draft, trial: Trial, labels: dict[str, dict[str, str]]) -> Riv
         if len(unit_of) < clusters or not is_unlikely or _out_of_step(trial, unit_of):
             continue
         # A column with one level for each start may just be the sequence or the start, under another name.
-        column = draft.view[name]
-        is_numbered = numbers_in(column) is not None or holds_dates(column)
-        is_the_plan = words.names_steps(name) or any(suggestion(name, role) for role in ("start", "period", "treated"))
-        if suggestion(name, "cluster") or not (is_the_plan or holds_dates(column) or (units <= starts and is_numbered)):
+        by_start = [unit_of[trial.clusters[i]] for i in np.argsort(trial.starts)]
+        is_in_turn = all(unit.isdecimal() for unit in by_start) and by_start == sorted(by_start, key=int)
+        is_named_so = words.names_steps(name) or any(suggestion(name, role) for role in ("start", "period", "treated"))
+        is_the_plan = (units <= starts or draft.has("stratum")) and (is_in_turn or is_named_so)
+        if suggestion(name, "cluster") or not (is_the_plan or holds_dates(draft.view[name])):
             rivals[name] = {"cluster": name, "rows": "people" if draft.recipe.rows == "people" else "parts"}
     # Where clusters share their starts, their parts were hardly randomised, since they would not all start together.
     own = draft.groups("cluster")
@@ -160,7 +161,7 @@ def _plans(draft: Draft, rows: Rows, trial: Trial, labels: dict[str, dict[str, s
                 label: Placer(rows).place(label) for label in list(dict.fromkeys(written.values()))[: 2 * MAX_PERIODS]
             }
             starts = {c: among_those_kept[place] for c, x in written.items() if (place := places.get(x)) is not None}
-        off = _off_schedule(trial, starts) if 2 * len(set(starts.values())) > 2 and 2 * len(starts) > clusters else None
+        off = _off_schedule(trial, starts) if len(set(starts.values())) > 1 and 2 * len(starts) > clusters else None
         if not draft.has("treated"):
             if off and (says_so or holds_dates(draft.view[name])):
                 other_starts[name] = {"start": None, "rollout": None, option: name}
