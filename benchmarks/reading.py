@@ -27,7 +27,14 @@ before, began = memory("VmRSS"), time.perf_counter()
 print(json.dumps([time.perf_counter() - began, memory("VmHWM") - before]))
 """
 READ = "swcrt.read_trial(path, **options)"
-ASK = f"try:\n    {READ}\nexcept swcrt.DataError as error:\n    assert 'What is the outcome?' in str(error)\nelse:\n    sys.exit(1)"
+ASK = f"""
+try:
+    {READ}
+except swcrt.DataError as error:
+    assert "What is the outcome?" in str(error)
+else:
+    sys.exit(1)
+"""
 BASELINES = {
     ".csv": ("pandas.read_csv", "pandas.read_csv(path)"),
     ".xlsx": ("pandas.read_excel", "pandas.read_excel(path, engine='calamine')"),

@@ -1,6 +1,7 @@
 """A file that has been parsed once: its trial or its open questions, its other outcomes, and parts of its rows."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,12 +15,14 @@ from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import Arranged, arrange, columns_needed
 from swcrt.reading.calls import keywords
 from swcrt.reading.formats import open_sheets
+from swcrt.reading.formats.encodings import CODE_PAGES
+from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import design, measures, propose
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.structure import holds_days
 from swcrt.reading.questions import ANSWERED_BY, QUESTIONS, bookkeeping
-from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, Labels, Recipe
+from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, ROLES, Labels, Recipe
 from swcrt.solvers.arrays import Mask
 
 _TO_PASTE = "Check these answers, change any that are wrong, and paste the line:"
@@ -30,6 +33,18 @@ _MOST_COLUMNS = 60
 def _is_short(value: Any) -> bool:
     """Whether an option can be written in a line, as a table cannot."""
     return value is not False and isinstance(value, str | int | list | dict)
+
+
+def _encoding_of_the_names(source: Any, sheets: dict[str, Sheet], given: Recipe) -> str | None:
+    """If the columns that were named are not there under a guessed code page, one under which they are."""
+    names = [name for role in ROLES for name in given.columns_of(role) if not name.isascii()]
+    if "" not in sheets or sheets[""].encoding is None or set(names) <= set(sheets[""].names):
+        return None
+    for encoding in CODE_PAGES:
+        with suppress(DataError):
+            if set(names) <= set(open_sheets(source, encoding)[""].names):
+                return encoding
+    return None
 
 
 def _alone(value: Any) -> Any:
@@ -46,7 +61,11 @@ class Reading:
     def of(cls, source: Any, **options: Any) -> "Reading":
         """It takes what `read_trial` takes."""
         given = Recipe(**options)
-        return cls(propose(open_sheets(source, given.encoding), given))
+        sheets = open_sheets(source, given.encoding)
+        if given.encoding is None and (encoding := _encoding_of_the_names(source, sheets, given)):
+            given = given.with_options(encoding=encoding)
+            sheets = open_sheets(source, encoding)
+        return cls(propose(sheets, given))
 
     @property
     def trial(self) -> Trial:

@@ -244,3 +244,10 @@ def test_the_people_of_a_cohort_are_not_offered_as_its_clusters():
     people = cells.loc[cells.index.repeat(10)].rename(columns={"cluster": "huis"})
     people = people.assign(nr=people["huis"] + np.resize(list("abcdefghij"), len(people)), outcome=np.arange(350) / 7)
     assert swcrt.read_trial(people).recipe["cluster"] == "huis"
+
+
+def test_the_names_that_are_given_settle_the_code_page():
+    text = CELLS.rename(columns={"period": "Miesiąc"}).to_csv(index=False)
+    trial = read_text(text, "cp1250", period="Miesiąc")
+    assert trial.recipe["encoding"] == "cp1250"
+    assert_same_trial(trial, swcrt.read_trial(CELLS))

@@ -184,6 +184,8 @@ def _show_options_that_bear(upload: Upload, shown: list[str]) -> list[str]:
     names = {name for note in notes for name in note.options if name in OPTIONS}
     names = {name for name in names if not (name in answered and OPTIONS[name].kind == "switch")}
     names |= {name for name, value in upload.choices.items() if value}
+    if upload.sample is not None and draft.sheet.encoding and not "".join(upload.sample.names).isascii():
+        names.add("encoding")  # It was a guess, and the headers may show that it is wrong.
     are_people = recipe.rows in ("people", "parts") or bool(recipe.adjust_for)
     if are_people:
         names |= {"adjust_for", "person"}

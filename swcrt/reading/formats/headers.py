@@ -33,21 +33,17 @@ _NAMES = {
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
+_WORD, _WORD_BREAK = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
+# STARTDATE has the same two words as StartDate.
+_RUN_TOGETHER = re.compile(r"\b(start|visit|switch|crossover|rollout|golive)(date|month|week)\b")
+_WHOSE_TIME = {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}
 TIME_UNITS = {"years", "yrs", "months", "weeks", "days", "hours"}
 
 
 def words(header: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKC", header).replace("%", " percent ")
-    found = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-    return tuple(part for word in found for part in _taken_apart(word))
-
-
-def _taken_apart(word: str) -> tuple[str, ...]:
-    """STARTDATE has the same two words as StartDate."""
-    for unit in ("date", "month", "week"):
-        if word.endswith(unit) and any(word.removesuffix(unit) in names for names in NAMES.values()):
-            return word.removesuffix(unit), unit
-    return (word,)
+    text = _WORD_BREAK.sub(" ", text).casefold()
+    return tuple(_WORD.findall(_RUN_TOGETHER.sub(r"\1 \2", text)))
 
 
 def simplified(header: str) -> str:
@@ -60,22 +56,24 @@ def is_standard(header: str, role: str) -> bool:
 
 def suggestion(header: str, role: str) -> int:
     """How strongly a header suggests a role: STANDARD, NAMED, HINTED, or 0 for not at all."""
-    name = simplified(header)
-    if is_standard(header, role):
+    parts = words(header)
+    name, found = "".join(parts), set(parts)
+    if name == role or (role, name) == ("start", "startperiod"):
         return STANDARD
-    if name in NAMES[role] or name.removesuffix("id").removesuffix("name") in NAMES[role]:
+    # 'Site ID' names the site, but 'Response ID' is no response.
+    stem = name if role in ("outcome", "events") else name.removesuffix("id").removesuffix("name")
+    if name in NAMES[role] or stem in NAMES[role]:
         return NAMED
     if any(name in names for names in NAMES.values()):
         return 0
-    found = set(words(header))
     if re.search(r"per10+(?!\d)", name):
         return HINTED if role == "outcome" else 0
-    if found & TIME_UNITS and found & {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}:
+    if found & TIME_UNITS and found & _WHOSE_TIME:
         return NAMED if role == "exposure" else 0
     if role == "sd" and found & {"error", "err"}:
         return 0
     # Two words may make one name, as in GO_LIVE_DATE.
-    pairs = {first + second for first, second in pairwise(words(header))}
+    pairs = {first + second for first, second in pairwise(parts)}
     return HINTED if (found | pairs) & NAMES[role] else 0
 
 
@@ -90,7 +88,8 @@ def _header_row(rows: list[list[str]]) -> int:
     first = next(k for k, count in enumerate(filled) if count >= max(2, _FULL_ROW * max(filled)))
 
     def roles_named(k: int) -> int:
-        count = sum(any(suggestion(cell, role) >= NAMED for cell in rows[k]) for role in NAMES)
+        titles = [cell for cell in rows[k] if any(map(str.isalpha, cell))]
+        count = sum(any(suggestion(title, role) >= NAMED for title in titles) for role in NAMES)
         return count if k == first or count >= 3 else 0
 
     return max(range(min(first + _ROWS_OF_TITLES, len(rows))), key=lambda k: (roles_named(k), k == first))

@@ -215,7 +215,8 @@ def _rank(draft: Draft, role: str, names: Labels) -> float:
     if role == "treated" and answers_of(draft.view[name], role) is not None:
         return HINTED / 2
     is_something_else = any(suggestion(name, other) >= NAMED for other in (*DESIGN, "start", "events", "n", "outcome"))
-    return -1 if is_something_else or words.names_an_identifier(name) else 0
+    is_a_step = role == "cluster" and words.names_steps(name) and len(draft.view[name].levels[1]) <= _FEW_SEQUENCES
+    return -1 if is_something_else or is_a_step or words.names_an_identifier(name) else 0
 
 
 def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labels], bool]:
@@ -298,7 +299,12 @@ def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
     if role == "period":
         is_a_measure = structure.is_a_quantity(column) or words.is_trait(column.name)
         is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
-        return not is_an_arm and (hint >= NAMED or holds_dates(column) or (bool(hint) and not is_a_measure))
+        is_a_start = (
+            cluster is None and bool(suggestion(column.name, "start")) and bool(column.few_levels(2 * _MOST_ARMS))
+        )
+        return not (is_an_arm or is_a_start) and (
+            hint >= NAMED or holds_dates(column) or (bool(hint) and not is_a_measure)
+        )
     if cluster is None or not draft.has("period") or not (hint or is_yes_no(column)):
         return hint >= NAMED or (bool(hint) and is_yes_no(column))
     period = joined(draft.view, draft.recipe.columns_of("period") or draft.rivals["period"][0])
@@ -347,7 +353,7 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
     if len(first) == 1 and is_clear and not (role == "cluster" and len(first[0]) > 1):
         draft.settle(**{role: first[0]})
     else:
-        draft.rivals[role] = found
+        draft.rivals[role] = [names for names in found if _rank(draft, role, names) >= min(best, 0)]
 
 
 def _fill_down(draft: Draft) -> None:

@@ -62,7 +62,7 @@ def could_be_a_key(column: Column, most: int = MAX_CLUSTERS) -> bool:
     """It has several levels that recur, and they are not measurements."""
     levels = column.few_levels(most)
     first = levels[:LOOKED_AT]
-    is_measured = sum("." in level and bool(marks_of(level)) for level in first) > len(first) / 2
+    is_measured = sum(bool({".", ","} & set(level)) and bool(marks_of(level)) for level in first) > len(first) / 2
     is_a_measurement = is_measured and not suggestion(column.name, "period") and not comes_in_blocks(column)
     return 1 < len(levels) <= len(column.codes) / _RECURRING and not is_a_measurement
 

@@ -15,7 +15,7 @@ _PARTS = words(
     "non not without alive survived negative negatives positive failures missing lost events cases deaths died"
 )
 _IDENTIFIER = r"(.* )?(p?id|identifier|mrn)|(patient|person|subject|participant|record)( ?(id|no|number))?"
-_OTHER_TIMES = words("los stay length since wait waiting delay gestation gestational")
+_OTHER_TIMES = words("los stay length edu education since wait waiting delay gestation gestational")
 _FOLLOW_UP = words("followup follow fu futime survtime survival py obd beddays")
 _TRAITS = words("age sex gender male female baseline ethnic ethnicity race birth dob")
 

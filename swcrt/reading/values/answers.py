@@ -20,7 +20,7 @@ _WORDS = {
     ),
 }
 RARE = 0.15  # Slips and codes for missing are in less than this share of the rows.
-_UNKNOWN = {"unknown", "dk", "dontknow", "notknown", "notrecorded", "missing", "refused"}
+_UNKNOWN = {"unknown", "dk", "dontknow", "notknown", "notrecorded", "notdocumented", "missing", "refused"}
 _TRANSITION = {"transition", "washout", "washin"}
 
 

@@ -1,6 +1,10 @@
 """What a whole column holds, and how the rows fall into the groups of several. None of it depends on a role."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -18,6 +22,21 @@ _YEARS = range(1981, 2100)
 _FEW_YEARS = 10
 _MOST_TEXTS = 2_000  # The values that are searched for a decimal mark.
 
+_Found = TypeVar("_Found")
+
+
+def _once_a_column(find: Callable[[Column], _Found]) -> Callable[[Column], _Found]:
+    """Each role asks the same of every column. The answer is kept only for as long as the column is."""
+    known: WeakKeyDictionary[Column, _Found] = WeakKeyDictionary()
+
+    @wraps(find)
+    def remembered(column: Column) -> _Found:
+        if column not in known:
+            known[column] = find(column)
+        return known[column]
+
+    return remembered
+
 
 def commonest_mark(column: Column) -> str | None:
     """The decimal mark that most of its values can only be read with, if any does."""
@@ -34,6 +53,7 @@ def marked_texts(column: Column) -> list[str]:
     return [tidied(text) for text in texts if "." in text or "," in text][:_MOST_TEXTS]
 
 
+@_once_a_column
 def numbers_in(column: Column) -> Floats | None:
     """For each row, as best they can be read; None for a column that is mostly something else."""
     first = column.take(np.flatnonzero(~column.blank)[:LOOKED_AT])
@@ -56,6 +76,7 @@ def is_yes_no(column: Column) -> bool:
     return len(column.few_levels(2)) == 2 and answers_of(column, "event") is not None
 
 
+@_once_a_column
 def holds_dates(column: Column) -> bool:
     """In most of its first values. Bare numbers do not count, since a size or a code could be one."""
     labels = [label for label in map(as_label, column.values.head(LOOKED_AT)) if folded(label) not in MISSING]
