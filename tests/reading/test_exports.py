@@ -251,3 +251,8 @@ def test_the_names_that_are_given_settle_the_code_page():
     trial = read_text(text, "cp1250", period="Miesiąc")
     assert trial.recipe["encoding"] == "cp1250"
     assert_same_trial(trial, swcrt.read_trial(CELLS))
+
+
+def test_a_score_that_is_blank_for_everyone_with_the_event_is_no_follow_up():
+    rows = pd.read_csv(EXPORTS / "sbp_beside_died.csv")
+    assert not doubts(swcrt.read_trial(rows.assign(sbp_6m=rows["sbp_6m"].mask(rows["died"] == 1)), outcome="died"))

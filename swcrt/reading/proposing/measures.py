@@ -157,6 +157,8 @@ def what_happened(column: Column) -> Mask | None:
 
 def _is_censored(name: str, times: Floats, happened: Mask) -> bool:
     """An event ends follow-up early, so those who have none pile up at its full length, or have the longer times."""
+    if np.isnan(times[happened]).all() or np.isnan(times[~happened]).all():
+        return False
     at_the_end = times == np.nanmax(times)
     is_piled = at_the_end[~happened].mean() > max(_CENSORED, 5 * at_the_end[happened].mean())
     is_shorter = np.nanmean(times[happened]) < np.nanmean(times[~happened])
