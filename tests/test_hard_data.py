@@ -11,7 +11,7 @@ import swcrt
 from benchmarks.hard_data import skewed_and_growing, sparse_months
 from swcrt.core.notes import Kind
 from swcrt.solvers import laplace
-from tests.trials import CASES, ROOT, load
+from tests.trials import CASES, ROOT, load, public_path
 
 
 def cautions(result, method):
@@ -99,8 +99,14 @@ def test_a_ratio_of_skewed_means_is_cautioned_when_cells_grow(treated_size, cont
 def test_a_synthetic_ratio_from_few_events_is_cautioned(risk, contrast, warned):
     scenario = swcrt.Scenario(clusters=24, per_step=4, contrast="odds_ratio", baseline=risk, cluster_sd=0.1)
     result = swcrt.analyze(scenario.draw(), ["SC-1", "CO-2"], contrast=contrast, permutations=0)
-    found = {name: any("too noisy" in note.text for note in cautions(result, name)) for name in ("SC-1", "CO-2")}
+    found = {name: any("is biased" in note.text for note in cautions(result, name)) for name in ("SC-1", "CO-2")}
     assert found == {"SC-1": warned, "CO-2": False}
+
+
+def test_the_ensemble_is_biased_on_the_odds_ratios_of_heart_health_now():
+    trial = swcrt.read_trial(public_path("heart_health_now.xlsx"), treated_values=[1, 2], sequence="cohort")
+    result = swcrt.analyze(trial, "ENS", contrast="odds_ratio", permutations=0)
+    assert "above no effect" in result.cautions[0].text
 
 
 def test_the_notes_say_which_methods_used_the_covariates():

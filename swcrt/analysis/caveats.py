@@ -1,20 +1,22 @@
 """What a reader should know about the data and the design, and about how each method meets them."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from swcrt.analysis.methods import AnyMethod
+from swcrt.analysis.cost import seconds_an_assignment
+from swcrt.analysis.methods import AnyMethod, Method
 from swcrt.analysis.settings import Settings
+from swcrt.analysis.sweep import rows_a_task
 from swcrt.analysis.twins import has_twins
-from swcrt.core.assignments import Assignments
+from swcrt.core.assignments import Assignments, draw_assignments
 from swcrt.core.contrasts import cells_out_of_range
 from swcrt.core.estimator import Assessment
-from swcrt.core.grid import Grid
+from swcrt.core.grid import Batch, Grid
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest
-from swcrt.core.synthetic import SYNTHETIC_CONTROL
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, quoted
 
@@ -29,9 +31,10 @@ _NEARLY_ALL = 0.8
 _FEWEST_CELLS = 3
 _TOO_MANY_FOR_CHANCE = 5
 _MUCH_OF_THE_WEIGHT = 0.35  # A mixed model puts less on the last period of a complete wedge of three steps.
-# Biases, in sampling errors. The first takes a 5% test to 5.5%, and the second takes a 95% interval to 92%.
-_NOTABLE_BIAS, _SERIOUS_BIAS = 0.2, 0.5
-_NOT_CANCELLED = 0.5  # About this share of a cell's bias is left after taking away that of a blend of donors.
+# Biases, in sampling errors. The first takes a 5% test to 5.5%, and the second takes a 95% interval to 93%.
+_NOTABLE_BIAS, _SERIOUS_BIAS = 0.2, 0.4
+_FEWEST_SHUFFLES, _MOST_SHUFFLES, _SECONDS_OF_SHUFFLING = 20, 399, 0.5
+_MONTE_CARLO_ERRORS = 3
 
 
 def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, test: PermutationTest) -> list[Note]:
@@ -49,7 +52,7 @@ def assess(method: AnyMethod, grid: Grid) -> Assessment:
     """What the method says of itself, with the cautions that any method can earn."""
     own = method.assess(grid)
     notes = _on_periods_without_controls(method, grid) + _on_logarithms_of_means(method, grid)
-    notes += [*_on_synthetic_ratios(method, grid), *own.notes]
+    notes += [*_on_bias_of_matching(method, grid), *own.notes]
     if method.inference == "wald" and grid.trial.is_cohort and grid.trial.outcome != "continuous":
         text = (
             "The Wald test takes each observation of this cohort for a different person, so its interval and "
@@ -162,28 +165,36 @@ def _on_logarithms_of_means(method: AnyMethod, grid: Grid) -> list[Note]:
     return [Note(text, Kind.CAUTION)]
 
 
-def _on_synthetic_ratios(method: AnyMethod, grid: Grid) -> list[Note]:
-    """SC compares h of one cell with h of a blend. The cell is noisier, so the curve of h biases it more."""
-    trial = grid.trial
-    if not grid.contrast.is_ratio or trial.sizes is None:
+def _shuffled(grid: Grid) -> list[Batch]:
+    """A few assignments, the same in every analysis of these cells. A very large trial gets fewer, to save time."""
+    affordable = _SECONDS_OF_SHUFFLING / seconds_an_assignment([Method("SC-1")], grid.trial.observed)
+    count = int(np.clip(affordable, _FEWEST_SHUFFLES, _MOST_SHUFFLES))
+    starts = draw_assignments(grid.trial, count, seed=0).starts
+    return [grid.under(part) for part in np.array_split(starts, math.ceil(len(starts) / rows_a_task(grid)))]
+
+
+def _on_bias_of_matching(method: AnyMethod, grid: Grid) -> list[Note]:
+    """Over shuffled assignments an unbiased estimator averages 0. A synthetic control need not.
+
+    It is biased when clusters are skewed, and on a ratio scale, where h of one noisy cell is compared with h of a
+    smoother blend. A permutation test allows for that, since the shuffled estimates share the bias.
+    """
+    if not any(map(has_twins, method.leaves)) or measurement_follows_the_start(grid.trial):
         return []
-    share = sum(share for leaf, share in method.leaf_shares if leaf.entry.estimator is SYNTHETIC_CONTROL)
-    if not share:
+    estimates = np.concatenate([method.estimate(batch) for batch in grid.once(_shuffled)])
+    estimates = estimates[~np.isnan(estimates)]
+    if estimates.size < _FEWEST_SHUFFLES:
         return []
-    weights, sizes = np.abs(method.estimand(grid)), np.where(trial.observed, trial.sizes, 0)
-    level = float(np.nansum(grid.values * sizes) / sizes.sum())
-    of_one_person = {"binary": level * (1 - level), "count": level, "continuous": np.nan_to_num(trial.variances)}
-    linked_variances = np.where(trial.observed, of_one_person[trial.outcome] / trial.sizes, 0)
-    linked_variances *= grid.contrast.slope(np.array(level)) ** 2
-    curvature = abs(1 - 2 * level) if grid.contrast.name == "odds_ratio" else 1.0
-    bias = share * _NOT_CANCELLED * curvature / 2 * (weights * linked_variances).sum()
-    # The treated cells' noise is doubled, for that of the cells that they are compared with.
-    if not bias > _SERIOUS_BIAS * np.sqrt(2 * (weights**2 * linked_variances).sum()):
+    clear_of_chance = _MONTE_CARLO_ERRORS / np.sqrt(estimates.size)
+    if not abs(estimates.mean()) > max(_SERIOUS_BIAS, clear_of_chance) * estimates.std():
         return []
     text = (
-        "The cells are too noisy for a ratio by synthetic control, which is then biased. A permutation test allows "
-        "for that, but the jackknife interval does not, and can miss. Use the difference, or longer periods."
+        "Synthetic control is biased on these data: even with the starts shuffled, the estimates are on average "
+        f"{'above' if estimates.mean() > 0 else 'below'} no effect. A permutation test allows for that, but the "
+        "jackknife interval does not, and can miss."
     )
+    if grid.contrast.is_ratio:
+        text += " The difference is usually less biased than a ratio."
     return [Note(text, Kind.CAUTION, unaffected=("CO-2",))]
 
 

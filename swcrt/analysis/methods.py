@@ -168,10 +168,6 @@ class Method:
     def leaves(self) -> list["Method"]:
         return [self]
 
-    @property
-    def leaf_shares(self) -> list[tuple["Method", float]]:
-        return [(self, 1.0)]
-
     @cached_property
     def kind(self) -> str:
         """Names the estimator, whose work is shared by all the ways of weighting it."""
@@ -299,12 +295,7 @@ class Ensemble:
 
     @property
     def leaves(self) -> list[Method]:
-        return [leaf for leaf, _ in self.leaf_shares]
-
-    @property
-    def leaf_shares(self) -> list[tuple[Method, float]]:
-        """The single methods that it is made of, through any ensembles within it, each with its share."""
-        return [(leaf, share * inner) for part, share in self.shares for leaf, inner in part.leaf_shares]
+        return [leaf for part, _ in self.shares for leaf in part.leaves]
 
     def _mean_of(self, of_part: Callable[["AnyMethod"], Floats]) -> Floats:
         parts, shares = zip(*self.shares, strict=True)

@@ -1,7 +1,6 @@
 """The one error that users are meant to read, and the checks of options that raise it."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from swcrt.core.labels import printable
@@ -41,15 +40,6 @@ class DataError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
-
-
-@contextmanager
-def collecting(problems: list[str]) -> Iterator[None]:
-    """Keep going after a problem, so that the user hears of them all at once."""
-    try:
-        yield
-    except DataError as error:
-        problems += error.problems
 
 
 def require_whole(name: str, value: Any, least: int, most: int | None = None) -> None:

@@ -37,7 +37,7 @@ CHECKS = {
         "Do clusters move together?",
         "Clusters do not move together: their time trends differ, or their effects do",
         "clusters differ in their time trends or their effects",
-        "The jackknife interval holds whichever it is.",
+        "The jackknife interval allows for either.",
     ),
     "cell_variation": Wording(
         "Do clusters vary from period to period?",
