@@ -16,13 +16,12 @@ LAPTOP_HEIGHT = 700  # The pixels of a page that a small laptop shows.
 
 
 def first_estimate(visitor):
-    """The method and its estimate, from the Results page."""
-    row = visitor.go("Results").table()[0]
-    return row[0], row[2]
+    """The primary method's, from the Results page."""
+    return visitor.go("Results").table()[0][1]
 
 
-def expected_estimate(trial, method):
-    return method, readable_table(swcrt.analyze(trial, [method], permutations=0)).iloc[0, 2]
+def estimate_of(trial):
+    return readable_table(swcrt.analyze(trial, ["ENS"], permutations=0)).iloc[0, 1]
 
 
 def type_down(visitor, grid, across, values):
@@ -48,7 +47,7 @@ def test_a_workbook_of_dated_patients_and_a_rollout_sheet(visit):
     assert "is waiting on the Data page" in visitor.go("Results").text()
     visitor.go("Data").press("By month").sees("6 clusters, 4 periods, 3 sequences, 245 people").press("Use these data")
     found = first_estimate(visitor.sees("These data are in use"))
-    assert found == expected_estimate(swcrt.read_trial(path, group_dates="month"), found[0])
+    assert estimate_of(swcrt.read_trial(path, group_dates="month")) == found
     assert "is waiting" not in visitor.text()
 
 
@@ -72,7 +71,7 @@ def test_a_hospital_export_with_a_rollout_sheet_is_answered_on_one_screen(visit,
     assert max(box["y"] + box["height"] for box in boxes) - min(box["y"] for box in boxes) < LAPTOP_HEIGHT
     found = first_estimate(visitor.press("Use these data").sees("These data are in use"))
     options = EXPORT_ANSWERS["hospital_extract_go_live.csv"]["options"]
-    assert found == expected_estimate(swcrt.read_trial(EXPORTS / "hospital_extract_go_live.csv", **options), found[0])
+    assert estimate_of(swcrt.read_trial(EXPORTS / "hospital_extract_go_live.csv", **options)) == found
     assert "Check:" not in visitor.text()
 
 
@@ -90,8 +89,8 @@ def test_from_a_file_of_people_to_an_adjusted_result(visit):
     visitor = visit("Data").upload(path).sees("Adjusting for anything measured after treatment")
     found = first_estimate(visitor.pick("Adjust for", "age").sees("adjusted for age"))
     assert "adjusted for age" in visitor.text()
-    assert found == expected_estimate(swcrt.read_trial(path, adjust_for=["age"]), found[0])
-    assert found != expected_estimate(swcrt.read_trial(path), found[0])
+    assert estimate_of(swcrt.read_trial(path, adjust_for=["age"])) == found
+    assert estimate_of(swcrt.read_trial(path)) != found
 
 
 def test_typing_into_a_grid_of_clusters_by_periods(visit):
