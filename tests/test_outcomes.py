@@ -80,6 +80,15 @@ def test_the_file_is_parsed_once(monkeypatch):
     assert_same_trial(outcomes["Falls"], five_outcomes()["Falls"])
 
 
+def test_a_date_that_only_those_who_died_have_is_an_outcome_or_a_rate():
+    rows = ADMISSIONS.assign(death=ADMISSIONS["Admitted"].where(ADMISSIONS["Died"] == "Yes"))
+    given = {**PRIMARY, "Risk": {"outcome": "death"}, "Rate": {"outcome": "death", "exposure": "Bed days"}}
+    outcomes = swcrt.read_outcomes(rows, given, **DESIGN)
+    assert_same_trial(outcomes["Risk"], five_outcomes()["Death"])
+    np.testing.assert_array_equal(outcomes["Rate"].events, outcomes["Risk"].events)
+    assert outcomes["Rate"].outcome == "count" and any("Cox model" in note for note in outcomes["Rate"].notes)
+
+
 def test_the_starts_come_from_all_rows():
     """One hospital lacks an outcome, and has no men, in its first two treated months."""
     rows = ADMISSIONS.merge(ROLLOUT)

@@ -175,6 +175,7 @@ def test_every_outcome_and_subgroup_survives_saving_with_its_notes():
     restored = restore(save(saved))
     assert replace(restored, dataset=saved.dataset) == saved and restored.dataset.truth == saved.dataset.truth
     assert restored.dataset.outcomes["Falls"].messages == outcomes["Falls"].messages
+    assert_same_trial(restored.dataset.trial, outcomes.primary)
     for name in ("follow_up", "person_effects", "person_variance", "residual_variance"):
         assert getattr(restored.dataset.trial, name) == getattr(outcomes.primary, name)
     found, expected = (
