@@ -72,6 +72,9 @@ class Client:
         self._values[label] = WidgetState(id=self._widgets[label], **value)
         return self._run([], until)
 
+    def has_widget(self, label: str) -> bool:
+        return label in self._widgets
+
     def choose(self, label: str, option: str) -> float:
         return self.set(label, string_array_value={"data": [option]})
 

@@ -62,7 +62,8 @@ def _upload(client: Client, trial: Trial, settings: Settings, extras: frozenset[
 def _analysis(client: Client, clusters: int, per_step: int) -> None:
     trial, settings = swcrt.Scenario(clusters=clusters, per_step=per_step).draw(), Settings(as_methods(PAPER_METHODS))
     _upload(client, trial, replace(settings, permutations=_most_permutations(trial, [settings])))
-    client.open("Results")
+    # The page would finish only with the primary method's jackknife, which a visitor need not wait for.
+    client.open("Results", until=lambda client: client.has_widget("Run"))
     client.press("Run", _is_working)
 
 
