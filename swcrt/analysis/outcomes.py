@@ -180,15 +180,15 @@ class OutcomesAnalysis:
             raise DataError("Read the data with read_outcomes first, and pass what it returns.")
         # A wrong option is the caller's mistake, and is raised here. Only a fault of the data goes in a row.
         settings = {name: Settings(contrast=each, **options) for name, each in _contrasts(outcomes, contrast).items()}
-        primarys = settings[outcomes.primary_name]
-        self._method_names = [method.name for method in primarys.methods]
+        primary_settings = settings[outcomes.primary_name]
+        self._method_names = [method.name for method in primary_settings.methods]
         self._started: dict[str, Analysis | DataError] = {}
         for name in outcomes:
             try:
                 self._started[name] = Analysis(outcomes[name], **vars(settings[name]))
             except DataError as error:
                 self._started[name] = error.with_traceback(None)
-        self.subgroups = [SubgroupAnalysis(each, primarys) for each in outcomes.subgroups]
+        self.subgroups = [SubgroupAnalysis(each, primary_settings) for each in outcomes.subgroups]
 
     @property
     def analyses(self) -> dict[str, Analysis]:

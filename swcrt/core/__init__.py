@@ -6,7 +6,7 @@ Sections and equations are numbered as in its preprint. Read the modules in this
     2.1      Clusters i, periods j, outcomes Y, starts   trial
     2.1      The contrast g(a, b) = h(a) - h(b)          contrasts
     2.1      Who is treated under an assignment, X       grid
-    2.2      The mixed models MEM and CPI, (1)-(2)       mixed; mixed_counts and mixed_gaussian fit them
+    2.2      The mixed models MEM and CPI, (1)-(2)       mixed, then mixed_counts, mixed_gaussian, fitted_model
     2.2      The within-period method NPWP, (3)-(4)      within_period
     2.3      Synthetic control, SC, (5)-(9)              synthetic; matching finds the donors' weights
     2.4      Crossover, CO, (10)-(12)                    crossover

@@ -71,10 +71,10 @@ def read_outcomes(
     own_options, cut_points = checked_outcomes(outcomes), subgroup_columns(subgroups)
     _refuse_unknown(options)
     name = next(iter(own_options))
-    primarys_own = own_options.pop(name)
-    primary = with_levels_added_up(Reading.of(source, **_with_own(options, primarys_own)), cut_points)
+    primary_options = own_options.pop(name)
+    primary = with_levels_added_up(Reading.of(source, **_with_own(options, primary_options)), cut_points)
     # The others take the design as it was settled for the primary outcome, but nothing that was said of that alone.
-    shared = {option: options.get(option) for option in (*OF_THE_OUTCOME, *primarys_own, "where")}
+    shared = {option: options.get(option) for option in (*OF_THE_OUTCOME, *primary_options, "where")}
     secondary = {each: _with_own(shared, own) for each, own in own_options.items()}
     return outcomes_of(primary, name, secondary, cut_points)
 
@@ -141,9 +141,9 @@ def checked_outcomes(outcomes: Any) -> dict[str, Mapping[str, Any]]:
 
 def _refuse_other_starts(trial: Trial, primary: Trial) -> None:
     """An outcome with a filter or a sheet of its own has other rows, which could tell of other starts."""
-    own, primarys = (pd.DataFrame(each.treated, list(each.clusters), list(each.periods)) for each in (trial, primary))
-    own, primarys = own.align(primarys, join="inner")
-    if differing := own.index[(own != primarys).any(axis=1)].tolist():
+    own, of_primary = (pd.DataFrame(each.treated, list(each.clusters), list(each.periods)) for each in (trial, primary))
+    own, of_primary = own.align(of_primary, join="inner")
+    if differing := own.index[(own != of_primary).any(axis=1)].tolist():
         raise DataError(
             f"In this outcome's rows, cluster {quoted(differing)} does not start when it does in the primary "
             "outcome's. Correct the treatment, or give the starts in a column or a roll-out table."

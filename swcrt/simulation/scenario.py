@@ -19,13 +19,13 @@ from swcrt.simulation.likeness import Layout, fields_like
 from swcrt.simulation.population import Population
 from swcrt.simulation.sequences import Sequences
 from swcrt.solvers.arrays import Floats, Ints, Mask
+from swcrt.solvers.laplace import LOGISTIC_VARIANCE
 
 CONTRASTS_OF = {
     "binary": ("difference", "ratio", "odds_ratio"),
     "count": ("difference", "ratio"),
     "continuous": ("difference",),
 }
-LOGISTIC_VARIANCE = math.pi**2 / 3
 
 # For each of the paper's two simulations: none, moderate and strong.
 PAPER_EFFECTS = {1: (0.0, -0.1, -0.2), 2: (0.0, math.log(0.66), math.log(0.5))}

@@ -18,10 +18,11 @@ from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.analysis.settings import Settings
 from swcrt.core.assignments import count_assignments, draw_assignments
 from swcrt.core.errors import DataError, require_whole
+from swcrt.core.intervals import Steps
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest
 from swcrt.simulation.scenario import Scenario, require_scenario
-from swcrt.simulation.trials import Outcomes, Pausing, analyse_trial, analyse_trials
+from swcrt.simulation.trials import Outcomes, analyse_trial, analyse_trials
 
 _SECONDS_A_STEP = 0.2
 _SECONDS_TO_DRAW = 0.002  # A trial, with all that surrounds its tests.
@@ -182,7 +183,7 @@ class Simulation:
             raise DataError("The lag leaves no treated cells. Shorten it, or add periods.")
         self._parts: list[Outcomes] = []
         # By number, the trials beyond those that are done: paused, or finished before an earlier one.
-        self._paused: dict[int, Pausing[Outcomes]] = {}
+        self._paused: dict[int, Steps[Outcomes]] = {}
         self._finished: dict[int, Outcomes] = {}
         self._seconds_spent = 0.0  # By all threads together.
 

@@ -1,7 +1,7 @@
 """Analysing one simulated trial. That can take seconds, so each analysis is a generator that pauses often."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
@@ -15,6 +15,7 @@ from swcrt.analysis.settings import Settings
 from swcrt.analysis.sweep import rows_a_task
 from swcrt.core.assignments import Assignments, draw_assignments
 from swcrt.core.grid import Grid
+from swcrt.core.intervals import Steps
 from swcrt.core.jackknife import jackknife_degrees_of_freedom, jackknife_error
 from swcrt.core.pvalues import PermutationTest
 from swcrt.simulation.generate import generate, stream
@@ -22,7 +23,6 @@ from swcrt.simulation.scenario import Scenario
 from swcrt.solvers.arrays import Floats, Ints
 
 T = TypeVar("T")
-Pausing = Generator[None, None, T]
 
 RISK = 0.01  # At each hasty look, that a test which would only just have accepted is taken to reject.
 _GROWTH = 1.7  # In the number of assignments, from one hasty look to the next.
@@ -59,7 +59,7 @@ def analyse_trials(scenario: Scenario, settings: Settings, numbers: range) -> Ou
     return Outcomes.join([_to_the_end(analyse_trial(scenario, settings, number)) for number in numbers])
 
 
-def _to_the_end(work: Pausing[T]) -> T:
+def _to_the_end(work: Steps[T]) -> T:
     try:
         while True:
             next(work)
@@ -67,7 +67,7 @@ def _to_the_end(work: Pausing[T]) -> T:
         return finished.value
 
 
-def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_only: bool = False) -> Pausing[Outcomes]:
+def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_only: bool = False) -> Steps[Outcomes]:
     """With `power_only` there is no test of the true effect, and a test that is all but sure to reject stops."""
     trial, truncated_cells = generate(scenario, settings.seed, number)
     grid, methods = settings.grid(trial), settings.methods
@@ -103,7 +103,7 @@ def _averages(scenario: Scenario, grid: Grid, method: AnyMethod) -> tuple[float,
 
 def _judge_by_standard_error(
     found: Outcomes, grid: Grid, methods: dict[int, AnyMethod], test: PermutationTest
-) -> Pausing[None]:
+) -> Steps[None]:
     """Fills in the columns of these `methods`, which are by their place."""
     batch = grid.as_randomized()
     for k, method in methods.items():
@@ -146,7 +146,7 @@ def _judge_by_permutation(
     assignments: Assignments,
     test: PermutationTest,
     hasty: bool,
-) -> Pausing[None]:
+) -> Steps[None]:
     """Fills in the columns of these `methods`. An interval covers the truth if the test of it does not reject."""
     of_no_effect = yield from _permutation_tests(grid, methods, assignments, test, hasty)
     aiming_at: dict[float, dict[int, AnyMethod]] = {}
@@ -200,7 +200,7 @@ def hasty_looks(assignments: int, needed: int) -> tuple[Look, ...]:
 
 def _permutation_tests(
     grid: Grid, methods: dict[int, AnyMethod], assignments: Assignments, test: PermutationTest, hasty: bool
-) -> Pausing[dict[int, _Count]]:
+) -> Steps[dict[int, _Count]]:
     """Each method's test of no effect in this grid, which goes on only until its decision is known."""
     needed = test.fewest_to_accept(len(assignments), assignments.exact)
     looks = hasty_looks(len(assignments), needed) if hasty else exact_looks(len(assignments), needed)
@@ -229,7 +229,7 @@ def _permutation_tests(
     return counts
 
 
-def _estimates(grid: Grid, methods: dict[int, AnyMethod], starts: Ints) -> Pausing[dict[int, Floats]]:
+def _estimates(grid: Grid, methods: dict[int, AnyMethod], starts: Ints) -> Steps[dict[int, Floats]]:
     parts: dict[int, list[Floats]] = {k: [] for k in methods}
     seconds_each = seconds_an_assignment(list(methods.values()), grid.trial.observed)
     rows = max(int(_SECONDS_BETWEEN_PAUSES / seconds_each), 1)

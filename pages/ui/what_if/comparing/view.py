@@ -6,6 +6,7 @@ import streamlit as st
 
 from pages.ui.display import plain, show_chart
 from pages.ui.frame import go_to
+from pages.ui.methods.primary import show_primary
 from pages.ui.state import Workspace
 from pages.ui.what_if.addresses import keep_in_address, show_how_to_share
 from pages.ui.what_if.comparing.controls import show_presets, show_scenario_controls, show_study_controls
@@ -57,6 +58,7 @@ def _show_truth(scenario: Scenario, lag: int) -> None:
 
 def show_comparison(what_if: WhatIf, workspace: Workspace) -> None:
     keep_in_address(what_if.scenario, what_if.plan.to_query())
+    show_primary(workspace)
     st.write(
         "Describe a trial in the side panel (» opens it on a phone), then watch each method analyse hundreds like it."
     )
