@@ -74,7 +74,7 @@ def _jackknife(client: Client) -> None:
 
 
 def _sizing(client: Client) -> None:
-    client.open("What_if", "use=size&vary=size&clusters=40&per_step=5&trials=2000", _is_working)
+    client.open("What_if", "use=size&vary=power&clusters=40&per_step=2&effect=-0.01&trials=2000", _is_working)
 
 
 def _by_time(client: Client) -> None:
@@ -99,6 +99,6 @@ HEAVIEST: dict[str, Callable[[Client], None]] = {
     "An analysis of 1,000 × 10, the paper's methods": partial(_analysis, clusters=1000, per_step=112),
     "An analysis of 99 × 100, the paper's methods": partial(_analysis, clusters=99, per_step=1),
     "The jackknife of ENS, 1,000 × 10": _jackknife,
-    "Sizing a trial of 40 clusters for ENS": _sizing,
+    "The power of a plan, 40 × 21 by ENS": _sizing,
     "The effect by time, 490 × 20": _by_time,
 }
