@@ -42,8 +42,8 @@ def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
     visitor.press("Odds ratio").press("All the paper's methods").press("Run").tab("For your manuscript")
     visitor.sees("Python script")
     shown = visitor.table()
-    assert len(shown) == 14 and {row[0]: row[2] for row in shown}["Mixed model (MEM)"] == "1.88"
-    assert all(" to " in row[3] and row[4] != "–" for row in shown)
+    assert len(shown) == 14 and {row[0]: row[1] for row in shown}["Mixed model (MEM)"] == "1.88"
+    assert all(" to " in row[2] and row[3] != "–" for row in shown)
 
     (tmp_path / "analysis.py").write_text(visitor.download("Python script"), encoding="utf-8")
     result = runpy.run_path(str(tmp_path / "analysis.py"))["result"]
@@ -122,7 +122,7 @@ def test_users_text_stays_text_and_stays_theirs(visit, tmp_path):
         tmp_path / "*a*.csv", index=False
     )
     visitor = visit("Data").upload(tmp_path / "*a*.csv").sees("Understood:")
-    for text in (visitor.text(), visitor.go("Results").text()):
+    for text in (visitor.text(), visitor.go("Results").expand("All checks and notes").text()):
         assert all(name in text for name in [*AWKWARD[:5], "*a*.csv"])
     assert not visitor.page.locator("[data-testid=stMain] :is(b, a[href=b], .katex)").count()
     assert "*a*" not in visit("Results").text()

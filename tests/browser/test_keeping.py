@@ -70,7 +70,7 @@ def test_a_reload_keeps_the_work_and_its_results_and_a_link_does_not_destroy_it(
     assert_kept(visitor.sees("Restored from this tab"), work)
     table = visitor.go("Results").press("Run").sees("Add more permutations").table()
     visitor.page.reload()
-    assert visitor.sees("Restored from this tab").table() == table and " to " in table[0][3]
+    assert visitor.sees("Restored from this tab").table() == table and " to " in table[0][2]
 
     other_tab = visitor.page.context.new_page()
     other_tab.goto(server.url("Results"))

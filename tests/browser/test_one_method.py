@@ -44,4 +44,4 @@ def test_one_method_is_kept_from_the_plan_to_the_report(visit, tmp_path):
     interval = next(cell for cell in expected if " to " in cell)
     assert interval in report and "jackknife" in report and CHOSEN.estimand_in_words in report
     visitor.go("What if").page.get_by_text("Size a trial").click()
-    assert primary_line(visitor) == planned
+    visitor.sees(planned)  # There is no need to wait until the usual plan is settled.
