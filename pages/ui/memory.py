@@ -27,15 +27,29 @@ _BYTES_A_CELL_AND_PERIOD = 230  # The models have a column for each period and e
 _SMALL_FILE = MEGABYTE // 2  # Any table of cells within the caps is smaller.
 _SMALL_ANALYSIS = 8 * MEGABYTE
 
+_M_ARENA_MAX = -8  # From malloc.h.
+
 _reading = threading.RLock()
+
+
+def _ask_glibc(function: str, *arguments: int) -> None:
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Another C library has no such function.
+            getattr(ctypes.CDLL(None), function)(*arguments)
+
+
+def share_one_heap() -> None:
+    """Each visitor's thread, and pyarrow, would otherwise keep what it had freed from all the others."""
+    import pyarrow
+
+    _ask_glibc("mallopt", _M_ARENA_MAX, 1)
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())
 
 
 def release_memory() -> None:
     """Free what nothing uses any more, and hand it back to the system, which the C library is slow to do."""
     gc.collect()
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # Only glibc has it.
-            ctypes.CDLL(None).malloc_trim(0)
+    _ask_glibc("malloc_trim", 0)
 
 
 def _yet_to_load() -> int:

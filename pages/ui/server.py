@@ -91,6 +91,7 @@ def set_up() -> None:
     # Streamlit's test runner has only a stand-in for the server.
     if runtime.exists() and type(runtime.get_instance()) is runtime.Runtime:
         _escape_the_log()
+        memory.share_one_heap()
         server: Any = runtime.get_instance()
         loop = server._get_async_objs().eventloop
         loop.call_soon_threadsafe(_sweep, loop, server._session_mgr._session_storage._cache)
