@@ -256,3 +256,19 @@ def test_the_names_that_are_given_settle_the_code_page():
 def test_a_score_that_is_blank_for_everyone_with_the_event_is_no_follow_up():
     rows = pd.read_csv(EXPORTS / "sbp_beside_died.csv")
     assert not doubts(swcrt.read_trial(rows.assign(sbp_6m=rows["sbp_6m"].mask(rows["died"] == 1)), outcome="died"))
+
+
+def test_a_score_or_a_rate_is_not_offered_as_the_outcome_for_its_header_alone():
+    rows = CELLS.drop(columns=["events", "n"])
+    draws = np.random.default_rng(0).normal(50, 10, (3, len(rows)))
+    reading = Reading.of(rows.assign(**dict(zip(["Padua score", "Reporting rate", "LDL"], draws, strict=True))))
+    assert not reading.draft.unanswered["outcome"].answers
+    assert {("Padua score",), ("Reporting rate",), ("LDL",)} == set(reading.likely("outcome"))
+
+
+def test_a_few_groups_that_are_named_as_the_plan_give_way_to_the_clusters():
+    cells = random_cells(0).rename(columns={"cluster": "location_id"})
+    group = "G" + (cells.pop("start") // 3).astype(str)
+    start = 3 + 1 * (group != group.min())
+    cells = cells.assign(rand_group=group, treated=1 * (cells["period"] >= start))
+    assert swcrt.read_trial(cells).recipe["cluster"] == "location_id"

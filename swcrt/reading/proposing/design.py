@@ -215,8 +215,10 @@ def _rank(draft: Draft, role: str, names: Labels) -> float:
     if role == "treated" and answers_of(draft.view[name], role) is not None:
         return HINTED / 2
     is_something_else = any(suggestion(name, other) >= NAMED for other in (*DESIGN, "start", "events", "n", "outcome"))
-    is_a_step = role == "cluster" and words.names_steps(name) and len(draft.view[name].levels[1]) <= _FEW_SEQUENCES
-    return -1 if is_something_else or is_a_step or words.names_an_identifier(name) else 0
+    names_the_plan = words.names_steps(name) or suggestion(name, "treated")
+    if role == "cluster" and names_the_plan and len(draft.view[name].levels[1]) <= _FEW_SEQUENCES:
+        return -2
+    return -1 if is_something_else or words.names_an_identifier(name) else 0
 
 
 def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labels], bool]:
@@ -354,6 +356,8 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
         draft.settle(**{role: first[0]})
     else:
         draft.rivals[role] = [names for names in found if _rank(draft, role, names) >= min(best, 0)]
+        if role == "cluster":
+            draft.has_likely_clusters = is_borne_out or all(suggestion(x[-1], role) >= NAMED for x in first)
 
 
 def _fill_down(draft: Draft) -> None:
@@ -427,9 +431,10 @@ def which_of(draft: Draft, role: str, question: str = "", answers: Mapping | Non
 
 
 def ask_for_a_key(draft: Draft, role: str) -> Note | None:
-    if role in draft.rivals:
+    # Any column of names could be the cluster, so with no more to go on the candidates only lead the list of columns.
+    if role in draft.rivals and (role != "cluster" or draft.has_likely_clusters):
         return which_of(draft, role, QUESTIONS[role])
-    if draft.has(role):
+    if draft.recipe.columns_of(role):
         return None
     text = f"{QUESTIONS[role]} Choose the column that holds the {role} ({role})."
     period = draft.groups("period")

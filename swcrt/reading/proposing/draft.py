@@ -26,6 +26,7 @@ class Draft:
     sheet: Sheet = field(init=False)  # The one that is read, once that is known.
     view: Table = field(init=False)  # Its sample, filtered and made long.
     rivals: dict[str, list[Labels]] = field(default_factory=dict)  # Roles that several columns could have.
+    has_likely_clusters: bool = True  # Whether the rivals for the cluster make a wedge, or are headed as clusters.
     clusters: list[str] = field(default_factory=list)
     periods: list[str] = field(default_factory=list)
     starts: list[str] = field(default_factory=list)  # As they are written.

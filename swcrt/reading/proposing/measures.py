@@ -412,7 +412,7 @@ def ask_for_the_outcome(draft: Draft) -> Note | None:
         if len(names) == 2 and (all_of_them := [size for size, _ in denominators(draft, names[0]) if size in names]):
             names = [name for name in names if name not in all_of_them]
         if len(names) > 1:
-            names = [name for name in rivals if suggestion(name, "events") or suggestion(name, "outcome")]
+            names = list(filter(words.names_an_outcome, rivals))
             names = [x for x in names if numbers_in(draft.view[x]) is not None or draft.view[x].few_levels(2)]
         could_be = f" It could be column {' or '.join(map(repr, names))}." if names else ""
         text = f"{question}{could_be} Choose the column that holds the outcome (outcome), or the events (events)."

@@ -2,7 +2,7 @@
 
 import re
 
-from swcrt.reading.formats.headers import HINTED, NAMES, TIME_UNITS, simplified, suggestion, words
+from swcrt.reading.formats.headers import HINTED, NAMED, NAMES, TIME_UNITS, simplified, suggestion, words
 
 MEANS = {"mean", "average", "avg"}
 PERCENTAGES = {"percent", "percentage", "pct"}
@@ -33,6 +33,12 @@ def per_what(header: str) -> tuple[int | None, bool]:
 def counts_people(header: str) -> bool:
     """As 'n_patients' and 'Number of women screened' do, and 'total cost' and 'patients alive' do not."""
     return mentions(header, (*_PEOPLE, "n")) and set(words(header)) <= {*_PEOPLE, *NAMES["n"], *_OF_ALL}
+
+
+def names_an_outcome(header: str) -> bool:
+    """As 'ICU outcome' and 'Deaths' do. A score, a rate or a count of something is as often a covariate."""
+    is_named = max(suggestion(header, "outcome"), suggestion(header, "events")) >= NAMED
+    return is_named or mentions(header, ("outcome", "event", *NAMES["events"] - {"num", "count"}))
 
 
 def names_a_part(header: str) -> bool:
