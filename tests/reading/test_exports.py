@@ -272,3 +272,27 @@ def test_a_few_groups_that_are_named_as_the_plan_give_way_to_the_clusters():
     start = 3 + 1 * (group != group.min())
     cells = cells.assign(rand_group=group, treated=1 * (cells["period"] >= start))
     assert swcrt.read_trial(cells).recipe["cluster"] == "location_id"
+
+
+def people_of(cells, each=3):
+    return cells.drop(columns=["events", "n"]).loc[cells.index.repeat(each)].reset_index(drop=True)
+
+
+@pytest.mark.parametrize("header", ["N°", "NUM", "n"])
+def test_a_column_that_numbers_the_rows_is_neither_events_nor_a_denominator(header):
+    people = people_of(CELLS)
+    people["birth"] = np.random.default_rng(0).choice(["Vaginal", "Caesarean"], len(people))
+    numbered = people.assign(**{header: np.arange(len(people)) + 1})
+    options = {"outcome": "birth", "event_values": ["Caesarean"]}
+    assert_same_trial(swcrt.read_trial(numbered, **options), swcrt.read_trial(people, **options))
+    assert "events" not in Reading.of(numbered).draft.recipe.named
+
+
+def test_each_persons_count_says_that_it_was_averaged_and_how_to_make_it_a_rate():
+    people = people_of(CELLS, 20)
+    people["errors"] = np.random.default_rng(0).poisson(2, len(people))
+    means = swcrt.read_trial(people, outcome="errors")
+    assert [note for note in means.messages if "equal_exposure" in note.options]
+    rates = swcrt.read_trial(people, outcome="errors", equal_exposure=True)
+    assert (means.outcome, rates.outcome) == ("continuous", "count")
+    np.testing.assert_allclose(rates.values, means.values)

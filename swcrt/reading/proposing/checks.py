@@ -52,6 +52,7 @@ def check_trial(draft: Draft, rows: Rows, sampled: Rows, trial: Trial) -> None:
     _stray_periods(draft, rows)
     _running_totals(draft, trial)
     _bare_counts(draft, trial)
+    _counts_for_each_person(draft, rows, trial)
     _blanks_for_zeros(draft, rows)
     if not _another_scale(draft, trial):
         _beyond_a_gap(draft, rows, trial)
@@ -173,6 +174,19 @@ def _bare_counts(draft: Draft, trial: Trial) -> None:
             answers={"It counts events": {"events": name, "outcome": False, "equal_exposure": True}},
             outcome_type="continuous",
         )
+
+
+def _counts_for_each_person(draft: Draft, rows: Rows, trial: Trial) -> None:
+    """Their mean is their rate, so it is only the models that differ, and a remark is enough."""
+    if trial.outcome != "continuous" or draft.recipe.rows != "people" or draft.given.outcome_type:
+        return
+    values = rows.read("outcome").values[rows.placed]
+    if are_counts(values) and np.nanmin(values) == 0 and np.nanmedian(values) <= _SMALL_COUNT:
+        text = (
+            f"Column '{draft.recipe.outcome}' was averaged as a measurement. If it counts each person's events, choose "
+            "their follow-up time (exposure), or take it as equal (equal_exposure), and a rate is analysed."
+        )
+        draft.notes.append(remark(text, "exposure", "equal_exposure"))
 
 
 def _blanks_for_zeros(draft: Draft, rows: Rows) -> None:

@@ -96,14 +96,14 @@ def _could_be(draft: Draft, role: str, column: Column) -> bool:
         return is_a_mark or len(column.few_levels(most)) > 1
     if holds_dates(column):
         return role == "period" and structure.could_date_the_rows(column)
+    # Counts in a table of cells recur by chance, so many of their values are there only once.
+    is_a_count = numbers_in(column) is not None and np.quantile(np.bincount(column.codes), 0.25) <= 1
     if role == "cluster":
-        # Counts in a table of cells recur by chance, so many of their values are there only once.
-        is_a_count = numbers_in(column) is not None and np.quantile(np.bincount(column.codes), 0.25) <= 1
         return structure.could_be_a_key(column) and not is_yes_no(column) and not is_a_count
     if draft.recipe.group_dates:
         return bool(suggestion(column.name, role))  # It may count days as a spreadsheet does.
     hint = suggestion(column.name, role)
-    is_unlikely = (is_yes_no(column) and hint < NAMED) or (not hint and structure.is_a_quantity(column))
+    is_unlikely = (hint < NAMED and (is_yes_no(column) or is_a_count)) or (not hint and structure.is_a_quantity(column))
     return structure.could_be_a_key(column, MAX_PERIODS) and not is_unlikely and not _names_the_arms(column)
 
 

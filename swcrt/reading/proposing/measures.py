@@ -37,6 +37,7 @@ _MOST_OFFERED = 5
 _MOST_LEVELS = 12  # Of an outcome in words, or in a frequency table.
 _FEW_EVENTS = 3  # Most people have no more than this.
 _FEW_GROUPS = 3  # The further columns, such as sex, that a frequency table may be broken down by.
+_FEW_ROWS = 20  # So few counts may rise from row to row by chance.
 _LOOKED_AT = 200  # The first values of a column that tell what it holds.
 _CENSORED = 0.1  # The share of those with no event who are followed to the very end, for a column to be their time.
 MEANINGS = {
@@ -224,6 +225,8 @@ def _by_header(draft: Draft, role: str, least: int = HINTED) -> None:
 
 def _fits(column: Column, role: str) -> bool:
     hint = suggestion(column.name, role)
+    if role in ("events", "n") and _numbers_the_rows(column):
+        return False
     if hint == STANDARD:
         return True
     if role == "outcome":
@@ -232,6 +235,12 @@ def _fits(column: Column, role: str) -> bool:
         return False  # It is a mean, as 'mean_num_contacts' is.
     has_digits = any(char.isdigit() for value in column.values.head(_LOOKED_AT) for char in str(value))
     return (is_yes_no(column) and role == "events") or (has_digits and not holds_dates(column))
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    """As a column headed N or Num often does."""
+    counts = counts_in(column)
+    return counts is not None and len(counts) > _FEW_ROWS and counts[0] == 1 and bool((np.diff(counts) > 0).all())
 
 
 def _events(draft: Draft) -> None:
@@ -282,7 +291,9 @@ def _outcome(draft: Draft) -> None:
     outcome, rows = draft.recipe.named.get("outcome"), rows_a_cell(draft)
     is_a_number = outcome is not None and not is_yes_no(draft.view[outcome])
     # Beside a row for each person a column of sizes is a covariate, but repeated summaries must not pass for people.
-    has_size = draft.has("n") or any(simplified(name) in ("n", "sd") for name in draft.unused)
+    has_size = draft.has("n") or any(
+        simplified(name) in ("n", "sd") and not _numbers_the_rows(draft.view[name]) for name in draft.unused
+    )
     are_summaries = (
         has_a_row_a_cell(draft) or draft.recipe.rows == "parts" or (is_a_number and has_size and rows < PEOPLE_A_CELL)
     )
@@ -290,6 +301,7 @@ def _outcome(draft: Draft) -> None:
         _by_header(draft, "n", NAMED)
         _by_header(draft, "sd", HINTED if draft.has("n") else NAMED)
         sizes = [name for name in draft.unused if words.counts_people(name) and "population" not in simplified(name)]
+        sizes = [name for name in sizes if not _numbers_the_rows(draft.view[name])]
         if is_a_number and len(sizes) == 1 and draft.is_open("n") and not draft.has("n"):
             draft.settle(n=sizes[0])
     if draft.is_open("outcome") and not draft.has("outcome") and draft.has("cluster") and draft.has("period"):
