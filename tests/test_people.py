@@ -156,7 +156,9 @@ def test_the_unadjusted_estimate_stands_beside_the_adjusted():
     result = swcrt.analyze(read_people(people), ["CO-2", "ETI", "MEM"], contrast="odds_ratio", permutations=19)
     plain = estimates(read_people(people, adjust_for=None), ["CO-2", "ETI", "MEM"], contrast="odds_ratio")
     assert readable_table(result)["Unadjusted"].tolist() == list(map(result.units.format, plain))
-    assert "It is adjusted for age and severity" in text_of(result) and "Without adjustment" in text_of(result)
+    assert "is adjusted for age and severity: it is the effect if" in text_of(
+        result
+    ) and "Without adjustment" in text_of(result)
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
