@@ -6,6 +6,7 @@ from typing import Any
 
 import streamlit as st
 
+from pages.ui import server, turns
 from pages.ui.frame import PREPARING
 from pages.ui.live import drive
 from pages.ui.run import Run
@@ -18,7 +19,9 @@ from swcrt.core.pvalues import MOST_TO_SETTLE
 from swcrt.reporting.prose import UNSETTLED
 
 _FEWEST_MORE = 1000
-_MOST_SECONDS_UNASKED = 30  # Of expected work. Longer settling waits for its button.
+# Settling that is expected to take longer than this waits for its button.
+_SECONDS_UNASKED_ALONE = 30
+_SECONDS_UNASKED_SHARED = 3
 
 
 def show_run_button(workspace: Workspace, run: Run) -> None:
@@ -62,13 +65,20 @@ def _expected_seconds(run: Run, total: int) -> float:
     return seconds
 
 
+def _seconds_unasked() -> float:
+    """In a class, half the students may have a close verdict, and all would wait for their settling."""
+    if server.is_own_computer():
+        return _SECONDS_UNASKED_ALONE
+    return _SECONDS_UNASKED_SHARED / (1 + turns.working())
+
+
 def settle(workspace: Workspace, run: Run) -> None:
     """Add permutations while another seed could flip a verdict, as many as the caps and a short wait allow."""
     if not (workspace.settles_itself or run.settle_was_pressed):
         return
     total = min(_enough_to_settle(run) or 0, MOST_TO_SETTLE)
     while total > run.settings.permutations:
-        if run.settle_was_pressed or _expected_seconds(run, total) <= _MOST_SECONDS_UNASKED:
+        if run.settle_was_pressed or _expected_seconds(run, total) <= _seconds_unasked():
             with suppress(DataError):  # That many are over the caps.
                 _carry_on(workspace, run, total)
                 run.is_settling = True
