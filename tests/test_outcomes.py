@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 import swcrt
 from benchmarks.hospitals import OUTCOMES, SUBGROUPS, hospital_export
@@ -58,7 +59,7 @@ def test_each_row_is_its_analysis_alone_with_holms_p_beside_it():
         pd.testing.assert_frame_equal(results[name].table, alone.table, check_exact=True)
         assert results.table.loc[name, FIGURES].tolist() == alone.table.loc["ENS", FIGURES].tolist()
     ordered = results.table.sort_values("p_value")
-    holm = np.minimum(np.maximum.accumulate(ordered["p_value"] * [5, 4, 3, 2, 1]), 1)
+    holm = multipletests(ordered["p_value"], method="holm")[1]
     np.testing.assert_allclose(ordered["p_holm"], holm)
 
 

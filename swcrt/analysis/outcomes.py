@@ -156,12 +156,10 @@ def _why_no_estimate(result: Result) -> str:
 
 def _holm(p_values: pd.Series) -> pd.Series:
     """Holm's correction over the outcomes that were tested. One with no test cannot be a false positive."""
-    from statsmodels.stats.multitest import multipletests
-
-    tested = p_values.dropna()
-    if tested.empty:
-        return tested
-    return pd.Series(multipletests(tested, method="holm")[1], tested.index)
+    # statsmodels' own runs the garbage collector on each call, which stalls every visitor of a shared app.
+    ascending = p_values.dropna().sort_values()
+    still_to_test = np.arange(len(ascending), 0, -1)
+    return (ascending * still_to_test).cummax().clip(upper=1)
 
 
 def _contrasts(outcomes: Outcomes, contrast: str | Mapping[str, str]) -> dict[str, str]:
