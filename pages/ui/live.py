@@ -5,32 +5,18 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import streamlit as st
 
 from pages.ui import turns
 from swcrt.analysis.units import format_duration
+from swcrt.analysis.workers import Work
 
 _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
 _SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
 _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
-
-
-class Work(Protocol):
-    """The one way to pause work: it goes on only while `step` is called. `seconds_left` is NaN until it is known."""
-
-    @property
-    def done(self) -> bool: ...
-
-    @property
-    def progress(self) -> float: ...
-
-    @property
-    def seconds_left(self) -> float: ...
-
-    def step(self) -> None: ...
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""One bounded thread pool for the whole process, however many callers there are.
+"""Long work: how it pauses, and the one bounded thread pool that the whole process shares.
 
 The kernels are serial and release the GIL, so threads run them side by side. numba's own parallel mode would be
 simpler, but it can abort the process when two threads enter it together.
@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Protocol
 
 from swcrt.analysis.machine import usable_cores, whole_number_setting
 
@@ -16,6 +16,21 @@ _MOST_THREADS_BY_DEFAULT = 8
 THREADS = whole_number_setting("SWCRT_THREADS", min(usable_cores(), _MOST_THREADS_BY_DEFAULT))
 
 _this_thread = threading.local()
+
+
+class Work(Protocol):
+    """The one way to pause work: it goes on only while `step` is called. `seconds_left` is NaN until it is known."""
+
+    @property
+    def done(self) -> bool: ...
+
+    @property
+    def progress(self) -> float: ...
+
+    @property
+    def seconds_left(self) -> float: ...
+
+    def step(self) -> None: ...
 
 
 def _join_the_pool() -> None:

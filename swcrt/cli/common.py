@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from swcrt.analysis.methods import AnyMethod, as_method
 from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import format_duration
+from swcrt.analysis.workers import Work
 from swcrt.core.labels import printable
 from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.reporting.tables import to_csv
@@ -67,20 +68,7 @@ def settings_in(given: dict[str, Any], usual_methods: Sequence[str | AnyMethod] 
     return options
 
 
-class _Work(Protocol):
-    @property
-    def done(self) -> bool: ...
-
-    @property
-    def progress(self) -> float: ...
-
-    @property
-    def seconds_left(self) -> float: ...
-
-    def step(self) -> None: ...
-
-
-def run_to_the_end(work: _Work) -> None:
+def run_to_the_end(work: Work) -> None:
     """A terminal shows the progress, on one line that is cleared at the end."""
     while not work.done:
         work.step()
@@ -88,7 +76,7 @@ def run_to_the_end(work: _Work) -> None:
             print(_CLEAR_THE_LINE + _progress_in_words(work), end="", file=sys.stderr, flush=True)
 
 
-def _progress_in_words(work: _Work) -> str:
+def _progress_in_words(work: Work) -> str:
     if work.done:
         return ""
     if work.seconds_left > 0:

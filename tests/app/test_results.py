@@ -5,6 +5,7 @@ import re
 import pytest
 
 import swcrt
+from pages.ui import turns
 from pages.ui.results import answer, running
 from pages.ui.run import Run
 from swcrt.analysis.registry import REGISTRY
@@ -64,6 +65,13 @@ def test_a_number_of_permutations_that_was_asked_for_is_kept_until_one_click_set
     app = visit("Results", example="diverging", methods="ENS", permutations="999", run="1")
     assert len(app.session_state["workspace"].run.analysis.result.assignments) == 999
     assert any("could flip" in shown(text.value) for text in (*app.warning, *app.markdown))
+    assert press(app, "Settle it").session_state["workspace"].run.analysis.result.assignments.exact
+
+
+def test_settling_waits_for_its_button_while_a_class_is_working(monkeypatch):
+    monkeypatch.setattr(turns, "working", lambda: 30)
+    app = visit("Results", example="diverging", methods="ENS", run="1")
+    assert app.session_state["workspace"].settings.permutations == 999
     assert press(app, "Settle it").session_state["workspace"].run.analysis.result.assignments.exact
 
 

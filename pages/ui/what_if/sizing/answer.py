@@ -10,13 +10,14 @@ import streamlit as st
 from pages.ui.caps import check_seconds, check_simulation
 from pages.ui.display import bullets, plain, show_table
 from pages.ui.frame import wait_for
-from pages.ui.live import Switch, Together, Work, drive
+from pages.ui.live import Switch, Together, drive
 from pages.ui.what_if.addresses import command_for, show_command
 from pages.ui.what_if.sizing.state import Answer, Sizing, method_to_text
 from pages.ui.widgets import guarded
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Units
+from swcrt.analysis.workers import Work
 from swcrt.core.errors import DataError
 from swcrt.core.wording import counted
 from swcrt.reporting.protocol import (
