@@ -80,7 +80,7 @@ def test_real_trials_that_break_the_mixed_model_are_flagged():
 
 def test_measurement_that_follows_the_start_is_noted_and_changes_the_advice():
     trial = STAIRCASE.draw()
-    assert any("Measurement follows" in note and "jackknife" in note for note in checked(trial).notes)
+    assert any("For CO-2, measurement follows" in note and "jackknife" in note for note in checked(trial).notes)
     assert checked(trial, ["CPI-r"]).notes == trial.notes
     assert advise(trial, {}).method.inference == "jackknife"
 
