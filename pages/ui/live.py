@@ -11,11 +11,12 @@ import streamlit as st
 
 from pages.ui import turns
 from swcrt.analysis.units import format_duration
-from swcrt.analysis.workers import Work
+from swcrt.analysis.workers import POOL, THREADS, Work
 
 _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
 _SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
+_A_CROWD = 2 * THREADS  # Visitors working at once.
 _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
 
 
@@ -61,17 +62,24 @@ class Switch:
             st.button("Continue", type="primary", icon=":material/play_arrow:", on_click=self.flip)
 
 
+def _work_a_while(work: Work, switch: Switch) -> float:
+    began = time.monotonic()
+    while switch.on and not work.done and time.monotonic() - began < _SECONDS_A_TURN:
+        work.step()
+    return time.monotonic() - began
+
+
 def _take_a_turn(work: Work, switch: Switch) -> float:
-    """Work for a short while, and return the seconds that it took."""
+    """Work for a short while, and return the seconds that it would have taken with all the threads."""
     with switch.lock:
-        began = time.monotonic()
-        while switch.on and not work.done and time.monotonic() - began < _SECONDS_A_TURN:
-            work.step()
-        return time.monotonic() - began
+        if turns.working() == 1:
+            return _work_a_while(work, switch)
+        # Visitors queue for the pool's threads. If a whole class computed at once, it would take twice the memory.
+        return POOL.executor.submit(_work_a_while, work, switch).result() / THREADS
 
 
 def _about_the_wait(work: Work) -> str:
-    seconds = work.seconds_left * turns.working()
+    seconds = work.seconds_left * max(turns.working() / THREADS, 1)
     if seconds > _SHORTEST_WAIT_SHOWN:
         return f" About {format_duration(seconds)} left."
     return ""
@@ -104,6 +112,9 @@ def drive(
             if work.done:
                 break
             turns.give_way(_whole_length(work, spent))
+            # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
+            if not next_redraw and turns.working() > _A_CROWD:
+                next_redraw = time.monotonic() + turns.working() / THREADS
             if time.monotonic() > next_redraw:
                 began = time.thread_time()
                 if redraw() is not False:
