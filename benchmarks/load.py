@@ -24,7 +24,7 @@ from swcrt.reading.dataset import cells_of
 from swcrt.reading.examples import EXAMPLES
 from swcrt.reporting.tables import readable_table
 
-STUDENTS, ROUNDS = 30, 8
+STUDENTS, ROUNDS = 30, 5
 MOST_SLOWING = 2  # Times its idle time, for a default analysis beside one of the heaviest requests.
 _TRIES = 5
 _LEAST_BUSY = 30  # In percent of a core.

@@ -17,7 +17,7 @@ from swcrt.reading.limits import MAX_BYTES
 _FOR_THE_APP = 590 * MEGABYTE  # With its kernels, the drawing library of reports, and a class of thirty.
 _FOR_COMPILING = 280 * MEGABYTE  # In another process, until the kernels are ready.
 _FOR_THE_FIRST_REPORT = 130 * MEGABYTE  # Its drawing library then stays loaded.
-_FOR_A_CLASS = 60 * MEGABYTE  # Thirty visitors, each with a small analysis.
+_FOR_A_CLASS = 90 * MEGABYTE  # Thirty visitors, each with a small analysis.
 _LITTLE_FREE = 40 * MEGABYTE
 
 _PEAK_FOR_A_BYTE_READ = 20  # A narrow table of people takes this many times its size while it is read.
@@ -50,6 +50,12 @@ def release_memory() -> None:
     """Free what nothing uses any more, and hand it back to the system, which the C library is slow to do."""
     gc.collect()
     _ask_glibc("malloc_trim", 0)
+
+
+def release_after(size: int) -> None:
+    """Once a file of `size` bytes has been let go of. A small one is not worth the pause."""
+    if size > _SMALL_FILE:
+        release_memory()
 
 
 def _yet_to_load() -> int:

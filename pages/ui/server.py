@@ -54,13 +54,15 @@ def _sweep(loop: Any, closed_tabs: Any, held_before: frozenset[str] = frozenset(
     loop.call_later(SECONDS_BETWEEN_SWEEPS, _sweep, loop, closed_tabs, held)
 
 
-def discard(file: UploadedFile) -> None:
+def discard(file: UploadedFile, uploader: str) -> None:
     """Free an upload that was refused, which Streamlit would otherwise hold for as long as its visitor stays."""
     context = get_script_run_ctx()
     if context is not None:
         uploads: Any = context.uploaded_file_mgr
         uploads.remove_file(context.session_id, file.file_id)
-    file.close()
+    # A page is given a copy of the file that the uploader's own state holds.
+    for copy in (file, st.session_state[uploader]):
+        copy.truncate(0)
 
 
 def _escaped(text: str) -> str:

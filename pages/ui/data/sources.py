@@ -20,6 +20,7 @@ from swcrt.reading.examples import EXAMPLES, templates
 from swcrt.reading.saved import is_saved_file, restore
 from swcrt.reporting.tables import to_csv
 
+_UPLOADER = "data_file"
 OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "continuous": "A measurement"}
 
 
@@ -50,6 +51,7 @@ def _from_file(workspace: Workspace) -> None:
         type=[*EXTENSIONS, "json"],
         help="It is held in memory for your visit only, and is never written to disk.",
         max_upload_size=memory.largest_upload(),
+        key=_UPLOADER,
         on_change=set_aside,
         args=(workspace,),
     )
@@ -60,7 +62,8 @@ def _from_file(workspace: Workspace) -> None:
             _open(workspace, file.name, file.getvalue())
             st.session_state["opened"] = file.file_id
             if st.session_state.get("unreadable"):
-                server.discard(file)
+                server.discard(file, _UPLOADER)
+                memory.release_after(file.size)
     _show_upload(workspace)
     if "upload" not in st.session_state:
         _show_templates()
