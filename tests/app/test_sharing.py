@@ -124,7 +124,7 @@ def test_a_small_host_promises_what_it_can_keep_and_gives_the_cause_when_it_is_f
     assert memory.largest_upload() == 5 and "690 MB" in memory.about_uploads()
     with memory.room_to_read(5 * MEGABYTE):
         pass
-    computer({"process/statm": f"0 {580 * MEGABYTE // mmap.PAGESIZE}"})
+    computer({"process/statm": f"0 {550 * MEGABYTE // mmap.PAGESIZE}"})
     with pytest.raises(DataError, match=r"needs about 20 MB.* has 690 MB.* 10 MB of that is free"):
         memory.room_to_read(5 * MEGABYTE).__enter__()
     with memory.room_to_read(100_000):
