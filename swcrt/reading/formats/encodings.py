@@ -30,6 +30,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK = 2**20
+_IN_RUNS = 0.3  # The largest share of a Western text's unusual letters that come three in a row.
+_NOT_WESTERN = rb"[\x81\x8d\x8f\x90\x9d]"  # These bytes mean nothing in cp1252.
 
 
 def check_encoding(encoding: str) -> None:
@@ -78,12 +80,21 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """Western European, unless the unusual bytes come in runs, as they do in other alphabets."""
-    unusual = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff ]*", data[: 10 * _CHUNK])))
+    """Western European, unless that puts signs inside words, or the unusual bytes come in runs as in other scripts."""
+    # The second byte of a Japanese or Chinese character can be any from '@' on, and must stay with its first.
+    words = re.findall(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][@-\xff ]*", data[: 10 * _CHUNK])
+    unusual = b" ".join(dict.fromkeys(words))
+    if _signs_inside_words(unusual, "cp1252") and not _signs_inside_words(unusual, "cp1250"):
+        return "cp1250"
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", unusual)))
-    if in_runs <= 0.3 * sum(byte > 127 for byte in unusual) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", unusual):
+    if in_runs <= _IN_RUNS * sum(byte > 127 for byte in unusual) and not re.search(_NOT_WESTERN, unusual):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     best = from_bytes(unusual, cp_isolation=list(CODE_PAGES)[1:]).best()
     return "latin-1" if best is None else best.encoding
+
+
+def _signs_inside_words(text: bytes, encoding: str) -> bool:
+    """As the Polish 'Miesiąc' has when it is read as Western European."""
+    return re.search("[A-Za-z][¹³¿¥¯¾¼][a-z]", text.decode(encoding, errors="replace")) is not None

@@ -16,9 +16,11 @@ from swcrt.reading.questions import ask
 from swcrt.solvers.arrays import Ints, Mask
 
 UNCALCULATED = "#UNCALCULATED"  # It stands for a formula whose workbook holds no value for it.
+OTHER_ERROR = "#ERROR!"
 # These hold no value, so they count as missing, but they are always named and never read as zeros.
-ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#N/A", "#SPILL!", "#CALC!", UNCALCULATED)
-MISSING = frozenset({"", ".", "na", "n/a", "<na>", "nan", "null", "#null!", *map(folded, ERRORS)})
+ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#N/A", "#SPILL!", "#CALC!", OTHER_ERROR, UNCALCULATED)
+# CommCare writes three dashes for a question that was skipped.
+MISSING = frozenset({"", ".", "---", "na", "n/a", "<na>", "nan", "null", "#null!", *map(folded, ERRORS)})
 SHEET = "sheet"  # the column that stacked sheets gain
 _MANY = 30_000  # distinct values, beyond which they are not tidied one at a time
 

@@ -7,45 +7,48 @@ import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Any
-from xml.etree import ElementTree
 
 import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label
+from swcrt.core.notes import Note
+from swcrt.reading.formats.error_cells import PIECE, Errors, column_number, error_cells
 from swcrt.reading.formats.headers import SEARCHED_ROWS, find_header
 from swcrt.reading.formats.sheet import WHOLE_ROWS, Sheet, spread
-from swcrt.reading.formats.table import UNCALCULATED, Column
+from swcrt.reading.formats.table import Column
 from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_shape
+from swcrt.reading.questions import remark
 
 _PACKING = 20  # an ordinary workbook unpacks to no more than this many times its size
 _BYTES_A_CELL = 80  # While a sheet is parsed.
-_PIECE = 2**22  # The bytes of a sheet that are searched at a time.
-_LONGEST_CELL = 10_000  # In bytes. Pieces overlap by this much, so that no cell is cut in two.
-_BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
-
-Errors = dict[int, dict[int, str]]  # By row and then column, counted from 0.
 
 
 def read_workbook(data: bytes) -> dict[str, Sheet]:
-    errors: dict[str, Errors] = {}
     if data.startswith(b"PK"):
         _check_archive(data)
-        errors = _error_cells(data)
     else:
         check_memory(12 * len(data))
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError:
         raise DataError("The workbook is locked with a password. Save a copy without one.") from None
-    sheets = {}
+    sheets, notes = {}, list[Note]()
+    try:
+        errors = error_cells(data)
+    except MemoryError:
+        raise
+    except Exception:  # Each parser fails in its own way, and calamine can read some files that the others cannot.
+        errors = {}
+        notes.append(remark("The workbook could not be searched for error cells, so any were read as blanks."))
     for about in workbook.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet and (cells := workbook.get_sheet_by_name(about.name)).start:
             check_shape(cells.total_height, cells.total_width, SEARCHED_ROWS)
             with contextlib.suppress(DataError):  # a sheet of notes
                 sheets[about.name] = _sheet(cells, errors.get(about.name, {}))
                 sheets[about.name].hidden = about.visible != SheetVisibleEnum.Visible
+                sheets[about.name].notes += tuple(notes)
     return sheets
 
 
@@ -105,51 +108,10 @@ def _check_archive(data: bytes) -> None:
 def _extent(xml: IO[bytes]) -> tuple[int, int]:
     """The last row and column of a sheet's cells. Its own statement of them is often wrong."""
     rows, letters, piece = 0, {b"A"}, b""
-    while more := xml.read(_PIECE):
+    while more := xml.read(PIECE):
         piece = piece[-40:] + more
         letters.update(re.findall(rb' r="([A-Z]{1,3})\d', piece))
         if last := re.search(rb' r="[A-Z]+(\d+)"', piece[max(piece.rfind(b"<c ", 0, -20), 0) :]):
             rows = max(rows, int(last[1]))
     widest = max(letters, key=lambda name: (len(name), name))
-    return rows, _column_number(widest)
-
-
-def _column_number(letters: bytes) -> int:
-    """A is 1, and AA is 27."""
-    return sum((letter - ord("A") + 1) * 26**k for k, letter in enumerate(reversed(letters)))
-
-
-def _error_cells(data: bytes) -> dict[str, Errors]:
-    """By sheet. calamine gives an error, or a formula that was never calculated, as an empty cell."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if not {_BOOK, _LINKS} <= set(archive.namelist()):
-            return {}
-        links = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(archive.read(_LINKS))}
-        found = {}
-        for sheet in ElementTree.fromstring(archive.read(_BOOK)).iterfind(".//{*}sheet"):
-            link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-            path = "xl/" + links.get(link, "").removeprefix("/").removeprefix("xl/")
-            if path in archive.namelist():
-                with archive.open(path) as xml:
-                    found[sheet.get("name", "")] = _errors_in(xml)
-        return found
-
-
-def _errors_in(xml: IO[bytes]) -> Errors:
-    errors: Errors = {}
-    piece = b""
-    while more := xml.read(_PIECE):
-        piece = piece[-_LONGEST_CELL:] + more
-        if b't="e"' not in piece and b"<f" not in piece:
-            continue
-        for attributes, content in re.findall(
-            rb"<c ([^>]*[^/])>((?:<f[^<]*(?:</f>)?)?(?:<v[^<]*(?:</v>)?)?)</c>", piece
-        ):
-            value = re.search(rb"<v>([^<]+)", content)
-            # A formula whose result is the empty text has the type "str", and is a true blank.
-            is_uncalculated = content.startswith(b"<f") and value is None and b't="str"' not in attributes
-            place = re.search(rb'r="([A-Z]+)(\d+)"', attributes)
-            if place and (b't="e"' in attributes or is_uncalculated):
-                error = UNCALCULATED if value is None else value[1].decode(errors="replace")
-                errors.setdefault(int(place[2]) - 1, {})[_column_number(place[1]) - 1] = error
-    return errors
+    return rows, column_number(widest)

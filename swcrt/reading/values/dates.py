@@ -14,7 +14,7 @@ from swcrt.reading.formats.table import Column
 from swcrt.solvers.arrays import Floats, Ints
 
 MONTHS = {name[:size]: k for k, name in enumerate(map(str.lower, calendar.month_name)) if k for size in (3, 4, 9)}
-# The full names in French, Spanish, Portuguese, Italian, German and Dutch, without their accents.
+# The full names in French, Spanish, Portuguese, Italian, German, Dutch and Indonesian, without their accents.
 _OTHER_MONTHS = (
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
@@ -22,6 +22,10 @@ _OTHER_MONTHS = (
     "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
     "januar februar marz april mai juni juli august september oktober november dezember",
     "januari februari maart april mei juni juli augustus september oktober november december",
+    "januari februari maret april mei juni juli agustus september oktober november desember",
+    # The short names in Spanish and Portuguese.
+    "ene feb mar abr may jun jul ago sep oct nov dic",
+    "jan fev mar abr mai jun jul ago set out nov dez",
 )
 MONTHS |= {name: k for names in _OTHER_MONTHS for k, name in enumerate(names.split(), 1)}
 MONTHS |= {"février": 2, "märz": 3, "março": 3, "août": 8, "décembre": 12}
