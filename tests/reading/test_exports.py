@@ -3,7 +3,9 @@
 import io
 import json
 import os
+import re
 import struct
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -103,6 +105,56 @@ def test_an_error_cell_is_never_a_zero_or_a_cluster_that_is_never_treated():
     book.save(file)
     with pytest.raises(DataError, match=r"'start' has a spreadsheet error, or a formula .* in row 7"):
         swcrt.read_trial(file)
+
+
+@pytest.mark.parametrize("ending", ["xls", "ods"])
+def test_error_cells_in_other_kinds_of_workbook(ending):
+    trial = swcrt.read_trial(EXPORTS / f"error_cells.{ending}", blank_as_zero=True)
+    assert np.argwhere(~trial.observed).tolist() == [[0, 3], [0, 7]]
+    assert "row 5 ('#REF!'; cluster 1, period 4) and row 9 ('#VALUE!'" in doubts(trial)[0].text
+
+
+def test_repeated_and_uncalculated_cells_of_an_ods_file():
+    book, changed = zipfile.ZipFile(EXPORTS / "error_cells.ods"), io.BytesIO()
+    content = book.read("content.xml").decode()
+    content = re.sub(r'(table:formula="of:=3\+4").*?</table:table-cell>', r"\1/>", content)
+    content = content.replace("<text:p>#VALUE!", "<text:p>Err:502")
+    blank_rows = '<table:table-row table:number-rows-repeated="3"><table:table-cell/></table:table-row>'
+    with zipfile.ZipFile(changed, "w") as copy:
+        for name in book.namelist():
+            is_content = name == "content.xml"
+            copy.writestr(
+                name,
+                content.replace("</table:table-row>", "</table:table-row>" + blank_rows, 1)
+                if is_content
+                else book.read(name),
+            )
+    assert re.search(
+        "row 8 .'#REF!.*row 12 .'#ERROR!.*row 43 .'#UNCALCULATED", doubts(swcrt.read_trial(changed))[0].text
+    )
+
+
+def test_a_workbook_that_cannot_be_searched_for_errors_says_so(monkeypatch):
+    monkeypatch.setattr("xlrd.open_workbook", lambda **options: 1 / 0)
+    assert "could not be searched for error cells" in swcrt.read_trial(EXPORTS / "error_cells.xls").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "headers"),
+    [
+        ("cp1250", ["Oddział", "Miesiąc", "Program wdrożony"]),
+        ("cp932", ["病棟コード", "対象年月", "期間区分"]),
+        ("cp1252", ["Größe (m³)", "¿Qué mes?", "L’état"]),
+    ],
+)
+def test_headers_in_a_code_page_are_not_garbled(encoding, headers):
+    text = CELLS.rename(columns=dict(zip(["cluster", "period", "treated"], headers, strict=True))).to_csv(index=False)
+    assert Reading.of(io.BytesIO(text.encode(encoding))).draft.sheet.names[:3] == headers
+
+
+def test_three_dashes_are_a_skipped_question():
+    people = people_of(CELLS).assign(outcome=lambda rows: np.resize(["yes", "no", "---", "no"], len(rows)))
+    assert_same_trial(swcrt.read_trial(people), swcrt.read_trial(people.replace("---", "")))
 
 
 def test_a_larger_unit_that_the_clusters_start_with():
@@ -219,6 +271,8 @@ def test_other_outcomes_and_subgroups_keep_the_design_of_all_the_rows():
     "labels",
     [
         "Novembre 2021|Décembre 2021|Janvier 2022|Février 2022|Mars 2022",
+        "set/21|out/21|nov/21|dez/21|jan/22",
+        "Juli 2023|Agustus 2023|September 2023|Oktober 2023|Desember 2023",
         "novembre|dicembre|gennaio|febbraio|marzo",
         "baseline_arm_1|visit_1_arm_1|visit_2_arm_1|visit_3_arm_1|visit_4_arm_1",
     ],
@@ -292,7 +346,7 @@ def test_each_persons_count_says_that_it_was_averaged_and_how_to_make_it_a_rate(
     people = people_of(CELLS, 20)
     people["errors"] = np.random.default_rng(0).poisson(2, len(people))
     means = swcrt.read_trial(people, outcome="errors")
-    assert [note for note in means.messages if "equal_exposure" in note.options]
-    rates = swcrt.read_trial(people, outcome="errors", equal_exposure=True)
+    rates = swcrt.read_trial(people, **doubts(means)[0].answers["It counts events"])
+    assert not doubts(rates) and not doubts(swcrt.read_trial(people, outcome="errors", outcome_type="continuous"))
     assert (means.outcome, rates.outcome) == ("continuous", "count")
     np.testing.assert_allclose(rates.values, means.values)

@@ -160,11 +160,73 @@ def test_a_rollout_sheet_is_found_by_its_shape(form, tmp_path):
     assert "The starts are from sheet 'Plan'." in trial.notes
 
 
-def test_two_columns_of_dates_in_a_rollout_are_asked_about():
-    plan = pd.DataFrame({"site": NAMES, "trained": FIRST_DAYS - pd.Timedelta(days=20), "live": FIRST_DAYS})
-    answers = first_question(DATED, rollout=plan, group_dates="month").answers
-    trial = swcrt.read_trial(DATED, group_dates="month", **answers["'live' gives the starts"])
+@pytest.mark.parametrize(
+    ("trained", "days_late", "kind"),
+    [("trained", 0, Kind.DOUBT), ("trained", 3, Kind.PROBLEM), ("training start", 0, Kind.DOUBT)],
+)
+def test_two_columns_of_dates_in_a_rollout_are_never_chosen_between_in_silence(trained, days_late, kind):
+    live = FIRST_DAYS + pd.Timedelta(days=days_late)
+    plan = pd.DataFrame({"site": NAMES, trained: FIRST_DAYS - pd.Timedelta(days=20), "live": live})
+    question = first_question(DATED, rollout=plan, group_dates="month")
+    trial = swcrt.read_trial(DATED, group_dates="month", **question.answers["'live' gives the starts"])
+    assert question.kind is kind
     assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
+
+
+@pytest.mark.parametrize(
+    ("periods", "others"),
+    [
+        ([f"P{k + 1}" for k in range(6)], {"Nr": range(1, 11), "Welle": STARTS, "Geschult": "ja"}),
+        (list(range(1, 7)), {"Leitung": NAMES[::-1], "Betten": range(30, 40)}),
+        (list(MONTHS.astype(str)), {"Vertrag": "2021-03-05"}),
+        (list(MONTHS.start_time), {"Schulung": FIRST_DAYS - pd.Timedelta(days=5)}),
+    ],
+)
+def test_the_starts_in_a_rollout_are_the_column_whose_values_begin_periods(periods, others):
+    periods = pd.Series(periods)
+    cells = CELLS.drop(columns="treated").assign(period=periods[CELL_J].to_numpy())
+    plan = pd.DataFrame({"Ort": NAMES, **others, "Beginn": periods[STARTS].to_numpy()})
+    assert first_question(cells, rollout=plan) is None
+    assert_same_trial(swcrt.read_trial(cells, rollout=plan), swcrt.read_trial(CELLS), labels=False)
+
+
+def test_a_codebook_is_no_rollout(tmp_path):
+    codebook = pd.DataFrame({"Field": list(DATED), "Meaning": ["Ward", "Infected", "Admitted"]})
+    path = workbook(tmp_path, Codes=codebook, Data=DATED, Plan=ROLLOUTS["dates beside other facts"])
+    assert_same_trial(swcrt.read_trial(path, group_dates="month"), swcrt.read_trial(CELLS), labels=False)
+
+
+FOREIGN = PEOPLE.set_axis(["Ort", "Abschnitt", "Programm", "outcome"], axis=1)
+FOREIGN_CELLS = CELLS.set_axis(["Ort", "Abschnitt", "Programm", "events", "n"], axis=1)
+BYSTANDERS = {
+    "people's own dates": FOREIGN.assign(Datum=TRAITS["seen"]),
+    "numbered sequences": FOREIGN.assign(Welle=STARTS[I]),
+    "lettered sequences": FOREIGN.assign(Welle=np.take(list("-ABCDE"), STARTS[I])),
+    "years of starting": FOREIGN.assign(Beginn=2010 + STARTS[I]),
+    "rounds in words": FOREIGN.assign(Runde=[f"Runde {min(j, 4)}" for j in J]),
+    "a few notes": FOREIGN_CELLS.assign(Notiz=pd.Series({0: "spät", 5: "neu", 6: "spät", 11: "neu"})),
+    "counts that follow the treatment": FOREIGN_CELLS.assign(Anzahl=(3 + RNG.poisson(2 + 30 * CELLS["treated"])) ** 2),
+}
+
+
+@pytest.mark.parametrize("kind", BYSTANDERS)
+def test_under_unknown_headers_the_design_is_found_beside(kind):
+    recipe = propose(open_sheets(BYSTANDERS[kind]), Recipe()).trial.recipe
+    assert [recipe[role] for role in ("cluster", "period", "treated")] == ["Ort", "Abschnitt", "Programm"]
+
+
+def test_a_later_date_that_nearly_makes_a_wedge_is_no_rival():
+    edited = TRAITS["seen"] + pd.to_timedelta(RNG.integers(0, 6, COUNT), unit="D")
+    table = FOREIGN.drop(columns="Abschnitt").assign(Bearbeitet=edited, Aufnahme=TRAITS["seen"])
+    assert swcrt.read_trial(table, group_dates="month").recipe["period"] == "Aufnahme"
+
+
+def test_labels_in_alphabetical_order_are_taken_aloud_if_the_treatment_bears_that_out():
+    labels = ["Basal", "Mes 2", "Mes 3", "Mes 4", "Mes 6", "Mes 8"]
+    table = CELLS.assign(period=np.take(labels, CELL_J))
+    assert swcrt.read_trial(table).periods == tuple(labels) and first_question(table).kind is Kind.DOUBT
+    with pytest.raises(DataError, match="do not show their order"):
+        swcrt.read_trial(table.drop(columns="treated").assign(start=np.take(labels, STARTS[CELL_I])))
 
 
 def test_dates_cut_at_each_start_or_at_given_days():
@@ -234,11 +296,21 @@ def test_declarations_that_do_not_fit(table, options, message):
 
 @pytest.mark.parametrize("grouping", ["month", "steps"])
 def test_starts_written_day_first_are_asked_about_unless_one_shows_it(grouping):
-    rollout = dict(zip(NAMES, FIRST_DAYS.strftime("%d/%m/%Y"), strict=True))
+    rollout = dict(zip(NAMES, FIRST_DAYS.strftime("02/%m/%Y"), strict=True))
     with pytest.raises(DataError, match="day/month or month/day"):
         swcrt.read_trial(DATED, rollout=rollout, group_dates=grouping)
     trial = swcrt.read_trial(DATED, rollout=rollout | {"Bay": "25/12/2022"}, group_dates=grouping)
     assert trial.recipe["day_first"] and trial.starts[trial.clusters.index("Kings")] == 5
+
+
+@pytest.mark.parametrize("grouping", ["month", "steps"])
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y"])
+def test_starts_that_all_begin_a_month_show_which_comes_first(form, grouping):
+    trial = swcrt.read_trial(
+        DATED, rollout=dict(zip(NAMES, FIRST_DAYS.strftime(form), strict=True)), group_dates=grouping
+    )
+    assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
+    assert "each is the first of a month" in " ".join(trial.notes)
 
 
 def test_a_totals_row_is_named_as_one_though_it_sums_the_treatment():
@@ -279,7 +351,7 @@ def test_a_column_that_splits_the_years_is_joined_to_them_and_not_to_the_cluster
             DESIGN.assign(period=pd.Timestamp("2023-01-02") + pd.to_timedelta(7 * J + FEW, unit="D"), outcome=I % 2),
             "group them",
         ),
-        (CELLS[list(DESIGN)].assign(falls=CELLS["events"]), "one whole number a cell"),
+        (CELLS[list(DESIGN)].assign(falls=CELLS["events"]), "holds whole numbers, which were read as measurements"),
         (CELLS.assign(**CELLS.groupby([CELL_I, CELL_J // 3])[["events", "n"]].cumsum()), "until period '4'"),
         (CELLS.drop(columns="treated").assign(start_step=STARTS[CELL_I] + 1), "says that it counts steps"),
         (PEOPLE.assign(cluster=PEOPLE["cluster"].mask((I == 8) & (TRAITS["sex"] == "F"), "Élm")), "may be"),

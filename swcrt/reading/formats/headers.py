@@ -33,7 +33,7 @@ _NAMES = {
     "sequence": "sequence seq",
 }
 NAMES = {role: frozenset(names.split()) for role, names in _NAMES.items()}
-_WORD, _WORD_BREAK = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD, _WORD_BREAK = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 # STARTDATE has the same two words as StartDate.
 _RUN_TOGETHER = re.compile(r"\b(start|visit|switch|crossover|rollout|golive)(date|month|week)\b")
 _WHOSE_TIME = {"person", "people", "participant", "patient", "bed", "n", "total", "risk"}

@@ -12,6 +12,7 @@ from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.rows import Rows
+from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.design import starts_on_offer
@@ -51,8 +52,7 @@ def check_trial(draft: Draft, rows: Rows, sampled: Rows, trial: Trial) -> None:
     _two_names(draft, trial)
     _stray_periods(draft, rows)
     _running_totals(draft, trial)
-    _bare_counts(draft, trial)
-    _counts_for_each_person(draft, rows, trial)
+    _bare_counts(draft, rows, trial)
     _blanks_for_zeros(draft, rows)
     if not _another_scale(draft, trial):
         _beyond_a_gap(draft, rows, trial)
@@ -162,31 +162,32 @@ def _running_totals(draft: Draft, trial: Trial) -> None:
         draft.doubt(f"the {text}", "cumulative", answers=answers, cumulative=False)
 
 
-def _bare_counts(draft: Draft, trial: Trial) -> None:
-    """One whole number a cell, whose variance is not far under its mean, as that of a count would be."""
-    values, name = trial.values[trial.observed], draft.recipe.named.get("outcome", "")
-    is_bare = trial.sizes is None and draft.is_open("n") and not words.mentions(name, words.MEANS)
-    if is_bare and are_counts(values) and values.var() > _SPREAD * values.mean() > 0 and not denominators(draft, name):
-        draft.doubt(
-            f"column '{name}' holds one whole number a cell, which was read as a measurement. If it counts events, "
-            "choose it as those (events), and take exposure as equal (equal_exposure). If not, say so (outcome_type).",
-            *("events", "equal_exposure", "outcome_type"),
-            answers={"It counts events": {"events": name, "outcome": False, "equal_exposure": True}},
-            outcome_type="continuous",
-        )
-
-
-def _counts_for_each_person(draft: Draft, rows: Rows, trial: Trial) -> None:
-    """Their mean is their rate, so it is only the models that differ, and a remark is enough."""
-    if trial.outcome != "continuous" or draft.recipe.rows != "people" or draft.given.outcome_type:
+def _bare_counts(draft: Draft, rows: Rows, trial: Trial) -> None:
+    """Whole numbers that vary about as much as counts would: one for each cell, or a small one for each person."""
+    name = draft.recipe.named.get("outcome", "")
+    if trial.outcome != "continuous" or draft.has("n") or words.mentions(name, words.MEANS):
         return
     values = rows.read("outcome").values[rows.placed]
-    if are_counts(values) and np.nanmin(values) == 0 and np.nanmedian(values) <= _SMALL_COUNT:
-        text = (
-            f"Column '{draft.recipe.outcome}' was averaged as a measurement. If it counts each person's events, choose "
-            "their follow-up time (exposure), or take it as equal (equal_exposure), and a rate is analysed."
+    if trial.sizes is None:
+        is_bare = draft.is_open("n") and not denominators(draft, name)
+    else:
+        are_small = bool(np.nanmin(values) == 0 and np.nanmedian(values) <= _SMALL_COUNT)
+        is_bare = are_small and not is_standard(name, "outcome")
+    if is_bare and are_counts(values) and np.nanvar(values) > _SPREAD * np.nanmean(values) > 0:
+        draft.doubt(
+            f"column '{name}' holds whole numbers, which were read as measurements. If it counts events, choose the "
+            "follow-up time (exposure), or take that as equal (equal_exposure). If not, say so (outcome_type).",
+            *("events", "exposure", "equal_exposure", "outcome_type"),
+            answers={
+                "It counts events": {
+                    "events": name,
+                    "outcome": False,
+                    "equal_exposure": True,
+                    "rows": draft.recipe.rows,
+                }
+            },
+            outcome_type="continuous",
         )
-        draft.notes.append(remark(text, "exposure", "equal_exposure"))
 
 
 def _blanks_for_zeros(draft: Draft, rows: Rows) -> None:

@@ -24,10 +24,9 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import names_in_rollout, rollout_sheets
 from swcrt.reading.questions import QUESTIONS, ask, bookkeeping, problem
 from swcrt.reading.recipe import ROLES, Labels
-from swcrt.reading.values.answers import answers_of, familiar
+from swcrt.reading.values.answers import answers_of, familiar, transitions_of
 from swcrt.reading.values.columns import (
     are_years,
-    combined,
     comes_in_blocks,
     correlations,
     determines,
@@ -47,7 +46,6 @@ _A_WEDGE = 0.06  # With more than this share of rows off the nearest wedge, colu
 _AS_GOOD = 0.03  # A wedge with no more than this share of further rows off it is as good as the best.
 _CROSSING = 0.25  # So many of the clusters must cross over, for columns to be taken for a wedge.
 _RISING = 0.1  # The least correlation with time that a treatment has.
-_MIXED_CELLS = 0.2  # A column that disagrees more than this within cells is about people, and not about their arm.
 _RESTARTS = 1.5  # Names start again within another column if joining the two gives this many times as many.
 _FEW_SEQUENCES = 5  # A column with no more levels than this may be the sequence, whatever it is called.
 _PEOPLE_A_CLUSTER = 8
@@ -88,23 +86,27 @@ def cluster_columns(draft: Draft) -> list[str]:
 
 
 def _could_be(draft: Draft, role: str, column: Column) -> bool:
-    """Judged by this one column's values."""
+    """Judged by this one column's values. More is asked of them where the header says nothing."""
+    hint, recipe = suggestion(column.name, role), draft.recipe
     if role == "treated":
         is_a_mark = len(column.few_levels(1)) == 1 and bool(column.blank.any())
-        # Several numbers that rise with time are rounds or ages, unless the header says that they are phases.
-        most = _MOST_ARMS if suggestion(column.name, role) or draft.recipe.treated or numbers_in(column) is None else 2
-        return is_a_mark or len(column.few_levels(most)) > 1
+        if hint or recipe.treated:
+            return is_a_mark or len(column.few_levels(_MOST_ARMS)) > 1
+        # Several levels that rise with time are rounds or ages, and a column that is mostly blank is one of notes.
+        most = 2 if structure.has_an_order(column, recipe) else _MOST_ARMS
+        return len(column.few_levels(most)) > 1 and column.blank.mean() < 1 / 2
     if holds_dates(column):
         return role == "period" and structure.could_date_the_rows(column)
-    # Counts in a table of cells recur by chance, so many of their values are there only once.
-    is_a_count = numbers_in(column) is not None and np.quantile(np.bincount(column.codes), 0.25) <= 1
     if role == "cluster":
+        is_a_count = structure.is_a_count(column) or (not hint and structure.is_scattered(column))
         return structure.could_be_a_key(column) and not is_yes_no(column) and not is_a_count
-    if draft.recipe.group_dates:
-        return bool(suggestion(column.name, role))  # It may count days as a spreadsheet does.
-    hint = suggestion(column.name, role)
-    is_unlikely = (hint < NAMED and (is_yes_no(column) or is_a_count)) or (not hint and structure.is_a_quantity(column))
-    return structure.could_be_a_key(column, MAX_PERIODS) and not is_unlikely and not _names_the_arms(column)
+    if recipe.group_dates:
+        return bool(hint)  # It may count days as a spreadsheet does.
+    if hint < NAMED and (is_yes_no(column) or structure.is_a_count(column) or structure.is_scattered(column)):
+        return False
+    if not hint and (structure.is_a_quantity(column) or not structure.has_an_order(column, recipe)):
+        return False
+    return structure.could_be_a_key(column, MAX_PERIODS) and not _names_the_arms(column)
 
 
 def _names_the_arms(column: Column) -> bool:
@@ -139,7 +141,7 @@ def _pool(draft: Draft, role: str) -> list[Labels]:
             for year, name in product(years, inner)
             if words.mentions(name, ("month", "quarter", "week"))
             or restarts(view[year], view[name])
-            or (not suggestion(name, role) and "12" in view[name].levels[1])
+            or structure.are_months(view[name])
         ]
     return pool
 
@@ -226,26 +228,18 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
     pool, view = _pool(draft, role), draft.view
     if role == "cluster":
         pool += _joins(draft, pool, NAMED)
-    found: list[Labels] = []
+    fits: dict[Labels, float] = {}
     if wedge is not None:
         pools = {each: [names] for each, names in zip(DESIGN, wedge, strict=True)}
         pools[role] = list(dict.fromkeys([*pool, *pools[role]]))
-        found = [design[DESIGN.index(role)] for design in _wedges(draft, *pools.values())]
+        fits = {design[DESIGN.index(role)]: share for design, share in _wedges(draft, *pools.values()).items()}
     elif role == "cluster":
-        found = _with_one_start(draft, pool)
-    is_borne_out = bool(found)
-    if not found:
-        found = [names for names in pool if _is_plausible(draft, role, names)]
+        fits = dict.fromkeys(_with_one_start(draft, pool), 0)
+    found = list(fits) or [names for names in pool if _is_plausible(draft, role, names)]
     if role == "period":
-        found = _without_needless_dates(draft, found, is_borne_out)
+        found = _without_needless_dates(draft, found, fits)
     if role == "cluster":
-        # The people of a cohort make a wedge too. They are many to each true cluster, and no header calls them one.
-        sizes = {names: distinct(joined(view, names).groups) for names in found}
-        fewest = min(
-            (size for names, size in sizes.items() if _rank(draft, role, names) >= 0 and size > _FEW_SEQUENCES),
-            default=math.inf,
-        )
-        found = [names for names in found if suggestion(names[-1], role) or sizes[names] < _PEOPLE_A_CLUSTER * fewest]
+        found = _without_sequences_or_people(draft, found, wedge)
 
     def order(names: Labels) -> tuple[float, ...]:
         column = joined(view, names)
@@ -263,15 +257,39 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
                 view[names[0]], structure.in_time(joined(view, wedge[1]), draft.recipe), draft.recipe
             )
         kept.setdefault(pd.factorize(groups)[0].tobytes(), names)
-    return list(kept.values()), is_borne_out
+    return list(kept.values()), bool(fits)
+
+
+def _without_sequences_or_people(draft: Draft, found: list[Labels], wedge: Design | None) -> list[Labels]:
+    """Both make a wedge too, but no header calls them clusters. Sequences are numbered as they start, and people are
+    many to each true cluster."""
+    view, recipe = draft.view, draft.recipe
+    sizes = {names: distinct(joined(view, names).groups) for names in found}
+    treated_at = [structure.in_time(view[name], recipe) for name in _plans(draft)]
+    if wedge is not None:
+        time = structure.in_time(joined(view, wedge[1]), recipe)
+        treated_at = [np.where(structure.arms_in(view[wedge[2][0]], time, recipe) == 1, time, -1)]
+    for names in (names for names in found if not suggestion(names[-1], "cluster")):
+        has_parts = any(sizes[names] < size < _PEOPLE_A_CLUSTER * sizes[names] for size in sizes.values())
+        places = structure.in_time(joined(view, names), recipe)
+        if has_parts and any(structure.start_in_turn(places, times) for times in treated_at):
+            del sizes[names]
+    units = [size for names, size in sizes.items() if _rank(draft, "cluster", names) >= 0 and size > _FEW_SEQUENCES]
+    most = _PEOPLE_A_CLUSTER * min(units, default=math.inf)
+    return [names for names, size in sizes.items() if size < most or suggestion(names[-1], "cluster")]
+
+
+def _plans(draft: Draft) -> list[str]:
+    """The columns that are said to give each cluster's start or sequence."""
+    plans = [*draft.recipe.columns_of("start"), *draft.recipe.columns_of("sequence")]
+    if draft.is_open("start") and not draft.recipe.has_rollout:
+        plans += by_header(draft, "start")
+    return plans
 
 
 def _with_one_start(draft: Draft, pool: list[Labels]) -> list[Labels]:
     """The clusters that the start column, the sequence or the roll-out's names are constant within."""
-    view, recipe = draft.view, draft.recipe
-    plans = [*recipe.columns_of("start"), *recipe.columns_of("sequence")]
-    if draft.is_open("start") and not recipe.has_rollout:
-        plans += by_header(draft, "start")
+    view, plans = draft.view, _plans(draft)
     with suppress(DataError):  # A roll-out that cannot be opened is reported when it is read.
         for names in names_in_rollout(draft):
             plans += [name for name in view.names if structure.are_the_same_names(view[name], names)]
@@ -298,41 +316,24 @@ def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
         return bool(hint) or is_named or comes_in_blocks(column)
     if cluster is not None and determines(cluster, column.groups + 1):
         return False
-    if role == "period":
-        is_a_measure = structure.is_a_quantity(column) or words.is_trait(column.name)
-        is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
-        is_a_start = (
-            cluster is None and bool(suggestion(column.name, "start")) and bool(column.few_levels(2 * _MOST_ARMS))
-        )
-        return not (is_an_arm or is_a_start) and (
-            hint >= NAMED or holds_dates(column) or (bool(hint) and not is_a_measure)
-        )
-    if cluster is None or not draft.has("period") or not (hint or is_yes_no(column)):
-        return hint >= NAMED or (bool(hint) and is_yes_no(column))
-    period = joined(draft.view, draft.recipe.columns_of("period") or draft.rivals["period"][0])
-    if structure.holds_days(period):
-        time = structure.in_time(period, draft.recipe)
-        return bool(abs(correlations(column.groups[None].astype(float), time)[0]) > 3 * _RISING)
-    cells = combined(cluster, period.groups)
-    # With a row for each cell, any column at all agrees within cells.
-    is_telling = bool(hint) or filled(cells) > 2 * distinct(cells) or len(draft.unused) <= _MOST_ARMS
-    is_a_measure = not hint and any(suggestion(column.name, each) for each in ("outcome", "events"))
-    return is_telling and not is_a_measure and disagreement(cells, column.groups) < _MIXED_CELLS
+    if role == "treated":
+        return hint >= NAMED or (bool(hint) and answers_of(column, role, transitions_of(column)) is not None)
+    is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
+    is_a_measure = structure.is_a_quantity(column) or words.is_trait(column.name)
+    is_dated = holds_dates(draft.view[names[-1]]) or (len(names) > 1 and structure.are_months(draft.view[names[-1]]))
+    return not is_an_arm and (hint >= NAMED or is_dated or (bool(hint) and not is_a_measure))
 
 
-def _without_needless_dates(draft: Draft, found: list[Labels], is_borne_out: bool) -> list[Labels]:
-    """People's own dates add nothing to a column of periods that makes a wedge, or that the starts are given in."""
+def _without_needless_dates(draft: Draft, found: list[Labels], fits: dict[Labels, float]) -> list[Labels]:
+    """People's own dates add nothing to periods that make a wedge, or that the starts are given in."""
     view = draft.view
-    starts = {
-        label
-        for name in draft.recipe.columns_of("start") or by_header(draft, "start")
-        for label in view[name].few_levels(MAX_PERIODS)
-    }
-    days = [names for names in found if structure.holds_days(joined(view, names))]
-    for names in (names for names in found if names not in days and suggestion(names[-1], "period")):
-        if not draft.recipe.group_dates and (is_borne_out or len(starts & set(joined(view, names).levels[1])) > 1):
-            return [names for names in found if names not in days]
-    return found
+    starts = {label for name in _plans(draft) for label in view[name].few_levels(MAX_PERIODS)}
+    periods = [names for names in found if not structure.holds_days(joined(view, names))]
+    if any(fits or len(starts & set(joined(view, names).levels[1])) > 1 for names in periods):
+        found = periods
+    # A date of discharge or of the last edit follows the true one closely, and so nearly makes a wedge too.
+    best = min((fits.get(names, 0) for names in found), default=0)
+    return [names for names in found if fits.get(names, 0) == best or suggestion(names[-1], "period")]
 
 
 def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) -> None:
@@ -351,7 +352,10 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
         return
     best = _rank(draft, role, found[0])
     first = [names for names in found if _rank(draft, role, names) == best]
-    is_clear = is_borne_out or best > 0 or holds_dates(joined(draft.view, first[0]))
+    column = joined(draft.view, first[0])
+    # A few levels under a header like 'Unit type' are more likely a trait of the clusters than their names.
+    is_a_trait = role == "cluster" and suggestion(column.name, role) < NAMED and column.few_levels(_FEW_SEQUENCES)
+    is_clear = is_borne_out or (best > 0 and not is_a_trait) or (holds_dates(column) and draft.has_likely_clusters)
     if len(first) == 1 and is_clear and not (role == "cluster" and len(first[0]) > 1):
         draft.settle(**{role: first[0]})
     else:
@@ -431,8 +435,9 @@ def which_of(draft: Draft, role: str, question: str = "", answers: Mapping | Non
 
 
 def ask_for_a_key(draft: Draft, role: str) -> Note | None:
-    # Any column of names could be the cluster, so with no more to go on the candidates only lead the list of columns.
-    if role in draft.rivals and (role != "cluster" or draft.has_likely_clusters):
+    # Any column of names could be the cluster, and until that is known, any column of dates could be its start. With
+    # no more to go on, the candidates only lead the list of columns.
+    if role in draft.rivals and draft.has_likely_clusters:
         return which_of(draft, role, QUESTIONS[role])
     if draft.recipe.columns_of(role):
         return None

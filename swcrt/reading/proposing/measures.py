@@ -27,7 +27,7 @@ from swcrt.reading.values.columns import (
     is_yes_no,
     numbers_in,
 )
-from swcrt.reading.values.numbers import FRACTION, MEAN_AND_SD
+from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 SCALES = (1, 100, 1_000, 10_000, 100_000)
@@ -233,8 +233,8 @@ def _fits(column: Column, role: str) -> bool:
         return distinct(column.groups + 1) > 1 or numbers_in(column) is not None
     if role in ("events", "n") and hint == HINTED and suggestion(column.name, "outcome"):
         return False  # It is a mean, as 'mean_num_contacts' is.
-    has_digits = any(char.isdigit() for value in column.values.head(_LOOKED_AT) for char in str(value))
-    return (is_yes_no(column) and role == "events") or (has_digits and not holds_dates(column))
+    holds_counts = numbers_in(column) is not None or _mostly(column, FRACTION) or _mostly(column, COUNT_AND_SHARE)
+    return holds_counts or _mostly(column, MEAN_AND_SD) or (role == "events" and is_yes_no(column))
 
 
 def _numbers_the_rows(column: Column) -> bool:

@@ -74,18 +74,23 @@ def settle_grouping(draft: Draft, table: Table, starts: list[str]) -> None:
 
 
 def settle_day_order(draft: Draft, column: Column, must: bool) -> None:
-    """As the order in which more of these are dates. If neither is, and one `must` be chosen, the user is asked."""
+    """As the order in which more of these are dates, or in which they begin months. If one `must` be chosen and
+    neither stands out, the user is asked."""
     day_first, month_first = (days_of(column, first) for first in (True, False))
     unread = np.isnan(day_first).sum(), np.isnan(month_first).sum()
     if unread[0] != unread[1]:
-        draft.settle(day_first=bool(unread[0] < unread[1]))
-    elif must and not np.array_equal(day_first, month_first, equal_nan=True):
-        example = column.label_at(np.argmax((day_first != month_first) & ~np.isnan(np.fmax(day_first, month_first))))
-        raise ask(
-            f"A date like '{example}' could be day/month or month/day. Say which comes first (day_first).",
-            "day_first",
-            answers=DAY_ORDERS,
-        )
+        return draft.settle(day_first=bool(unread[0] < unread[1]))
+    differ = (day_first != month_first) & ~np.isnan(day_first + month_first)
+    example = column.label_at(differ.argmax()) if differ.any() else ""
+    # Read the other way round, the first days of several months all fall in early January.
+    for first, days in ((True, np.unique(day_first[differ])), (False, np.unique(month_first[differ]))):
+        if len(days) > 1 and all(iso(day).endswith("-01") for day in days):
+            text = f"Dates like '{example}' were read so that each is the first of a month (day_first)."
+            draft.notes.append(remark(text, "day_first"))
+            return draft.settle(day_first=first)
+    if must and example:
+        text = f"A date like '{example}' could be day/month or month/day. Say which comes first (day_first)."
+        raise ask(text, "day_first", answers=DAY_ORDERS)
 
 
 def settle_order(draft: Draft, rows: Rows) -> None:
@@ -104,7 +109,9 @@ def settle_order(draft: Draft, rows: Rows) -> None:
     if keys is None and all(label in stored_as for label in labels):
         keys = [(stored_as[label],) for label in labels]
     backwards = _steps_backwards(rows)
-    if keys is None and backwards is not None and not backwards.any() and labels != sorted(labels, key=str.casefold):
+    # The file may only have been sorted by its labels. With a treatment column, that shows as a return to control.
+    is_meant = draft.has("treated") or labels != sorted(labels, key=str.casefold)
+    if keys is None and backwards is not None and not backwards.any() and is_meant:
         keys = [(place,) for place in range(len(labels))]
         draft.doubt(
             f"the periods' labels do not show their order, so they were taken as every cluster has them in the file: "

@@ -7,7 +7,7 @@ import numpy as np
 
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
-from swcrt.core.trial import MAX_PERIODS, Trial
+from swcrt.core.trial import Trial
 from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.rows import Rows
@@ -150,17 +150,12 @@ def _plans(draft: Draft, rows: Rows, trial: Trial, labels: dict[str, dict[str, s
     plans = {("start", name): starts for name, starts in labels.items()}
     for sheet in rollout_sheets(draft) if draft.is_open("rollout") else ():
         with suppress(DataError):
-            plans["rollout", sheet] = read_rollout(draft.scratch(), sheet, rows.table, rows.clusters, rows.periods)
+            plans["rollout", sheet] = read_rollout(draft.scratch(), sheet, rows.clusters, rows)
     among_those_kept = np.append(0, np.cumsum([period in trial.periods for period in rows.periods]))
     clusters, other_starts = len(trial.clusters), dict[str, dict[str, object]]()
     for (option, name), written in plans.items():
         says_so = option == "rollout" or bool(suggestion(name, "start"))
-        starts = {}
-        with suppress(DataError):
-            places = {
-                label: Placer(rows).place(label) for label in list(dict.fromkeys(written.values()))[: 2 * MAX_PERIODS]
-            }
-            starts = {c: among_those_kept[place] for c, x in written.items() if (place := places.get(x)) is not None}
+        starts = {cluster: among_those_kept[place] for cluster, place in Placer(rows).places(written).items()}
         off = _off_schedule(trial, starts) if len(set(starts.values())) > 1 and 2 * len(starts) > clusters else None
         if not draft.has("treated"):
             if off and (says_so or holds_dates(draft.view[name])):

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from swcrt.core.labels import as_label, folded
+from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
+from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import NAMED, STANDARD, is_untitled, suggestion
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column, Table, comparable
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout, is_unique
+from swcrt.reading.proposing.starts import Placer
 from swcrt.reading.proposing.words import names_strata
 from swcrt.reading.questions import ask, bookkeeping, remark
 from swcrt.reading.recipe import NEVER
@@ -31,7 +34,9 @@ def rollout_sheets(draft: Draft) -> list[str]:
 
     def could_be(table: Table) -> bool:
         has_dates = any(holds_dates(table[name]) for name in table.names)
-        return is_a_rollout(table) or (has_dates and describes_the_clusters_of(draft.sheet.sample, table))
+        names_the_clusters = describes_the_clusters_of(draft.sheet.sample, table)
+        is_a_codebook = len(draft.sheet.sample.apart_from(table[table.names[0]].labels)) < len(draft.sheet.names) - 1
+        return (is_a_rollout(table) and not is_a_codebook) or (has_dates and names_the_clusters)
 
     return [name for name, sheet in others.items() if name not in own and not sheet.hidden and could_be(sheet.sample)]
 
@@ -63,8 +68,8 @@ def names_in_rollout(draft: Draft) -> list[list[str]]:
     return [column.levels[1] for column in columns if is_unique(column) and not holds_dates(column)]
 
 
-def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], periods: list[str]) -> dict[str, str]:
-    """For each of `clusters` that it has. `periods` may be empty, while they are yet to be made from the starts."""
+def read_rollout(draft: Draft, source: Any, clusters: list[str], rows: Rows | None = None) -> dict[str, str]:
+    """For each of `clusters`. There are no `rows` while the periods are yet to be made from the starts."""
     if isinstance(source, Mapping):
         return _for_clusters(draft, list(source.items()), clusters)
     sheet = _open(draft, source)
@@ -94,26 +99,35 @@ def read_rollout(draft: Draft, source: Any, data: Table, clusters: list[str], pe
             pairs = _through(joined(draft.view, keys), link, pairs)
         return _for_clusters(draft, pairs, clusters)
 
-    for column in map(table.__getitem__, others):
-        if (errors := column.errors & ~key.blank).any() and column.name in _likely_starts(table, others):
+    likely = _likely_starts(table, others, rows)
+    for column in map(table.__getitem__, likely):
+        if (errors := column.errors & ~key.blank).any():
             where = f"'{column.label_at(errors.argmax())}' in {table.row_name(errors.argmax())}"
             raise ask(f"The roll-out has a spreadsheet error, {where}. Mend it, or write 'never' (rollout).", "rollout")
-    if starts := _from_grid(table, others, periods):
+    if starts := _from_grid(table, others, rows.periods if rows else []):
         return for_clusters(starts)
-    columns = {name: [table[name].labels[code] for code in table[name].codes] for name in _likely_starts(table, others)}
-    if len(columns) != 1:
-        raise ask(
-            f"The starts in the roll-out could be column {quoted(columns) or 'none'}. Choose the one that was "
-            "randomised, call it 'start', or type the starts in (rollout).",
-            "rollout",
-            answers={
-                f"'{name}' gives the starts": {"rollout": for_clusters(starts)} for name, starts in columns.items()
-            },
-        )
-    ((name, starts),) = columns.items()
-    if len(others) > 1:
-        draft.notes.append(bookkeeping(f"In the roll-out, the starts are from column '{name}'."))
-    return for_clusters(starts)
+    dated_too = [name for name in others if holds_dates(table[name]) and determines(key.groups, table[name].groups + 1)]
+    plans = {
+        name: for_clusters([table[name].labels[code] for code in table[name].codes]) for name in likely + dated_too
+    }
+    return plans[_choose_among(draft, plans, likely, rows)]
+
+
+def _choose_among(draft: Draft, plans: dict[str, dict[str, str]], likely: list[str], rows: Rows | None) -> str:
+    """The one likely column of starts, with a doubt if another's dates would give another design."""
+    answers = {f"'{name}' gives the starts": {"rollout": starts} for name, starts in plans.items()}
+    mend = "Choose the one that was randomised, call it 'start', or type the starts in (rollout)."
+    if len(likely) != 1:
+        text = f"The starts in the roll-out could be column {quoted(plans) or 'none'}. {mend}"
+        raise ask(text, "rollout", answers=answers)
+    places = {name: Placer(rows).places(starts) if rows else {} for name, starts in plans.items()}
+    rivals = [name for name in plans if places[name] != places[likely[0]] and len(set(places[name].values())) > 1]
+    if rivals and suggestion(likely[0], "start") != STANDARD:
+        text = f"in the roll-out, '{likely[0]}' was taken as the starts, but {quoted(rivals)} could be too. {mend}"
+        draft.of_choices.append(Note(text, Kind.DOUBT, options=("rollout",), answers=answers))
+        draft.doubts.append(draft.of_choices[-1])
+    draft.notes.append(bookkeeping(f"In the roll-out, the starts are from column '{likely[0]}'."))
+    return likely[0]
 
 
 def _linked_key(draft: Draft, table: Table) -> tuple[Column | None, Column | None]:
@@ -157,8 +171,9 @@ def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str
             f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout).",
             "rollout",
         )
-    if strangers:
-        draft.notes.append(remark(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data."))
+    note = remark(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data.")
+    if strangers and note not in draft.notes:
+        draft.notes.append(note)
     return {name: starts[name] for name in clusters}
 
 
@@ -193,12 +208,24 @@ def _marks(table: Table, names: list[str]) -> dict[str, list[str]]:
     return {name: [treated] for name in few}
 
 
-def _likely_starts(table: Table, names: list[str]) -> list[str]:
+def _likely_starts(table: Table, names: list[str], rows: Rows | None) -> list[str]:
+    """Each sign narrows the choice, unless no column has it."""
     for is_likely in (
         lambda name: suggestion(name, "start"),
         lambda name: holds_dates(table[name]),
         lambda name: suggestion(name, "start") == STANDARD,
         lambda name: not holds_dates(table[name]) and any(suggestion(name, role) for role in ("period", "sequence")),
+        lambda name: rows is not None and _begin_periods(table[name], rows),
     ):
         names = list(filter(is_likely, names)) or names
     return names
+
+
+def _begin_periods(column: Column, rows: Rows) -> bool:
+    """Whether most of its values are periods or their first days, as dates of training and numbers of steps are not."""
+    placer = Placer(rows)
+    placed = placer.places(
+        {label: label for label in column.levels[1] if label in rows.periods or not label.isdecimal()}
+    )
+    exact = [label for label, place in placed.items() if place > 0 and label not in placer.inside]
+    return bool(column.matches(exact).mean() > 1 / 2)

@@ -1,6 +1,8 @@
 """Which period each start means, as people write them: a period, a date, a step, or a code for never."""
 
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
@@ -10,6 +12,7 @@ import numpy as np
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label, folded, natural_key
 from swcrt.core.notes import Note
+from swcrt.core.trial import MAX_PERIODS
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, comparable
@@ -43,6 +46,13 @@ class Placer:
             return len(periods)
         ways = (self._by_code, self._by_date, self._by_number)
         return next((index for way in ways if (index := way(label)) is not None), None)
+
+    def places(self, written: Mapping[str, str]) -> dict[str, int]:
+        """For each cluster whose start can be placed. A column that may not be starts at all asks no questions."""
+        with suppress(DataError):
+            found = {label: self.place(label) for label in list(dict.fromkeys(written.values()))[: 2 * MAX_PERIODS]}
+            return {cluster: place for cluster, x in written.items() if (place := found.get(x)) is not None}
+        return {}
 
     def meaning(self, index: int) -> str:
         return [*self.rows.periods, NEVER][index]
@@ -170,7 +180,7 @@ def _around(months: list[int], day: int) -> list[Span]:
 def place_starts(draft: Draft, rows: Rows, written: list[str], source: str) -> dict[str, str]:
     """For each start as it is written, its period or 'never'. What the user says of a value comes first."""
     if draft.is_open("day_first"):
-        settle_day_order(draft, Column.of("", written), must=False)
+        settle_day_order(draft, Column.of("", [*written, *rows.periods]), must=False)
     placer, stored_as = (
         Placer(rows.under(draft.recipe)),
         rows.column("start").stored_as if "start" in draft.recipe.named else {},

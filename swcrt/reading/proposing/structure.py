@@ -14,9 +14,9 @@ from swcrt.reading.formats.table import Column, comparable
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.answers import answers_of, transitions_of
 from swcrt.reading.values.columns import A_YEAR, LOOKED_AT, comes_in_blocks, days_in, numbers_in
-from swcrt.reading.values.dates import days_of, without_clock
+from swcrt.reading.values.dates import MONTHS, days_of, without_clock
 from swcrt.reading.values.numbers import marks_of
-from swcrt.reading.values.periods import ranks, sort_keys
+from swcrt.reading.values.periods import Key, ranks, sort_keys
 from swcrt.solvers.arrays import Ints
 
 NO_WEDGE = 1.0
@@ -53,6 +53,25 @@ def is_a_quantity(column: Column) -> bool:
     return bool(np.quantile(uses, 0.25) < max(2, _THIN * uses.max()))
 
 
+def is_a_count(column: Column) -> bool:
+    """Counts in a table of cells recur only by chance, so many of their values are there once."""
+    return numbers_in(column) is not None and bool(np.quantile(np.bincount(column.codes), 0.25) <= 1)
+
+
+def is_scattered(column: Column) -> bool:
+    """As smaller counts are, with uneven gaps between them and one there only once."""
+    if (numbers := numbers_in(column)) is None:
+        return False
+    levels, uses = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    return bool(uses.min() == 1 and len(set(np.diff(levels))) > 2)
+
+
+def are_months(column: Column) -> bool:
+    """With no year. Numbers count only if they reach December, as they do where a trial runs over New Year."""
+    levels = {folded(level) for level in column.few_levels(12)}
+    return "12" in levels or (bool(levels) and levels <= set(MONTHS))
+
+
 def are_the_same_names(column: Column, names: list[str]) -> bool:
     own, others = set(map(comparable, column.few_levels(2 * len(names)))), set(map(comparable, names))
     return len(own & others) > max(1, _MOSTLY * len(own), len(others) / 2)
@@ -67,6 +86,23 @@ def could_be_a_key(column: Column, most: int = MAX_CLUSTERS) -> bool:
     return 1 < len(levels) <= len(column.codes) / _RECURRING and not is_a_measurement
 
 
+def _time_keys(column: Column, recipe: Recipe) -> list[Key] | None:
+    """For each level, if the user or the labels give their order in time."""
+    labels = column.levels[1]
+    given = {folded(label): k for k, label in enumerate(recipe.period_order or ())}
+    if all(folded(label) in given for label in labels):
+        return [(given[folded(label)],) for label in labels]
+    for day_first in (recipe.day_first, True):
+        with suppress(DataError):
+            return sort_keys(labels, day_first)
+    return None
+
+
+def has_an_order(column: Column, recipe: Recipe) -> bool:
+    """As periods and rounds have, and names, notes and arms do not."""
+    return bool(column.few_levels(MAX_PERIODS)) and bool(column.stored_as or _time_keys(column, recipe))
+
+
 def in_time(column: Column, recipe: Recipe) -> Ints:
     """For each row, the place of its period, by the best order to hand."""
     if len(column.values) > MAX_PERIODS:
@@ -74,15 +110,15 @@ def in_time(column: Column, recipe: Recipe) -> Ints:
         days = min((days_of(column, first) for first in (True, False)), key=lambda days: np.isnan(days).sum())
         return pd.factorize(days, sort=True)[0]
     codes, labels = column.levels
-    keys: list | None = None
-    given = {folded(label): k for k, label in enumerate(recipe.period_order or ())}
-    if all(folded(label) in given for label in labels):
-        keys = [(given[folded(label)],) for label in labels]
-    for day_first in (recipe.day_first, True):
-        with suppress(DataError):
-            keys = keys or sort_keys(labels, day_first)
-    keys = keys or [(column.stored_as.get(label, 0), natural_key(label)) for label in labels]
-    return np.array([*ranks(keys), -1])[codes]
+    as_named: list = [(column.stored_as.get(label, 0), natural_key(label)) for label in labels]
+    return np.array([*ranks(_time_keys(column, recipe) or as_named), -1])[codes]
+
+
+def start_in_turn(places: Ints, treated_at: Ints) -> bool:
+    """Whether groups start one after another in the order of their labels, as sequences do. -1 is an untreated row."""
+    known = (places >= 0) & (treated_at >= 0)
+    starts = pd.Series(treated_at[known]).groupby(places[known]).min()
+    return starts.is_monotonic_increasing and starts.is_unique
 
 
 def arms_in(column: Column, time: Ints, recipe: Recipe) -> Ints:

@@ -103,7 +103,7 @@ def starts_as_written(draft: Draft, table: Table) -> list[str]:
     written = table[recipe.start].few_levels(MAX_CLUSTERS) if recipe.start else []
     if recipe.has_rollout:
         clusters = key_column(table, recipe, "cluster").levels[1]
-        written = list(read_rollout(draft.scratch(), recipe.rollout, table, clusters, []).values())
+        written = list(read_rollout(draft.scratch(), recipe.rollout, clusters).values())
     return [*(label for label in written if label not in meanings), *meanings.values()]
 
 
@@ -111,7 +111,7 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
     """`rows` have their periods in order. The roll-out becomes each cluster's period, and so do a column's values."""
     recipe = draft.recipe
     if recipe.has_rollout:
-        written = read_rollout(draft, recipe.rollout, rows.table, rows.clusters, rows.periods)
+        written = read_rollout(draft, recipe.rollout, rows.clusters, rows)
         draft.settle(rollout=written)
         meanings = place_starts(draft, rows, list(dict.fromkeys(filter(None, written.values()))), "the roll-out")
         draft.settle(rollout={cluster: meanings.get(start, "") for cluster, start in written.items()})
