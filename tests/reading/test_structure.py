@@ -215,10 +215,28 @@ def test_under_unknown_headers_the_design_is_found_beside(kind):
     assert [recipe[role] for role in ("cluster", "period", "treated")] == ["Ort", "Abschnitt", "Programm"]
 
 
-def test_a_later_date_that_nearly_makes_a_wedge_is_no_rival():
+@pytest.mark.parametrize(("seen", "later"), [("Aufnahme", "Bearbeitet"), ("Date of visit", "Date abstracted")])
+def test_a_later_date_that_nearly_makes_a_wedge_is_no_rival(seen, later):
     edited = TRAITS["seen"] + pd.to_timedelta(RNG.integers(0, 6, COUNT), unit="D")
-    table = FOREIGN.drop(columns="Abschnitt").assign(Bearbeitet=edited, Aufnahme=TRAITS["seen"])
-    assert swcrt.read_trial(table, group_dates="month").recipe["period"] == "Aufnahme"
+    table = FOREIGN.drop(columns="Abschnitt").assign(**{later: edited, seen: TRAITS["seen"]})
+    assert swcrt.read_trial(table, group_dates="month").recipe["period"] == seen
+
+
+def test_quarters_are_joined_to_their_financial_years():
+    years, quarters = np.divmod(CELL_J + 1, 4)
+    table = CELLS.drop(columns="period").assign(FY=np.take(["2021/22", "2022/23"], years), Qtr=quarters + 1)
+    assert_same_trial(swcrt.read_trial(table), swcrt.read_trial(CELLS), labels=False)
+
+
+@pytest.mark.parametrize("words", [["Non", "Oui"], ["NÃO", "SIM"], ["No", "Sí"], ["nein", "ja"]])
+def test_yes_and_no_in_other_languages(words):
+    table = PEOPLE.assign(**{name: np.take(words, PEOPLE[name]) for name in ("treated", "outcome")})
+    assert_same_trial(swcrt.read_trial(table), swcrt.read_trial(PEOPLE))
+
+
+def test_a_row_of_totals_does_not_make_a_number_of_beds_the_cluster():
+    table = pd.concat([FOREIGN_CELLS.assign(Betten=7 * CELL_I + 30), pd.DataFrame({"Ort": ["Total"]})])
+    assert propose(open_sheets(table), Recipe()).recipe.cluster == "Ort"
 
 
 def test_labels_in_alphabetical_order_are_taken_aloud_if_the_treatment_bears_that_out():

@@ -245,7 +245,7 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
         column = joined(view, names)
         is_telling = holds_dates(column) or len(names) > 1 or (role == "cluster" and "name" in column.name.lower())
         # The larger of two units comes first, since to take the smaller by mistake gives false positives.
-        size = distinct(column.groups) if role == "cluster" else 0
+        size = distinct(column.groups + 1) if role == "cluster" else 0
         return -_rank(draft, role, names), size, -is_telling, -suggestion(names[-1], role)
 
     # A name and a code for the same thing are no rivals, and the more telling stands for both.
@@ -333,7 +333,8 @@ def _without_needless_dates(draft: Draft, found: list[Labels], fits: dict[Labels
         found = periods
     # A date of discharge or of the last edit follows the true one closely, and so nearly makes a wedge too.
     best = min((fits.get(names, 0) for names in found), default=0)
-    return [names for names in found if fits.get(names, 0) == best or suggestion(names[-1], "period")]
+    named = [names for names in periods if suggestion(names[-1], "period")]
+    return [names for names in found if fits.get(names, 0) == best or names in named]
 
 
 def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) -> None:

@@ -7,8 +7,9 @@ from swcrt.core.labels import folded
 from swcrt.reading.formats.headers import simplified
 from swcrt.reading.formats.table import Column, comparable
 
-_YES = {"1", "yes", "y", "true"}
-_NO = {"0", "no", "n", "false"}
+# Yes and no are known in the languages whose months are.
+_YES = {"1", "yes", "y", "true", "oui", "si", "sí", "sì", "sim", "ja", "ya"}
+_NO = {"0", "no", "n", "false", "non", "não", "nao", "nein", "nee", "tidak"}
 _WORDS = {
     "treated": (
         _YES | {"treated", "treatment", "intervention", "exposed", "on", "active", "experimental"},

@@ -19,6 +19,7 @@ from swcrt.solvers.arrays import Floats, Ints
 LOOKED_AT = 60  # The first values of a column that tell what it holds.
 A_YEAR = 365  # In days.
 _YEARS = range(1981, 2100)
+_YEAR_NAMES = {name for year in _YEARS for name in (f"{year}", f"{year}/{year + 1}", f"{year}/{(year + 1) % 100:02}")}
 _FEW_YEARS = 10
 _MOST_TEXTS = 2_000  # The values that are searched for a decimal mark.
 
@@ -96,8 +97,9 @@ def days_in(labels: list[str]) -> Floats:
 
 
 def are_years(column: Column) -> bool:
+    """Calendar years, or financial and school years like 2021/22."""
     levels = column.few_levels(_FEW_YEARS)
-    return bool(levels) and all(level.isdecimal() and int(level) in _YEARS for level in levels)
+    return bool(levels) and set(levels) <= _YEAR_NAMES
 
 
 def combined(*groups: Ints) -> Ints:
