@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import pytest
@@ -42,3 +43,9 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def no_compiling_in_another_process(monkeypatch):
     monkeypatch.setattr(compiling, "load_all_in_background", lambda: None)
+
+
+@pytest.fixture(autouse=True)
+def main_module_restored(monkeypatch):
+    """Streamlit leaves the last page that it ran as `__main__`, and a pool of processes would then run that page."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])

@@ -20,8 +20,8 @@ def browser():
         )
 
 
-@pytest.fixture(scope="module")
-def server(browser):
+@pytest.fixture(scope="session")
+def server():
     with serve() as running:
         yield running
 

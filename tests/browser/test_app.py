@@ -38,7 +38,9 @@ def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
 
 
 def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
-    visitor = visit("Data").upload(public_path("mozambique_deworming.csv")).sees("Understood:").go("Results")
+    visitor = visit("Data").upload(public_path("mozambique_deworming.csv")).sees("Understood:").go("Methods")
+    # The p-value is near 0.05, and would otherwise settle itself with thousands more permutations.
+    visitor.expand("Options").fill("Permutations", "199").go("Results")
     visitor.press("Odds ratio").press("All the paper's methods").press("Run").tab("For your manuscript")
     visitor.sees("Python script")
     shown = visitor.table()

@@ -24,7 +24,7 @@ def test_one_method_is_kept_from_the_plan_to_the_report(visit, tmp_path):
     planned = primary_line(visitor)
     assert TITLE in planned and planned.endswith("by jackknife.")
     protocol = visitor.page.locator("[data-testid=stCode]", has_text="leaves out each cluster").first.text_content()
-    assert CHOSEN.estimand_in_words in protocol
+    assert CHOSEN.estimand_in_words in protocol and "a two-sided t test with a jackknife variance" in protocol
 
     trial = swcrt.Scenario(clusters=12, per_step=3, effect=-0.1).draw()
     cells_of(trial).to_csv(tmp_path / "simulated.csv", index=False)
@@ -43,5 +43,6 @@ def test_one_method_is_kept_from_the_plan_to_the_report(visit, tmp_path):
     report = " ".join(paragraph.text for paragraph in docx.Document(download.value.path()).paragraphs)
     interval = next(cell for cell in expected if " to " in cell)
     assert interval in report and "jackknife" in report and CHOSEN.estimand_in_words in report
+    assert "synthetic control" in next(each for each in report.lower().split(". ") if "primary" in each)
     visitor.go("What if").page.get_by_text("Size a trial").click()
     visitor.sees(planned)  # There is no need to wait until the usual plan is settled.

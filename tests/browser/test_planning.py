@@ -2,7 +2,6 @@
 
 from urllib.parse import parse_qs, urlsplit
 
-import docx
 from playwright.sync_api import expect
 
 
@@ -37,19 +36,3 @@ def test_a_search_can_be_stopped_and_leaves_nothing_of_the_last_answer_in_view(v
     expect(visitor.page.get_by_text("For your protocol")).to_have_count(0)
     visitor.button("Stop").click()
     assert "Stopped." in visitor.sees("Continue").text()
-
-
-def test_one_method_is_kept_from_sizing_to_the_report(visit):
-    visitor = visit("What_if?use=size&trials=32").sees("the default until you choose another").settle()
-    visitor.page.get_by_role("button", name="Change").first.click()
-    visitor.pick("Primary method", "Synthetic control (SC-1)").pick("Inference", "Jackknife")
-    visitor.page.keyboard.press("Escape")
-    visitor.sees("(SC-1), with a two-sided t test with a jackknife variance")
-    chosen = visitor.go("Methods").page.get_by_role("combobox", name="Primary method").first
-    assert chosen.input_value() == "Synthetic control (SC-1)"
-    visitor.go("Results").press("Run").sees("Report in Word")
-    with visitor.settle().page.expect_download() as download:
-        visitor.button("Report in Word").click()
-    sentences = " ".join(each.text for each in docx.Document(str(download.value.path())).paragraphs).split(". ")
-    primary = next(sentence for sentence in sentences if "primary" in sentence.lower())
-    assert "synthetic control" in primary.lower() and any("jackknife" in sentence for sentence in sentences)
