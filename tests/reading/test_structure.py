@@ -176,7 +176,7 @@ def test_two_columns_of_dates_in_a_rollout_are_never_chosen_between_in_silence(t
 @pytest.mark.parametrize(
     ("periods", "others"),
     [
-        ([f"P{k + 1}" for k in range(6)], {"Nr": range(1, 11), "Welle": STARTS, "Geschult": "ja"}),
+        ([f"P{k + 1}" for k in range(6)], {"Nr": range(1, 11), "Wave": STARTS, "Geschult": "ja"}),
         (list(range(1, 7)), {"Leitung": NAMES[::-1], "Betten": range(30, 40)}),
         (list(MONTHS.astype(str)), {"Vertrag": "2021-03-05"}),
         (list(MONTHS.start_time), {"Schulung": FIRST_DAYS - pd.Timedelta(days=5)}),
@@ -204,6 +204,7 @@ BYSTANDERS = {
     "lettered sequences": FOREIGN.assign(Welle=np.take(list("-ABCDE"), STARTS[I])),
     "years of starting": FOREIGN.assign(Beginn=2010 + STARTS[I]),
     "rounds in words": FOREIGN.assign(Runde=[f"Runde {min(j, 4)}" for j in J]),
+    "years of birth": FOREIGN.assign(Jahrgang=RNG.integers(2015, 2020, COUNT)),
     "a few notes": FOREIGN_CELLS.assign(Notiz=pd.Series({0: "spät", 5: "neu", 6: "spät", 11: "neu"})),
     "counts that follow the treatment": FOREIGN_CELLS.assign(Anzahl=(3 + RNG.poisson(2 + 30 * CELLS["treated"])) ** 2),
 }
@@ -237,6 +238,33 @@ def test_yes_and_no_in_other_languages(words):
 def test_a_row_of_totals_does_not_make_a_number_of_beds_the_cluster():
     table = pd.concat([FOREIGN_CELLS.assign(Betten=7 * CELL_I + 30), pd.DataFrame({"Ort": ["Total"]})])
     assert propose(open_sheets(table), Recipe()).recipe.cluster == "Ort"
+
+
+def test_clusters_that_are_numbered_as_they_start_are_not_taken_for_the_periods():
+    table = pd.DataFrame({"Runde": J, "Ort": I, "Gruppe": np.take(["Kontrolle", "Programm"], PEOPLE["treated"])})[I < 5]
+    for columns in (["Ort", "Runde", "Gruppe"], ["Runde", "Ort", "Gruppe"]):
+        recipe = propose(open_sheets(table[columns]), Recipe()).recipe
+        assert (recipe.cluster, recipe.period) == ("Ort", "Runde")
+
+
+def test_a_few_notes_are_no_rival_for_the_outcome():
+    assert first_question(GOOD["other headers"].assign(Notes=pd.Series({3: "late", 17: "estimated"}))) is None
+
+
+def test_counts_with_many_words_for_missing_are_still_found_by_their_header():
+    table = GOOD["other headers"].astype({"Infections": str})
+    table.loc[::3, "Infections"] = "no return"
+    assert swcrt.read_trial(table, missing_values=["no return"]).recipe["events"] == "Infections"
+
+
+def test_start_dates_beside_years_and_lettered_quarters():
+    quarters = pd.period_range("2021Q3", periods=6, freq="Q")
+    table = CELLS[["cluster", "events", "n"]].assign(
+        Ano=quarters.year[CELL_J], Trimestre=[f"T{k}" for k in quarters.quarter[CELL_J]]
+    )
+    rollout = dict(zip(NAMES, quarters.start_time[STARTS], strict=True))
+    trial = swcrt.read_trial(table, period=["Ano", "Trimestre"], rollout=rollout)
+    assert_same_trial(trial, swcrt.read_trial(CELLS), labels=False)
 
 
 def test_labels_in_alphabetical_order_are_taken_aloud_if_the_treatment_bears_that_out():

@@ -117,11 +117,7 @@ def _from_every_row(draft: Draft) -> Trial:
         sought += ["sd", "frequency"]
     return replace(
         trial,
-        messages=(
-            *draft.notes,
-            *(note for note in trial.messages if note.kind is not Kind.DOUBT),
-            *draft.doubts,
-        ),
+        messages=(*draft.notes, *(note for note in trial.messages if note.kind is not Kind.DOUBT), *draft.doubts),
         recipe=draft.recipe.with_options(**dict.fromkeys(filter(draft.is_open, sought), False)).plain(),
         receipt=(
             *trial.receipt,

@@ -38,6 +38,7 @@ from swcrt.reading.values.columns import (
     numbers_in,
 )
 from swcrt.reading.values.dates import without_clock
+from swcrt.solvers.arrays import Ints
 
 DESIGN = ("cluster", "period", "treated")
 _MOST_ARMS = 5
@@ -204,9 +205,16 @@ def _best_wedge(draft: Draft) -> Design | None:
 
     def merit(design: Design) -> tuple[float, ...]:
         ranks = [_rank(draft, role, names) for role, names in zip(DESIGN, design, strict=True)]
-        return sum(ranks), -found[design]
+        # Clusters that are numbered as they start also make a wedge as the periods, but it does not begin on control.
+        time, arms = _time_and_arms(draft, design[1], design[2])
+        return sum(ranks), -found[design], -np.mean(arms[time == 0] == 1)
 
     return max(found, key=merit, default=None)
+
+
+def _time_and_arms(draft: Draft, period: Labels, treated: Labels) -> tuple[Ints, Ints]:
+    time = structure.in_time(joined(draft.view, period), draft.recipe)
+    return time, structure.arms_in(draft.view[treated[0]], time, draft.recipe)
 
 
 def _rank(draft: Draft, role: str, names: Labels) -> float:
@@ -253,9 +261,7 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
     for names in sorted(found, key=order):
         groups = joined(view, names).groups
         if role == "treated" and wedge is not None and len(found) > 1:
-            groups = structure.arms_in(
-                view[names[0]], structure.in_time(joined(view, wedge[1]), draft.recipe), draft.recipe
-            )
+            _, groups = _time_and_arms(draft, wedge[1], names)
         kept.setdefault(pd.factorize(groups)[0].tobytes(), names)
     return list(kept.values()), bool(fits)
 
@@ -267,8 +273,8 @@ def _without_sequences_or_people(draft: Draft, found: list[Labels], wedge: Desig
     sizes = {names: distinct(joined(view, names).groups) for names in found}
     treated_at = [structure.in_time(view[name], recipe) for name in _plans(draft)]
     if wedge is not None:
-        time = structure.in_time(joined(view, wedge[1]), recipe)
-        treated_at = [np.where(structure.arms_in(view[wedge[2][0]], time, recipe) == 1, time, -1)]
+        time, arms = _time_and_arms(draft, wedge[1], wedge[2])
+        treated_at = [np.where(arms == 1, time, -1)]
     for names in (names for names in found if not suggestion(names[-1], "cluster")):
         has_parts = any(sizes[names] < size < _PEOPLE_A_CLUSTER * sizes[names] for size in sizes.values())
         places = structure.in_time(joined(view, names), recipe)
@@ -325,8 +331,9 @@ def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
 
 
 def _without_needless_dates(draft: Draft, found: list[Labels], fits: dict[Labels, float]) -> list[Labels]:
-    """People's own dates add nothing to periods that make a wedge, or that the starts are given in."""
+    """People's own dates and years add nothing to periods that make a wedge, or that the starts are given in."""
     view = draft.view
+    found = [names for names in found if names[1:] not in fits or not restarts(view[names[0]], view[names[1]])]
     starts = {label for name in _plans(draft) for label in view[name].few_levels(MAX_PERIODS)}
     periods = [names for names in found if not structure.holds_days(joined(view, names))]
     if any(fits or len(starts & set(joined(view, names).levels[1])) > 1 for names in periods):

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from swcrt.core.labels import as_label
 from swcrt.core.notes import Note
 from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
@@ -27,7 +28,7 @@ from swcrt.reading.values.columns import (
     is_yes_no,
     numbers_in,
 )
-from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD
+from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD, marks_of, tidied
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 SCALES = (1, 100, 1_000, 10_000, 100_000)
@@ -37,6 +38,7 @@ _MOST_OFFERED = 5
 _MOST_LEVELS = 12  # Of an outcome in words, or in a frequency table.
 _FEW_EVENTS = 3  # Most people have no more than this.
 _FEW_GROUPS = 3  # The further columns, such as sex, that a frequency table may be broken down by.
+_MOST_BLANK = 0.7  # A column of words that is emptier than this holds notes.
 _FEW_ROWS = 20  # So few counts may rise from row to row by chance.
 _LOOKED_AT = 200  # The first values of a column that tell what it holds.
 _CENSORED = 0.1  # The share of those with no event who are followed to the very end, for a column to be their time.
@@ -96,7 +98,8 @@ def outcome_columns(draft: Draft, only_likely: bool = False) -> list[str]:
             continue
         hint = max(suggestion(name, "outcome"), suggestion(name, "events"))
         is_a_key = counts is not None and bool((np.diff(counts) >= 0).all())
-        is_a_category = not (is_measured or hint >= NAMED or len(column.few_levels(2)) == 2)
+        has_two_answers = len(column.few_levels(2)) == 2 and column.blank.mean() < _MOST_BLANK
+        is_a_category = not (is_measured or hint >= NAMED or has_two_answers)
         is_of_design = not hint and any(suggestion(name, role) >= NAMED for role in design.DESIGN)
         is_a_size = words.counts_people(name) or words.names_time_at_risk(name)
         order[name] = (
@@ -233,8 +236,9 @@ def _fits(column: Column, role: str) -> bool:
         return distinct(column.groups + 1) > 1 or numbers_in(column) is not None
     if role in ("events", "n") and hint == HINTED and suggestion(column.name, "outcome"):
         return False  # It is a mean, as 'mean_num_contacts' is.
-    holds_counts = numbers_in(column) is not None or _mostly(column, FRACTION) or _mostly(column, COUNT_AND_SHARE)
-    return holds_counts or _mostly(column, MEAN_AND_SD) or (role == "events" and is_yes_no(column))
+    has_numbers = any(marks_of(tidied(as_label(value))) for value in column.values.head(_LOOKED_AT))
+    has_pairs = any(_mostly(column, pair) for pair in (FRACTION, COUNT_AND_SHARE, MEAN_AND_SD))
+    return has_numbers or has_pairs or (role == "events" and is_yes_no(column))
 
 
 def _numbers_the_rows(column: Column) -> bool:

@@ -214,8 +214,8 @@ def _likely_starts(table: Table, names: list[str], rows: Rows | None) -> list[st
         lambda name: suggestion(name, "start"),
         lambda name: holds_dates(table[name]),
         lambda name: suggestion(name, "start") == STANDARD,
-        lambda name: not holds_dates(table[name]) and any(suggestion(name, role) for role in ("period", "sequence")),
         lambda name: rows is not None and _begin_periods(table[name], rows),
+        lambda name: not holds_dates(table[name]) and any(suggestion(name, role) for role in ("period", "sequence")),
     ):
         names = list(filter(is_likely, names)) or names
     return names

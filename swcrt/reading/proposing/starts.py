@@ -120,12 +120,14 @@ class Placer:
         return [spans.pop(0) if end is None else (end, end) for end in ends]
 
     def _with_its_unit(self, period: str) -> str:
-        """Beside a year, a bare number is what its header says."""
+        """Beside a year, a number like 3 or T3 is what its header says."""
         names, parts = self.rows.recipe.columns_of("period"), period.split(JOINER)
-        if len(names) != 2 or not parts[-1].isdecimal():
+        number = re.fullmatch(r"[A-Za-z]?(\d+)", parts[-1])
+        if len(names) != 2 or number is None:
             return period
-        units = {"Q": ("quarter", "qtr", "q"), "W": ("week", "wk"), "": ("month", "mo")}
-        return next((f"{parts[0]} {unit}{parts[-1]}" for unit, said in units.items() if mentions(names[1], said)), "")
+        units = {"Q": ("quarter", "qtr", "q", "trimestre"), "W": ("week", "wk"), "": ("month", "mo")}
+        said = (f"{parts[0]} {unit}{number[1]}" for unit, headers in units.items() if mentions(names[1], headers))
+        return next(said, "" if parts[-1].isdecimal() else period)
 
     def _between(self, days: list[int]) -> list[Span]:
         """Periods that are named by a day run to the next, unless it is plainly their last."""
