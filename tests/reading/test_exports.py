@@ -152,9 +152,10 @@ def test_headers_in_a_code_page_are_not_garbled(encoding, headers):
     assert Reading.of(io.BytesIO(text.encode(encoding))).draft.sheet.names[:3] == headers
 
 
-def test_three_dashes_are_a_skipped_question():
-    people = people_of(CELLS).assign(outcome=lambda rows: np.resize(["yes", "no", "---", "no"], len(rows)))
-    assert_same_trial(swcrt.read_trial(people), swcrt.read_trial(people.replace("---", "")))
+@pytest.mark.parametrize("mark", ["---", "\\N"])
+def test_the_marks_that_exports_write_for_no_value(mark):
+    people = people_of(CELLS).assign(outcome=lambda rows: np.resize(["yes", "no", mark, "no"], len(rows)))
+    assert_same_trial(swcrt.read_trial(people), swcrt.read_trial(people.replace(mark, "")))
 
 
 def test_a_larger_unit_that_the_clusters_start_with():

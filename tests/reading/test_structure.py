@@ -247,6 +247,44 @@ def test_clusters_that_are_numbered_as_they_start_are_not_taken_for_the_periods(
         assert (recipe.cluster, recipe.period) == ("Ort", "Runde")
 
 
+def columns_put_forward(table):
+    """Those that are filled in, or that an answer on offer names."""
+    draft = propose(open_sheets(table), Recipe())
+    offers = [Recipe(**answer) for problem in draft.problems for answer in problem.answers.values()]
+    return {name for recipe in (draft.recipe, *offers) for name in recipe.in_use}
+
+
+NO_STARTS = PEOPLE.drop(columns="treated")
+NO_PART = {
+    "Visit type": NO_STARTS.drop(columns="period").assign(Seen=TRAITS["seen"], it=np.resize(["New", "Revisit"], COUNT)),
+    "Event status": NO_STARTS.drop(columns="outcome").assign(
+        HbA1c=MEASURED["outcome"], BMI=TRAITS["bmi"], it=np.where(FEW, "skipped", "completed")
+    ),
+    "Star rating": NO_STARTS.assign(it=1 + I % 4),
+    "Region": NO_STARTS.drop(columns="cluster").assign(pracid=200 + I, it=1 + I % 3),
+}
+
+
+@pytest.mark.parametrize("name", NO_PART)
+def test_while_no_wedge_bears_anything_out_a_trait_is_not_put_forward(name):
+    assert name not in columns_put_forward(NO_PART[name].rename(columns={"it": name}))
+
+
+@pytest.mark.parametrize(("period", "prefix"), [("Round", "R"), ("Study period", "")])
+def test_the_first_days_of_the_periods_do_not_make_them_clusters(period, prefix):
+    columns = {
+        "Facility": NAMES[CELL_I],
+        period: [f"{prefix}{j + 1}" for j in CELL_J],
+        f"{period} start": MONTHS.start_time[CELL_J],
+        f"First {period} with the bundle": [f"{prefix}{start + 1}" for start in STARTS[CELL_I]],
+    }
+    table = CELLS[["events", "n"]].assign(**columns)
+    start = {"start": f"First {period} with the bundle"}
+    assert propose(open_sheets(table), Recipe()).recipe.cluster == "Facility"
+    assert list(first_question(table, period=period).answers.values()) == [start]
+    assert_same_trial(swcrt.read_trial(table, **start), swcrt.read_trial(CELLS), labels=False)
+
+
 def test_a_few_notes_are_no_rival_for_the_outcome():
     assert first_question(GOOD["other headers"].assign(Notes=pd.Series({3: "late", 17: "estimated"}))) is None
 

@@ -19,8 +19,8 @@ UNCALCULATED = "#UNCALCULATED"  # It stands for a formula whose workbook holds n
 OTHER_ERROR = "#ERROR!"
 # These hold no value, so they count as missing, but they are always named and never read as zeros.
 ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#N/A", "#SPILL!", "#CALC!", OTHER_ERROR, UNCALCULATED)
-# CommCare writes three dashes for a question that was skipped.
-MISSING = frozenset({"", ".", "---", "na", "n/a", "<na>", "nan", "null", "#null!", *map(folded, ERRORS)})
+# CommCare writes three dashes for a question that was skipped, and MySQL and PostgreSQL write \N for a null.
+MISSING = frozenset({"", ".", "---", "na", "n/a", "<na>", "nan", "null", "\\n", "#null!", *map(folded, ERRORS)})
 SHEET = "sheet"  # the column that stacked sheets gain
 _MANY = 30_000  # distinct values, beyond which they are not tidied one at a time
 

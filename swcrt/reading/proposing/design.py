@@ -248,13 +248,17 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
         found = _without_needless_dates(draft, found, fits)
     if role == "cluster":
         found = _without_sequences_or_people(draft, found, wedge)
+    starts = set[str]()
+    if draft.recipe.start and not draft.recipe.start_values and wedge is None:
+        starts = set(view[draft.recipe.start].few_levels(MAX_PERIODS))
 
     def order(names: Labels) -> tuple[float, ...]:
         column = joined(view, names)
         is_telling = holds_dates(column) or len(names) > 1 or (role == "cluster" and "name" in column.name.lower())
         # The larger of two units comes first, since to take the smaller by mistake gives false positives.
         size = distinct(column.groups + 1) if role == "cluster" else 0
-        return -_rank(draft, role, names), size, -is_telling, -suggestion(names[-1], role)
+        places_the_starts = role == "period" and len(starts & set(column.few_levels(MAX_PERIODS))) > 1
+        return -_rank(draft, role, names), size, -places_the_starts, -is_telling, -suggestion(names[-1], role)
 
     # A name and a code for the same thing are no rivals, and the more telling stands for both.
     kept: dict[bytes, Labels] = {}
@@ -299,9 +303,11 @@ def _with_one_start(draft: Draft, pool: list[Labels]) -> list[Labels]:
     with suppress(DataError):  # A roll-out that cannot be opened is reported when it is read.
         for names in names_in_rollout(draft):
             plans += [name for name in view.names if structure.are_the_same_names(view[name], names)]
+    # Each period has one first day too, and its column may well be headed 'start'.
+    units = [names for names in pool if suggestion(names[-1], "cluster") or not suggestion(names[-1], "period")]
     return [
         names
-        for names, plan in product(pool, plans)
+        for names, plan in product(units, plans)
         if (plan not in names or not suggestion(plan, "start"))
         and distinct(view[plan].groups) > 1
         and filled(cluster := joined(view, names).groups) >= 2 * distinct(cluster)
@@ -327,7 +333,8 @@ def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
     is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
     is_a_measure = structure.is_a_quantity(column) or words.is_trait(column.name)
     is_dated = holds_dates(draft.view[names[-1]]) or (len(names) > 1 and structure.are_months(draft.view[names[-1]]))
-    return not is_an_arm and (hint >= NAMED or is_dated or (bool(hint) and not is_a_measure))
+    is_a_time = bool(hint) and not is_a_measure and structure.has_an_order(column, draft.recipe)
+    return not is_an_arm and (hint >= NAMED or is_dated or is_a_time)
 
 
 def _without_needless_dates(draft: Draft, found: list[Labels], fits: dict[Labels, float]) -> list[Labels]:
@@ -361,15 +368,18 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
     best = _rank(draft, role, found[0])
     first = [names for names in found if _rank(draft, role, names) == best]
     column = joined(draft.view, first[0])
-    # A few levels under a header like 'Unit type' are more likely a trait of the clusters than their names.
-    is_a_trait = role == "cluster" and suggestion(column.name, role) < NAMED and column.few_levels(_FEW_SEQUENCES)
+    # A few levels are more likely a trait of the clusters than their names, under a header like 'Unit type' or
+    # beside another candidate.
+    is_alone = len(found) == 1 and suggestion(column.name, role) >= NAMED
+    is_a_trait = role == "cluster" and not is_alone and bool(column.few_levels(_FEW_SEQUENCES))
     is_clear = is_borne_out or (best > 0 and not is_a_trait) or (holds_dates(column) and draft.has_likely_clusters)
     if len(first) == 1 and is_clear and not (role == "cluster" and len(first[0]) > 1):
         draft.settle(**{role: first[0]})
     else:
         draft.rivals[role] = [names for names in found if _rank(draft, role, names) >= min(best, 0)]
         if role == "cluster":
-            draft.has_likely_clusters = is_borne_out or all(suggestion(x[-1], role) >= NAMED for x in first)
+            are_named = all(suggestion(names[-1], role) >= NAMED for names in first)
+            draft.has_likely_clusters = is_borne_out or (are_named and not is_a_trait)
 
 
 def _fill_down(draft: Draft) -> None:
@@ -427,8 +437,9 @@ def starts_on_offer(draft: Draft) -> dict[str, dict[str, object]]:
     for name in sorted(cluster_columns(draft), key=lambda name: -suggestion(name, "start")):
         column = draft.view[name]
         shared = {label for label in column.levels[1] if label in labels}
-        # Small numbers are among the periods whether they are periods or steps.
-        names_periods = any(len(label) > len("999") or not label.isdecimal() for label in shared)
+        # Small numbers are among the periods whether they are periods or steps, so the header has to tell.
+        says_period = bool(suggestion(name, "period")) and not words.names_steps(name)
+        names_periods = any(says_period or len(label) > len("999") or not label.isdecimal() for label in shared)
         if suggestion(name, "start") or holds_dates(column) or names_periods:
             offers[f"'{name}' gives the starts"] = {"start": name}
         elif words.names_steps(name) or (len(shared) >= len(column.levels[1]) - 1 and len(shared) > 2):
@@ -462,11 +473,17 @@ def ask_for_the_starts(draft: Draft) -> Note | None:
             return which_of(draft, role, QUESTIONS["start"])
     if draft.has("treated", "start", "sequence") or draft.recipe.has_rollout:
         return None
+    # A region's code or a star rating is as small a number as a sequence is, so that only leads the list of columns.
+    answers = {
+        said: options
+        for said, options in starts_on_offer(draft).items()
+        if "sequence" not in options or words.names_steps(str(options["sequence"]))
+    }
     return problem(
         f"{QUESTIONS['start']} Nothing says when each cluster starts. Choose a column of treatment (treated), a column "
         "of starts (start), or a roll-out table (rollout).",
         *("treated", "start", "rollout"),
-        answers=starts_on_offer(draft),
+        answers=answers,
     )
 
 

@@ -429,7 +429,7 @@ def ask_for_the_outcome(draft: Draft) -> Note | None:
             names = [name for name in names if name not in all_of_them]
         if len(names) > 1:
             names = list(filter(words.names_an_outcome, rivals))
-            names = [x for x in names if numbers_in(draft.view[x]) is not None or draft.view[x].few_levels(2)]
+            names = [x for x in names if numbers_in(draft.view[x]) is not None or is_yes_no(draft.view[x])]
         could_be = f" It could be column {' or '.join(map(repr, names))}." if names else ""
         text = f"{question}{could_be} Choose the column that holds the outcome (outcome), or the events (events)."
         return problem(text, "outcome", "events", answers=outcome_answers(draft, names))
