@@ -190,6 +190,13 @@ def test_the_starts_in_a_rollout_are_the_column_whose_values_begin_periods(perio
     assert_same_trial(swcrt.read_trial(cells, rollout=plan), swcrt.read_trial(CELLS), labels=False)
 
 
+def test_a_rollouts_periods_are_offered_before_its_sequences():
+    plan = pd.DataFrame({"Site": NAMES, "Sequence": STARTS, "First intervention period": STARTS + 1})
+    cells = CELLS.drop(columns="treated")
+    answer = next(iter(first_question(cells, rollout=plan).answers.values()))
+    assert_same_trial(swcrt.read_trial(cells, **answer), swcrt.read_trial(CELLS))
+
+
 def test_a_codebook_is_no_rollout(tmp_path):
     codebook = pd.DataFrame({"Field": list(DATED), "Meaning": ["Ward", "Infected", "Admitted"]})
     path = workbook(tmp_path, Codes=codebook, Data=DATED, Plan=ROLLOUTS["dates beside other facts"])

@@ -19,7 +19,7 @@ from swcrt.reading.formats.table import Column, Table, comparable
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout, is_unique
 from swcrt.reading.proposing.starts import Placer
-from swcrt.reading.proposing.words import names_strata
+from swcrt.reading.proposing.words import names_steps, names_strata
 from swcrt.reading.questions import ask, bookkeeping, remark
 from swcrt.reading.recipe import NEVER
 from swcrt.reading.values.answers import answers_of
@@ -218,7 +218,8 @@ def _likely_starts(table: Table, names: list[str], rows: Rows | None) -> list[st
         lambda name: not holds_dates(table[name]) and any(suggestion(name, role) for role in ("period", "sequence")),
     ):
         names = list(filter(is_likely, names)) or names
-    return names
+    # The numbers of sequences pass for periods too, but are seldom meant as such.
+    return sorted(names, key=names_steps)
 
 
 def _begin_periods(column: Column, rows: Rows) -> bool:
