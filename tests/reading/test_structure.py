@@ -292,6 +292,18 @@ def test_the_first_days_of_the_periods_do_not_make_them_clusters(period, prefix)
     assert_same_trial(swcrt.read_trial(table, **start), swcrt.read_trial(CELLS), labels=False)
 
 
+@pytest.mark.parametrize("cluster", ["site_code", "Hospital"])
+def test_a_small_parallel_trial_is_read_with_a_doubt(cluster):
+    table = CELLS.assign(treated=CELL_I % 2, area=np.take(["east", "west"], CELL_I // 5))[CELL_I % 5 < 2]
+    trial = swcrt.read_trial(table.rename(columns={"cluster": cluster}))
+    assert len(trial.clusters) == 4 and any("not a stepped wedge" in note.text for note in trial.messages)
+
+
+def test_clusters_that_are_called_blocks_are_found_by_their_starts():
+    table = CELLS.drop(columns="treated").rename(columns={"cluster": "Block"}).assign(start=STARTS[CELL_I] + 1)
+    assert_same_trial(swcrt.read_trial(table), swcrt.read_trial(CELLS))
+
+
 def test_a_few_notes_are_no_rival_for_the_outcome():
     assert first_question(GOOD["other headers"].assign(Notes=pd.Series({3: "late", 17: "estimated"}))) is None
 

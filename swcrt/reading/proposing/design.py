@@ -246,8 +246,10 @@ def candidates(draft: Draft, role: str, wedge: Design | None) -> tuple[list[Labe
     found = list(fits) or [names for names in pool if _is_plausible(draft, role, names)]
     if role == "period":
         found = _without_needless_dates(draft, found, fits)
+        found = [names for names in found if fits or _tells_the_time(draft, names)] or found
     if role == "cluster":
         found = _without_sequences_or_people(draft, found, wedge)
+    # Of two ways to name the same periods, the one that the starts are written in is wanted.
     starts = set[str]()
     if draft.recipe.start and not draft.recipe.start_values and wedge is None:
         starts = set(view[draft.recipe.start].few_levels(MAX_PERIODS))
@@ -303,16 +305,21 @@ def _with_one_start(draft: Draft, pool: list[Labels]) -> list[Labels]:
     with suppress(DataError):  # A roll-out that cannot be opened is reported when it is read.
         for names in names_in_rollout(draft):
             plans += [name for name in view.names if structure.are_the_same_names(view[name], names)]
-    # Each period has one first day too, and its column may well be headed 'start'.
-    units = [names for names in pool if suggestion(names[-1], "cluster") or not suggestion(names[-1], "period")]
     return [
         names
-        for names, plan in product(units, plans)
+        for names, plan in product(pool, plans)
         if (plan not in names or not suggestion(plan, "start"))
+        and not _dates_the_periods(view[plan], view[names[-1]])
         and distinct(view[plan].groups) > 1
         and filled(cluster := joined(view, names).groups) >= 2 * distinct(cluster)
         and disagreement(cluster, view[plan].groups) <= _AS_GOOD
     ]
+
+
+def _dates_the_periods(plan: Column, column: Column) -> bool:
+    """As 'Round start' does beside 'Round'. Each period has one first day, just as each cluster has one start."""
+    is_a_period = suggestion(column.name, "period") and not suggestion(column.name, "cluster")
+    return bool(is_a_period) and holds_dates(plan) and determines(plan.groups, column.groups)
 
 
 def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
@@ -333,8 +340,14 @@ def _is_plausible(draft: Draft, role: str, names: Labels) -> bool:
     is_an_arm = bool(suggestion(column.name, "treated")) and bool(column.few_levels(_MOST_ARMS))
     is_a_measure = structure.is_a_quantity(column) or words.is_trait(column.name)
     is_dated = holds_dates(draft.view[names[-1]]) or (len(names) > 1 and structure.are_months(draft.view[names[-1]]))
-    is_a_time = bool(hint) and not is_a_measure and structure.has_an_order(column, draft.recipe)
-    return not is_an_arm and (hint >= NAMED or is_dated or is_a_time)
+    return not is_an_arm and (hint >= NAMED or is_dated or (bool(hint) and not is_a_measure))
+
+
+def _tells_the_time(draft: Draft, names: Labels) -> bool:
+    """By its values or its whole header. 'Visit type' has only one word in its favour."""
+    column = draft.view[names[-1]]
+    is_named = suggestion(column.name, "period") >= NAMED
+    return is_named or holds_dates(column) or structure.has_an_order(column, draft.recipe)
 
 
 def _without_needless_dates(draft: Draft, found: list[Labels], fits: dict[Labels, float]) -> list[Labels]:
@@ -368,10 +381,7 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
     best = _rank(draft, role, found[0])
     first = [names for names in found if _rank(draft, role, names) == best]
     column = joined(draft.view, first[0])
-    # A few levels are more likely a trait of the clusters than their names, under a header like 'Unit type' or
-    # beside another candidate.
-    is_alone = len(found) == 1 and suggestion(column.name, role) >= NAMED
-    is_a_trait = role == "cluster" and not is_alone and bool(column.few_levels(_FEW_SEQUENCES))
+    is_a_trait = role == "cluster" and _may_be_a_trait(draft, column, is_alone=len(found) == 1)
     is_clear = is_borne_out or (best > 0 and not is_a_trait) or (holds_dates(column) and draft.has_likely_clusters)
     if len(first) == 1 and is_clear and not (role == "cluster" and len(first[0]) > 1):
         draft.settle(**{role: first[0]})
@@ -380,6 +390,16 @@ def _choose(draft: Draft, role: str, found: list[Labels], is_borne_out: bool) ->
         if role == "cluster":
             are_named = all(suggestion(names[-1], role) >= NAMED for names in first)
             draft.has_likely_clusters = is_borne_out or (are_named and not is_a_trait)
+
+
+def _may_be_a_trait(draft: Draft, column: Column, is_alone: bool) -> bool:
+    """A few levels are more likely a trait of the clusters than their names, as those of 'Unit type' are.
+
+    Beside a treatment that makes no wedge with any column, they may as well be the clusters of a small parallel trial.
+    """
+    has_treatment = bool(draft.recipe.treated or by_header(draft, "treated", NAMED))
+    is_plainly_named = is_alone and suggestion(column.name, "cluster") >= NAMED
+    return bool(column.few_levels(_FEW_SEQUENCES)) and not (has_treatment or is_plainly_named)
 
 
 def _fill_down(draft: Draft) -> None:
