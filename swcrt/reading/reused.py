@@ -18,7 +18,7 @@ from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.encodings import CODE_PAGES
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Column
-from swcrt.reading.proposing import design, measures, propose
+from swcrt.reading.proposing import asking, design, measures, propose
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.structure import holds_days
 from swcrt.reading.questions import ANSWERED_BY, QUESTIONS, bookkeeping
@@ -107,7 +107,7 @@ class Reading:
                 outcome = recipe.named.get(recipe.outcome_role)
                 others = [name for name, _ in measures.denominators(draft, outcome)] if outcome else []
             elif role == "start":
-                offers = design.starts_on_offer(draft).values()
+                offers = asking.starts_on_offer(draft).values()
                 others = [str(name) for options in offers for option, name in options.items() if option != "rollout"]
             else:
                 return draft.rivals.get(role) or design.other_candidates(draft, role)
@@ -124,7 +124,7 @@ class Reading:
         options: dict[str, Any] = {"treated": None, "start": None, "rollout": None}
         if column is None or role == "treated":
             return options | {"treated": column}
-        if {"sequence": column} in design.starts_on_offer(self.draft).values():
+        if {"sequence": column} in asking.starts_on_offer(self.draft).values():
             return options | {"treated": False, "start": False, "sequence": column}
         return options | {"treated": False, "start": column}
 

@@ -23,7 +23,7 @@ from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import arrange, columns_needed
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.limits import out_of_memory
-from swcrt.reading.proposing import checks, design, layout, measures, outcomes, periods, rivals, treatment
+from swcrt.reading.proposing import asking, checks, design, layout, measures, outcomes, periods, rivals, treatment
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.questions import collecting
 from swcrt.reading.recipe import Recipe
@@ -69,15 +69,15 @@ def _from_the_sample(draft: Draft) -> None:
         draft.clusters = sorted(names, key=natural_key)
     measures.propose_measures(draft)
     asked = {
-        "cluster": design.ask_for_a_key(draft, "cluster"),
-        "period": design.ask_for_a_key(draft, "period") or periods.ask_for_a_grouping(draft),
-        "start": design.ask_for_the_starts(draft),
+        "cluster": asking.ask_for_a_key(draft, "cluster"),
+        "period": asking.ask_for_a_key(draft, "period") or periods.ask_for_a_grouping(draft),
+        "start": asking.ask_for_the_starts(draft),
         "outcome": measures.ask_for_the_outcome(draft),
     }
     draft.unanswered = {name: question for name, question in asked.items() if question is not None}
     draft.problems += draft.unanswered.values()
     draft.problems += [
-        design.which_of(draft, role) for role in ("stratum", "sequence", "sd", "frequency") if role in draft.rivals
+        asking.which_of(draft, role) for role in ("stratum", "sequence", "sd", "frequency") if role in draft.rivals
     ]
     draft.stop_for_answers()
 

@@ -15,7 +15,7 @@ from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
-from swcrt.reading.proposing.design import starts_on_offer
+from swcrt.reading.proposing.asking import starts_on_offer
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.measures import denominators
 from swcrt.reading.proposing.outcomes import USUAL_CODES

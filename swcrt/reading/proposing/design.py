@@ -5,7 +5,6 @@ one start. Among the columns that do, a header only says which comes first.
 """
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
 from itertools import product
 
@@ -13,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from swcrt.core.errors import DataError
-from swcrt.core.notes import Note
 from swcrt.core.trial import MAX_PERIODS
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.shape import arrange
@@ -22,8 +20,8 @@ from swcrt.reading.formats.table import Column, comparable
 from swcrt.reading.proposing import structure, words
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import names_in_rollout, rollout_sheets
-from swcrt.reading.questions import QUESTIONS, ask, bookkeeping, problem
-from swcrt.reading.recipe import ROLES, Labels
+from swcrt.reading.questions import ask, bookkeeping
+from swcrt.reading.recipe import Labels
 from swcrt.reading.values.answers import answers_of, familiar, transitions_of
 from swcrt.reading.values.columns import (
     are_years,
@@ -42,9 +40,9 @@ from swcrt.solvers.arrays import Ints
 
 DESIGN = ("cluster", "period", "treated")
 _MOST_ARMS = 5
-_MOST_OFFERED = 6
 _A_WEDGE = 0.06  # With more than this share of rows off the nearest wedge, columns do not make one.
 _AS_GOOD = 0.03  # A wedge with no more than this share of further rows off it is as good as the best.
+_A_FLUKE = 1e-4  # Many sets of columns are tried, so a wedge that is likelier than this by chance is weak evidence.
 _CROSSING = 0.25  # So many of the clusters must cross over, for columns to be taken for a wedge.
 _RISING = 0.1  # The least correlation with time that a treatment has.
 _RESTARTS = 1.5  # Names start again within another column if joining the two gives this many times as many.
@@ -183,14 +181,24 @@ def _wedges(draft: Draft, clusters: list[Labels], periods: list[Labels], arms: l
             for cluster in clusters:
                 if len({*cluster, *period, *treated}) == len(cluster) + len(period) + 1:
                     found[cluster, period, treated] = structure.misfit(groups[cluster], time, on_arm, _CROSSING)
-    best = min(found.values(), default=0)
     # More is forgiven where the headers say that these are the cluster and the treatment.
+    named = {design: share for design, share in found.items() if suggestion(design[0][-1], "cluster") >= NAMED}
+    best, best_named = min(found.values(), default=0), min(named.values(), default=0)
     return {
-        (cluster, period, treated): share
-        for (cluster, period, treated), share in found.items()
-        if share <= (_A_WEDGE if suggestion(treated[0], "treated") or draft.given.treated else _AS_GOOD)
-        and (share <= best + _AS_GOOD or suggestion(cluster[-1], "cluster") >= NAMED)
+        design: share
+        for design, share in found.items()
+        if share <= (_A_WEDGE if suggestion(design[2][0], "treated") or draft.given.treated else _AS_GOOD)
+        and share <= (best_named if design in named else best) + _AS_GOOD
     }
+
+
+def may_be_chance(draft: Draft, design: Design) -> bool:
+    """Whether a trait of people or clusters could have made this wedge, which no header says is one of treatment."""
+    cluster, period, (treated,) = design
+    if draft.given.treated or suggestion(treated, "treated"):
+        return False
+    groups = (joined(draft.view, names).groups for names in (cluster, period))
+    return structure.chance_of_a_wedge(*groups) > _A_FLUKE
 
 
 def _best_wedge(draft: Draft) -> Design | None:
@@ -199,9 +207,21 @@ def _best_wedge(draft: Draft) -> Design | None:
         return None
     clusters, periods, arms = (_pool(draft, role) for role in DESIGN)
     arms = [names for names in arms if _could_be(draft, "treated", draft.view[names[0]])]
-    found = _wedges(draft, clusters, periods, arms)
+
+    def overrules_a_header(design: Design) -> bool:
+        is_cut_up = len(design[0]) > 1 and draft.is_open("cluster")
+        return is_cut_up or any(
+            not suggestion(own[-1], role) and any(suggestion(names[-1], role) for names in pool)
+            for role, own, pool in (("cluster", design[0], clusters), ("period", design[1], periods))
+        )
+
+    def believed(clusters: list[Labels]) -> dict[Design, float]:
+        found = _wedges(draft, clusters, periods, arms)
+        return {each: found[each] for each in found if not (overrules_a_header(each) and may_be_chance(draft, each))}
+
+    found = believed(clusters)
     if not found and draft.is_open("cluster"):
-        found = _wedges(draft, _joins(draft, clusters), periods, arms)
+        found = believed(_joins(draft, clusters))
 
     def merit(design: Design) -> tuple[float, ...]:
         ranks = [_rank(draft, role, names) for role, names in zip(DESIGN, design, strict=True)]
@@ -449,69 +469,15 @@ def _is_meant_as_start(draft: Draft, name: str) -> bool:
     return suggestion(name, "start") == STANDARD and distinct(cluster, column.groups) <= _RESTARTS * distinct(cluster)
 
 
-def starts_on_offer(draft: Draft) -> dict[str, dict[str, object]]:
-    """A column with a date or period for each cluster may be its start, and one that numbers steps its sequence."""
-    periods = draft.recipe.columns_of("period")
-    labels = set(joined(draft.view, periods).few_levels(MAX_PERIODS)) if periods else set()
-    offers: dict[str, dict[str, object]] = {}
-    for name in sorted(cluster_columns(draft), key=lambda name: -suggestion(name, "start")):
-        column = draft.view[name]
-        shared = {label for label in column.levels[1] if label in labels}
-        # Small numbers are among the periods whether they are periods or steps, so the header has to tell.
-        says_period = bool(suggestion(name, "period")) and not words.names_steps(name)
-        names_periods = any(says_period or len(label) > len("999") or not label.isdecimal() for label in shared)
-        if suggestion(name, "start") or holds_dates(column) or names_periods:
-            offers[f"'{name}' gives the starts"] = {"start": name}
-        elif words.names_steps(name) or (len(shared) >= len(column.levels[1]) - 1 and len(shared) > 2):
-            offers[f"'{name}' gives the starts"] = {"sequence": name}
-    return offers | {f"Sheet '{name}' gives the starts": {"rollout": name} for name in rollout_sheets(draft)}
-
-
-def which_of(draft: Draft, role: str, question: str = "", answers: Mapping | None = None) -> Note:
-    choices = {" with ".join(names): list(names) for names in draft.rivals[role][:_MOST_OFFERED]}
-    text = f"{question} The {ROLES[role]} could be column {' or '.join(map(repr, choices))}. Choose one ({role})."
-    return problem(text.strip(), role, answers=answers or {said: {role: names} for said, names in choices.items()})
-
-
-def ask_for_a_key(draft: Draft, role: str) -> Note | None:
-    # Any column of names could be the cluster, and until that is known, any column of dates could be its start. With
-    # no more to go on, the candidates only lead the list of columns.
-    if role in draft.rivals and draft.has_likely_clusters:
-        return which_of(draft, role, QUESTIONS[role])
-    if draft.recipe.columns_of(role):
-        return None
-    text = f"{QUESTIONS[role]} Choose the column that holds the {role} ({role})."
-    period = draft.groups("period")
-    if role == "cluster" and period is not None and distinct(period) == filled(period):
-        text += " If each cluster is a column, transpose the table, so that each is a row."
-    return problem(text, role)
-
-
-def ask_for_the_starts(draft: Draft) -> Note | None:
-    for role in ("treated", "start"):
-        if role in draft.rivals:
-            return which_of(draft, role, QUESTIONS["start"])
-    if draft.has("treated", "start", "sequence") or draft.recipe.has_rollout:
-        return None
-    # A region's code or a star rating is as small a number as a sequence is, so that only leads the list of columns.
-    answers = {
-        said: options
-        for said, options in starts_on_offer(draft).items()
-        if "sequence" not in options or words.names_steps(str(options["sequence"]))
-    }
-    return problem(
-        f"{QUESTIONS['start']} Nothing says when each cluster starts. Choose a column of treatment (treated), a column "
-        "of starts (start), or a roll-out table (rollout).",
-        *("treated", "start", "rollout"),
-        answers=answers,
-    )
+def as_settled(draft: Draft) -> Design:
+    cluster, period, treated = map(draft.recipe.columns_of, DESIGN)
+    return cluster, period, treated
 
 
 def other_candidates(draft: Draft, role: str) -> list[Labels]:
     """The unused columns that could fill a role that is settled, with the other roles as they stand."""
-    own = draft.recipe.columns_of(role)
-    cluster, period, treated = map(draft.recipe.columns_of, DESIGN)
+    own, wedge = draft.recipe.columns_of(role), as_settled(draft)
     reopened = draft.scratch()
     reopened.settle(**{role: None})
-    found, _ = candidates(reopened, role, (cluster, period, treated) if cluster and period and treated else None)
+    found, _ = candidates(reopened, role, wedge if all(wedge) else None)
     return [names for names in found if names != own]

@@ -43,6 +43,13 @@ def doubt_rivals(draft: Draft, rows: Rows, trial: Trial) -> None:
     if draft.was_guessed("treated") and not draft.has("start", "transition_values") and not recipe.has_rollout:
         others: Rivals = {name: {"treated": name} for (name,) in design.other_candidates(draft, "treated")}
         _doubt(draft, "treated", others, " Choose what was randomised, or this may be an analysis as treated.")
+        if not others and design.may_be_chance(draft, design.as_settled(draft)):
+            draft.doubt(
+                f"'{recipe.treated}' was taken as the treatment only because it makes a wedge, and in so small a trial "
+                "that may be chance. Say when the intervention started (treated, start or rollout).",
+                *("treated", "start", "rollout"),
+                treated=recipe.treated,
+            )
     if not (given.outcome or given.events or recipe.period_columns):
         _outcomes(draft, rows, trial)
     _denominators(draft, trial)

@@ -146,3 +146,10 @@ def misfit(cluster: Ints, time: Ints, arms: Ints, crossing: float = 0.0) -> floa
     if grids.any(axis=2).all(axis=0).mean() <= crossing or not grids.any(axis=1).all(axis=0).any():
         return NO_WEDGE
     return float(misfits(*grids).min(axis=1).sum() / (2 * grids.sum(axis=(1, 2)).min()))
+
+
+def chance_of_a_wedge(cluster: Ints, period: Ints) -> float:
+    """If a coin were tossed for each cell. Of the 2^k ways to fill a cluster's k cells, k + 1 never go back."""
+    known = (cluster >= 0) & (period >= 0)
+    cells = pd.Series(period[known]).groupby(cluster[known]).nunique().to_numpy()
+    return float(np.prod((cells + 1) * 0.5**cells))
