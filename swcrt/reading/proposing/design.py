@@ -182,46 +182,54 @@ def _wedges(draft: Draft, clusters: list[Labels], periods: list[Labels], arms: l
                 if len({*cluster, *period, *treated}) == len(cluster) + len(period) + 1:
                     found[cluster, period, treated] = structure.misfit(groups[cluster], time, on_arm, _CROSSING)
     # More is forgiven where the headers say that these are the cluster and the treatment.
-    named = {design: share for design, share in found.items() if suggestion(design[0][-1], "cluster") >= NAMED}
-    best, best_named = min(found.values(), default=0), min(named.values(), default=0)
+    named = {cluster for cluster in clusters if suggestion(cluster[-1], "cluster") >= NAMED}
+    best = min(found.values(), default=0)
+    best_named = min((share for (cluster, _, _), share in found.items() if cluster in named), default=0)
     return {
-        design: share
-        for design, share in found.items()
-        if share <= (_A_WEDGE if suggestion(design[2][0], "treated") or draft.given.treated else _AS_GOOD)
-        and share <= (best_named if design in named else best) + _AS_GOOD
+        (cluster, period, treated): share
+        for (cluster, period, treated), share in found.items()
+        if share <= (_A_WEDGE if _is_said_to_be_treatment(draft, treated) else _AS_GOOD)
+        and share <= (best_named if cluster in named else best) + _AS_GOOD
     }
+
+
+def _is_said_to_be_treatment(draft: Draft, names: Labels) -> bool:
+    """By the user, or by its header."""
+    return bool(draft.given.treated or suggestion(names[0], "treated"))
 
 
 def may_be_chance(draft: Draft, design: Design) -> bool:
     """Whether a trait of people or clusters could have made this wedge, which no header says is one of treatment."""
-    cluster, period, (treated,) = design
-    if draft.given.treated or suggestion(treated, "treated"):
+    cluster, period, treated = design
+    if _is_said_to_be_treatment(draft, treated):
         return False
     groups = (joined(draft.view, names).groups for names in (cluster, period))
     return structure.chance_of_a_wedge(*groups) > _A_FLUKE
 
 
+def _headed(pool: list[Labels], role: str) -> list[Labels]:
+    """Those whose headers suggest the role, or all of them if no header does."""
+    return [names for names in pool if suggestion(names[-1], role)] or pool
+
+
 def _best_wedge(draft: Draft) -> Design | None:
-    """Of those that the values allow, the one that the headers say most for."""
+    """Of those that the values allow, the one that the headers say most for.
+
+    A wedge that may be chance is no reason to overrule a header, or to join two columns as the cluster.
+    """
     if not any(map(draft.is_open, DESIGN)):
         return None
     clusters, periods, arms = (_pool(draft, role) for role in DESIGN)
     arms = [names for names in arms if _could_be(draft, "treated", draft.view[names[0]])]
-
-    def overrules_a_header(design: Design) -> bool:
-        is_cut_up = len(design[0]) > 1 and draft.is_open("cluster")
-        return is_cut_up or any(
-            not suggestion(own[-1], role) and any(suggestion(names[-1], role) for names in pool)
-            for role, own, pool in (("cluster", design[0], clusters), ("period", design[1], periods))
-        )
-
-    def believed(clusters: list[Labels]) -> dict[Design, float]:
-        found = _wedges(draft, clusters, periods, arms)
-        return {each: found[each] for each in found if not (overrules_a_header(each) and may_be_chance(draft, each))}
-
-    found = believed(clusters)
+    headed = set(product(_headed(clusters, "cluster"), _headed(periods, "period")))
+    found = {
+        (cluster, period, treated): share
+        for (cluster, period, treated), share in _wedges(draft, clusters, periods, arms).items()
+        if (cluster, period) in headed or not may_be_chance(draft, (cluster, period, treated))
+    }
     if not found and draft.is_open("cluster"):
-        found = believed(_joins(draft, clusters))
+        of_joins = _wedges(draft, _joins(draft, clusters), periods, arms)
+        found = {design: share for design, share in of_joins.items() if not may_be_chance(draft, design)}
 
     def merit(design: Design) -> tuple[float, ...]:
         ranks = [_rank(draft, role, names) for role, names in zip(DESIGN, design, strict=True)]
