@@ -49,6 +49,7 @@ def read_trial(
     omitted_transition: int = 0,
     rollout: Any = None,
     start_values: Mapping[Any, Any] | None = None,
+    part_treated: Literal["majority", "transition"] | None = None,
     as_randomised: bool | None = None,
     cluster_names: Mapping[Any, Any] | None = None,
     period_names: Mapping[Any, Any] | None = None,
@@ -110,6 +111,9 @@ def read_trial(
         Each cluster's start: a sheet's name, a path or a DataFrame with a row for each cluster, or a mapping.
     start_values
         What each value of the start or sequence means, as in {1: "2023-02", 0: "never"}.
+    part_treated
+        A period with a start date inside it is on the arm of the "majority" of its days, which is the default. As a
+        "transition" it is the cluster's start, and the trial has a lag of 1, which leaves it out.
     as_randomised
         Analyse each row in the arm that its cluster was to be in, and count the departures.
     cluster_names, period_names

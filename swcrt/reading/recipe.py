@@ -254,6 +254,13 @@ class Recipe:
         "The first treated period, or never, for each start or sequence.",
         follows=("start", "rollout", "period", "group_dates"),
     )
+    part_treated: str | None = _option(
+        "choice",
+        "start",
+        "A period with a start date inside it",
+        "As a transition it is the cluster's start, and a lag of 1 leaves out every cluster's first period.",
+        choices={"majority": "Is on the arm of most of its days", "transition": "Is left out, as a transition"},
+    )
     as_randomised: bool | None = _switch(
         "start",
         "Rows on the other arm",

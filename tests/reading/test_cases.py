@@ -150,7 +150,7 @@ def test_a_start_before_the_first_period():
 
 
 def test_a_start_inside_a_period_suggests_a_lag():
-    assert "set a lag of 1" in more("month_and_date.csv").notes[0]
+    assert "(part_treated)" in more("month_and_date.csv").notes[0]
 
 
 def test_a_logarithm_is_no_person_time():

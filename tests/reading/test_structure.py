@@ -347,7 +347,7 @@ def test_a_period_is_treated_if_most_of_it_follows_the_start(day, start):
     trial = swcrt.read_trial(
         DATED, rollout=dict(zip(NAMES, FIRST_DAYS, strict=True)) | {"Bay": day}, group_dates="month"
     )
-    assert trial.starts[trial.clusters.index("Bay")] == start and "set a lag of 1" in " ".join(trial.notes)
+    assert trial.starts[trial.clusters.index("Bay")] == start and "(part_treated)" in " ".join(trial.notes)
 
 
 def test_a_rollout_that_disagrees_is_followed_only_aloud():

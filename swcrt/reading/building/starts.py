@@ -188,7 +188,8 @@ def _from_plan(rows: Rows, planned: Floats, seen: Starts) -> Starts:
         as_treated = {"Analyse as treated, which loses the protection of randomising": {option: False}}
         rows.problems.append(problem(text, "as_randomised", "start_values", answers=AS_RANDOMISED | as_treated))
     earliest, latest = (np.where(blank, bound, planned).astype(int) for bound in (seen.earliest, seen.latest))
-    return Starts(earliest, latest, seen.lag)
+    lag = max(seen.lag, 1) if rows.recipe.part_treated == "transition" else seen.lag
+    return Starts(earliest, latest, lag)
 
 
 def _from_sequences(rows: Rows, seen: Starts) -> Starts:

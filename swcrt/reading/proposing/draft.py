@@ -30,6 +30,8 @@ class Draft:
     clusters: list[str] = field(default_factory=list)
     periods: list[str] = field(default_factory=list)
     starts: list[str] = field(default_factory=list)  # As they are written.
+    # By cluster, as the roll-out or the column writes them. A roll-out that leaves a cluster out still gives the rest.
+    written_starts: dict[str, str] = field(default_factory=dict)
     rollout_sheet: str | None = None  # The name that was given or found.
     notes: list[Note] = field(default_factory=list)
     doubts: list[Note] = field(default_factory=list)

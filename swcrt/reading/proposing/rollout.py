@@ -1,6 +1,8 @@
 """A roll-out table, as each cluster's start in the table's own words."""
 
+import difflib
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,11 +22,14 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout, is_unique
 from swcrt.reading.proposing.starts import Placer
 from swcrt.reading.proposing.words import names_steps, names_strata
-from swcrt.reading.questions import ask, bookkeeping, remark
+from swcrt.reading.questions import Answers, ask, bookkeeping, remark
 from swcrt.reading.recipe import NEVER
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.columns import determines, holds_dates
 from swcrt.reading.values.dates import dated
+
+_MOST_NEAR_MATCHES = 3
+_ALIKE = 0.55  # The share of their letters that two spellings have in common, as do St Mary's and St Marys Hospital.
 
 
 def rollout_sheets(draft: Draft) -> list[str]:
@@ -107,9 +112,13 @@ def read_rollout(draft: Draft, source: Any, clusters: list[str], rows: Rows | No
     if starts := _from_grid(table, others, rows.periods if rows else []):
         return for_clusters(starts)
     dated_too = [name for name in others if holds_dates(table[name]) and determines(key.groups, table[name].groups + 1)]
-    plans = {
-        name: for_clusters([table[name].labels[code] for code in table[name].codes]) for name in likely + dated_too
-    }
+    try:
+        plans = {
+            name: for_clusters([table[name].labels[code] for code in table[name].codes]) for name in likely + dated_too
+        }
+    finally:
+        if len(likely) != 1:  # No column's dates may be shown as the starts before one is chosen.
+            draft.written_starts.clear()
     return plans[_choose_among(draft, plans, likely, rows)]
 
 
@@ -167,14 +176,35 @@ def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str
             raise ask(f"The roll-out gives cluster '{cluster}' more than one start. Keep one (rollout).", "rollout")
     if absent := [name for name in clusters if name not in starts]:
         unknown = f" It has {quoted(strangers)}, which the data do not." if strangers else ""
+        draft.written_starts.update(starts)
         raise ask(
-            f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout).",
-            "rollout",
+            f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout). If "
+            "a name is misspelt, say what it should be (cluster_names).",
+            *("rollout", "cluster_names"),
+            answers=_near_matches(draft, absent, strangers, list(starts)),
         )
     note = remark(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data.")
     if strangers and note not in draft.notes:
         draft.notes.append(note)
     return {name: starts[name] for name in clusters}
+
+
+def _near_matches(draft: Draft, absent: list[str], strangers: list[str], known: list[str]) -> Answers:
+    """Offers for clusters with no start: another spelling in the roll-out, or else of a cluster that has a start."""
+    answers, renamed = {}, draft.recipe.cluster_names or {}
+    for name in absent[:_MOST_NEAR_MATCHES]:
+        for near in _alike(name, strangers):
+            answers[f"'{near}' in the roll-out is '{name}'"] = {"cluster_names": {**renamed, near: name}}
+        for near in _alike(name, known):
+            answers[f"'{name}' in the data is '{near}'"] = {"cluster_names": {**renamed, name: near}}
+    return answers
+
+
+def _alike(name: str, others: list[str]) -> list[str]:
+    """The closest, if any is close. Names with different numbers, as Ward 1 and Ward 2, are different clusters."""
+    numbers = re.findall(r"\d+", name)
+    by_key = {folded(other): other for other in others if re.findall(r"\d+", other) == numbers}
+    return [by_key[key] for key in difflib.get_close_matches(folded(name), by_key, n=1, cutoff=_ALIKE)]
 
 
 def _from_grid(table: Table, names: list[str], periods: list[str]) -> list[str]:

@@ -74,11 +74,10 @@ class Placer:
         return self._unlisted(label, len(periods)) if is_later else None
 
     def _by_date(self, label: str) -> int | None:
-        """A period is treated if most of it follows the date."""
         found = {}
         for day_first in (True, False) if self.rows.recipe.day_first is None else (self.rows.recipe.day_first,):
             if (start := dated(label, day_first)) and (spans := self._spans(day_first, start.first)):
-                found[sum(first + end <= 2 * start.first for first, end in spans)] = start.first, spans
+                found[self._periods_before(start.first, spans)] = start.first, spans
         if len(found) > 1:
             unclear = next(x for x in (label, *self.rows.periods) if dated(x, True) != dated(x, False))
             text = f"The date '{unclear}' could be day/month or month/day. Say whether the day comes first (day_first)."
@@ -95,6 +94,12 @@ class Placer:
                 )
             return index
         return None
+
+    def _periods_before(self, day: int, spans: list[tuple[float, float]]) -> int:
+        """A cluster starts in the first period that mostly follows the day, or in a transition that holds the day."""
+        if self.rows.recipe.part_treated == "transition":
+            return sum(end <= day for _, end in spans)
+        return sum(first + end <= 2 * day for first, end in spans)
 
     def _is_one_day(self, index: int, first: float) -> bool:
         """Named by a day that need not be its first."""
@@ -205,12 +210,11 @@ def place_starts(draft: Draft, rows: Rows, written: list[str], source: str) -> d
         )
     draft.notes += placer.notes
     if placer.inside:
-        draft.notes.append(
-            remark(
-                f"The start {quoted(placer.inside, most=4)} falls inside a period, which counts as treated if most of "
-                "it follows that date. To leave out part-treated periods, set a lag of 1."
-            )
-        )
+        rule = "counts as treated if most of it follows that date. Or it can be left out, as a transition"
+        if draft.recipe.part_treated == "transition":
+            rule = "is its cluster's start. A lag of 1 leaves out that period of every cluster, as a transition"
+        text = f"The start {quoted(placer.inside, most=4)} falls inside a period, which {rule} (part_treated)."
+        draft.notes.append(remark(text, "part_treated"))
     counts_steps = names_steps(draft.recipe.named.get("start", "")) and not names_steps(draft.recipe.named["period"])
     if counts_steps and not draft.has("treated") and any(label.isdecimal() for label in written):
         placer.doubts.append(f"the numbers in {source} were read as periods, but its name says that it counts steps.")

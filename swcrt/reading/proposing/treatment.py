@@ -113,6 +113,7 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
     if recipe.has_rollout:
         written = read_rollout(draft, recipe.rollout, rows.clusters, rows)
         draft.settle(rollout=written)
+        draft.written_starts.update(written)
         meanings = place_starts(draft, rows, list(dict.fromkeys(filter(None, written.values()))), "the roll-out")
         draft.settle(rollout={cluster: meanings.get(start, "") for cluster, start in written.items()})
         return draft.settle(start_values=None if draft.recipe.start_values is None else {})
@@ -132,6 +133,11 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
                 f"Column '{column.name}' varies within clusters, so it is not their start. Choose another ({role}).",
                 role,
             )
+        if role == "start":
+            known = np.flatnonzero(~column.blank)
+            clusters, firsts = np.unique(rows.cluster[rows.placed][known], return_index=True)
+            starts = zip(clusters, map(column.label_at, known[firsts]), strict=True)
+            draft.written_starts.update({rows.clusters[cluster]: start for cluster, start in starts})
         meanings = place_starts(draft, rows, column.levels[1], f"column '{column.name}'")
         if needed := {label: period for label, period in meanings.items() if label != period or role == "sequence"}:
             draft.settle(start_values=needed)
