@@ -18,13 +18,15 @@ PURPOSE = (
 with page("Analyse a stepped wedge trial", PURPOSE) as workspace:
     with st.container(horizontal=True):
         if st.button("See a finished example", type="primary", icon=":material/play_arrow:"):
-            workspace.load_example(DEFAULT_EXAMPLE)
-            workspace.start()
+            with workspace.action("See a finished example"):
+                workspace.document = workspace.document.with_example(DEFAULT_EXAMPLE)
+                workspace.start()
             go_to("Results")
         if st.button("Use my own data", icon=":material/upload:"):
             go_to("Data")
         if st.button("Plan a trial", icon=":material/science:"):
-            go_to("What if", use="size")
+            workspace.looks["use"] = "size"
+            go_to("What if")
     picture = wedge(load_example("well_behaved").trial, height=210)
     show_chart(picture, "A stepped wedge of seven clusters", st.container(width=620))
 

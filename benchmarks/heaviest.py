@@ -7,7 +7,10 @@ from functools import partial
 import swcrt
 from benchmarks.client import Client
 from pages.ui.caps import CAPS
-from pages.ui.what_if.comparing.state import Plan, WhatIf
+from pages.ui.state.document import first_document
+from pages.ui.state.workspace import Workspace
+from pages.ui.what_if.comparing.plan import Plan
+from pages.ui.what_if.comparing.state import WhatIf
 from swcrt.analysis.cost import seconds_to_test
 from swcrt.analysis.methods import as_methods
 from swcrt.analysis.registry import PAPER_METHODS
@@ -27,7 +30,7 @@ def _is_working(client: Client) -> bool:
 
 def _study(client: Client, scenario: swcrt.Scenario, methods: tuple[str, ...], permutations: int) -> None:
     plan = Plan(scenario, Settings(as_methods(methods), permutations=permutations, lag=0), trials=2)
-    what_if = WhatIf(plan)
+    what_if = WhatIf(Workspace(replace(first_document(), plan=plan)))
     what_if.start_study()
     assert what_if.study is not None
     _open_what_if(client, plan, sum(part.expected_seconds for part in what_if.study.distinct))
@@ -36,7 +39,7 @@ def _study(client: Client, scenario: swcrt.Scenario, methods: tuple[str, ...], p
 
 def _curve(client: Client) -> None:
     plan = Plan(settings=Settings(as_methods(PAPER_METHODS), permutations=999, lag=0), trials=2)
-    what_if = WhatIf(plan)
+    what_if = WhatIf(Workspace(replace(first_document(), plan=plan)))
     what_if.start_curve("clusters")
     _open_what_if(client, plan, sum(part.expected_seconds for part in what_if.curves["clusters"].distinct))
     client.choose("View", "Power curves")

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.client import Client
 from benchmarks.server import Server, serve
-from pages.ui.what_if.comparing.state import Plan
+from pages.ui.what_if.comparing.plan import Plan
 from swcrt.cli.common import run_to_the_end
 from swcrt.simulation.curves import scenarios_along
 from swcrt.solvers.arrays import Floats

@@ -23,6 +23,7 @@ import pandas as pd
 import pytest
 
 import swcrt
+from swcrt.analysis.disagreement import disagreement
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.cli import main
@@ -143,7 +144,7 @@ def through_python(seed, folder):
         design.paths(trial, result.names),
         design.heat_map(trial, result.names),
         weights.cell_weights(result.grid, own.explain(result.grid).cell_weights),
-        results.time_weights(SecondaryAnalyses(result).disagreement.weights),
+        results.time_weights(disagreement(result).weights),
     ):
         assert_harmless_chart("a page's chart", chart)
     for ending in ("docx", "html"):
@@ -217,7 +218,7 @@ def test_spoilt_names_do_no_harm(route, seeds, tmp_path):
 def test_a_method_may_bear_a_name_that_a_chart_uses(name):
     methods = [swcrt.Method("CO-2", name=name), "NPWP"]
     secondary = SecondaryAnalyses(swcrt.analyze(swcrt.Trial.from_cells(random_cells(0)), methods, permutations=0))
-    spec = style.to_spec(results.time_weights(secondary.disagreement.weights))
+    spec = style.to_spec(results.time_weights(disagreement(secondary.result).weights))
     assert {row["method"] for rows in spec["datasets"].values() for row in rows} == {name, "NPWP"}
 
 

@@ -1,8 +1,9 @@
 """What surrounds every page: its links, its title, and plain messages in place of tracebacks."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from uuid import uuid4
 
 import streamlit as st
@@ -11,12 +12,15 @@ from streamlit.errors import StreamlitAPIException
 from pages.ui import compiling, server, tab, turns
 from pages.ui.caps import check_size
 from pages.ui.display import bullets, plain
-from pages.ui.state import Workspace, current_workspace
-from pages.ui.widgets import COMPLAINT, download
+from pages.ui.state.document import Document
+from pages.ui.state.history import earlier_data
+from pages.ui.state.workspace import Notice, Workspace, current_workspace
+from pages.ui.widgets import button, download
 from swcrt.analysis.methods import AnyMethod
 from swcrt.core.assignments import count_assignments
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Outcome, Trial
+from swcrt.core.wording import counted, listed
 from swcrt.reading.saved import save
 
 PAGES = {
@@ -37,8 +41,8 @@ def link(name: str, label: str | None = None) -> None:
         st.page_link(path, label=label or name, icon=icon)
 
 
-def go_to(name: str, **query: str) -> None:
-    st.switch_page(PAGES[name][0], query_params=query)
+def go_to(name: str) -> None:
+    st.switch_page(PAGES[name][0])
 
 
 @contextmanager
@@ -54,22 +58,55 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     st.title(title, anchor=False)
     st.write(purpose)
     workspace = current_workspace()
+    workspace.turn_to(title)
     with turns.script_run():
         with _failing_plainly(title, workspace):
-            tab.begin_page(workspace, title)
+            tab.begin_page(workspace)
+        with links:
+            st.space("stretch")
+            _show_undo(workspace)
+            tab.show_forget_button(workspace)
         with st.container(key="page"), _failing_plainly(title, workspace):
             # Always there, so that a message does not shift the widgets below it and reset them.
             with st.container():
-                tab.current_tab().show_notice(workspace, title)
-                if problems := st.session_state.pop(COMPLAINT, None):
-                    st.error(bullets(problems), title="That was not applied")
-                    st.toast(bullets(problems[:1]), icon=":material/error:", duration="long")
+                _show_notices(workspace)
             yield workspace
         with _failing_plainly(title, workspace):
             tab.end_page(workspace)
-    with links:
-        tab.show_forget_button(workspace)
     compiling.load_all_in_background()
+
+
+def _show_undo(workspace: Workspace) -> None:
+    """What is taken back may be on another page, so a toast names it."""
+    for label, steps, go in (("Undo", workspace.history, workspace.undo), ("Redo", workspace.undone, workspace.redo)):
+        if steps:
+            action = f"{label}: {steps[-1].action}"
+            on_click = partial(_go, workspace, go, action)
+            st.button(label, key=label, icon=f":material/{label.lower()}:", type="tertiary", on_click=on_click)
+
+
+def _go(workspace: Workspace, go: Callable[[], None], action: str) -> None:
+    go()
+    workspace.notices.append(Notice("toast", action))
+
+
+def _show_notices(workspace: Workspace) -> None:
+    for notice in workspace.notices:
+        if notice.kind == "news":
+            st.info(notice.text, icon=":material/history:")
+        elif notice.kind == "loss":
+            st.warning(notice.text)
+        elif notice.kind == "refusal":
+            st.error(notice.text, title=notice.title)
+        if notice.unread:
+            download("Download what was kept", partial(str, notice.unread), "trial.swcrt.json")
+    # The top of the page may be out of view.
+    for notice in workspace.notices:
+        if notice.is_new and notice.kind == "refusal":
+            st.toast(notice.text.partition("\n")[0], icon=":material/error:", duration="long")
+        elif notice.is_new and notice.kind == "toast":
+            st.toast(notice.text)
+        notice.is_new = False
 
 
 @contextmanager
@@ -94,16 +131,36 @@ def show_source(workspace: Workspace) -> None:
     st.markdown(line)
 
 
+def _back_to(workspace: Workspace, earlier: Document) -> None:
+    workspace.document = workspace.document.with_data_of(earlier)
+
+
+def show_ways_back(workspace: Workspace, earlier: Sequence[Document]) -> None:
+    """What the last load did not carry over, and a button for each of these earlier data sets."""
+    if workspace.history and (lost := workspace.document.lost_since(workspace.history[-1].document)):
+        st.warning(f"Not carried over to these data: {plain(listed(lost))}. **Undo**, at the top, restores that.")
+    if not earlier:
+        return
+    with st.container(horizontal=True):
+        for place, document in enumerate(earlier):
+            dataset = document.dataset
+            label = f"Back to {'the earlier ' if dataset.name == workspace.dataset.name else ''}{plain(dataset.name)}"
+            if dataset.edits:
+                label += f", with {counted(len(dataset.edits), 'edit')}"
+            button(
+                label, _back_to, workspace, document, key=f"back_{place}", type="tertiary", icon=":material/history:"
+            )
+
+
 def usable_trial(workspace: Workspace) -> Trial:
     """Say which data are in use, and end the page with the reason if they cannot be analysed."""
-    if workspace.waiting:
-        st.warning(f"**{plain(workspace.waiting)}** is waiting on the Data page, so this page does not show it yet.")
-        link("Data", "Finish reading the file")
-    show_source(workspace)
-    previous = workspace.previous
-    if workspace.dataset.simulated and previous is not None and not previous.dataset.simulated:
-        label = f"Back to your own data, {plain(previous.dataset.name)}"
-        st.button(label, type="tertiary", icon=":material/undo:", on_click=workspace.restore, args=(previous,))
+    with st.container():
+        if waiting := workspace.document.waiting:
+            st.warning(f"**{plain(waiting.name)}** is waiting on the Data page, so this page does not show it yet.")
+            link("Data", "Finish reading the file")
+        show_source(workspace)
+        earlier = earlier_data(workspace.history, workspace.document)
+        show_ways_back(workspace, earlier[:1] if workspace.dataset.simulated else [])
     if problems := workspace.dataset.problems:
         link("Data", "Mend the data, or undo the edit")
         raise DataError(*problems)
@@ -111,7 +168,7 @@ def usable_trial(workspace: Workspace) -> Trial:
     try:
         count_assignments(workspace.dataset.trial, workspace.settings.allocations)
     except DataError:  # The data have changed under the list.
-        st.button("Stop using the allowed allocations", on_click=workspace.change, kwargs={"allocations": None})
+        button("Stop using the allowed allocations", lambda: workspace.change(allocations=None))
         raise
     return workspace.dataset.trial
 
@@ -119,7 +176,9 @@ def usable_trial(workspace: Workspace) -> Trial:
 def wait_for(method: AnyMethod, outcome: Outcome) -> None:
     """Wait until its kernels are compiled. The wait is in short spells, between which a click can end it."""
     place = st.empty()
-    while not compiling.is_ready(method, outcome):
+    if not compiling.is_ready(method, outcome):
         place.info(PREPARING, icon="spinner")
+    while not compiling.is_ready(method, outcome):
+        turns.notice_a_click()
         compiling.load(method, outcome, timeout=_SECONDS_A_SPELL)
     place.empty()

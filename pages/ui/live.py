@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from uuid import uuid4
 
 import streamlit as st
 
@@ -51,15 +52,26 @@ class Switch:
     on: bool = True
     lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def flip(self) -> None:
+    def turn(self, on: bool) -> None:
         with self.lock:
-            self.on = not self.on
+            self.on = on
 
     def show_button(self) -> None:
         if self.on:
-            st.button("Stop", type="primary", icon=":material/stop:", on_click=self.flip)
+            st.button("Stop", type="primary", icon=":material/stop:", on_click=self.turn, args=(False,))
         else:
-            st.button("Continue", type="primary", icon=":material/play_arrow:", on_click=self.flip)
+            st.button("Continue", type="primary", icon=":material/play_arrow:", on_click=self.turn, args=(True,))
+
+
+def stop() -> None:
+    """Stop whatever this visitor's page was last driving."""
+    if switch := st.session_state.get("driven"):
+        switch.turn(False)
+
+
+def keep_quiet(is_asked: bool) -> None:
+    """While a busy browser is still drawing the page's controls, work goes on without showing its progress."""
+    st.session_state["keeps_quiet"] = is_asked
 
 
 def _work_a_while(work: Work, switch: Switch) -> float:
@@ -100,22 +112,27 @@ def drive(
     redraw: Callable[[], object] = lambda: None,
     pause: float = 0.1,
 ) -> None:
-    """Work until done. A click, or the visitor leaving, ends the script at the next update of the bar.
+    """Work until done. A click, or the visitor leaving, ends the script after the next turn.
 
     `redraw` shows the results so far, at least `pause` seconds apart. It returns False while there is nothing to show.
     """
     next_redraw = spent = 0.0
+    st.session_state["driven"] = switch
+    # The key tells the browser that work is going on.
+    line = bar.container(key=f"working_{uuid4().hex}").empty() if switch.on and not work.done else bar
     with turns.script_run(is_working=True):
         while switch.on and not work.done:
             spent += _take_a_turn(work, switch)
-            bar.progress(work.progress, text=label() + _about_the_wait(work))
+            text, is_quiet = label() + _about_the_wait(work), st.session_state.get("keeps_quiet")
+            if not is_quiet:
+                line.progress(work.progress, text=text)
             if work.done:
                 break
             turns.give_way(_whole_length(work, spent))
             # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
             if not next_redraw and turns.working() > _A_CROWD:
                 next_redraw = time.monotonic() + turns.working() / THREADS
-            if time.monotonic() > next_redraw:
+            if time.monotonic() > next_redraw and not is_quiet:
                 began = time.thread_time()
                 if redraw() is not False:
                     cost = time.thread_time() - began

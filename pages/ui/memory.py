@@ -24,7 +24,7 @@ _PEAK_FOR_A_BYTE_READ = 20  # A narrow table of people takes this many times its
 _KEPT_FOR_A_BYTE_READ = 4  # The file and its columns then stay for the visit.
 _BYTES_A_CELL_AND_PERIOD = 230  # The models have a column for each period and each time on treatment.
 
-_SMALL_FILE = MEGABYTE // 2  # Any table of cells within the caps is smaller.
+SMALL_FILE = MEGABYTE // 2  # Any table of cells within the caps is smaller.
 _SMALL_ANALYSIS = 8 * MEGABYTE
 
 _M_ARENA_MAX = -8  # From malloc.h.
@@ -54,7 +54,7 @@ def release_memory() -> None:
 
 def release_after(size: int) -> None:
     """Once a file of `size` bytes has been let go of. A small one is not worth the pause."""
-    if size > _SMALL_FILE:
+    if size > SMALL_FILE:
         release_memory()
 
 
@@ -97,7 +97,7 @@ def room_to_read(size: int) -> Iterator[None]:
     The reader itself refuses a step that needs more memory than is free. Two large files would count on the same free
     memory, so they are read one at a time.
     """
-    if size <= _SMALL_FILE:
+    if size <= SMALL_FILE:
         yield
         return
     with _reading:

@@ -55,7 +55,7 @@ def _sweep(loop: Any, closed_tabs: Any, held_before: frozenset[str] = frozenset(
 
 
 def discard(file: UploadedFile, uploader: str) -> None:
-    """Free an upload that was refused, which Streamlit would otherwise hold for as long as its visitor stays."""
+    """Free an upload that has been taken, which Streamlit would otherwise hold for as long as its visitor stays."""
     context = get_script_run_ctx()
     if context is not None:
         uploads: Any = context.uploaded_file_mgr

@@ -1,7 +1,7 @@
-"""Keeping a visitor's work in their own browser tab, so that a reload, a lost connection or a restart loses nothing.
+"""Keeping a visitor's document in their own tab, so that a reload, a lost connection or a restart loses nothing.
 
-Every page sends the tab the text of a saved file. A tab that holds work from another session offers it back, and
-overwrites it only once that offer has been answered.
+A new session first asks the tab what it holds, and draws no page until it has heard. It then follows any link, and from
+there on sends the tab each new document.
 """
 
 import threading
@@ -12,171 +12,141 @@ from uuid import uuid4
 
 import streamlit as st
 
+from pages.ui import live
 from pages.ui.display import bullets, plain
-from pages.ui.state import Workspace
-from pages.ui.widgets import download, guarded
+from pages.ui.state import links
+from pages.ui.state.document import first_document
+from pages.ui.state.packing import Packer, unpack_document, unpack_history
+from pages.ui.state.workspace import Notice, Workspace
 from swcrt.core.errors import DataError
-from swcrt.reading.saved import Saved, restore, save
+from swcrt.reading.saved import Saved
 
 _SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 _LONGEST_NAME = 200
 STYLE = """
     .st-key-tab_end, body:not(.swcrt-speaking) .st-key-tab_top { display: none; }
-    .swcrt-restoring :is(.st-key-page, [data-testid=stSidebarUserContent]) { visibility: hidden; }
+    .st-key-tab_skip { animation: swcrt-hidden 10s; }
+    @keyframes swcrt-hidden { from, to { visibility: hidden; } }
 """
-
-
-@dataclass
-class _Notice:
-    """What became of the earlier work. It stays until the data change, and good news only until the page does."""
-
-    text: str
-    dataset: object
-    page: str
-    is_loss: bool = False
-    unread: str = ""  # The text that could not be restored.
 
 
 @dataclass
 class Tab:
     """The server's record of what one browser tab holds."""
 
-    link: str  # The query of the link that opened an example here, if one did.
+    is_open: bool = False  # Whether the session has begun, from whatever the tab held.
+    keeps: bool = True  # A tab that never answered may hold work, which must not be overwritten.
+    link: dict[str, str] = field(default_factory=dict)  # The last that was followed.
+    linked: Saved | None = None  # The data and settings that it gave.
     session: str = field(default_factory=lambda: uuid4().hex)
-    answered: str | None = None  # The earlier session whose work was offered.
     version: int = 0  # It rises at each change, so that a late message cannot overwrite newer work.
     work: dict[str, Any] | None = None
-    notice: _Notice | None = None
+    _packer: Packer = field(default_factory=Packer)
     _packed_from: object = None
-    # A reconnection can start two script runs. Neither may tell the tab that a half-taken offer is answered.
+    # A reconnection can start two script runs. Neither may send the tab a document that is half restored.
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def parcel(self, workspace: Workspace) -> dict[str, Any]:
         """What the tab should hold now."""
         with self._lock:
-            run = workspace.run
+            run, document, history = workspace.run, workspace.document, workspace.history
             finished = run is not None and run.finished and workspace.is_current(run)
-            state = (workspace.saved, workspace.previous, workspace.waiting, finished)
-            if state != self._packed_from:
-                self.work = self._pack(workspace, finished)
-                self._packed_from = state
+            view = {"finished": finished, "use": workspace.looks.get("use"), "link": self.link}
+            if self.is_open and (document, history, view) != self._packed_from:
+                is_untouched = document == first_document() and not (finished or history)
+                self.work = None if is_untouched else self._packer.pack(document, history) | view
+                self._packed_from = (document, history, view)
                 self.version += 1
-            return {"session": self.session, "answered": self.answered, "version": self.version, "work": self.work}
+            told = {"session": self.session, "is_open": self.is_open, "keeps": self.keeps}
+            return told | {"version": self.version, "work": self.work}
 
-    def _pack(self, workspace: Workspace, finished: bool) -> dict[str, Any] | None:
-        if workspace.is_untouched and not (finished or workspace.previous or workspace.waiting):
-            return None
-        return {
-            "name": workspace.dataset.name,
-            "current": save(workspace.saved),
-            "previous": save(workspace.previous) if workspace.previous else None,
-            "waiting": workspace.waiting,
-            "finished": finished,
-            "link": self.link,
-        }
-
-    def take_back(self, offer: Any, workspace: Workspace, page: str) -> None:
-        """The offer comes from a browser, so it is trusted no more than an upload."""
+    def open(self, offer: Any, workspace: Workspace, query: dict[str, str]) -> None:
+        """Begin from what the tab offers, and then follow the address if it is a link that is new to the tab."""
         with self._lock:
-            if not isinstance(offer, dict) or offer.get("session") in (None, self.session, self.answered):
+            if self.is_open:
                 return
-            self.answered = offer["session"]
-            self._packed_from = None
-            work = offer.get("work")
-            if not isinstance(work, dict):
-                work = {}
-            self._restore(work, bool(offer.get("came_by_link")), workspace, page)
-
-    def _restore(self, work: dict[str, Any], came_by_link: bool, workspace: Workspace, page: str) -> None:
-        name, text = _bold(work.get("name", "unnamed")), work.get("current")
-        loss = f"Your earlier work, {name}, could not be restored, so this is a simulated example. "
-        if not isinstance(text, str):
-            cause = "It was too large for the browser to keep. Open your saved file, or load it again."
-            self.notice = _Notice(loss + cause, workspace.dataset, page, is_loss=True)
-            return
-        try:
-            current = restore(text)
-        except DataError as error:
-            self.notice = _Notice(loss + bullets(error.problems), workspace.dataset, page, is_loss=True, unread=text)
-            return
-
-        news, previous = f"Restored from this tab: {name}, as you left it.", None
-        if isinstance(work.get("previous"), str):
-            try:
-                previous = restore(work["previous"])
-            except DataError:
-                news += " The data from before it could not be restored."
-
-        # After a reload the address may still name the example that the visitor began with, and has since replaced.
-        if self.link and (came_by_link or work.get("link") != self.link):
-            self._set_aside([saved for saved in (current, previous) if saved], workspace, page)
-            return
-        self.link = str(work.get("link", ""))
-        if work.get("waiting"):
-            news += f" {_bold(work['waiting'])} was not yet in use, so it was not kept: load it again."
-        workspace.resume(current, previous)
-        self.notice = _Notice(news, workspace.dataset, page)
-        if work.get("finished"):
-            guarded(workspace.start)()
-
-    def _set_aside(self, earlier: list[Saved], workspace: Workspace, page: str) -> None:
-        """A link has just opened an example. A real trial is kept before an edited example."""
-        real = [saved for saved in earlier if not saved.dataset.simulated]
-        edited = [saved for saved in earlier if saved.dataset.edits]
-        if not real and not edited:
-            return
-        workspace.previous = (real + edited)[0]
-        news = (
-            f"The link opened an example. Your own work, {_bold(workspace.previous.dataset.name)}, is still kept: "
-            "**Back to the previous data**, on the Data page, returns to it."
-        )
-        self.notice = _Notice(news, workspace.dataset, page)
-
-    def show_notice(self, workspace: Workspace, page: str) -> None:
-        notice = self.notice
-        if notice is None or notice.dataset is not workspace.dataset:
-            self.notice = None
-        elif notice.is_loss:
-            st.warning(notice.text)
-            if notice.unread:
-                download("Download what was kept", lambda: notice.unread, "trial.swcrt.json")
-        elif notice.page == page:
-            st.info(notice.text, icon=":material/history:")
-        else:
-            self.notice = None
+            work = offer.get("work") if isinstance(offer, dict) else None
+            is_restored = isinstance(work, dict) and _restore(work, workspace)
+            is_new_link = bool(query)
+            if isinstance(work, dict) and is_restored:
+                # After a reload, or Back, the address may name something that the visitor has since changed.
+                came_by_link = offer.get("came_by_link")
+                is_new_link &= work.get("link") != query if came_by_link is None else bool(came_by_link)
+                self.link = work["link"] if isinstance(work.get("link"), dict) else {}
+            if is_new_link:
+                links.follow(workspace, query)
+                self.link, self.linked = query, workspace.saved
+            self.is_open = True
 
 
-def _bold(name: object) -> str:
-    return f"**{plain(str(name)[:_LONGEST_NAME])}**"
+def _restore(work: dict[str, Any], workspace: Workspace) -> bool:
+    name, text = f"**{plain(str(work.get('name', 'unnamed'))[:_LONGEST_NAME])}**", work.get("current")
+    loss = f"Your earlier work, {name}, could not be restored, so this is a simulated example. "
+    if not isinstance(text, str):
+        cause = "It was too large for the browser to keep. Open your saved file, or load it again."
+        workspace.notices.append(Notice("loss", loss + cause))
+        return False
+    try:
+        workspace.document = unpack_document(work)
+    except DataError as error:
+        workspace.notices.append(Notice("loss", loss + bullets(error.problems), unread=text))
+        return False
+
+    news = f"Restored from this tab: {name}, as you left it."
+    try:
+        workspace.history = unpack_history(work, workspace.document)
+    except DataError:
+        news += " What came before it could not be restored."
+    workspace.notices.append(Notice("news", news))
+    if work.get("use") in tuple(links.USES):
+        workspace.looks["use"] = work["use"]
+    if work.get("finished"):
+        with workspace.attempt("The results were not made again"):
+            workspace.start()
+    return True
 
 
 def _send(key: str, data: dict[str, Any]) -> Any:
     # Declared each time, since a declaration lasts only as long as the server that was running.
     component = st.components.v2.component("swcrt_tab", html='<p role="status"></p>', js=_SCRIPT)
-    return component(key=key, data=data, on_offer_change=lambda: None)
+
+    def keep_quiet() -> None:
+        live.keep_quiet(st.session_state[key].quiet == {"on": True})
+
+    return component(
+        key=key, data=data, on_offer_change=lambda: None, on_stop_change=live.stop, on_quiet_change=keep_quiet
+    )
 
 
 def current_tab() -> Tab:
     if "tab" not in st.session_state:
-        link = ""
-        if "example" in st.query_params:
-            link = str(st.query_params.to_dict())
-        st.session_state["tab"] = Tab(link)
+        st.session_state["tab"] = Tab()
     return st.session_state["tab"]
 
 
-def begin_page(workspace: Workspace, page: str) -> None:
-    """Take back what the tab offers, and send it any change that a callback made, before any long work begins."""
+def begin_page(workspace: Workspace) -> None:
+    """Send the tab any change that a callback made, before long work begins. A new session waits here for its tab."""
     tab = current_tab()
     if st.session_state.get("tab_forget"):
         st.session_state.clear()
         _send("tab_top", {"forget": True})
         st.stop()
+    query = st.query_params.to_dict()
+    if st.context.timezone is None:  # Only a browser gives one, and nothing else has a tab to ask.
+        tab.open(None, workspace, query)
     parcel = tab.parcel(workspace)
     st.session_state["tab_version"] = parcel["version"]
-    tab.take_back(_send("tab_top", parcel | {"listens": True}).offer, workspace, page)
-    if tab.answered != parcel["answered"]:
+    offer = _send("tab_top", parcel | {"listens": True}).offer
+    if not parcel["is_open"]:
+        if offer is None:
+            if not st.button("This browser has not answered. Go on, without keeping work in it", key="tab_skip"):
+                st.stop()
+            tab.keeps = False
+        tab.open(offer, workspace, query)
         st.rerun()
+    # An example's link stays in the address for as long as it describes what is shown. What if writes its own.
+    if query and workspace.page != "What if" and (query, workspace.saved) != (tab.link, tab.linked):
+        st.query_params.clear()
 
 
 def end_page(workspace: Workspace) -> None:
@@ -187,13 +157,11 @@ def end_page(workspace: Workspace) -> None:
 
 
 def show_forget_button(workspace: Workspace) -> None:
-    kept = [workspace.dataset]
-    if workspace.previous:
-        kept.append(workspace.previous.dataset)
-    if workspace.waiting or any(dataset.edits or not dataset.simulated for dataset in kept):
+    documents = [workspace.document, *(step.document for step in (*workspace.history, *workspace.undone))]
+    if any(document.waiting or document.holds_own_data for document in documents):
         with st.popover("Kept in this tab", icon=":material/lock:", type="tertiary"):
             st.write(
-                "Your cells, edits and settings stay in this browser tab until you close it, so a reload loses "
+                "Your cells, settings and plans stay in this browser tab until you close it, so a reload loses "
                 "nothing. No rows of people are kept. To keep your work for longer, save it on the Data page."
             )
             st.button("Clear my data", key="tab_forget", icon=":material/delete:")

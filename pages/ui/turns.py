@@ -52,7 +52,7 @@ def _has_shorter(length: float) -> bool:
     return length > _SHORT_SECONDS and length > _MUCH_LONGER * shortest
 
 
-def _notice_a_click() -> None:
+def notice_a_click() -> None:
     """Streamlit ends a script run that has been superseded when it next touches the session's state."""
     st.session_state.get("workspace")
 
@@ -65,5 +65,5 @@ def give_way(length: float, longest_wait: float = _LONGEST_WAIT) -> None:
     while _has_shorter(length) and time.monotonic() < until:
         run.is_waiting = True
         time.sleep(_SECONDS_BETWEEN_LOOKS)
-        _notice_a_click()
+        notice_a_click()
     run.is_waiting = False

@@ -100,4 +100,4 @@ def disagreement(result: Result) -> Disagreement:
     grid = result.grid
     estimated = [found.method for found in result.methods if not np.isnan(found.estimate)]
     weights = weights_by_time(grid, {method.name: method.explain(grid).cell_weights for method in estimated})
-    return Disagreement(weights, _sentences(result, _effect_at_each_time(grid), weights))
+    return Disagreement(weights, _sentences(result, grid.once(_effect_at_each_time), weights))

@@ -8,7 +8,7 @@ from swcrt.analysis.methods import AnyMethod, as_methods
 from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.core.allocations import Allocations
 from swcrt.core.contrasts import CONTRASTS
-from swcrt.core.errors import DataError, require_choice, require_whole
+from swcrt.core.errors import Limits, require_choice, require_whole
 from swcrt.core.grid import Grid
 from swcrt.core.labels import as_label
 from swcrt.core.pvalues import ALTERNATIVES
@@ -19,7 +19,7 @@ MAX_PERMUTATIONS = 10_000_000
 
 def require_level(level: Any) -> None:
     if not isinstance(level, Real) or not 0.5 <= float(level) < 1:
-        raise DataError(f"The level must be at least 0.5 and below 1, such as 0.95, not {level!r}.")
+        raise Limits("The level", level, "at least {} and below {}, such as {}", (0.5, 1, 0.95)).error()
 
 
 @dataclass(frozen=True)

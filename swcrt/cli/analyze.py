@@ -19,6 +19,7 @@ from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError
 from swcrt.core.labels import clean_text
 from swcrt.reading import command_line, read_allocations, read_bytes
+from swcrt.reading.building.receipt import with_further_columns
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.outcomes import outcomes_of
 from swcrt.reading.saved import Saved, is_saved_file, restore
@@ -61,7 +62,9 @@ def run(given: dict[str, Any]) -> None:
         saved, outcomes = _read_data_file(content, given)
         given = given | {"covariates": tuple(outcomes.primary.covariates)}  # A column of words has become indicators.
         again = command_line(given["file"], outcomes.primary.recipe)
-        receipt = [*outcomes.primary.receipt, f"To read it again with no guess: {again}"]
+        _, *others = outcomes.found.values()
+        receipt = with_further_columns(outcomes.primary.receipt, others, [each.column for each in outcomes.subgroups])
+        receipt.append(f"To read it again with no guess: {again}")
     saved = replace(saved, settings=_settings(saved.settings, given), names=_names(saved, given))
     analysis = OutcomesAnalysis(outcomes, **vars(saved.settings) | {"contrast": saved.contrasts})
     tell(analysis.result.primary.grid.trial.describe(saved.names.outcome), *receipt)

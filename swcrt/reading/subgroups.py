@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
@@ -129,6 +130,15 @@ def _levels(column: Column, values: Floats | pd.Categorical, used: Mask, cut_poi
 def _names_of_bands(cut_points: CutPoints) -> list[str]:
     cuts = list(map(as_label, cut_points))
     return [f"under {cuts[0]}", *(f"{low} to under {high}" for low, high in pairwise(cuts)), f"{cuts[-1]} or over"]
+
+
+def cut_points_of(subgroup: Subgroup) -> str:
+    """As they would be typed to give its levels again. Empty unless its levels are bands."""
+    cuts = [level.split()[0] for level in subgroup.levels][1:]
+    with suppress(DataError):
+        if cuts and _names_of_bands(cut_points_in(text := ", ".join(cuts))) == list(subgroup.levels):
+            return text
+    return ""
 
 
 def _ask_for_cut_points(name: str, values: Floats) -> DataError:

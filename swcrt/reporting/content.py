@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.diagnostics import LOW_POWER
+from swcrt.analysis.disagreement import disagreement
 from swcrt.analysis.methods import is_standard
 from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
@@ -20,6 +21,7 @@ from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import SIMULATED
 from swcrt.core.wording import continuing
 from swcrt.reading import python_call
+from swcrt.reading.building.receipt import with_further_columns
 from swcrt.reporting import descriptives, outcomes, prose, results_section, tables
 from swcrt.reporting.charts import diagnostics, printing
 from swcrt.reporting.charts import results as charts
@@ -206,11 +208,11 @@ def _over_time(secondary: SecondaryAnalyses, extras: frozenset[str]) -> Iterator
         yield Figure(caption, [charts.by_time(curves, units, height=260)])
         yield Table("The effect by time on treatment.", tables.by_time_table(curves))
         yield from (Paragraph(line, "bullet") for line in prose.by_time_notes(curves, result))
-    if len(result.methods) > 1 and not secondary.disagreement.weights.empty:
+    if len(result.methods) > 1 and not (why := disagreement(result)).weights.empty:
         yield Heading("Why the methods differ", 2)
-        yield Paragraph(secondary.disagreement.sentences)
+        yield Paragraph(why.sentences)
         caption = f"Each method's weight (%) on each treated period. {prose.TIME_WEIGHTS}"
-        yield from _in_parts(caption, tables.time_weights_table(secondary.disagreement.weights), 1)
+        yield from _in_parts(caption, tables.time_weights_table(why.weights), 1)
 
 
 def _workings(result: Result) -> Iterator[Block]:
@@ -265,7 +267,9 @@ def _bookkeeping(results: OutcomesResult, source: str) -> Iterator[Block]:
     result = results.primary
     trial = result.grid.trial
     notes = [note for note in result.messages if note.kind is Kind.BOOKKEEPING and note != SIMULATED]
-    yield from _under_heading("How the data were read", [*notes, *trial.receipt])
+    others = [each.grid.trial for each in results.analysed.values() if each is not result]
+    receipt = with_further_columns(trial.receipt, others, [subgroup.column for subgroup in results.by_subgroup])
+    yield from _under_heading("How the data were read", [*notes, *receipt])
     for each in results.analysed.values():
         if recipe := each.grid.trial.recipe:
             if len(results) > 1:

@@ -122,7 +122,9 @@ def figures(result: Result, place: int = 0, with_p: bool = True) -> str:
     """An estimate with its unit, interval and p-value, as far as they are known."""
     row = result.table.iloc[place]
     details = [interval_in_words(result, row)]
-    if with_p and not np.isnan(row.p_value):
+    # A p-value from only some of the permutations is no answer yet.
+    is_partial = 0 < result.methods[place].permuted.size < len(result.assignments)
+    if with_p and not is_partial and not np.isnan(row.p_value):
         test = _kind_of_test(result, result.methods[place].method)
         if result.settings.alternative != "two-sided":
             test = f"one-sided {test}"

@@ -6,7 +6,6 @@ from functools import cached_property
 from swcrt.analysis.analyze import Analysis
 from swcrt.analysis.by_time import curve_methods
 from swcrt.analysis.diagnostics import ModelChecks, check_model
-from swcrt.analysis.disagreement import Disagreement, disagreement
 from swcrt.analysis.leaving_out import LeavingOut
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
@@ -83,10 +82,6 @@ class SecondaryAnalyses:
 
     def curves(self, extras: frozenset[str]) -> dict[str, Result]:
         return {terms: self._finished(analysis) for terms, analysis in self.curve_analyses(extras).items()}
-
-    @cached_property
-    def disagreement(self) -> Disagreement:
-        return disagreement(self.result)
 
     # Diagnostics
 

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any, Literal
 
-from swcrt.core.errors import DataError, require_whole
+from swcrt.core.errors import DataError, Limits, require_whole
 from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 
 HUGE = 1e9
@@ -21,7 +21,7 @@ Unit = Literal["plain", "share", "link", "mean"]
 
 def require_number(name: str, value: Any, least: float = -HUGE, most: float = HUGE) -> None:
     if not isinstance(value, Real) or not least <= float(value) <= most:
-        raise DataError(f"{name} must be a number from {least:,g} to {most:,g}, not {value!r}.")
+        raise Limits(name, value, "a number from {} to {}", (least, most)).error()
 
 
 @dataclass(frozen=True)

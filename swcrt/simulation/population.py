@@ -136,7 +136,7 @@ class Population:
             return 0.0, 0.0
         within_cells = self._people_variance(mean, 0.0)
         if within_cells == 0:
-            raise DataError("An ICC needs some variation between people. Set person_sd above 0.")
+            raise DataError("An ICC needs some variation between people. Give that a standard deviation above 0.")
         between_cells = within_cells * icc if self.outcome == "binary" else within_cells * icc / (1 - icc)
         scale = CONTRASTS[self.contrast]
         linked_mean = float(scale.link(np.array(mean)))

@@ -273,7 +273,7 @@ class Scenario:
         if from_drift > variance:
             raise DataError(
                 f"The drift alone gives an ICC of {only_drift.icc:.2g}, which is above the {icc:g} asked for. Lower "
-                "drift_sd, or raise the ICC."
+                "the drift, or raise the ICC."
             )
         variance -= from_drift
         shared = min(max(shared - shared_from_drift, 0.0), variance)

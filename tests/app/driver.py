@@ -15,6 +15,23 @@ def visit(name, app=None, **query):
     return app.switch_page(PAGES[name][0]).run()
 
 
+def workspace_of(app):
+    return app.session_state["workspace"]
+
+
+def act(app, change, *arguments):
+    """Make a new document by that method of `Document`, as one action."""
+    workspace = workspace_of(app)
+    with workspace.action(change):
+        workspace.document = getattr(workspace.document, change)(*arguments)
+    return app
+
+
+def keyed(elements, key):
+    """The control that has this key. Its widget's own key goes on with a random part."""
+    return next(element for element in elements if element.key.rpartition("~")[0] == key)
+
+
 def open_tab(app, name):
     app.session_state["results_tab"] = name
     return app.run()
@@ -23,7 +40,7 @@ def open_tab(app, name):
 def look_at(app, name):
     """Open the explorer of the Methods page on that method."""
     app.session_state["explorer"] = True
-    app.session_state["explored"] = name
+    workspace_of(app).looks["explored"] = name
     return app.run()
 
 

@@ -7,7 +7,7 @@ import pytest
 import swcrt
 from swcrt.analysis.methods import as_method
 from swcrt.analysis.registry import REGISTRY
-from tests.app.driver import errors, labelled, look_at, press, shown, visit
+from tests.app.driver import act, errors, keyed, labelled, look_at, press, shown, visit, workspace_of
 from tests.test_saving import edit, every_feature
 
 
@@ -24,19 +24,19 @@ def test_each_method_can_be_looked_at():
 def test_own_weights_and_ensembles_join_the_analysis():
     app = press(labelled(visit("Methods").selectbox, "Weighting of NPWP").select("equal").run(), "Add the ensemble")
     labelled(app.selectbox, "Primary method").select("My ensemble").run()
-    methods = app.session_state["workspace"].settings.methods
+    methods = workspace_of(app).settings.methods
     assert methods[0] == swcrt.Ensemble({"SC-2": 1, "CO-3": 1}, name="My ensemble")
     assert methods[2] == swcrt.Method("NPWP", weighting="equal")
     labelled(app.selectbox, "Weighting of NPWP").select("inverse_variance").run()
-    assert app.session_state["workspace"].settings.methods[2] == swcrt.Method("NPWP")
+    assert workspace_of(app).settings.methods[2] == swcrt.Method("NPWP")
 
 
 def names(app):
-    return [method.name for method in app.session_state["workspace"].settings.methods]
+    return [method.name for method in workspace_of(app).settings.methods]
 
 
 def primary(app):
-    return app.session_state["workspace"].settings.methods[0]
+    return workspace_of(app).settings.methods[0]
 
 
 def test_until_the_user_chooses_it_is_the_papers_ensemble_and_the_page_says_so():
@@ -52,11 +52,11 @@ def test_any_method_or_ensemble_can_take_the_jackknife_and_keeps_it():
     for label in [box.label for box in app.selectbox if box.label.startswith("Inference")]:
         labelled(app.selectbox, label).select("jackknife").run()
     labelled(app.selectbox, "Weighting of NPWP").select("equal").run()
-    methods = app.session_state["workspace"].settings.methods
+    methods = workspace_of(app).settings.methods
     assert [method.inference for method in methods] == ["jackknife"] * 6 and not errors(app)
     press(app, "All the paper's methods")
     assert primary(app) == as_method("ENS").with_inference("jackknife")
-    assert methods[-1] in app.session_state["workspace"].settings.methods
+    assert methods[-1] in workspace_of(app).settings.methods
 
 
 def test_trying_several_primary_methods_leaves_only_the_last_and_loses_none():
@@ -72,8 +72,8 @@ def test_trying_several_primary_methods_leaves_only_the_last_and_loses_none():
 
 def test_a_users_method_that_bears_a_codes_name_is_not_taken_for_that_method():
     app, own = visit("Methods"), swcrt.Method("CO-1", name="ETI", weighting="harmonic")
-    app.session_state["workspace"].change(methods=["ENS", own])
-    assert not app.run().checkbox("use_ETI").value and app.checkbox("use_own_ETI").value
+    workspace_of(app).change(methods=["ENS", own])
+    assert not keyed(app.run().checkbox, "use_ETI").value and keyed(app.checkbox, "use_own_ETI").value
     labelled(app.selectbox, "Primary method").select("ETI").run()
     assert primary(app) == own and not errors(look_at(app, "ETI"))
 
@@ -108,24 +108,26 @@ def test_an_unsuitable_contrast_is_disabled_with_its_reason():
 
 def test_a_list_of_allocations_that_no_longer_fits_can_be_dropped():
     app, saved = visit("Methods"), every_feature()
-    app.session_state["workspace"].restore(replace(saved, dataset=edit(saved.dataset, 0, "treated", True)))
+    act(app, "opening", replace(saved, dataset=edit(saved.dataset, 0, "treated", True)))
     assert "not among the allowed" in errors(app.run())[0]
     assert not errors(press(app, "Stop using the allowed"))
 
 
 def test_an_own_method_can_be_unticked_and_ticked_again():
     app = press(visit("Methods"), "Add the ensemble")
-    workspace = app.session_state["workspace"]
+    workspace = workspace_of(app)
     methods = workspace.settings.methods
-    assert len(app.checkbox("use_own_My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 5
-    app.checkbox("use_own_My ensemble").check().run()
+    assert (
+        len(keyed(app.checkbox, "use_own_My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 5
+    )
+    keyed(app.checkbox, "use_own_My ensemble").check().run()
     assert workspace.settings.methods == methods
 
 
 def test_a_restored_file_brings_back_a_method_that_was_unticked():
     app = press(visit("Methods"), "Add the ensemble")
-    workspace = app.session_state["workspace"]
+    workspace = workspace_of(app)
     saved = workspace.saved
-    app.checkbox("use_own_My ensemble").uncheck().run()
-    workspace.restore(saved)
-    assert not errors(app.run()) and app.checkbox("use_own_My ensemble").value
+    keyed(app.checkbox, "use_own_My ensemble").uncheck().run()
+    act(app, "opening", saved)
+    assert not errors(app.run()) and keyed(app.checkbox, "use_own_My ensemble").value

@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.hospitals import WORKBOOK
 from swcrt.core.notes import Kind
-from tests.app.driver import errors, labelled, press, shown, visit
-from tests.app.test_reading import answer, pick, upload
+from tests.app.driver import errors, labelled, press, shown, visit, workspace_of
+from tests.app.test_reading import answer, choose, pick, upload
 from tests.test_saving import cohort_that_some_leave
 
 
@@ -15,7 +15,7 @@ def warnings(app):
 
 def test_choices_follow_the_four_answers_and_what_cannot_be_read_says_why_on_results():
     app = press(pick(answer(upload(WORKBOOK), "By month"), "outcome", "Delirium"), "Use these data")
-    workspace = app.session_state["workspace"]
+    workspace = workspace_of(app)
     labelled(app.multiselect, "Secondary").set_value(["Died", "Hospital type"]).run()
     labelled(app.multiselect, "Subgroups").set_value(["Age"]).run()
     assert "Give the cut points" in warnings(app)
@@ -40,8 +40,8 @@ def test_a_secondary_outcome_of_a_cohort_is_asked_about_those_who_left(tmp_path)
     people = people.assign(weight=70 + 0.37 * people["outcome"]).drop(columns=["falls", "days"])
     people.to_csv(tmp_path / "cohort.csv", index=False)
     app = upload(tmp_path / "cohort.csv")
-    app.session_state["upload"].choose(person="person", person_effects=True)
+    choose(choose(app, "Person", "person"), "People who leave", True)
     labelled(press(app.run(), "Use these data").multiselect, "Secondary").set_value(["weight"]).run()
     assert "16 left" in warnings(app)
     next(button for button in app.button if str(button.key).startswith("further_answer")).click().run()
-    assert app.session_state["workspace"].dataset.outcomes["weight"].person_effects and "16 left" not in warnings(app)
+    assert workspace_of(app).dataset.outcomes["weight"].person_effects and "16 left" not in warnings(app)

@@ -12,7 +12,7 @@ from swcrt.analysis.registry import REGISTRY
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.examples import EXAMPLES
 from swcrt.reporting.charts import style
-from tests.app.driver import errors, look_at, open_tab, press, visit
+from tests.app.driver import act, errors, look_at, open_tab, press, visit, workspace_of
 from tests.test_saving import every_feature
 from tests.trials import ROOT, as_means, random_cells
 
@@ -30,14 +30,14 @@ def test_each_page_stands_alone(name):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_each_example_goes_through_every_page(example):
     app = visit("Results", example=example, run="1", permutations="49")
-    assert app.session_state["workspace"].run.analysis.done
+    assert workspace_of(app).run.analysis.done
     for name in ("Why the methods differ", "Diagnostics"):
         open_tab(app, name).toggle[0].set_value(True).run()
-    assert app.session_state["workspace"].extras == {"by_time", "diagnostics"} and not errors_in_any_tab(app)
+    assert workspace_of(app).saved.extras == {"by_time", "diagnostics"} and not errors_in_any_tab(app)
     assert not errors(press(app, "Shuffle once"))
     for name in ("Data", "Design", "Methods"):
         assert not errors(visit(name, app))
-    assert not errors(press(visit("What if", app), "Like my trial"))
+    assert not errors(press(visit("What if", app), "Like the simulated data"))
     assert app.session_state["what_if"].plan.scenario.layout is not None and not app.query_params
 
 
@@ -54,7 +54,7 @@ def test_every_chart_is_valid_vega_lite(monkeypatch):
     for module in (display, answer):
         monkeypatch.setattr(module, "to_spec", validating)
     app = visit("Design")
-    app.session_state["workspace"].restore(every_feature())
+    act(app, "opening", every_feature())
     assert not errors_in_any_tab(press(press(visit("Results", app), "Run"), "Shuffle once"))
     assert not errors(look_at(visit("Methods", app), "SC-2"))
     assert not errors(visit("What if", trials="4", permutations="19", run="1"))
@@ -63,11 +63,11 @@ def test_every_chart_is_valid_vega_lite(monkeypatch):
 
 def test_a_tiny_design_and_an_excessive_lag_give_notes_not_failures():
     app = visit("Design")
-    workspace = app.session_state["workspace"]
-    workspace.load(Dataset.of(swcrt.read_trial(as_means(random_cells(0, (1, 2), periods=2))), "tiny"))
+    workspace = workspace_of(app)
+    act(app, "with_data", Dataset.of(swcrt.read_trial(as_means(random_cells(0, (1, 2), periods=2))), "tiny"))
     for lag in (0, 5):
         workspace.change(methods=list(REGISTRY), lag=lag)
-        workspace.extras = frozenset({"by_time", "diagnostics"})
+        workspace.document = workspace.document.with_saved(extras=frozenset({"by_time", "diagnostics"}))
         assert not errors_in_any_tab(visit("Results", app)) and not errors_in_any_tab(press(app, "Run"))
         assert not errors(visit("Design", app)) and not errors(look_at(visit("Methods", app), "ENS"))
 

@@ -6,7 +6,7 @@ import pytest
 import swcrt
 from swcrt.reading import OPTIONS, python_call
 from swcrt.reading.questions import QUESTIONS
-from tests.app.driver import errors, labelled, shown, visit
+from tests.app.driver import errors, keyed, labelled, shown, visit, workspace_of
 from tests.reading.test_cases import CASES, is_right
 from tests.reading.test_exports import EXPORT_ANSWERS, EXPORTS
 from tests.trials import assert_same_trial, estimates, load, public_path, random_cells
@@ -30,12 +30,12 @@ def choose(app, label, value):
 
 def pick(app, question, value):
     """An answer to one of the four questions."""
-    return app.selectbox(key=f"read_{question}").set_value(value).run()
+    return keyed(app.selectbox, f"read_{question}").set_value(value).run()
 
 
 def in_use(app):
-    assert not errors(app) and not app.session_state["workspace"].waiting
-    return app.session_state["workspace"].dataset.trial
+    assert not errors(app) and not workspace_of(app).document.waiting
+    return workspace_of(app).dataset.trial
 
 
 # What to pick or to press; then clusters, periods, absent cells and those never treated.
@@ -56,7 +56,8 @@ def test_the_first_answer_to_each_question_reaches_a_public_files_design(name):
     app, (answers, design) = upload(public_path(name)), LED_BY_QUESTIONS[name]
     for words in answers:
         if isinstance(words, tuple):
-            assert app.selectbox(key=f"read_{words[0]}").options[0] == words[1]
+            columns = keyed(app.selectbox, f"read_{words[0]}").options
+            assert words[1] == columns[columns[0] == "Not chosen"]
             pick(app, *words)
         else:
             first = next(button for button in app.button if str(button.key).startswith("answer_"))
@@ -98,14 +99,14 @@ def test_the_controls_give_what_the_keywords_do(name):
     app = upload(public_path(name))
     for label, value in CHOICES[name]:
         if label == "treated":
-            app.radio(key="read_way_to_start").set_value("treated").run()
+            keyed(app.radio, "read_way_to_start").set_value("treated").run()
         (pick if label.islower() else choose)(app, label, value)
     assert_same_trial(in_use(answer(app, "Use these data")), load(f"trials/{name}"))
 
 
 def test_a_file_waits_until_it_is_confirmed_and_the_other_pages_say_so():
     app = upload(CASES / "design_matrix_and_data.xlsx")
-    assert app.session_state["workspace"].dataset.simulated and not app.subheader
+    assert workspace_of(app).dataset.simulated and not app.subheader
     assert "design_matrix_and_data.xlsx** is waiting" in shown(visit("Design", app).warning[0].value)
     assert in_use(answer(visit("Data", app), "Use these data")).starts.tolist() == [1, 1, 2, 2, 3, 3]
     assert not visit("Design", app).warning
@@ -119,11 +120,11 @@ def test_a_file_can_be_set_aside():
 def test_standard_headers_need_no_confirming_unless_there_is_a_doubt():
     assert in_use(upload(CASES / "more" / "base.csv")).values.shape == (8, 5)
     app = upload(CASES / "outcome_1_2_3_unknown.csv")
-    assert app.session_state["workspace"].waiting and "Check:" in shown(app.warning[0].value)
+    assert workspace_of(app).document.waiting and "Check:" in shown(app.warning[0].value)
     assert "Check:" in in_use(answer(app, "Use these data")).notes[-1]
     trial = in_use(answer(app, "1 is the event"))
     assert trial.outcome == "binary" and "Check:" not in " ".join(trial.notes)
-    assert "holds only 1, 2 and 3" in shown(answer(app, "Take back").warning[0].value)
+    assert "holds only 1, 2 and 3" in shown(answer(app, "Undo").warning[0].value)
 
 
 def test_the_page_gives_the_call_exactly():
@@ -135,7 +136,7 @@ def test_another_encoding_reopens_the_file():
     app = choose(upload(CASES / "more" / "enc_cp1250.csv"), "Encoding", "cp1250")
     assert "Łódź" in in_use(answer(app, "Use these data")).clusters
     assert "not written in utf-8" in errors(choose(app, "Encoding", "utf-8"))[0]
-    assert "Łódź" in in_use(app.run()).clusters
+    assert "Łódź" in workspace_of(app).dataset.trial.clusters and not workspace_of(app).document.waiting
 
 
 def test_every_option_has_a_control(tmp_path):
@@ -146,7 +147,7 @@ def test_every_option_has_a_control(tmp_path):
     app.session_state["reading_options"] = True
     assert not errors(app.run())
     # The rest are answers to the third and fourth questions, each of which shows one of its options at a time.
-    without = {name for name in OPTIONS if f"read_{name}" not in app.session_state}
+    without = {name for name in OPTIONS if f"read_{name}" not in app.session_state["widgets"]}
     assert without == {"start", "rollout", "events", "n", "non_events", "exposure"}
 
 
@@ -176,8 +177,8 @@ def test_a_control_stays_while_its_answer_may_be_unfinished():
 
 def test_the_files_description_gives_way_once_its_cells_are_edited():
     app = upload(CASES / "more" / "base.csv")
-    workspace = app.session_state["workspace"]
-    workspace.dataset = workspace.dataset.edited(workspace.dataset.cells.assign(outcome=range(40)))
+    workspace = workspace_of(app)
+    workspace.edit(workspace.dataset.edited(workspace.dataset.cells.assign(outcome=range(40))))
     assert not app.run().success and "edited since" in app.info[0].value
 
 
@@ -185,9 +186,9 @@ def test_the_four_questions_are_always_on_show_with_the_likely_columns_first():
     app = upload(EXPORTS / "hospital_extract_go_live.csv")
     labels = [shown(control.label) for control in (*app.selectbox, *app.radio)]
     assert all(any(question in label for label in labels) for question in QUESTIONS.values())
-    clusters = app.selectbox(key="read_cluster").options
+    clusters = keyed(app.selectbox, "read_cluster").options
     assert clusters[:2] == ["LOC_NAME", "DEPARTMENT_NAME"] and len(clusters) == 24
-    assert app.selectbox(key="read_start").value == "GO_LIVE_DATE"
+    assert keyed(app.selectbox, "read_start").value == "GO_LIVE_DATE"
     for question, column in (("cluster", "LOC_NAME"), ("period", "HOSP_ADMSN_TIME"), ("grouping", "month")):
         pick(app, question, column)
     trial = in_use(answer(pick(app, "outcome", "READMIT_30_YN"), "Use these data"))
@@ -199,7 +200,7 @@ def test_no_doubt_about_a_confirmed_choice_follows_the_user():
     assert "'sbp_6m' could be too" in shown(app.warning[0].value)
     trial = in_use(answer(app, "Use these data"))
     assert trial.outcome_name == "died" and "Check:" not in " ".join(trial.notes) and not app.warning
-    assert pick(app, "outcome", "sbp_6m").session_state["workspace"].waiting
+    assert pick(app, "outcome", "sbp_6m").session_state["workspace"].document.waiting
 
 
 def test_counts_take_their_denominator_from_beside_the_outcome():

@@ -14,24 +14,24 @@ from swcrt.analysis.units import Names
 from swcrt.core.pvalues import PermutationTest
 from swcrt.reading.examples import EXAMPLES, load_example
 from swcrt.reading.saved import OutcomeChoices, Saved
-from tests.app.driver import errors, labelled, open_tab, press, shown, visit
+from tests.app.driver import act, errors, labelled, open_tab, press, shown, visit, workspace_of
 from tests.test_saving import analysed, cohort_with_outcomes, edit
 
 
 def test_results_are_dropped_once_settings_or_data_change():
     app = press(visit("Results"), "Run")
-    workspace, first = app.session_state["workspace"], app.session_state["workspace"].run
+    workspace, first = workspace_of(app), workspace_of(app).run
     assert visit("Results", visit("Design", app)).session_state["workspace"].run is first
     labelled(visit("Methods", app).number_input, "Seed").set_value(5).run()
     assert "have changed" in visit("Results", app).info[0].value and not workspace.run.tested
     press(app, "Run")
-    workspace.dataset = edit(workspace.dataset, 0, "events", 999)
+    workspace.edit(edit(workspace.dataset, 0, "events", 999))
     assert "more events than people" in errors(app.run())[0] and not app.table
 
 
 def test_more_permutations_continue_the_run():
     app = press(visit("Results", example="tuberculosis", methods="CO-2", permutations="999", run="1"), "Add more")
-    workspace = app.session_state["workspace"]
+    workspace = workspace_of(app)
     expected = swcrt.analyze(workspace.dataset.trial, ["CO-2"], permutations=1999)
     assert workspace.settings.permutations == 1999 and workspace.run.analysis.result.table.equals(expected.table)
 
@@ -48,12 +48,12 @@ def test_flags_and_the_curve_come_before_run_is_pressed():
     app = open_tab(visit("Results", example="building"), "Why the methods differ")
     assert "appears to change with time on treatment" in shown(app.warning[0].value)
     assert any("of its weight on the first treated period" in shown(text.value) for text in app.markdown)
-    assert len(app.table[-1].value) == 7 and not app.session_state["workspace"].run.tested
+    assert len(app.table[-1].value) == 7 and not workspace_of(app).run.tested
 
 
 def test_a_verdict_that_the_seed_could_flip_settles_itself():
     app = visit("Results", example="diverging", methods="ENS", run="1")
-    workspace = app.session_state["workspace"]
+    workspace = workspace_of(app)
     result = workspace.run.analysis.result
     assert result.complete and result.assignments.exact and "Settle it" not in str([b.label for b in app.button])
     assert analysed(workspace.saved).table.equals(result.table)
@@ -63,7 +63,7 @@ def test_a_verdict_that_the_seed_could_flip_settles_itself():
 
 def test_a_number_of_permutations_that_was_asked_for_is_kept_until_one_click_settles_it():
     app = visit("Results", example="diverging", methods="ENS", permutations="999", run="1")
-    assert len(app.session_state["workspace"].run.analysis.result.assignments) == 999
+    assert len(workspace_of(app).run.analysis.result.assignments) == 999
     assert any("could flip" in shown(text.value) for text in (*app.warning, *app.markdown))
     assert press(app, "Settle it").session_state["workspace"].run.analysis.result.assignments.exact
 
@@ -71,21 +71,21 @@ def test_a_number_of_permutations_that_was_asked_for_is_kept_until_one_click_set
 def test_settling_waits_for_its_button_while_a_class_is_working(monkeypatch):
     monkeypatch.setattr(turns, "working", lambda: 30)
     app = visit("Results", example="diverging", methods="ENS", run="1")
-    assert app.session_state["workspace"].settings.permutations == 999
+    assert workspace_of(app).settings.permutations == 999
     assert press(app, "Settle it").session_state["workspace"].run.analysis.result.assignments.exact
 
 
 def test_settling_keeps_within_the_caps(monkeypatch):
     monkeypatch.setenv("SWCRT_MAX_PERMUTATIONS", "3000")
     app = visit("Results", example="diverging", methods="ENS", run="1")
-    assert not errors(app) and 999 < app.session_state["workspace"].settings.permutations <= 3000
+    assert not errors(app) and 999 < workspace_of(app).settings.permutations <= 3000
 
 
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_the_first_screen_has_the_answer_and_at_most_one_caution_about_shown_methods(key):
     app = visit("Results", example=key, methods="ENS,CO-2")
     words = " ".join(shown(text.value) for text in (*app.markdown, *app.caption))
-    result = app.session_state["workspace"].run.analysis.result
+    result = workspace_of(app).run.analysis.result
     jackknife = result.jackknife.iloc[0]
     assert result.units.format_interval(jackknife["ci_low"], jackknife["ci_high"]) in words
     assert EXAMPLES[key].lesson in words and len(app.warning) <= 1 and not app.radio and not app.subheader
@@ -104,8 +104,8 @@ def test_the_true_effect_is_drawn_only_on_its_own_scale(monkeypatch):
 
 def test_each_outcome_has_its_row_its_scale_and_its_names():
     app = visit("Design")
-    workspace = app.session_state["workspace"]
-    workspace.restore(cohort_with_outcomes()[1])
+    workspace = workspace_of(app)
+    act(app, "opening", cohort_with_outcomes()[1])
     press(visit("Results", app), "Run")
     rows = app.table[0].value.map(shown).to_numpy().tolist()
     assert not errors(app) and len(rows) == 3 and "no column 'absent'" in " ".join(rows[2])
@@ -129,16 +129,16 @@ def test_names_reach_every_page_and_leave_with_their_trial():
     assert "Mean difference (mmHg)" in map(shown, app.table[0].value)
     for page in ("Design", "Methods"):
         assert any("(blood pressure)" in shown(text.value) for text in visit(page, app).markdown)
-    workspace = app.session_state["workspace"]
+    workspace = workspace_of(app)
     assert workspace.saved.names.unit == "mmHg"
-    workspace.load_example("diverging")
+    act(app, "with_example", "diverging")
     assert workspace.names.unit == ""
 
 
 def test_settling_goes_on_until_it_is_settled(monkeypatch):
     monkeypatch.setattr(PermutationTest, "enough_to_settle", lambda test, tally: tally.assignments + 100)
     app = press(visit("Results", example="diverging", methods="CO-2", permutations="99", run="1"), "Settle it")
-    result = app.session_state["workspace"].run.analysis.result
+    result = workspace_of(app).run.analysis.result
     assert result.complete and not result.unsettled and len(result.assignments) > 199
 
 
@@ -149,11 +149,14 @@ def test_a_link_can_ask_for_the_jackknife():
 
 def test_robust_methods_need_no_run():
     app = visit("Results", example="building", methods="ETI,GEE")
-    assert app.session_state["workspace"].run.finished and "Run" not in [button.label for button in app.button]
+    assert workspace_of(app).run.finished and "Run" not in [button.label for button in app.button]
 
 
 def test_a_primary_method_with_own_weights_stays_primary_for_new_data():
-    workspace = visit("Design").session_state["workspace"]
+    workspace = workspace_of(app := visit("Design"))
     workspace.change(methods=[swcrt.Method("ETI", time_weights={1: 0}), "NPWP"])
-    workspace.load_example("building")
-    assert [method.name for method in workspace.settings.methods] == ["ETI", "NPWP"] and "reweighted" in workspace.lost
+    act(app, "with_example", "building")
+    assert [method.name for method in workspace.settings.methods] == [
+        "ETI",
+        "NPWP",
+    ] and "reweighted" in app.run().warning[0].value

@@ -16,7 +16,7 @@ from pages.ui import display, memory, server, turns
 from swcrt.analysis import machine
 from swcrt.core.errors import DataError
 from swcrt.reading.dataset import Dataset
-from tests.app.driver import errors, visit
+from tests.app.driver import act, errors, visit, workspace_of
 from tests.trials import ROOT
 
 MEGABYTE = 2**20
@@ -150,8 +150,8 @@ def test_large_files_are_read_one_at_a_time_and_small_ones_at_once(host):
 def test_a_trial_too_large_for_the_memory_is_refused_and_kept(host):
     app = visit("Data")
     large = Dataset.of(swcrt.Scenario(clusters=83, periods=120).draw(), "Large")
-    app.session_state["workspace"].load(large)
-    assert "needs about 262 MB" in errors(visit("Results", app))[0] and app.session_state["workspace"].dataset is large
+    act(app, "with_data", large)
+    assert "needs about 262 MB" in errors(visit("Results", app))[0] and workspace_of(app).dataset is large
 
 
 @pytest.mark.parametrize(

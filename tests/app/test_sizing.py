@@ -6,9 +6,10 @@ import shlex
 import pytest
 
 import swcrt
+from pages.ui.what_if.sizing.question import Question
 from swcrt.cli import main
 from swcrt.reporting.protocol import format_power
-from tests.app.driver import errors, labelled, press, shown, visit
+from tests.app.driver import errors, labelled, press, shown, visit, workspace_of
 from tests.trials import ROOT
 
 
@@ -17,7 +18,7 @@ def sizing(**query):
 
 
 def question_of(app):
-    return app.session_state["sizing"].question
+    return workspace_of(app).document.question
 
 
 def type_in(app, label, value):
@@ -42,7 +43,7 @@ def test_the_default_is_the_papers_ensemble_and_no_other_methods_formula_is_show
 
 def test_the_page_sizes_for_the_primary_method_and_its_command_repeats_the_answer(capsys):
     app = sizing(method="ETI", weighting="equal", vary="effect")
-    primary = app.session_state["workspace"].settings.methods[0]
+    primary = workspace_of(app).settings.methods[0]
     assert primary == swcrt.Method("ETI", weighting="equal") == app.session_state["sizing"].answer.method
     found = app.session_state["sizing"].answer.work.result.scenario
     assert shown(app.table[0].value.iloc[1, 2]) == format_power(swcrt.power(found, primary))
@@ -71,7 +72,11 @@ def test_typed_numbers_hold_as_others_change_and_go_into_the_link():
 
 @pytest.mark.parametrize(
     ("label", "value", "cause"),
-    [("ICC", 5, "from 0 to 0.99"), ("Target risk", 120, "below 100%"), ("Sequences", 1, "whole number from 2")],
+    [
+        ("ICC", 5, "from 0 to 0.99"),
+        ("Target risk", 120, "to 99.9999, not 120"),
+        ("Sequences", 1, "whole number from 2"),
+    ],
 )
 def test_a_number_out_of_range_is_refused_and_nothing_changes(label, value, cause):
     app = sizing()
@@ -85,7 +90,7 @@ def test_the_page_says_when_no_size_is_enough():
 
 
 def test_like_my_trial_sizes_a_trial_of_that_layout_and_keeps_it_out_of_the_address():
-    app = press(sizing(example="tuberculosis"), "Like my trial")
+    app = press(sizing(example="tuberculosis"), "Like the simulated data")
     assert question_of(app).scenario.layout is not None and app.code and not address(app) and not errors(app)
 
 
@@ -93,7 +98,7 @@ def test_the_walk_from_an_idea_to_a_sample_size():
     walk = (ROOT / "docs" / "walk-planning.md").read_text(encoding="utf-8")
     app = visit("What if")
     # Here each step waits for its answer, so the answers on the way are rough ones.
-    app.session_state["sizing"].change(trials=32)
+    workspace_of(app).update(question=Question(trials=32))
     labelled(app.segmented_control, "Use").set_value("size").run()
     typed = re.findall(r"^\| (.+?) \| ([\d.]+) \|", walk, re.MULTILINE)
     for label, value in typed:
@@ -104,11 +109,11 @@ def test_the_walk_from_an_idea_to_a_sample_size():
     assert len(typed) == len(figures) == 6 and [figure for figure in figures if figure not in page] == []
 
 
-def test_a_link_that_names_only_the_use_works_on_a_later_visit_too():
+def test_home_leads_to_the_plan_that_was_typed():
     app = visit("What if")
-    app.session_state["sizing"].change(trials=32)
+    workspace_of(app).update(question=Question(trials=32))
     app.query_params.clear()
-    assert "clusters" in visit("What if", app, use="size").subheader[0].value
+    assert "clusters" in press(visit("Home", app), "Plan a trial").subheader[0].value
 
 
 def test_a_search_that_outgrows_a_cap_stops_and_says_so(monkeypatch):

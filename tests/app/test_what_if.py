@@ -9,7 +9,7 @@ import pytest
 from pages.ui.what_if.comparing.controls import BUILDS_UP, PRESETS
 from swcrt.cli import main
 from swcrt.reading.saved import save
-from tests.app.driver import errors, labelled, press, shown, visit
+from tests.app.driver import errors, keyed, labelled, press, shown, visit, workspace_of
 
 
 def test_what_if_presets_controls_and_address():
@@ -19,7 +19,7 @@ def test_what_if_presets_controls_and_address():
     )
     next(slider for slider in app.slider if slider.label == "Clusters").set_value(9).run()
     for outcome in ("count", "continuous", "binary"):
-        assert not errors(app.selectbox(key="what_outcome").select(outcome).run())
+        assert not errors(keyed(app.selectbox, "what_outcome").select(outcome).run())
     plan = app.session_state["what_if"].plan
     query = {name: value if isinstance(value, str) else value[0] for name, value in app.query_params.items()}
     assert plan.scenario.clusters == 9 and visit("What if", **query).session_state["what_if"].plan == plan
@@ -30,11 +30,11 @@ def test_what_if_pins_compares_and_draws_curves():
     press(labelled(app.slider, "Periods for the effect").set_value(1).run(), "Run")
     what_if = app.session_state["what_if"]
     assert what_if.study.work.done and what_if.pinned.plan.scenario.onset == 0 and not errors(app)
-    app.session_state["what_view"] = "Power curves"
+    workspace_of(app).looks["what_view"] = "Power curves"
     for axis in ("effect", "clusters", "size"):
-        assert not errors(press(app.run().selectbox(key="curve_axis").select(axis).run(), "Run"))
+        assert not errors(press(keyed(app.run().selectbox, "curve_axis").select(axis).run(), "Run"))
         assert what_if.curves[axis].work.done
-    app.session_state["what_view"] = "Variances by formula"
+    workspace_of(app).looks["what_view"] = "Variances by formula"
     assert not errors(app.run()) and app.table
     assert press(app, "Analyse this trial").session_state["workspace"].dataset.name == "A trial from What if"
 
@@ -42,7 +42,7 @@ def test_what_if_pins_compares_and_draws_curves():
 @pytest.mark.parametrize(("scenario", "flagged"), [("1", []), ("3", ["MEM-a"])])
 def test_power_curves_flag_a_wald_test_only_where_trends_differ(scenario, flagged):
     app = visit("What if", scenario=scenario, effect="-0.1", trials="60", permutations="19", methods="MEM-a,CO-3")
-    app.session_state["what_view"] = "Power curves"
+    workspace_of(app).looks["what_view"] = "Power curves"
     warnings = [warning.value for warning in press(app.run(), "Run").warning]
     assert [re.match("The type I error of (.+) is inflated", warning)[1] for warning in warnings] == flagged
     assert not errors(app)
@@ -50,8 +50,8 @@ def test_power_curves_flag_a_wald_test_only_where_trends_differ(scenario, flagge
 
 def test_like_my_trial_takes_the_lag_and_its_sliders_can_go_further():
     app = visit("What if", example="tuberculosis", lag="0")
-    app.session_state["workspace"].change(lag=1)
-    assert press(app, "Like my trial").session_state["what_if"].plan.settings.lag == 1
+    workspace_of(app).change(lag=1)
+    assert press(app, "Like the simulated data").session_state["what_if"].plan.settings.lag == 1
     size = labelled(labelled(app.slider, "People in a cell").set_value(500).run().slider, "People in a cell")
     assert (size.value, size.max) == (500, 1000)
 
@@ -99,10 +99,10 @@ def test_the_table_says_what_each_method_is_judged_against_where_that_differs():
 
 def test_the_command_for_a_scenario_like_ones_trial_repeats_the_study(tmp_path, monkeypatch, capsys):
     app = visit("What if", example="stratified", methods="CO-3,ETI", trials="6", permutations="19", seed="4")
-    app.session_state["workspace"].change(lag=1)
-    labelled(press(app, "Like my trial").slider, "Effect").set_value(0.8).run()
+    workspace_of(app).change(lag=1)
+    labelled(press(app, "Like the simulated data").slider, "Effect").set_value(0.8).run()
     command = press(app, "Run").code[-1].value
-    (tmp_path / "trial.swcrt.json").write_text(save(app.session_state["workspace"].saved), encoding="utf-8")
+    (tmp_path / "trial.swcrt.json").write_text(save(workspace_of(app).saved), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     words = shlex.split(command)
     assert main([*words[words.index("simulate") :], "--format", "csv"]) == 0

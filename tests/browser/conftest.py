@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from benchmarks.server import serve
-from tests.browser.visitor import Visitor
+from tests.browser.visitor import CHROMIUM_FLAGS, Visitor
 
 
 @pytest.fixture(scope="module")
@@ -15,9 +15,7 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
-        )
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
 
 @pytest.fixture(scope="session")

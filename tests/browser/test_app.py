@@ -99,16 +99,7 @@ def test_every_edit_holds_across_pages_and_can_be_undone(visit, tmp_path):
     visitor = visit("Data").settle()
     loaded = json.loads(visitor.download("Save data"))["data"]
     grid = visitor.page.locator("[data-testid=stDataFrame]").last
-    grid.scroll_into_view_if_needed()
-    # The grid is a canvas, which takes a click only once the pointer has rested on it.
-    first_events = {"x": 0.7 * grid.bounding_box()["width"], "y": 52}
-    grid.hover(position=first_events)
-    visitor.settle()
-    grid.click(position=first_events, delay=150)
-    for value in ("1", "2,0", "3"):
-        visitor.settle().page.keyboard.press(value[0])
-        visitor.page.locator(".gdg-input").fill(value)
-        visitor.settle().page.keyboard.press("Enter")
+    visitor.type_down(grid, 0.7, ["1", "2,0", "3"])
     saved = visitor.go("Design").go("Data").download("Save data")
     assert json.loads(saved)["data"]["edits"] == [[[row, "events", row + 1]] for row in range(3)]
     assert "2 values edited" in visitor.press("Undo").text()

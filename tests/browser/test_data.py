@@ -11,7 +11,6 @@ from tests.reading.test_cases import CASES
 from tests.reading.test_exports import EXPORT_ANSWERS, EXPORTS
 from tests.trials import ROOT, random_cells
 
-ROW_HEIGHT = 35
 LAPTOP_HEIGHT = 700  # The pixels of a page that a small laptop shows.
 
 
@@ -22,19 +21,6 @@ def first_estimate(visitor):
 
 def estimate_of(trial):
     return readable_table(swcrt.analyze(trial, ["ENS"], permutations=0)).iloc[0, 1]
-
-
-def type_down(visitor, grid, across, values):
-    """Into a column of a grid, from its first row. It is a canvas, which takes a click once the pointer has rested."""
-    grid.scroll_into_view_if_needed()
-    place = {"x": across * grid.bounding_box()["width"], "y": 1.5 * ROW_HEIGHT}
-    grid.hover(position=place)
-    visitor.settle()
-    grid.click(position=place, delay=150)
-    for value in values:
-        visitor.settle().page.keyboard.press(value[0])
-        visitor.page.locator(".gdg-input").fill(value)
-        visitor.settle().page.keyboard.press("Enter")
 
 
 def grids(visitor):
@@ -79,7 +65,7 @@ def test_a_file_with_no_treatment_is_finished_by_typing_the_dates(visit):
     visitor = visit("Data").upload(CASES / "admission_date_rollout_file.csv")
     visitor.press("By month").sees("Nothing says when")
     dates = ["1 Feb 2023", "2023-02-03", "2023-03", "March 2023", "2023-04-01", "never"]
-    type_down(visitor, grids(visitor).nth(1), 0.6, dates)
+    visitor.type_down(grids(visitor).nth(1), 0.6, dates)
     saved = json.loads(visitor.press("Use these data").download("Save data"))["data"]
     assert list(saved["recipe"]["rollout"].values()) == ["2023-02"] * 2 + ["2023-03"] * 2 + ["2023-04", "never"]
 
@@ -97,7 +83,7 @@ def test_typing_into_a_grid_of_clusters_by_periods(visit):
     visitor = visit("Data").settle()
     visitor.page.get_by_text("A blank grid").click()
     visitor.press("Make the grid").sees("People (n)")
-    type_down(visitor, grids(visitor).nth(1), 0.9, ["1,200", "30"])
+    visitor.type_down(grids(visitor).nth(1), 0.9, ["1,200", "30"])
     edits = json.loads(visitor.download("Save data"))["data"]["edits"]
     assert edits == [[[3, "n", 1200]], [[7, "n", 30]]]
 

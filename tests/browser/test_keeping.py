@@ -47,16 +47,7 @@ def assert_kept(visitor, work):
 
 def type_events(visitor, row, digit):
     grid = visitor.settle().page.locator("[data-testid=stDataFrame]").last
-    grid.scroll_into_view_if_needed()
-    # The grid is a canvas, which takes a click only once the pointer has rested on it.
-    cell = {"x": 0.7 * grid.bounding_box()["width"], "y": 52 + 35 * row}
-    grid.hover(position=cell)
-    visitor.settle()
-    grid.click(position=cell, delay=150)
-    visitor.settle().page.keyboard.press(digit)
-    visitor.page.locator(".gdg-input").fill(digit)
-    visitor.settle().page.keyboard.press("Enter")
-    visitor.sees(f"{row + 1} values edited").settle()
+    visitor.type_down(grid, 0.7, [digit], row=row).sees(f"{row + 1} values edited").settle()
 
 
 def connection(visitor, is_up):
@@ -81,7 +72,7 @@ def test_a_reload_keeps_the_work_and_its_results_and_a_link_does_not_destroy_it(
     visitor.page.goto(server.url("Results?example=continuous"))
     assert "A continuous outcome" in visitor.sees("is still kept").text()
     visitor.page.reload()
-    assert_kept(visitor.sees("Restored from this tab").go("Data").press("Back to the previous data").sees(NAME), work)
+    assert_kept(visitor.sees("Restored from this tab").go("Data").press(f"Back to {NAME}").sees(NAME), work)
 
 
 def test_a_dropped_connection_keeps_the_work_without_a_click(visit, server, work):
@@ -117,7 +108,7 @@ def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work
             return sum(map(int, re.findall(r'"UploadedFileManager".*} (\d+)', response.read().decode())))
 
     visitor = visit("Data").upload(work).sees(NAME).settle()
-    assert NAME in visitor.page.evaluate(STORED) and uploaded_bytes() > 0
+    assert NAME in visitor.page.evaluate(STORED) and uploaded_bytes() == 0
     visitor.page.get_by_text("Kept in this tab").click()
     with visitor.page.expect_navigation():
         visitor.press("Clear my data")
@@ -163,8 +154,9 @@ def test_a_reload_in_a_frame_made_by_a_script_is_not_taken_for_following_a_link(
     page.wait_for_function(f"{STORED}?.includes('{NAME}')")
 
     page.reload()
-    notice = app.get_by_text(re.compile("Restored from this tab|The link opened an example"))
+    notice = app.get_by_text(re.compile("Restored from this tab|The link has replaced"))
     assert notice.inner_text() == f"Restored from this tab: {NAME}, as you left it."
 
     page.goto(server.url("host.html?example=continuous"))
-    assert notice.inner_text().startswith(f"The link opened an example. Your own work, {NAME}, is still kept")
+    assert notice.inner_text().startswith("The link has replaced what was here. Your own work is still kept")
+    app.get_by_role("button", name=f"Back to {NAME}").wait_for()

@@ -3,6 +3,8 @@
 from pathlib import Path
 
 PATIENCE = 180_000  # milliseconds: only a failing test waits this long
+ROW_HEIGHT = 35
+CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update"]
 
 # Elements are fetched and drawn after the script has ended. Rest is counted in polls, not by the clock, since a
 # browser that is busy drawing does not poll.
@@ -12,7 +14,8 @@ WATCH_CHANGES = """
 """
 AT_REST = """() => {
     const busy = !document.querySelector('[data-test-script-state=notRunning]')
-        || document.querySelector('[data-stale=true], [data-testid=stSkeleton]');
+        || document.querySelector('[data-stale=true], [data-testid=stSkeleton], .st-key-tab_skip')
+        || window.swcrtTab?.heldClicks;
     window.quietPolls = busy ? 0 : window.quietPolls + 1;
     return window.quietPolls > 8;
 }"""
@@ -74,7 +77,7 @@ class Visitor:
         return self.settle()
 
     def upload(self, path):
-        self.settle().page.locator("input[type=file]").set_input_files(path)
+        self.settle().page.locator("input[type=file]").first.set_input_files(path)
         return self.settle()
 
     def pick(self, label, option):
@@ -89,6 +92,20 @@ class Visitor:
         field = self.settle().page.get_by_role("spinbutton", name=label)
         field.fill(value)
         field.press("Enter")
+        return self
+
+    def type_down(self, grid, across, values, row=0, last_key="Enter", patience=PATIENCE):
+        """Into a column of a grid. It is a canvas, which takes a click only once the pointer has rested on it."""
+        grid.scroll_into_view_if_needed()
+        place = {"x": across * grid.bounding_box()["width"], "y": (1.5 + row) * ROW_HEIGHT}
+        grid.hover(position=place, timeout=patience)
+        self.settle()
+        grid.click(position=place, delay=150, timeout=patience)
+        for count, value in enumerate(values, start=1):
+            self.settle().page.keyboard.press(value[0])
+            self.page.locator(".gdg-input").fill(value, timeout=patience)
+            if key := last_key if count == len(values) else "Enter":
+                self.settle().page.keyboard.press(key)
         return self
 
     def download(self, name):

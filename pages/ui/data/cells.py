@@ -6,16 +6,19 @@ import streamlit as st
 
 from pages.ui.caps import check_size
 from pages.ui.data.receipt import show_receipt
-from pages.ui.display import bullets, plain, show_chart
-from pages.ui.frame import link, show_source
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound_editor, download
+from pages.ui.display import bullets, show_chart
+from pages.ui.frame import link, show_source, show_ways_back
+from pages.ui.state.history import earlier_data
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import button, download, editor, look
+from swcrt.reading.building.receipt import with_further_columns
 from swcrt.reading.dataset import OUTCOME_COLUMNS
 from swcrt.reading.saved import save
 from swcrt.reporting.charts.design import wedge
 from swcrt.reporting.tables import to_csv
 
 _LIST, _GRID = "A row for each cell", "Clusters × periods"
+_EDITING = "Editing the cells"
 _TITLES = {
     "n": "People (n)",
     "exposure": "Person-time",
@@ -38,36 +41,27 @@ def show_summary(workspace: Workspace) -> None:
             link("Design", "Look at the design")
             link("Results", "Go to the results")
     if dataset.receipt and not dataset.simulated:
-        show_receipt(dataset.name, dataset.receipt, dataset.recipe)
+        subgroups = [subgroup.column for subgroup in dataset.subgroups]
+        receipt = with_further_columns(dataset.receipt, dataset.secondary.values(), subgroups)
+        show_receipt(dataset.name, receipt, dataset.recipe)
     check_size(dataset.trial)
     show_chart(wedge(dataset.trial, dataset.lag, height=150, names=workspace.names), "The trial's design", picture)
 
 
 def show_actions(workspace: Workspace) -> None:
-    def undo(everything: bool) -> None:
-        workspace.dataset = workspace.dataset.undone(everything)
+    def drop_the_edits() -> None:
+        workspace.edit(workspace.dataset.undone(everything=True))
 
-    saved, unedited = workspace.saved, not workspace.dataset.edits
     with st.container(horizontal=True):
-        download(
-            "Save data and settings",
-            lambda: save(saved),
-            "trial.swcrt.json",
-            help="Upload it here to carry on.",
-        )
-        st.button("Undo", icon=":material/undo:", disabled=unedited, on_click=undo, args=(False,))
-        st.button("Back to the loaded data", disabled=unedited, on_click=undo, args=(True,))
-        if workspace.previous is not None:
-            st.button("Back to the previous data", on_click=workspace.restore, args=(workspace.previous,))
+        about = "Upload it here to carry on."
+        download("Save data and settings", lambda: save(workspace.saved), "trial.swcrt.json", help=about)
+        button("Back to the loaded data", drop_the_edits, disabled=not workspace.dataset.edits)
     with st.container():
-        if workspace.lost:
-            st.warning(
-                f"Not carried over to these data: {plain(workspace.lost)}. **Back to the previous data** restores that."
-            )
+        show_ways_back(workspace, earlier_data(workspace.history, workspace.document))
 
 
-def show_as_grid() -> None:
-    st.session_state["cells_as"] = _GRID
+def show_as_grid(workspace: Workspace) -> None:
+    workspace.looks["cells_as"] = _GRID
 
 
 def _title(column: str) -> str:
@@ -75,36 +69,36 @@ def _title(column: str) -> str:
 
 
 def show_editor(workspace: Workspace) -> None:
-    cells = workspace.dataset.cells
-    st.session_state.setdefault("cells_as", _LIST)
     with st.container(horizontal=True, vertical_alignment="center"):
-        layout = st.segmented_control(
+        layout = look(
+            st.segmented_control,
             "Layout",
-            (_LIST, _GRID),
-            required=True,
+            _LIST,
             key="cells_as",
-            persist_state="session",
+            options=(_LIST, _GRID),
+            required=True,
             label_visibility="collapsed",
         )
-        download("Download the cells", lambda: to_csv(cells), "cells.csv", type="tertiary")
+        download("Download the cells", lambda: to_csv(workspace.dataset.cells), "cells.csv", type="tertiary")
     st.caption("Double-click a cell to change it, or paste a block. A blank outcome is an absent cell.")
     if layout == _LIST:
         _show_list(workspace)
         return
     for column in (*OUTCOME_COLUMNS[workspace.dataset.outcome], "treated"):
-        if column in cells:
+        if column in workspace.dataset.loaded:
             _show_grid(workspace, column)
 
 
 def _show_list(workspace: Workspace) -> None:
     def edit(cells: pd.DataFrame) -> None:
-        workspace.dataset = workspace.dataset.edited(cells.reset_index(drop=True))
+        workspace.edit(workspace.dataset.edited(cells.reset_index(drop=True)))
 
     cells = workspace.dataset.cells
-    bound_editor(
-        "cells",
+    editor(
+        _EDITING,
         cells.set_axis(pd.RangeIndex(1, len(cells) + 1, name="Row")),
         edit,
+        key="cells",
         disabled=["_index", "cluster", "period"],
         titles={name: _title(name) for name in cells},
     )
@@ -119,10 +113,10 @@ def _show_grid(workspace: Workspace, column: str) -> None:
 
     def edit(grid: pd.DataFrame) -> None:
         changed = workspace.dataset.cells.assign(**{column: grid.to_numpy()[rows, places]})
-        workspace.dataset = workspace.dataset.edited(changed)
+        workspace.edit(workspace.dataset.edited(changed))
 
     # A period's own name could be one that the editor reserves.
     titles = {f"period {k}": period for k, period in enumerate(periods)}
     grid = pd.DataFrame(values, pd.Index(clusters, name="Cluster"), list(titles))
     st.markdown(f"**{_title(column)}**")
-    bound_editor(f"grid_of_{column}", grid, edit, titles, role=column, disabled=["_index"])
+    editor(_EDITING, grid, edit, key=f"grid_of_{column}", titles=titles, role=column, disabled=["_index"])

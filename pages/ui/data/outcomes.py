@@ -1,15 +1,16 @@
 """Further outcomes and subgroups of a file being read, and putting it all to use."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from pages.ui.data.upload import Upload
+from pages.ui.data.corrections import notes_on_corrections
+from pages.ui.data.upload import OpenFile
 from pages.ui.display import bullets, plain
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound, guarded
+from pages.ui.widgets import button, control
 from swcrt.analysis.subgroups import Subgroup
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
@@ -26,126 +27,134 @@ _MOST_SUBGROUPS = 20
 _KINDS = {"binary": "yes or no", "count": "a rate", "continuous": "a measurement"}
 
 
-@dataclass
-class _Further:
-    """What the user has chosen, by column, and what each choice gave on the reading that `draft` is."""
-
-    denominators: dict[str, str | None] = field(default_factory=dict)  # Its keys are the further outcomes.
-    answers: dict[str, dict[str, Any]] = field(default_factory=dict)  # To the questions that an outcome raised.
-    cut_points: dict[str, str] = field(default_factory=dict)  # As typed. Its keys are the subgroups.
-    draft: object = None
-    trials: dict[str, Trial | DataError] = field(default_factory=dict)
-    subgroups: dict[str, Subgroup | DataError] = field(default_factory=dict)
-
-
-def _further(upload: Upload) -> _Further:
-    """With every choice read, once for each change to it or to the four answers."""
-    if upload.further is None:
-        upload.further = _Further()
-    further, reading = upload.further, Reading(upload.draft)
-    if further.draft is not upload.draft:
-        further.draft, further.trials, further.subgroups = upload.draft, {}, {}
-        outcomes, traits = _outcome_columns(upload), _subgroup_columns(upload)
-        further.denominators = {name: each for name, each in further.denominators.items() if name in outcomes}
-        further.cut_points = {name: each for name, each in further.cut_points.items() if name in traits}
-    for column in further.denominators.keys() - further.trials.keys():
-        options = reading.outcome_options(column, further.denominators[column]) | further.answers.get(column, {})
-        further.trials[column] = read_secondary(reading, column, options, is_confirmed=True)
-    for column in further.cut_points.keys() - further.subgroups.keys():
-        try:
-            further.subgroups[column] = read_subgroup(reading, column, cut_points_in(further.cut_points[column]))
-        except DataError as error:
-            further.subgroups[column] = error.with_traceback(None)
-    return further
-
-
-def _columns_apart_from(upload: Upload, names: list[str], *roles: str) -> list[str]:
-    taken = {name for role in roles for name in upload.draft.recipe.columns_of(role)}
+def _columns_apart_from(opened: OpenFile, names: list[str], *roles: str) -> list[str]:
+    taken = {name for role in roles for name in opened.draft.recipe.columns_of(role)}
     return [name for name in names if name not in taken]
 
 
-def _outcome_columns(upload: Upload) -> list[str]:
-    likely_first = Reading(upload.draft).outcome_columns
-    return _columns_apart_from(upload, likely_first, "cluster", "period", "treated", "start", "outcome", "events")
+def _outcome_columns(opened: OpenFile) -> list[str]:
+    likely_first = Reading(opened.draft).outcome_columns
+    return _columns_apart_from(opened, likely_first, "cluster", "period", "treated", "start", "outcome", "events")
 
 
-def _subgroup_columns(upload: Upload) -> list[str]:
+def _subgroup_columns(opened: OpenFile) -> list[str]:
     roles = ("cluster", "period", "treated", "start", "person", "outcome", "events", "n", "exposure", "sd")
-    return _columns_apart_from(upload, upload.columns, *roles)
+    return _columns_apart_from(opened, opened.columns, *roles)
 
 
-def _changing(upload: Upload, change: Callable[..., None], *arguments: Any) -> Callable[..., None]:
-    """A callback, after which the page puts the file to use again."""
-
-    def callback(*value: Any) -> None:
-        change(upload.further, *arguments, *value)
-        upload.adopted = None
-
-    return callback
-
-
-def _choose_outcomes(further: _Further, columns: list[str]) -> None:
-    further.denominators = {column: further.denominators.get(column) for column in columns}
-
-
-def _choose_denominator(further: _Further, column: str, denominator: str | None) -> None:
-    further.denominators[column] = denominator
-    further.answers.pop(column, None)
-    further.trials.pop(column, None)
+def _secondary(opened: OpenFile) -> dict[str, Trial | DataError]:
+    """Each is read once for each change. A column that has since been given another role waits until it is free."""
+    upload, reading, trials = opened.upload, Reading(opened.draft), {}
+    free, found = _outcome_columns(opened) if upload.denominators else [], opened.file.further
+    for column in (column for column in upload.denominators if column in free):
+        answers = {name: each for name, each in upload.answers.get(column, {}).items() if name in OF_THE_OUTCOME}
+        if (key := (column, upload.denominators[column], repr(answers))) not in found:
+            options = reading.outcome_options(column, upload.denominators[column]) | answers
+            found[key] = read_secondary(reading, column, options, is_confirmed=True)
+        trials[column] = found[key]
+    return trials
 
 
-def _answer(further: _Further, column: str, options: dict[str, Any]) -> None:
-    further.answers[column] = further.answers.get(column, {}) | options
-    further.trials.pop(column, None)
+def _subgroups(opened: OpenFile) -> dict[str, Subgroup | DataError]:
+    reading, free, found = Reading(opened.draft), _subgroup_columns(opened), opened.file.further
+    chosen = [(column, typed) for column, typed in opened.upload.cut_points.items() if column in free]
+    for column, typed in (each for each in chosen if each not in found):
+        try:
+            found[column, typed] = read_subgroup(reading, column, cut_points_in(typed))
+        except DataError as error:
+            found[column, typed] = error.with_traceback(None)
+    return {column: found[column, typed] for column, typed in chosen}
 
 
-def _choose_subgroups(further: _Further, columns: list[str]) -> None:
-    further.cut_points = {column: further.cut_points.get(column, "") for column in columns}
+def put_to_use(opened: OpenFile) -> None:
+    """An outcome or a subgroup that could not be read is kept with the reason, which Results then gives."""
+    workspace, upload = opened.workspace, opened.upload
+    if opened.draft.trial is None:  # The press came after an answer that undid the trial.
+        return
+    subgroups = [
+        Subgroup(column, {"All": found}) if isinstance(found, DataError) else found
+        for column, found in _subgroups(opened).items()
+    ]
+    secondary, confirmed = _secondary(opened), replace(upload, is_confirmed=True)
+    trial = Reading(opened.file.draft(confirmed)).trial
+    dataset = Dataset.of(replace(trial, messages=(*notes_on_corrections(opened), *trial.messages)), upload.name)
+    dataset = replace(dataset, secondary=secondary, subgroups=tuple(subgroups))
+    if workspace.document.waiting is upload:  # Reading takes time, in which the user may have answered again.
+        workspace.document = workspace.document.with_data_from(confirmed, dataset)
 
 
-def _choose_cut_points(further: _Further, column: str, text: str) -> None:
-    further.cut_points[column] = text
-    further.subgroups.pop(column, None)
+def _say(opened: OpenFile, **changes: Any) -> None:
+    """These leave the primary outcome as it was read, so a file that is in use stays in use."""
+    was_in_use = opened.is_in_use
+    opened.say(**changes)
+    if was_in_use:
+        put_to_use(opened)
 
 
-def _show_question(upload: Upload, column: str, question: Note) -> None:
+def _choose_outcomes(opened: OpenFile, columns: list[str]) -> None:
+    _say(opened, denominators={column: opened.upload.denominators.get(column) for column in columns})
+
+
+def _choose_denominator(opened: OpenFile, column: str, denominator: str | None) -> None:
+    upload = opened.upload
+    _say(opened, denominators={**upload.denominators, column: denominator}, answers={**upload.answers, column: {}})
+
+
+def _answer(opened: OpenFile, column: str, options: Mapping[str, Any]) -> None:
+    answers = opened.upload.answers
+    _say(opened, answers={**answers, column: {**answers.get(column, {}), **options}})
+
+
+def _choose_subgroups(opened: OpenFile, columns: list[str]) -> None:
+    _say(opened, cut_points={column: opened.upload.cut_points.get(column, "") for column in columns})
+
+
+def _choose_cut_points(opened: OpenFile, column: str, text: str) -> None:
+    _say(opened, cut_points={**opened.upload.cut_points, column: text})
+
+
+def _show_question(opened: OpenFile, column: str, question: Note) -> None:
     """With those of its answers that bear on this outcome alone."""
     st.warning(bullets([str(question)]))
-    answers = {words: dict(each) for words, each in question.answers.items() if set(each) <= set(OF_THE_OUTCOME)}
+    answers = {words: each for words, each in question.answers.items() if set(each) <= set(OF_THE_OUTCOME)}
     with st.container(horizontal=True, gap="small"):
         for words in list(answers)[:_MOST_ANSWERS]:
-            answer = guarded(_changing(upload, _answer, column, answers[words]))
-            st.button(plain(words), key=f"further_answer_{column}_{words}", on_click=answer)
+            button(plain(words), _answer, opened, column, answers[words], key=f"further_answer_{column}_{words}")
 
 
-def _show_outcome(upload: Upload, further: _Further, column: str) -> None:
-    trial = further.trials[column]
-    control, verdict = st.columns([3, 2], vertical_alignment="bottom")
-    control.selectbox(
+def _show_outcome(opened: OpenFile, column: str, trial: Trial | DataError) -> None:
+    choice, verdict = st.columns([3, 2], vertical_alignment="bottom")
+    control(
+        choice.selectbox,
         f"Denominator or follow-up time for {plain(column)}",
-        [name for name in upload.columns if name != column],
-        index=None,
+        opened.upload.denominators[column],
+        partial(_choose_denominator, opened, column),
+        key=f"denominator_{column}",
+        options=[name for name in opened.columns if name != column],
+        none="None",
         placeholder="None",
-        **bound(f"denominator_{column}", further.denominators[column], _changing(upload, _choose_denominator, column)),
     )
     if isinstance(trial, Trial):
         verdict.caption(plain(f"Read as {_KINDS[trial.outcome]}, with {listed(trial.sample_in_words() or ['means'])}."))
     questions = [note for note in trial.messages if note.kind in (Kind.PROBLEM, Kind.DOUBT)]
     # What the primary outcome's reading asks too is answered above, for them all.
-    questions = [note for note in questions if note not in Reading(upload.draft).trial.messages]
+    questions = [note for note in questions if note not in Reading(opened.draft).trial.messages]
     if questions:
-        _show_question(upload, column, questions[0])
+        _show_question(opened, column, questions[0])
 
 
-def _show_subgroup(upload: Upload, further: _Further, column: str) -> None:
-    subgroup, typed = further.subgroups[column], further.cut_points[column]
-    if typed or holds_numbers(upload.draft.view[column], upload.draft.recipe):
-        st.text_input(
+def _show_subgroup(opened: OpenFile, column: str, subgroup: Subgroup | DataError) -> None:
+    typed = opened.upload.cut_points[column]
+    if typed or holds_numbers(opened.draft.view[column], opened.draft.recipe):
+        control(
+            st.text_input,
             f"Cut points for {plain(column)}",
+            typed,
+            partial(_choose_cut_points, opened, column),
+            key=f"cut_points_{column}",
             placeholder="such as 65, 80",
             help="Each is the least value of a level.",
             width=260,
-            **bound(f"cut_points_{column}", typed, _changing(upload, _choose_cut_points, column)),
         )
     if isinstance(subgroup, DataError):
         st.warning(bullets(subgroup.problems))
@@ -153,46 +162,34 @@ def _show_subgroup(upload: Upload, further: _Further, column: str) -> None:
         st.caption(plain(f"The levels of {column} are {quoted(subgroup.levels, most=MOST_LEVELS)}."))
 
 
-def show_further_outcomes(upload: Upload) -> None:
+def show_further_outcomes(opened: OpenFile) -> None:
     """Shown under the four questions, once they give a trial."""
-    further = _further(upload)
+    trials, subgroups = _secondary(opened), _subgroups(opened)
     with st.expander("More outcomes, and subgroups"):
-        outcomes, subgroups = st.columns([3, 2], gap="large")
-        with outcomes:
-            st.multiselect(
+        left, right = st.columns([3, 2], gap="large")
+        with left:
+            control(
+                st.multiselect,
                 "Secondary outcomes",
-                _outcome_columns(upload),
+                list(trials),
+                partial(_choose_outcomes, opened),
+                key="further_outcomes",
+                options=_outcome_columns(opened),
                 max_selections=MOST_OUTCOMES - 1,
-                select_all=False,
                 help="Of any mix of types. Time to an event is analysed as a rate: there is no Cox model.",
-                **bound("further_outcomes", list(further.denominators), _changing(upload, _choose_outcomes)),
             )
-            for column in further.denominators:
-                _show_outcome(upload, further, column)
-        with subgroups:
-            st.multiselect(
+            for column, trial in trials.items():
+                _show_outcome(opened, column, trial)
+        with right:
+            control(
+                st.multiselect,
                 "Subgroups of the primary outcome",
-                _subgroup_columns(upload),
+                list(subgroups),
+                partial(_choose_subgroups, opened),
+                key="subgroups",
+                options=_subgroup_columns(opened),
                 max_selections=_MOST_SUBGROUPS,
-                select_all=False,
                 help="Columns that describe people or clusters at baseline, and that your analysis plan named.",
-                **bound("subgroups", list(further.cut_points), _changing(upload, _choose_subgroups)),
             )
-            for column in further.cut_points:
-                _show_subgroup(upload, further, column)
-
-
-def adopt(workspace: Workspace, upload: Upload) -> Dataset:
-    """Puts the file's trial to use, and returns it as the workspace holds it.
-
-    An outcome or a subgroup that could not be read is kept with the reason, so that Results says why it is missing.
-    """
-    further, subgroups = _further(upload), []
-    for column in further.cut_points:
-        found = further.subgroups[column]
-        subgroups.append(Subgroup(column, {"All": found}) if isinstance(found, DataError) else found)
-    secondary = {column: further.trials[column] for column in further.denominators}
-    dataset = Dataset.of(Reading(upload.draft).trial, upload.name)
-    dataset = replace(dataset, secondary=secondary, subgroups=tuple(subgroups))
-    workspace.load(dataset)
-    return dataset
+            for column, subgroup in subgroups.items():
+                _show_subgroup(opened, column, subgroup)

@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from pages.ui.data.controls import GROUPINGS, pairs_editor, show_control
-from pages.ui.data.upload import Upload
-from pages.ui.widgets import bound, guarded
+from pages.ui.data.upload import OpenFile
+from pages.ui.widgets import control, setter, uploader
 from swcrt.reading import EXTENSIONS
 from swcrt.reading.questions import QUESTIONS
 from swcrt.reading.recipe import DENOMINATORS, JOINER, OPTIONS
@@ -20,12 +21,12 @@ _TYPED = "Typed in, or from another file"
 _ROLLOUT_MEGABYTES = 5
 
 
-def show_questions(upload: Upload) -> list[str]:
+def show_questions(opened: OpenFile) -> list[str]:
     """Returns the options that now have a control."""
-    reading = Reading(upload.draft)
-    _key(upload, reading, "cluster")
-    shown = [*_period(upload, reading), *_start(upload, reading)]
-    _outcome(upload, reading)
+    reading = Reading(opened.draft)
+    _key(opened, reading, "cluster")
+    shown = [*_period(opened, reading), *_start(opened, reading)]
+    _outcome(opened, reading)
     return ["cluster", "period", "treated", "start", "rollout", "outcome", "events", *DENOMINATORS, *shown]
 
 
@@ -40,135 +41,140 @@ def _title(question: str) -> str:
 def _pick(
     key: str, label: str, names: Iterable[str], chosen: str | None, change: Callable[[Any], Any], **more: Any
 ) -> None:
-    names = list(dict.fromkeys([*filter(None, [chosen]), *names]))
-    more.setdefault("placeholder", "Choose a column")
-    st.selectbox(label, names, index=None, **bound(f"read_{key}", chosen, change), **more)
+    more = {"placeholder": "Choose a column", "none": "Not chosen"} | more
+    control(st.selectbox, label, chosen, change, key=f"read_{key}", options=[*filter(None, [chosen]), *names], **more)
 
 
-def _key(upload: Upload, reading: Reading, role: str) -> None:
+def _key(opened: OpenFile, reading: Reading, role: str) -> None:
     """A cluster or a period may be two columns that are joined."""
-    choices = [upload.draft.recipe.columns_of(role), *reading.likely(role), *((name,) for name in upload.columns)]
+    choices = [opened.draft.recipe.columns_of(role), *reading.likely(role), *((name,) for name in opened.columns)]
     columns = {JOINER.join(names): names for names in choices if names}
 
     def change(name: str | None) -> None:
-        upload.choose(**{role: None if name is None else list(columns[name])})
+        opened.choose(**{role: None if name is None else list(columns[name])})
 
-    _pick(role, _title(role), columns, upload.draft.recipe.named.get(role), change, help=OPTIONS[role].help)
+    _pick(role, _title(role), columns, opened.draft.recipe.named.get(role), change, help=OPTIONS[role].help)
 
 
-def _period(upload: Upload, reading: Reading) -> list[str]:
+def _period(opened: OpenFile, reading: Reading) -> list[str]:
     with _row():
-        _key(upload, reading, "period")
-        if not upload.has_grouping_beside_it:
+        _key(opened, reading, "period")
+        if not opened.has_grouping_beside_it:
             return []
-        binding = bound("read_grouping", upload.choices.get("group_dates"), lambda new: upload.choose(group_dates=new))
-        label = OPTIONS["group_dates"].label
-        st.selectbox(label, GROUPINGS, index=None, format_func=GROUPINGS.__getitem__, placeholder="Choose", **binding)
+        control(
+            st.selectbox,
+            OPTIONS["group_dates"].label,
+            opened.choices.get("group_dates"),
+            setter(opened.choose, "group_dates"),
+            key="read_grouping",
+            options=GROUPINGS,
+            placeholder="Choose",
+        )
     return ["group_dates"]
 
 
-def _start(upload: Upload, reading: Reading) -> list[str]:
-    recipe, way = upload.draft.recipe, upload.way_to_start
-    binding = bound("read_way_to_start", way, lambda new: setattr(upload, "chosen_way", new))
-    st.radio(_title("start"), _WAYS_TO_START, format_func=_WAYS_TO_START.__getitem__, horizontal=True, **binding)
+def _start(opened: OpenFile, reading: Reading) -> list[str]:
+    recipe, way = opened.draft.recipe, opened.way_to_start
+    change = setter(opened.say_aside, "chosen_way")
+    control(st.radio, _title("start"), way, change, key="read_way_to_start", options=_WAYS_TO_START, horizontal=True)
     with _row():
         if way == "rollout":
-            _rollout(upload)
+            _rollout(opened)
             return []
-        names = [*(name for (name,) in reading.likely(way)), *upload.columns]
+        names = [*(name for (name,) in reading.likely(way)), *opened.columns]
         chosen = recipe.named.get(way) or (recipe.named.get("sequence") if way == "start" else None)
         _pick(
             way,
             _WAYS_TO_START[way],
             names,
             chosen,
-            lambda new: upload.choose(**reading.start_options(way, new)),
+            lambda new: opened.choose(**reading.start_options(way, new)),
             label_visibility="collapsed",
         )
         if (
             way == "treated"
             and chosen
-            and len(upload.levels(chosen)) > 1
-            and not set(upload.levels(chosen)) <= {"0", "1"}
+            and len(opened.levels(chosen)) > 1
+            and not set(opened.levels(chosen)) <= {"0", "1"}
         ):
-            show_control(upload, "treated_values")
+            show_control(opened, "treated_values")
             return ["treated_values"]
     return []
 
 
-def _rollout(upload: Upload) -> None:
+def _rollout(opened: OpenFile) -> None:
     def take(rollout: Any) -> None:
-        upload.choose(rollout=rollout, treated=None if rollout is None else False)
+        opened.choose(rollout=rollout, treated=None if rollout is None else False)
 
-    def take_file() -> None:
-        if file := st.session_state.get("rollout_file"):
-            take(io.BytesIO(file.getvalue()))
-
-    draft = upload.draft
-    if sheets := [name for name in upload.sheets if name and name not in draft.recipe.columns_of("sheet")]:
-        given = upload.choices.get("rollout", draft.rollout_sheet)
+    draft = opened.draft
+    if sheets := [name for name in opened.file.sheets if name and name not in draft.recipe.columns_of("sheet")]:
+        given = opened.choices.get("rollout", draft.rollout_sheet)
         chosen = given if given is None or isinstance(given, str) else _TYPED
         _pick(
             "rollout_sheet",
             "The roll-out's sheet",
             sheets,
             chosen,
-            take,
+            lambda new: take(given if new == _TYPED else new),
             placeholder="Choose a sheet",
             label_visibility="collapsed",
         )
     with st.popover("From another file"):
         st.caption("A row for each cluster, with its start or a 0/1 column for each period.")
-        st.file_uploader(
+        uploader(
             "The roll-out",
-            EXTENSIONS,
+            lambda name, content: take(io.BytesIO(content)),
+            "The roll-out was not loaded",
             key="rollout_file",
-            on_change=guarded(take_file),
+            type=EXTENSIONS,
             max_upload_size=_ROLLOUT_MEGABYTES,
         )
 
 
-def show_starts(upload: Upload) -> None:
-    """The roll-out, as a table to check or to type into."""
-    draft, starts = upload.draft, upload.choices.get("rollout")
-    if upload.way_to_start != "rollout" or not draft.clusters:
+def show_starts(opened: OpenFile) -> None:
+    """The roll-out, as a table to check or to type into. It keeps each date, since the periods may be made anew."""
+    draft, starts = opened.draft, opened.choices.get("rollout")
+    if opened.way_to_start != "rollout" or not draft.clusters:
         return
-    if not isinstance(starts, Mapping):
-        starts = draft.recipe.rollout if isinstance(draft.recipe.rollout, Mapping) else {}
+    if not isinstance(starts, Mapping) or (draft.recipe.cluster_names and draft.written_starts):
+        starts = draft.written_starts
     if not starts and draft.trial is not None:
         starts = dict(zip(draft.trial.clusters, map(draft.trial.start_label, draft.trial.starts), strict=True))
+    if not starts and draft.recipe.has_rollout:  # One typed start would take the place of the whole roll-out.
+        st.caption("Each cluster's start is listed here once the roll-out has been read.")
+        return
     unmeasured = None if draft.trial is None else "never"
     st.caption("Each cluster's start. Type or paste a date, a period or 'never'.")
     pairs = {name: starts.get(name) or unmeasured for name in draft.clusters}
     pairs_editor(
-        "read_rollout",
+        "rollout",
         pairs,
         ("Cluster", "Starts"),
-        lambda new: upload.choose(rollout=new or None, treated=False if new else None),
+        lambda new: opened.choose(rollout=new or None, treated=False if new else None),
     )
 
 
-def _outcome(upload: Upload, reading: Reading) -> None:
-    recipe = upload.draft.recipe
+def _outcome(opened: OpenFile, reading: Reading) -> None:
+    recipe = opened.draft.recipe
     outcome = recipe.named.get(recipe.outcome_role)
     role = next((role for role in DENOMINATORS if role in recipe.named), None)
     size = recipe.named.get(role or "")
 
     def choose_outcome(name: str | None) -> None:
-        upload.choose(
+        opened.choose(
             **(reading.outcome_options(name) if name else dict.fromkeys(("outcome", "events", *DENOMINATORS)))
         )
 
     def choose_size(name: str | None, kind: str | None = None) -> None:
         if outcome is not None and name is None:
-            upload.choose(outcome=outcome, events=False, per=None, **dict.fromkeys(DENOMINATORS, False))
+            opened.choose(outcome=outcome, events=False, per=None, **dict.fromkeys(DENOMINATORS, False))
         elif outcome is not None:
-            upload.choose(**reading.outcome_options(outcome, name, kind))
+            opened.choose(**reading.outcome_options(outcome, name, kind))
 
     with _row():
-        names = [*(name for (name,) in reading.likely("outcome")), *upload.columns]
+        names = [*(name for (name,) in reading.likely("outcome")), *opened.columns]
         _pick("outcome", _title("outcome"), names, outcome, choose_outcome)
-        names = [*(name for (name,) in reading.likely("n")), *upload.columns]
+        names = [*(name for (name,) in reading.likely("n")), *opened.columns]
         about = "For counts, the people or the person-time. A follow-up time makes a yes/no outcome a rate."
         _pick(
             "size",
@@ -177,9 +183,10 @@ def _outcome(upload: Upload, reading: Reading) -> None:
             size,
             choose_size,
             placeholder="None",
+            none="None",
             help=about,
             disabled=outcome is None,
         )
         if role is not None:
-            binding = bound("read_kind_of_size", role, lambda new: choose_size(size, new))
-            st.selectbox("Which counts", _KINDS_OF_SIZE, format_func=_KINDS_OF_SIZE.__getitem__, **binding)
+            change = partial(choose_size, size)
+            control(st.selectbox, "Which counts", role, change, key="read_kind_of_size", options=_KINDS_OF_SIZE)

@@ -1,71 +1,67 @@
 """The ways to start on the Data page: an example, a file, a paste, a blank grid, or a saved file."""
 
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
-from pages.ui import memory, server
+from pages.ui import memory
 from pages.ui.data.cells import show_as_grid
-from pages.ui.data.reading import set_aside, show_upload
-from pages.ui.data.upload import Upload
-from pages.ui.display import bullets, plain
-from pages.ui.state import Workspace
-from pages.ui.widgets import download, guarded
-from swcrt.core.errors import DataError
+from pages.ui.data.reading import show_file, show_set_aside_button
+from pages.ui.data.upload import PASTED, OpenFile, open_file
+from pages.ui.display import plain
+from pages.ui.state.workspace import Notice, Workspace
+from pages.ui.widgets import button, download, look, uploader
 from swcrt.core.labels import clean_text
+from swcrt.core.trial import Outcome
 from swcrt.reading import EXTENSIONS
 from swcrt.reading.dataset import Dataset
 from swcrt.reading.examples import EXAMPLES, templates
 from swcrt.reading.saved import is_saved_file, restore
 from swcrt.reporting.tables import to_csv
 
-_UPLOADER = "data_file"
+_NOT_LOADED = "The file was not loaded, and the data in use are unchanged"
 OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "continuous": "A measurement"}
 
 
 def _open(workspace: Workspace, name: str, content: bytes) -> None:
-    set_aside(workspace)
-    try:
-        with memory.room_to_read(len(content)):
-            if is_saved_file(content):
-                workspace.restore(restore(content))
-                st.success("The saved data and settings are restored.")
-            else:
-                with st.spinner("Reading the file", show_time=True):
-                    st.session_state["upload"] = Upload.of(clean_text(name), content)
-    except DataError as error:
-        st.session_state["unreadable"] = error.problems
+    with memory.room_to_read(len(content)):
+        if is_saved_file(content):
+            workspace.document = workspace.document.opening(restore(content))
+            workspace.notices.append(Notice("news", "The saved data and settings are restored."))
+        else:
+            open_file(workspace, clean_text(name), content)
 
 
 def _show_upload(workspace: Workspace) -> None:
-    if problems := st.session_state.get("unreadable"):
-        st.error(bullets(problems), title="The file was not loaded, and the data in use are unchanged")
-    elif upload := st.session_state.get("upload"):
-        show_upload(workspace, upload)
+    document = workspace.document
+    if (upload := document.waiting or document.read_from) is None:
+        return
+    if upload.digest in workspace.files:
+        show_file(OpenFile(workspace, workspace.files[upload.digest], upload))
+    elif document.waiting:
+        st.info(
+            f"**{plain(upload.name)}** was not yet in use, and files are not kept. Load it again: your answers are."
+        )
+        show_set_aside_button(workspace)
+    else:
+        st.caption(f"To change how {plain(upload.name)} is read, load it again. Your answers are kept.")
 
 
 def _from_file(workspace: Workspace) -> None:
-    file = st.file_uploader(
-        "A spreadsheet, a text table, a Stata, SPSS, SAS or R file, or a file saved here",
-        type=[*EXTENSIONS, "json"],
-        help="It is held in memory for your visit only, and is never written to disk.",
-        max_upload_size=memory.largest_upload(),
-        key=_UPLOADER,
-        on_change=set_aside,
-        args=(workspace,),
-    )
-    if about := memory.about_uploads():
-        st.caption(about)
     with st.container():
-        if file is not None and st.session_state.get("opened") != file.file_id:
-            _open(workspace, file.name, file.getvalue())
-            st.session_state["opened"] = file.file_id
-            if st.session_state.get("unreadable"):
-                server.discard(file, _UPLOADER)
-                memory.release_after(file.size)
+        uploader(
+            "A spreadsheet, a text table, a Stata, SPSS, SAS or R file, or a file saved here",
+            partial(_open, workspace),
+            _NOT_LOADED,
+            key="data_file",
+            type=[*EXTENSIONS, "json"],
+            help="It is held in memory for your visit only, and is never written to disk.",
+            max_upload_size=memory.largest_upload(),
+        )
+        if about := memory.about_uploads():
+            st.caption(about)
     _show_upload(workspace)
-    if "upload" not in st.session_state:
+    if not (workspace.document.waiting or workspace.document.read_from):
         _show_templates()
 
 
@@ -77,48 +73,41 @@ def _show_templates() -> None:
 
 
 def _from_paste(workspace: Workspace) -> None:
-    text = st.text_area(
-        "Copy the cells from your spreadsheet, with their header row, and paste them here",
-        key="paste",
-        height=180,
-        persist_state="session",
-    )
-    if st.button("Read these cells", type="primary"):
-        _open(workspace, "Pasted cells", text.encode())
+    def read() -> None:
+        with workspace.attempt(_NOT_LOADED):
+            _open(workspace, PASTED, workspace.looks.get("paste", "").encode())
+
+    label = "Copy the cells from your spreadsheet, with their header row, and paste them here"
+    look(st.text_area, label, "", key="paste", height=180)
+    button("Read these cells", read, type="primary")
     _show_upload(workspace)
 
 
 def _from_example(workspace: Workspace) -> None:
     def use(key: str) -> None:
-        workspace.load_example(key)
-        workspace.waiting = ""
+        workspace.document = workspace.document.with_example(key)
 
     st.caption("All are simulated.")
     for key, example in EXAMPLES.items():
         with st.container(border=True, horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{plain(example.title)}.** {plain(example.lesson)}", width="stretch")
-            st.button("Use", key=f"example_{key}", on_click=guarded(use, key))
+            button("Use", use, key, key=f"example_{key}", named="Loading an example")
 
 
 def _from_blank(workspace: Workspace) -> None:
+    usual = {"Clusters": 6, "Periods": 4, "Clusters a step": 2}
+
     def make() -> None:
-        workspace.load(Dataset.blank(shape[0], shape[1], shape[2], outcome))
-        workspace.waiting = ""
-        show_as_grid()
+        clusters, periods, per_step = (workspace.looks.get(f"blank_{label}", usual[label]) for label in usual)
+        outcome: Outcome = workspace.looks.get("blank_outcome", "binary")
+        workspace.document = workspace.document.with_data(Dataset.blank(clusters, periods, per_step, outcome))
+        show_as_grid(workspace)
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        shape = [
-            st.number_input(label, 1, None, value, key=f"blank_{label}", persist_state="session")
-            for label, value in (("Clusters", 6), ("Periods", 4), ("Clusters a step", 2))
-        ]
-        outcome: Any = st.selectbox(
-            "Outcome",
-            OUTCOME_NAMES,
-            format_func=OUTCOME_NAMES.__getitem__,
-            key="blank_outcome",
-            persist_state="session",
-        )
-        st.button("Make the grid", type="primary", on_click=guarded(make))
+        for label, value in usual.items():
+            look(st.number_input, label, value, key=f"blank_{label}", min_value=1)
+        look(st.selectbox, "Outcome", "binary", key="blank_outcome", options=OUTCOME_NAMES)
+        button("Make the grid", make, type="primary")
 
 
 _SOURCES = {
@@ -131,8 +120,6 @@ _SOURCES = {
 
 def show_sources(workspace: Workspace) -> bool:
     """Whether a file is on show that is not yet in use."""
-    source = st.segmented_control(
-        "Start from", _SOURCES, default="A file", required=True, key="source", persist_state="session"
-    )
+    source = look(st.segmented_control, "Start from", "A file", key="source", options=list(_SOURCES), required=True)
     _SOURCES[source](workspace)
-    return bool(workspace.waiting) and _SOURCES[source] in (_from_file, _from_paste)
+    return bool(workspace.document.waiting) and _SOURCES[source] in (_from_file, _from_paste)

@@ -1,97 +1,109 @@
-"""An uploaded file, what the user has said about how to read it, and what that gives."""
+"""The file on the Data page, as its controls see it and change it."""
 
-import io
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pages.ui import memory
-from swcrt.core.errors import DataError
+from pages.ui.state.files import File, recipe_of
+from pages.ui.state.upload import Upload
+from pages.ui.state.workspace import Workspace
 from swcrt.core.labels import natural_key
-from swcrt.core.notes import Note
+from swcrt.core.trial import Trial
 from swcrt.reading.dataset import Dataset
-from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import is_standard
-from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.formats.table import Table
-from swcrt.reading.proposing import propose
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.questions import ANSWERED_BY
-from swcrt.reading.recipe import DENOMINATORS, OPTIONS, Recipe
+from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, OPTIONS
 from swcrt.reading.reused import Reading
+from swcrt.reading.subgroups import cut_points_of
 
+PASTED = "Pasted cells"
 # To change one of these is to answer one of the four questions anew.
 _OF_THE_QUESTIONS = {"sheet", "group_dates", *DENOMINATORS, *(name for names in ANSWERED_BY.values() for name in names)}
 _MOST_LEVELS = 200
 
 
-def _recipe(choices: dict[str, Any]) -> Recipe:
-    """A column whose values are yet to be chosen filters nothing."""
-    where = {name: values for name, values in (choices.get("where") or {}).items() if values}
-    return Recipe().with_options(**choices | {"where": where})
+def open_file(workspace: Workspace, name: str, content: bytes) -> None:
+    """Put it on the Data page, with whatever the user has said of it before."""
+    file = File.of(content)
+    upload = file.unanswered(name)
+    workspace.files[upload.digest] = file
+    if earlier := _said_before(workspace, upload):
+        upload = earlier
+    elif name == workspace.dataset.name != PASTED:
+        upload = _with_further_outcomes_of(workspace.dataset, upload)
+    # With the same answers, the file of the data in use has nothing to wait for.
+    workspace.update(waiting=None if upload == workspace.document.read_from else upload)
 
 
-@dataclass(eq=False)
-class Upload:
-    name: str
-    content: bytes
-    sheets: dict[str, Sheet]
-    steps: list[dict[str, Any]] = field(default_factory=lambda: [{}])  # the choices, after each change
-    unopened: tuple[Note, ...] = ()  # why it has no sheets
-    chosen_way: str | None = None  # Of giving the starts, while it is yet to be filled in.
-    is_confirmed: bool = False
-    further: Any = None  # the further outcomes and subgroups that are chosen
-    adopted: Dataset | None = None  # what the present choices gave, once it is put to use
+def _said_before(workspace: Workspace, new: Upload) -> Upload | None:
+    """Of this file, or of one with its name and headers, of which it may be a corrected copy."""
+    for document in (workspace.document, *(step.document for step in reversed(workspace.history))):
+        for old in filter(None, (document.waiting, document.read_from)):
+            if (old.name, old.digest) == (new.name, new.digest):
+                return old
+            if (old.name, old.layout) == (new.name, new.layout) and new.name != PASTED:
+                return replace(old, digest=new.digest, corrections=(), is_confirmed=False)
+    return None
 
-    @classmethod
-    def of(cls, name: str, content: bytes) -> "Upload":
-        """If only its encoding stands in the way, it has no sheets until that is chosen."""
-        try:
-            return cls(name, content, open_sheets(io.BytesIO(content)))
-        except DataError as error:
-            if not any("encoding" in note.options for note in error.messages):
-                raise
-            return cls(name, content, {}, unopened=error.messages)
+
+def _with_further_outcomes_of(dataset: Dataset, upload: Upload) -> Upload:
+    """A saved file keeps no answers, but it tells which outcomes and subgroups were read, and how."""
+    denominators, answers = {}, {}
+    for column, trial in dataset.secondary.items():
+        recipe = trial.recipe if isinstance(trial, Trial) else {}
+        denominators[column] = next(filter(None, map(recipe.get, DENOMINATORS)), None)
+        answers[column] = {name: value for name, value in recipe.items() if name in OF_THE_OUTCOME}
+    cut_points = {subgroup.column: cut_points_of(subgroup) for subgroup in dataset.subgroups}
+    return replace(upload, denominators=denominators, answers=answers, cut_points=cut_points)
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    workspace: Workspace
+    file: File
+    drawn: Upload  # As it was when the page was drawn.
+
+    @property
+    def upload(self) -> Upload:
+        """Two callbacks can run before the page is drawn again, and the second must see what the first said."""
+        document = self.workspace.document
+        latest = document.waiting or document.read_from
+        return latest if latest is not None and latest.digest == self.drawn.digest else self.drawn
+
+    @property
+    def is_in_use(self) -> bool:
+        return self.workspace.document.waiting is None
 
     @property
     def choices(self) -> dict[str, Any]:
-        return self.steps[-1]
-
-    @cached_property
-    def draft(self) -> Draft:
-        """Read once for each change."""
-        given = _recipe(self.choices)
-        if not self.sheets:
-            return Draft({}, given, given, problems=list(self.unopened))
-        with memory.room_to_read(len(self.content)):
-            draft = propose(self.sheets, given)
-        if self.is_confirmed:
-            Reading(draft).confirm()
-        return draft
+        return dict(self.upload.options)
 
     @property
-    def is_read(self) -> bool:
-        return "draft" in vars(self)
+    def draft(self) -> Draft:
+        return self.file.draft(self.upload)
+
+    def say(self, **changes: Any) -> None:
+        """The file then waits, until the page finds that it can be put to use."""
+        if (upload := replace(self.upload, **changes)) != self.upload:
+            self.workspace.update(waiting=upload)
+
+    def say_aside(self, **changes: Any) -> None:
+        """For what changes no reading, so that a file that is in use stays in use."""
+        self.workspace.update(**{"read_from" if self.is_in_use else "waiting": replace(self.upload, **changes)})
 
     def choose(self, **options: Any) -> None:
         """None takes back what was said of an option."""
-        before, said = self.draft.recipe, _recipe(options)
+        before, said, choices = self.draft.recipe, recipe_of(options), self.choices
         changed = [name for name, value in options.items() if value and getattr(said, name) != getattr(before, name)]
         stale = {name for name, option in OPTIONS.items() if set(option.follows) & set(changed)}
         is_another_table = "sheet" in changed and before.sheet is not None
-        kept = {} if is_another_table else {name: value for name, value in self.choices.items() if name not in stale}
-        self._take([*self.steps, {name: value for name, value in (kept | options).items() if value is not None}])
-
-    def take_back(self) -> None:
-        self._take(self.steps[:-1])
-
-    def _take(self, steps: list[dict[str, Any]]) -> None:
-        if any(self.choices.get(name) is not steps[-1].get(name) for name in _OF_THE_QUESTIONS):
-            self.is_confirmed = False
-        if (encoding := _recipe(steps[-1]).encoding) != self.choices.get("encoding"):
-            self.sheets = open_sheets(io.BytesIO(self.content), encoding)
-        self.steps, self.adopted = steps, None
-        vars(self).pop("draft", None)
+        kept = {} if is_another_table else {name: value for name, value in choices.items() if name not in stale}
+        new = {name: value for name, value in (kept | options).items() if value is not None}
+        self.file.open_in(recipe_of(new).encoding)  # This refuses an encoding that the file is not in.
+        has_same_answers = all(choices.get(name) == new.get(name) for name in _OF_THE_QUESTIONS)
+        corrections = () if is_another_table else self.upload.corrections
+        self.say(options=new, corrections=corrections, is_confirmed=self.upload.is_confirmed and has_same_answers)
 
     @property
     def needs_confirming(self) -> bool:
@@ -99,14 +111,14 @@ class Upload:
         draft = self.draft
         is_plain = not self.choices and all(is_standard(name, role) for role, name in draft.recipe.named.items())
         was_reshaped = draft.recipe.has_rollout or bool(draft.recipe.period_columns)
-        return bool(draft.doubts) or not (self.is_confirmed or (is_plain and not was_reshaped))
+        return bool(draft.doubts) or not (self.upload.is_confirmed or (is_plain and not was_reshaped))
 
     @property
     def way_to_start(self) -> str:
         """'treated', 'start' or 'rollout'."""
         draft = self.draft
-        if self.chosen_way is not None:
-            return self.chosen_way
+        if self.upload.chosen_way is not None:
+            return self.upload.chosen_way
         if draft.recipe.has_rollout:
             return "rollout"
         if draft.has("treated") and not draft.given.start:

@@ -9,9 +9,9 @@ import pandas as pd
 import streamlit as st
 
 from pages.ui.display import plain
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound_editor, bound_field
-from swcrt.analysis.methods import Method
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import control, editor, look, setter
+from swcrt.analysis.methods import AnyMethod, Method
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.reporting.prose import named
@@ -31,9 +31,11 @@ _ROWS_IN_VIEW, _PIXELS_A_ROW = 8, 36
 LONGEST_NAME = 40
 
 
-def _alter(workspace: Workspace, place: int, **changes: Any) -> None:
+def _alter(workspace: Workspace, place: int, shown: AnyMethod, **changes: Any) -> None:
     methods = list(workspace.settings.methods)
-    old = methods[place]
+    old = methods[place] if place < len(methods) else None
+    if old is None or old.short_name != shown.short_name:  # Another method took its place before this change arrived.
+        return
     if isinstance(old, Method):
         # A name that the user did not give must follow the weights, so it is made afresh.
         if old.name == replace(old, name="").name:
@@ -53,20 +55,24 @@ def _alter(workspace: Workspace, place: int, **changes: Any) -> None:
 def show_weighting_and_inference(workspace: Workspace, place: int) -> None:
     """For the method at that place among the chosen ones. A change applies at once."""
     method = workspace.settings.methods[place]
-    alter = partial(_alter, workspace, place)
+    alter = partial(_alter, workspace, place, method)
     # The primary method's controls stand under its name, and need not repeat it.
     whose = f" of {plain(method.name)}" if place else ""
     if isinstance(method, Method) and method.schemes:
-        scheme = bound_field(f"scheme_{place}_{method.code}", method.scheme, alter, "weighting")
-        st.selectbox(f"Weighting{whose}", method.schemes, format_func=method.schemes.__getitem__, width=340, **scheme)
+        change, schemes = setter(alter, "weighting"), method.schemes
+        control(
+            st.selectbox, f"Weighting{whose}", method.scheme, change, key=f"scheme_{place}", options=schemes, width=340
+        )
     usual = str(method.with_inference(None).inference)
-    st.selectbox(
+    control(
+        st.selectbox,
         f"Inference{whose}",
-        [usual, "jackknife"],
-        format_func=lambda inference: INFERENCES[inference].capitalize(),
+        method.inference,
+        setter(alter, "inference"),
+        key=f"inference_{place}",
+        options={inference: INFERENCES[inference].capitalize() for inference in (usual, "jackknife")},
         help=_ABOUT_INFERENCE,
         width=230,
-        **bound_field(f"inference_{place}_{usual}", method.inference, alter, "inference"),
     )
 
 
@@ -80,16 +86,10 @@ def _weighted_items(trial: Trial, kind: str) -> Sequence[Any]:
 
 
 def _show_table_of_weights(workspace: Workspace, place: int, method: Method) -> None:
-    alter = partial(_alter, workspace, place)
+    alter = partial(_alter, workspace, place, method)
     kinds = method.own_weights
-    kind = st.segmented_control(
-        "Weigh by",
-        kinds,
-        default=kinds[0],
-        required=True,
-        format_func=_WEIGHT_KINDS.__getitem__,
-        key=f"own_kind_{place}_{method.code}",
-    )
+    headings = {kind: _WEIGHT_KINDS[kind] for kind in kinds}
+    kind = look(st.segmented_control, "Weigh by", kinds[0], key=f"own_kind_{place}", options=headings, required=True)
     if "time" not in kinds:
         st.caption("Not by time on treatment: this method uses only the first treated period.")
     items, heading = _weighted_items(workspace.dataset.trial, kind), _WEIGHT_KINDS[kind]
@@ -101,11 +101,15 @@ def _show_table_of_weights(workspace: Workspace, place: int, method: Method) -> 
 
     table = pd.DataFrame({heading: map(str, items), "Weight": [given.get(item, 1.0) for item in items]})
     height = _PIXELS_A_ROW * (1 + min(len(table), _ROWS_IN_VIEW))
-    bound_editor(f"own_weights_{place}", table, take, hide_index=True, disabled=[heading], height=height)
+    editor(
+        "Your own weights", table, take, key=f"own_weights_{place}", hide_index=True, disabled=[heading], height=height
+    )
     st.caption("Your weights multiply the weighting. A weight of 0 leaves those treated cells out.")
     if method.name != method.code:
-        name = bound_field(f"name_{place}_{method.code}", method.name, alter, "name")
-        st.text_input("Name for these weights", max_chars=LONGEST_NAME, **name)
+        rename = setter(alter, "name")
+        control(
+            st.text_input, "Name for these weights", method.name, rename, key=f"name_{place}", max_chars=LONGEST_NAME
+        )
 
 
 def show_own_weights(workspace: Workspace, place: int) -> None:

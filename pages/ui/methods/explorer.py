@@ -7,8 +7,8 @@ import streamlit as st
 from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.frame import wait_for
 from pages.ui.methods.primary import on_offer
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import look
 from swcrt.analysis import twins
 from swcrt.analysis.methods import AnyMethod, Method, is_standard
 from swcrt.analysis.registry import REGISTRY
@@ -22,12 +22,9 @@ from swcrt.reporting.tables import balance_table, terms_table
 
 
 def _pick(workspace: Workspace) -> AnyMethod:
-    offered, state = on_offer(workspace), st.session_state
-    if state.get("explored") not in offered:
-        state["explored"] = workspace.settings.methods[0].name
-    chosen = bound(f"explored_{hash(tuple(offered))}", state["explored"], lambda name: state.update(explored=name))
-    st.selectbox("Method to look at", offered, format_func=lambda name: named(offered[name]), **chosen)
-    return offered[state["explored"]]
+    offered = on_offer(workspace)
+    titles = {name: named(method) for name, method in offered.items()}
+    return offered[look(st.selectbox, "Method to look at", next(iter(offered)), key="explored", options=titles)]
 
 
 def _describe(method: AnyMethod) -> None:
@@ -64,8 +61,12 @@ def _show_twin(grid: Grid, method: AnyMethod, terms: pd.DataFrame, units: Units)
     st.subheader("A cluster and its synthetic twin", anchor=False)
     ranked = terms.sort_values("weight", ascending=False)
     with st.container(horizontal=True):
-        cluster = st.selectbox("Cluster (heaviest first)", ranked["cluster"].unique(), width=250)
-        period = st.selectbox("Period", ranked.loc[ranked["cluster"] == cluster, "period"], width=250)
+        clusters = ranked["cluster"].tolist()
+        cluster = look(
+            st.selectbox, "Cluster (heaviest first)", clusters[0], key="twin_of", options=clusters, width=250
+        )
+        periods = ranked.loc[ranked["cluster"] == cluster, "period"].tolist()
+        period = look(st.selectbox, "Period", periods[0], key="twin_in", options=periods, width=250)
     term = ranked[(ranked["cluster"] == cluster) & (ranked["period"] == period)].iloc[0]
     twin = twins.twin(grid, method, cluster, period)
     st.write(
@@ -97,7 +98,7 @@ def _show_weights(grid: Grid, method: AnyMethod, units: Units) -> pd.DataFrame |
         st.warning(f"{heavy} of {len(terms)} terms carry over 90% of the weight, so the estimate rests on little data.")
     if notes:
         st.caption(bullets(notes))
-    if terms is not None and st.toggle(f"List the terms of {plain(method.name)}"):
+    if terms is not None and look(st.toggle, f"List the terms of {plain(method.name)}", False, key="lists_terms"):
         st.dataframe(terms_table(terms, units), hide_index=True)
     return terms
 

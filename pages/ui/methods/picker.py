@@ -1,20 +1,22 @@
 """Choosing the methods to read beside the primary one: by family, as a set, or as a new ensemble."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import streamlit as st
 
 from pages.ui.display import plain
 from pages.ui.methods.chosen import LONGEST_NAME
 from pages.ui.methods.primary import on_offer
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound, guarded
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import button, control, look
 from swcrt.analysis.methods import AnyMethod, Ensemble, as_method, is_standard
 from swcrt.analysis.registry import PAPER_METHODS, REGISTRY, SUGGESTED_METHODS
 from swcrt.reporting.prose import named
 
 _COLUMNS = 3
 _ENSEMBLE_NAME = "My ensemble"
+_USUAL_PARTS = ["SC-2", "CO-3"]
 
 
 def _is_same(method: AnyMethod, other: AnyMethod) -> bool:
@@ -24,12 +26,13 @@ def _is_same(method: AnyMethod, other: AnyMethod) -> bool:
 
 def _include(workspace: Workspace, method: AnyMethod, wanted: bool) -> None:
     methods = workspace.settings.methods
+    unticked = [other for other in workspace.document.unticked if other.name != method.name]
     if wanted:
         workspace.change(methods=[*methods, method])
-        return
-    workspace.change(methods=[other for other in methods if not _is_same(other, method)])
-    if not is_standard(method):
-        workspace.unticked[method.name] = method
+    else:
+        workspace.change(methods=[other for other in methods if not _is_same(other, method)])
+        unticked += [] if is_standard(method) else [method]
+    workspace.update(unticked=tuple(unticked))
 
 
 def _choose_set(workspace: Workspace, codes: Sequence[str]) -> None:
@@ -41,18 +44,21 @@ def _choose_set(workspace: Workspace, codes: Sequence[str]) -> None:
 
 
 def show_shortcuts(workspace: Workspace) -> None:
-    st.button("All the paper's methods", on_click=guarded(_choose_set, workspace, PAPER_METHODS))
-    st.button("The suggested set", on_click=guarded(_choose_set, workspace, SUGGESTED_METHODS))
+    button("All the paper's methods", _choose_set, workspace, PAPER_METHODS)
+    button("The suggested set", _choose_set, workspace, SUGGESTED_METHODS)
 
 
 def _checkbox(workspace: Workspace, method: AnyMethod, key: str) -> None:
     methods = workspace.settings.methods
     is_chosen = any(_is_same(other, method) for other in methods)
-    st.checkbox(
+    control(
+        st.checkbox,
         f"{plain(method.label)} ({plain(method.name)})",
+        is_chosen,
+        partial(_include, workspace, method),
+        key=key,
         wrap=True,
         disabled=_is_same(methods[0], method),
-        **bound(key, is_chosen, lambda wanted: _include(workspace, method, wanted)),
     )
 
 
@@ -67,16 +73,18 @@ def show_families(workspace: Workspace) -> None:
             for code in codes:
                 _checkbox(workspace, as_method(code), f"use_{code}")
 
-    chosen_own = {method.name: method for method in workspace.settings.methods if not is_standard(method)}
-    if own := workspace.unticked | chosen_own:
+    methods = (*workspace.document.unticked, *workspace.settings.methods)
+    if own := {method.name: method for method in methods if not is_standard(method)}:
         st.markdown("**Your own**")
         for name in sorted(own):
             _checkbox(workspace, own[name], f"use_own_{name}")
 
 
-def _add_ensemble(workspace: Workspace, parts: list[tuple[AnyMethod, float]]) -> None:
-    name = st.session_state["ensemble_name"].strip() or _ENSEMBLE_NAME
-    _include(workspace, Ensemble(parts, name=name), wanted=True)
+def _add_ensemble(workspace: Workspace, offered: Mapping[str, AnyMethod]) -> None:
+    form = workspace.looks
+    names = [name for name in form.get("ensemble_parts", _USUAL_PARTS) if name in offered]
+    parts = [(offered[name], form.get(f"part_{name}", 1.0)) for name in names]
+    _include(workspace, Ensemble(parts, name=form.get("ensemble_name", "").strip() or _ENSEMBLE_NAME), wanted=True)
 
 
 def show_ensemble_builder(workspace: Workspace) -> None:
@@ -84,34 +92,19 @@ def show_ensemble_builder(workspace: Workspace) -> None:
     # An ensemble has one inference of its own, so its parts' are dropped.
     plain_methods = {name: method.with_inference(None) for name, method in on_offer(workspace).items()}
     offered = {name: method for name, method in plain_methods.items() if method.inference == "permutation"}
-    names = st.multiselect(
-        "Parts",
-        sorted(offered),
-        default=["SC-2", "CO-3"],
-        format_func=lambda name: named(offered[name]),
-        key="ensemble_parts",
-        select_all=False,
-        persist_state="session",
-    )
+    titles = {name: named(offered[name]) for name in sorted(offered)}
+    names = look(st.multiselect, "Parts", _USUAL_PARTS, key="ensemble_parts", options=titles)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        parts = []
         for name in names:
-            weight = st.number_input(
-                f"Weight of {plain(name)}",
-                min_value=0.0,
-                value=1.0,
-                step=0.5,
-                key=f"part_{name}",
-                width=150,
-                persist_state="session",
+            look(
+                st.number_input, f"Weight of {plain(name)}", 1.0, key=f"part_{name}", min_value=0.0, step=0.5, width=150
             )
-            parts.append((offered[name], weight))
-        st.text_input(
+        look(
+            st.text_input,
             "Name of the ensemble",
             _ENSEMBLE_NAME,
-            max_chars=LONGEST_NAME,
             key="ensemble_name",
+            max_chars=LONGEST_NAME,
             width=220,
-            persist_state="session",
         )
-        st.button("Add the ensemble", on_click=guarded(_add_ensemble, workspace, parts))
+        button("Add the ensemble", _add_ensemble, workspace, offered)

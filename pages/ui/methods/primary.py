@@ -4,8 +4,8 @@ import streamlit as st
 
 from pages.ui.display import plain
 from pages.ui.methods.chosen import INFERENCES, show_weighting_and_inference
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import control
 from swcrt.analysis.methods import AnyMethod, Method, as_method
 from swcrt.analysis.registry import REGISTRY
 from swcrt.core.wording import continuing
@@ -13,8 +13,6 @@ from swcrt.reporting.prose import named
 
 _DEFAULT = as_method("ENS")
 UNTIL_YOU_CHOOSE = "This is the paper's method, and the default until you choose another."
-# The name of the primary method, if it joined the chosen methods only by being made primary.
-_BROUGHT_IN = "primary_brought_in"
 
 
 def on_offer(workspace: Workspace) -> dict[str, AnyMethod]:
@@ -25,31 +23,21 @@ def on_offer(workspace: Workspace) -> dict[str, AnyMethod]:
     return offered
 
 
-def choose_primary(workspace: Workspace, method: str | AnyMethod) -> None:
-    """The former primary method stays as a secondary one, unless it was only being tried as primary."""
-    method, methods = as_method(method), workspace.settings.methods
-    former = methods[0]
-    if method.name == former.name:
-        workspace.change(methods=[method, *methods[1:]])
-        return
-    others = [other for other in methods if other.name != method.name]
-    is_new = len(others) == len(methods)
-    if st.session_state.get(_BROUGHT_IN) == former.name:
-        others.remove(former)
-    workspace.change(methods=[method, *others])
-    st.session_state[_BROUGHT_IN] = method.name if is_new else None
+def choose_primary(workspace: Workspace, method: AnyMethod) -> None:
+    workspace.document = workspace.document.with_primary(method)
 
 
 def show_primary_controls(workspace: Workspace) -> None:
-    offered = on_offer(workspace)
-    titles = {name: named(method) for name, method in offered.items()}
-    names = sorted(titles, key=titles.__getitem__)
-    chosen = bound(
-        f"primary_{hash(frozenset(titles.values()))}",
+    titles = {name: named(method) for name, method in on_offer(workspace).items()}
+    control(
+        st.selectbox,
+        "Primary method",
         workspace.settings.methods[0].name,
-        lambda name: choose_primary(workspace, offered[name]),
+        lambda name: choose_primary(workspace, on_offer(workspace)[name]),
+        key="primary",
+        options={name: titles[name] for name in sorted(titles, key=titles.__getitem__)},
+        width=340,
     )
-    st.selectbox("Primary method", names, format_func=titles.__getitem__, width=340, **chosen)
     show_weighting_and_inference(workspace, 0)
 
 

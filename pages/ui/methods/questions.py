@@ -1,21 +1,25 @@
 """Three questions that lead to a primary method."""
 
+from functools import partial
+
 import streamlit as st
 
 from pages.ui.display import plain
 from pages.ui.methods.primary import choose_primary, described
-from pages.ui.state import Workspace
-from pages.ui.widgets import guarded
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import button, control
 from swcrt.analysis.advice import ANSWERS, QUESTIONS, advise
 
 
 def show_questions(workspace: Workspace) -> None:
+    def say(worry: str, answer: str) -> None:
+        workspace.update(worries={**workspace.document.worries, worry: answer})
+
     asking, advising = st.columns(2, gap="large")
-    answers = {}
-    for key, question in QUESTIONS.items():
-        answers[key] = asking.radio(
-            question, ANSWERS, index=None, horizontal=True, key=f"worry_{key}", persist_state="session"
-        )
+    answers = {worry: workspace.document.worries.get(worry) for worry in QUESTIONS}
+    for worry, question in QUESTIONS.items():
+        change = partial(say, worry)
+        control(asking.radio, question, answers[worry], change, key=f"worry_{worry}", options=ANSWERS, horizontal=True)
     advice = advise(workspace.dataset.trial, answers)
     with advising.container(border=True):
         st.markdown(f"{described(advice.method)}. {plain(advice.reason)}")
@@ -23,5 +27,4 @@ def show_questions(workspace: Workspace) -> None:
         if workspace.settings.methods[0] == advice.method:
             st.button("This is your primary method", disabled=True)
         else:
-            choose = guarded(choose_primary, workspace, advice.method)
-            st.button("Make it the primary method", type="primary", on_click=choose)
+            button("Make it the primary method", choose_primary, workspace, advice.method, type="primary")

@@ -7,8 +7,9 @@ from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.frame import wait_for
 from pages.ui.live import Together, drive
 from pages.ui.results.view import View
-from pages.ui.widgets import bound
+from pages.ui.widgets import control
 from swcrt.analysis.diagnostics import LOW_POWER, leave_one_out
+from swcrt.analysis.disagreement import disagreement
 from swcrt.analysis.methods import Method
 from swcrt.core.errors import DataError
 from swcrt.reporting import prose, tables
@@ -21,12 +22,11 @@ def _wanted(view: View, extra: str, label: str) -> bool:
     workspace, run = view.workspace, view.run
 
     def change(on: bool) -> None:
-        if on:
-            workspace.extras |= {extra}
-        else:
-            workspace.extras -= {extra}
+        others = workspace.saved.extras - {extra}
+        workspace.document = workspace.document.with_saved(extras=others | {extra} if on else others)
 
-    wanted = st.toggle(label, **bound(f"extra_{extra}", extra in workspace.extras, change))
+    wanted = extra in workspace.saved.extras
+    control(st.toggle, label, wanted, change, key=f"extra_{extra}")
     if wanted and not run.finished:
         st.caption("This follows once the run has finished." if run.tested else "Press **Run** first.")
     elif wanted:
@@ -57,13 +57,14 @@ def show_over_time(view: View) -> None:
         drive(work, run.switch, st.empty(), lambda: "Working. Switch this off to stop.")
     curves = secondary.curves(extras)
     is_estimated = all(found.assessment is not None for found in result.methods)
+    why = disagreement(result) if is_estimated else None
     with figure:
-        if is_estimated:
-            st.write(plain(secondary.disagreement.sentences))
+        if why:
+            st.write(plain(why.sentences))
         if curves:
             show_chart(results.by_time(curves, result.units, height=340), "The effect by time on treatment")
-        if is_estimated and not secondary.disagreement.weights.empty:
-            show_chart(results.time_weights(secondary.disagreement.weights), "Each method's weight on each time")
+        if why and not why.weights.empty:
+            show_chart(results.time_weights(why.weights), "Each method's weight on each time")
             st.caption(plain(prose.TIME_WEIGHTS))
     if not curves:
         st.info("This design cannot estimate an effect for each time on treatment. Try a shorter lag or anticipation.")

@@ -14,8 +14,8 @@ from pages.ui.live import Together, drive
 from pages.ui.results.extras import check_extra
 from pages.ui.results.view import View, results_of
 from pages.ui.run import Run
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound_field, download
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import control, download, setter
 from swcrt.core.errors import DataError
 from swcrt.reading.saved import save
 from swcrt.reporting import descriptives, tables
@@ -39,10 +39,10 @@ def _stem(workspace: Workspace, outcome: str = "") -> str:
 
 def _report_maker(workspace: Workspace, run: Run) -> Callable[[str], bytes]:
     """It takes the file's ending. One report holds every outcome, whichever is being shown."""
-    dataset, extras = run.dataset, workspace.extras
+    dataset, extras = run.dataset, workspace.saved.extras
     secondary = View(workspace, run, dataset.primary_name).secondary
     outcomes = results_of(workspace, run) if dataset.secondary or dataset.subgroups else None
-    for extra in workspace.extras:
+    for extra in workspace.saved.extras:
         try:
             check_extra(secondary, extra)
         except DataError:  # Its tab says why.
@@ -76,7 +76,8 @@ def _show_names(view: View) -> None:
     names, outcome_type = view.names, view.result.grid.trial.outcome
 
     def rename(**changes: Any) -> None:
-        view.workspace.choose_for(view.outcome, names=replace(view.names, **changes).checked_for(outcome_type))
+        renamed = replace(view.names, **changes).checked_for(outcome_type)
+        view.workspace.document = view.workspace.document.with_choices_for(view.outcome, names=renamed)
 
     fields = {"intervention": ("Intervention", "rapid testing"), "outcome": ("Outcome", "death")}
     if outcome_type == "count":
@@ -85,12 +86,22 @@ def _show_names(view: View) -> None:
         fields["unit"] = ("Unit", "mmHg")
     with st.container(horizontal=True):
         for name, (label, example) in fields.items():
-            change = bound_field(f"name_{name}", getattr(names, name), rename, name)
-            st.text_input(label, placeholder=f"such as {example}", max_chars=_LONGEST_NAME, width=260, **change)
+            control(
+                st.text_input,
+                label,
+                getattr(names, name),
+                setter(rename, name),
+                key=f"name_{name}",
+                placeholder=f"such as {example}",
+                max_chars=_LONGEST_NAME,
+                width=260,
+            )
         if outcome_type == "count":
-            choices = sorted({*_RATES_PER, names.rates_per})
-            change = bound_field("rates_per", names.rates_per, rename, "rates_per")
-            st.selectbox("Show rates per", choices, format_func="{:,}".format, width=160, **change)
+            choices = {per: f"{per:,}" for per in sorted({*_RATES_PER, names.rates_per})}
+            change = setter(rename, "rates_per")
+            control(
+                st.selectbox, "Show rates per", names.rates_per, change, key="rates_per", options=choices, width=160
+            )
     st.caption("Name them as they would stand in a sentence. Every page and the report will use these names.")
 
 

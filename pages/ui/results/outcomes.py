@@ -8,7 +8,8 @@ from pages.ui.display import bullets, plain, show_chart, show_table
 from pages.ui.methods.options import show_scales
 from pages.ui.results.view import View, results_of
 from pages.ui.run import Run
-from pages.ui.state import Workspace
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import look
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed
@@ -48,13 +49,15 @@ def show_choices(workspace: Workspace, row: Any) -> str:
     outcome = outcomes.primary_name
     if len(outcomes) > 1:
         row = st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="bottom")
-        # A browser remembers an option by its label, so other outcomes need another key.
-        key = f"outcome_among_{list(outcomes)}"
-        outcome = row.radio("Show in full", list(outcomes), format_func=plain, horizontal=True, key=key)
+        names = {name: plain(name) for name in outcomes}
+        outcome = look(row.radio, "Show in full", outcome, key="outcome_in_full", options=names, horizontal=True)
+
+    def change_scale(contrast: str) -> None:
+        workspace.document = workspace.document.with_choices_for(outcome, contrast)
+
     if isinstance(trial := outcomes.found[outcome], Trial):
         with row.container(horizontal=True, width="content", key="scales"):
-            chosen = workspace.saved.contrasts[outcome]
-            show_scales(trial, chosen, lambda contrast: workspace.choose_for(outcome, contrast))
+            show_scales(trial, workspace.saved.contrasts[outcome], change_scale)
     return outcome
 
 

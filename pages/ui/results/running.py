@@ -10,9 +10,10 @@ from pages.ui import server, turns
 from pages.ui.frame import PREPARING
 from pages.ui.live import drive
 from pages.ui.run import Run
-from pages.ui.state import Workspace
-from pages.ui.widgets import guarded
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import button
 from swcrt.analysis.cost import seconds_to_test
+from swcrt.analysis.settings import Settings
 from swcrt.core.assignments import count_assignments
 from swcrt.core.errors import DataError
 from swcrt.core.pvalues import MOST_TO_SETTLE
@@ -24,28 +25,36 @@ _SECONDS_UNASKED_ALONE = 30
 _SECONDS_UNASKED_SHARED = 3
 
 
+def _run(workspace: Workspace) -> None:
+    if not workspace.settings.permutations:
+        workspace.change(permutations=Settings.permutations)
+    workspace.start()
+
+
 def show_run_button(workspace: Workspace, run: Run) -> None:
     if not run.tested:
-        st.button("Run", type="primary", icon=":material/play_arrow:", on_click=guarded(workspace.start))
+        label = "Run" if run.settings.permutations else f"Run with {Settings.permutations} permutations"
+        button(label, _run, workspace, type="primary", icon=":material/play_arrow:")
     elif not run.done:
         run.switch.show_button()
 
 
 def _carry_on(workspace: Workspace, run: Run, total: int) -> None:
     """The settings follow, so that the saved file and the script give the numbers that are shown."""
-    run.carry_on(total)
-    workspace.settings = run.settings
+    if workspace.is_current(run):  # The user may have changed the settings since this was asked for.
+        run.carry_on(total)
+        workspace.document = workspace.document.with_saved(settings=run.settings)
 
 
 def show_more_button(workspace: Workspace, run: Run) -> None:
     more = max(_FEWEST_MORE, run.settings.permutations + 1)
     is_exact = all(analysis.result.assignments.exact for analysis in run.work.analyses.values())
-    st.button(
+    button(
         "Add more permutations",
+        lambda: _carry_on(workspace, run, run.settings.permutations + more),
         icon=":material/add:",
         disabled=is_exact,
         help="Every possible assignment is already used." if is_exact else f"Carries on with {more:,} more.",
-        on_click=guarded(_carry_on, workspace, run, run.settings.permutations + more),
     )
 
 
@@ -74,7 +83,7 @@ def _seconds_unasked() -> float:
 
 def settle(workspace: Workspace, run: Run) -> None:
     """Add permutations while another seed could flip a verdict, as many as the caps and a short wait allow."""
-    if not (workspace.settles_itself or run.settle_was_pressed):
+    if not (workspace.saved.settles_itself or run.settle_was_pressed):
         return
     total = min(_enough_to_settle(run) or 0, MOST_TO_SETTLE)
     while total > run.settings.permutations:
@@ -94,7 +103,7 @@ def show_settle_button(workspace: Workspace, run: Run) -> None:
         run.settle_was_pressed = run.is_settling = True
 
     if total := _enough_to_settle(run):
-        st.button("Settle it with more permutations", help=UNSETTLED, on_click=guarded(press, total))
+        button("Settle it with more permutations", press, total, help=UNSETTLED)
 
 
 def _stage(run: Run) -> str:

@@ -6,6 +6,7 @@ from pages.ui.display import show_chart
 from pages.ui.results.answer import Answer
 from pages.ui.results.running import show_more_button
 from pages.ui.results.view import View
+from pages.ui.widgets import look
 from swcrt.analysis.result import Result
 from swcrt.reporting.charts import design, results
 
@@ -46,10 +47,10 @@ def show_permutations(view: View, answer: Answer) -> None:
     result = view.result
     if run.tested:
         show_more_button(view.workspace, run)
-    if not len(result.tests):
+    if not (tested := result.tests.index.tolist()):
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = st.selectbox("Method to follow", result.tests.index, width=220)
+        name = look(st.selectbox, "Method to follow", tested[0], key="followed", options=tested, width=220)
         about = "Keep every outcome where it is, deal the start periods out again, and estimate the effect afresh."
         if st.button("Shuffle once", icon=":material/shuffle:", help=about):
             run.shuffles += 1

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from pages.ui.run import Run
-from pages.ui.state import Workspace
+from pages.ui.state.workspace import Workspace
 from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Names

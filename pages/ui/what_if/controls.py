@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import streamlit as st
 
 from pages.ui.data.sources import OUTCOME_NAMES
+from pages.ui.display import plain
 from pages.ui.frame import wait_for
-from pages.ui.state import Workspace
-from pages.ui.widgets import bound, guarded
+from pages.ui.state.workspace import Workspace
+from pages.ui.widgets import AS_IT_IS, PERCENT, Unit, control, setter
 from swcrt.analysis.methods import Method
 from swcrt.analysis.units import Units
 from swcrt.core.errors import DataError
@@ -31,7 +32,7 @@ class HasScenario(Protocol):
 
     def change_scale(self, outcome: Outcome, contrast: str) -> None: ...
 
-    def take(self, scenario: Scenario, *, lag: int) -> None: ...
+    def copy(self, scenario: Scenario, lag: int, name: str) -> None: ...
 
 
 def _round_step(reach: float) -> float:
@@ -44,24 +45,16 @@ def _log_of_ratio(ratio: float) -> float:
     return math.log(ratio)
 
 
-def _risk(percent: float) -> float:
-    if not 0 < percent < 100:
-        raise DataError(f"A risk must be above 0% and below 100%, not {percent:g}%.")
-    return float(f"{percent / 100:.10g}")
-
-
 @dataclass(frozen=True)
 class _Shown:
     """A field in the units that a trialist uses."""
 
     label: str
-    value: Any
     span: tuple[Any, Any, Any] | None  # A slider's least, most and step.
-    stored: Callable[[Any], Any] = lambda value: value
+    unit: Unit = AS_IT_IS
 
-    @classmethod
-    def scaled(cls, label: str, value: float, span: tuple[Any, Any, Any] | None, factor: float) -> "_Shown":
-        return cls(label, factor * value, span, lambda new: float(f"{new / factor:.10g}"))
+    def to_digits(self, digits: int) -> Unit:
+        return replace(self.unit, shown=lambda value: float(f"{self.unit.shown(value):.{digits}g}"))
 
 
 @dataclass(frozen=True)
@@ -84,82 +77,88 @@ class Controls:
         return float(f"{reach[scenario.outcome] * self.units.link_scale:.2g}")
 
     def key(self, name: str) -> str:
-        """A box and a slider under one key could send each other's values."""
-        return f"{self.prefix}_typed_{name}" if self.typed else f"{self.prefix}_{name}"
+        return f"{self.prefix}_{name}"
 
-    def _shown(self, field: Field, value: Any) -> _Shown:
+    def _shown(self, field: Field) -> _Shown:
         units, label = self.units, field.label
         if field.name == "size" and units.outcome == "count":
             label = "Person-time in a cell"
         if field.name == "effect" and units.is_ratio:
-            return _Shown(f"{label} ({units.name.lower()})", math.exp(value), _RATIOS, _log_of_ratio)
+            return _Shown(f"{label} ({units.name.lower()})", _RATIOS, Unit(math.exp, _log_of_ratio))
         if field.name == "effect":
             span = (-self._reach, self._reach, _round_step(self._reach))
-            return _Shown.scaled(f"{label} ({units.link_unit})", value, span, units.link_scale)
+            return _Shown(f"{label} ({units.link_unit})", span, Unit.times(units.link_scale))
         if field.unit == "link":
             span = (0.0, self._reach / 2, _round_step(self._reach / 2))
-            return _Shown.scaled(f"{label} (SD, {units.link_unit})", value, span, units.link_scale)
+            return _Shown(f"{label} (SD, {units.link_unit})", span, Unit.times(units.link_scale))
         if field.unit == "share":
-            return _Shown.scaled(f"{label} (%)", value, field.usual, 100)
+            return _Shown(f"{label} (%)", field.usual, PERCENT)
         if field.unit == "mean" and units.outcome == "binary":
-            return _Shown(f"{label} risk (%)", 100 * value, None, _risk)
+            return _Shown(f"{label} risk (%)", None, PERCENT)
         if field.unit == "mean":
             label = f"{label} {'rate' if units.outcome == 'count' else 'mean'}"
-        return _Shown(label, value, field.usual)
+        return _Shown(label, field.usual)
 
-    def show(self, name: str, value: Any = None, change: Callable[[Any], None] | None = None, place: Any = st) -> None:
+    def show(self, name: str, value: Any = None, change: Callable[[Any], None] | None = None) -> None:
         """By default it shows the scenario's own value, and changes that."""
         field = FIELDS[name]
-        shown = self._shown(field, getattr(self.owner.scenario, name) if value is None else value)
-
-        def store(new: Any) -> None:
-            if change is None:
-                self.owner.change_scenario(**{name: shown.stored(new)})
-            else:
-                change(shown.stored(new))
-
+        shown, value = self._shown(field), getattr(self.owner.scenario, name) if value is None else value
+        widget: Callable[..., Any]
         if field.form == "yes or no":
-            place.checkbox(shown.label, help=field.about, **bound(self.key(name), shown.value, store))
+            widget, form = st.checkbox, dict[str, Any]()
         elif self.typed or shown.span is None:
-            self._box(field, shown, store, place)
+            widget, form = st.number_input, self._box(field, shown)
         else:
-            self._slider(field, shown, store, place)
+            widget, form = st.slider, self._slider(field, shown, value)
+        change = change or setter(self.owner.change_scenario, name)
+        control(widget, shown.label, value, change, key=self.key(name), help=field.about, **form)
 
-    def _box(self, field: Field, shown: _Shown, store: Callable[[Any], None], place: Any) -> None:
-        """The scenario checks what is typed, so that a refusal can say why."""
-        value, form = float(f"{shown.value:.6g}"), "%g"
+    def _box(self, field: Field, shown: _Shown) -> dict[str, Any]:
+        """It has no limits. The scenario checks what is typed, so that a refusal can say why."""
+        if field.form == "whole":
+            return {"step": 1, "format": "%d"}
         if shown.span is not None:
             step = float(shown.span[2])
-        elif field.unit == "mean" and self.units.outcome == "binary":
+        elif shown.unit is PERCENT:
             step = 1.0
         else:
             step = {"icc": 0.01}.get(field.name, _USUAL_STEP)
-        if field.form == "whole":
-            value, step, form = round(value), 1, "%d"
-        binding = bound(self.key(field.name), value, store)
-        place.number_input(shown.label, step=step, format=form, help=field.about, **binding)
+        return {"unit": shown.to_digits(6), "step": step, "format": "%g"}
 
-    def _slider(self, field: Field, shown: _Shown, store: Callable[[Any], None], place: Any) -> None:
+    def _slider(self, field: Field, shown: _Shown, value: Any) -> dict[str, Any]:
         """Its range is widened to hold a value from elsewhere."""
         assert shown.span is not None
         least, most, step = shown.span
-        value = round(shown.value) if isinstance(step, int) else float(f"{shown.value:.4g}")
+        unit = Unit(shown=round) if isinstance(step, int) else shown.to_digits(4)
+        value = unit.shown(value)
         while field.name in _OPEN_ENDED and value >= most:
             most *= 2
-        least, most = min(least, value), max(most, value)
-        # A slider whose range changes would show its minimum, so it takes a new key.
-        binding = bound(self.key(f"{field.name} {least} {most} {step}"), value, store)
-        place.slider(shown.label, least, most, step=step, format="%g", help=field.about, **binding)
+        return {
+            "unit": unit,
+            "min_value": min(least, value),
+            "max_value": max(most, value),
+            "step": step,
+            "format": "%g",
+        }
 
-    def show_scale(self, place: Any = st) -> None:
+    def show_scale(self) -> None:
         owner, outcome = self.owner, self.owner.scenario.outcome
-        kind = bound(self.key("outcome"), outcome, lambda new: owner.change_scale(new, "difference"))
-        place.selectbox(FIELDS["outcome"].label, OUTCOME_NAMES, format_func=OUTCOME_NAMES.__getitem__, **kind)
-        scale = bound(
-            self.key(f"contrast_{outcome}"), self.units.contrast, lambda new: owner.change_scale(outcome, new)
+        control(
+            st.selectbox,
+            FIELDS["outcome"].label,
+            outcome,
+            lambda new: owner.change_scale(new, "difference"),
+            key=self.key("outcome"),
+            options=OUTCOME_NAMES,
         )
-        names = {contrast: Units(outcome, contrast).name for contrast in CONTRASTS_OF[outcome]}
-        place.selectbox(FIELDS["contrast"].label, names, format_func=names.__getitem__, **scale)
+        control(
+            st.selectbox,
+            FIELDS["contrast"].label,
+            self.units.contrast,
+            lambda new: owner.change_scale(outcome, new),
+            key=self.key("contrast"),
+            options={contrast: Units(outcome, contrast).name for contrast in CONTRASTS_OF[outcome]},
+        )
 
 
 def _copy_trial(owner: HasScenario, workspace: Workspace) -> None:
@@ -168,16 +167,19 @@ def _copy_trial(owner: HasScenario, workspace: Workspace) -> None:
         scenario = like_analysis(trial, settings)
     except DataError as error:
         raise DataError(*error.problems, "Change the scale or lag on the Methods page, then try again.") from None
-    owner.take(scenario, lag=settings.lag_for(trial))
+    owner.copy(scenario, settings.lag_for(trial), workspace.dataset.name)
 
 
 def show_like_my_trial(owner: HasScenario, workspace: Workspace) -> None:
+    dataset = workspace.dataset
+    label = f"Like {'the simulated data' if dataset.simulated else 'my trial'}: {plain(dataset.name)}"
     if st.button(
-        "Like my trial",
+        label,
         help="Takes the design, sizes, trend, effect and variances from the data in use, and the scale and lag (but "
         "no anticipation) from the Methods page.",
         disabled=bool(workspace.dataset.problems),
     ):
         wait_for(Method("CPI"), workspace.dataset.outcome)
-        guarded(_copy_trial, owner, workspace)()
+        with workspace.action(label):
+            _copy_trial(owner, workspace)
         st.rerun()

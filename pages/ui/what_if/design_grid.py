@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from pages.ui.state.workspace import current_workspace
 from pages.ui.what_if.controls import HasScenario
-from pages.ui.widgets import bound, bound_editor, guarded
+from pages.ui.widgets import button, control, editor, look
 from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.wording import counted
 from swcrt.simulation.sequences import CONTROL, STATES, TRANSITION, TREATED, UNMEASURED, Sequences
@@ -16,6 +17,13 @@ from swcrt.simulation.sequences import CONTROL, STATES, TRANSITION, TREATED, UNM
 _SIGNS = {CONTROL: "○ ", TRANSITION: "◐ ", TREATED: "● ", UNMEASURED: ""}
 LABELS = {mark: _SIGNS[mark] + state for mark, state in STATES.items()}
 _MARKS = {label: mark for mark, label in LABELS.items()}
+# The least and the usual number of periods in each stretch of a sequence.
+_STRETCHES = {
+    "Control periods before a start": (1, 2),
+    "Transition periods": (0, 0),
+    "Treated periods after that": (1, 2),
+}
+_LONGEST_STRETCH = 20
 
 
 def _use(owner: HasScenario, sequences: Sequences) -> None:
@@ -31,16 +39,19 @@ def _edit(owner: HasScenario, sequences: Sequences, table: pd.DataFrame) -> None
 
 
 def _show_shapes(owner: HasScenario, count: int) -> None:
+    def fill_in(staircase: bool) -> None:
+        form = current_workspace().looks
+        before, transition, after = (form.get(label, usual) for label, (_, usual) in _STRETCHES.items())
+        _use(owner, Sequences.stepped(count, before, transition, after, staircase))
+
     with st.popover("Fill it in for me"):
-        before = st.number_input("Control periods before a start", 1, 20, 2)
-        transition = st.number_input("Transition periods", 0, 20, 0)
-        after = st.number_input("Treated periods after that", 1, 20, 2)
+        for label, (least, usual) in _STRETCHES.items():
+            look(st.number_input, label, usual, key=label, min_value=least, max_value=_LONGEST_STRETCH)
         for label, about, staircase in (
             ("A staircase", "Each sequence is measured in those periods alone.", True),
             ("A complete wedge", "Each sequence has at least those periods, and is measured throughout.", False),
         ):
-            shape = Sequences.stepped(count, before, transition, after, staircase)
-            st.button(label, help=about, on_click=guarded(_use, owner, shape))
+            button(label, fill_in, staircase, help=about)
 
 
 def show_design_grid(owner: HasScenario) -> None:
@@ -54,13 +65,14 @@ def show_design_grid(owner: HasScenario) -> None:
     sequences = Sequences(scenario.design) if scenario.design else Sequences.of(scenario.starts, scenario.shape[1])
     count, periods = len(sequences.rows), scenario.shape[1]
     with section.container(horizontal=True, vertical_alignment="bottom"):
-        more_rows = bound("what_grid_rows", count, lambda new: _use(owner, sequences.resized(new, periods)))
-        st.number_input("Sequences", 2, MAX_CLUSTERS, width=150, **more_rows)
-        more_periods = bound("what_grid_periods", periods, lambda new: _use(owner, sequences.resized(count, new)))
-        st.number_input("Periods in the grid", 2, MAX_PERIODS, width=150, **more_periods)
+        for label, value, most, resize in (
+            ("Sequences", count, MAX_CLUSTERS, lambda new: _use(owner, sequences.resized(new, periods))),
+            ("Periods in the grid", periods, MAX_PERIODS, lambda new: _use(owner, sequences.resized(count, new))),
+        ):
+            control(st.number_input, label, value, resize, key=f"grid_{label}", min_value=2, max_value=most, width=150)
         _show_shapes(owner, count)
         if scenario.design:
-            st.button("Back to even steps", on_click=guarded(lambda: owner.change_scenario(design=None)))
+            button("Back to even steps", lambda: owner.change_scenario(design=None))
     shares = np.bincount(scenario.design_rows) if scenario.design else [scenario.clusters // count] * count
     table = pd.DataFrame(
         [[LABELS[mark] for mark in row] for row in sequences.rows],
@@ -68,7 +80,8 @@ def show_design_grid(owner: HasScenario) -> None:
         columns=[f"Period {j + 1}" for j in range(periods)],
     ).astype(pd.CategoricalDtype(list(LABELS.values())))
     with section:
-        bound_editor("what_grid", table, partial(_edit, owner, sequences), disabled=["_index"], column_width=95)
+        edit = partial(_edit, owner, sequences)
+        editor("Editing the design", table, edit, key="what_grid", disabled=["_index"], column_width=95)
         st.caption(
             "Double-click a cell to change it, or press Delete to leave it unmeasured. In a transition the "
             "intervention has begun, but the outcomes are not analysed. The clusters share the sequences evenly, so "

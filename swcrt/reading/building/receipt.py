@@ -1,18 +1,22 @@
 """What became of every row and every column."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from swcrt.core.notes import Note
+from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import Arranged
 from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.table import Table
 from swcrt.reading.questions import bookkeeping, remark
-from swcrt.reading.recipe import ROLES, Recipe
+from swcrt.reading.recipe import MEASURES, ROLES, Recipe
 from swcrt.solvers.arrays import Mask
 
 _MOST_NAMED = 200  # columns
+_NOT_USED = "Columns not used: "
+_BETWEEN_NAMES = re.compile(r"(?<=')(?:, | and )(?=')")
 
 
 def left_out(rows: Rows, reasons: dict[str, Mask]) -> list[str]:
@@ -52,7 +56,29 @@ def account_for_columns(names: Sequence[str], recipe: Recipe) -> list[str]:
     unused = quoted((name for name in names if name not in uses), _MOST_NAMED)
     lines = [f"Columns used: {used}."]
     if unused:
-        lines.append(f"Columns not used: {unused}.")
+        lines.append(f"{_NOT_USED}{unused}.")
+    return lines
+
+
+def with_further_columns(receipt: Iterable[str], others: Iterable[object], subgroups: Iterable[str]) -> list[str]:
+    """The primary outcome's receipt, allowing for the columns that the `others` and the subgroups were read from.
+
+    Saved files hold the receipt as sentences, so the names are taken out of the sentence.
+    """
+    uses = dict.fromkeys(subgroups, "a subgroup")
+    for trial in others:
+        if isinstance(trial, Trial):
+            uses |= {trial.recipe[role]: "another outcome" for role in MEASURES if trial.recipe.get(role)}
+    lines = []
+    for line in receipt:
+        if not line.startswith(_NOT_USED):
+            lines.append(line)
+            continue
+        names = _BETWEEN_NAMES.split(line.removeprefix(_NOT_USED).removesuffix("."))
+        if used := [f"{name} for {uses[name[1:-1]]}" for name in names if name[1:-1] in uses]:
+            lines.append(f"Columns also used: {listed(used, len(used))}.")
+        if unused := [name for name in names if name[1:-1] not in uses]:
+            lines.append(f"{_NOT_USED}{listed(unused, len(unused))}.")
     return lines
 
 

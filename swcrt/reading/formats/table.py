@@ -179,6 +179,14 @@ class Table:
     def with_columns(self, *columns: Column) -> "Table":
         return replace(self, columns={**self.columns, **{column.name: column for column in columns}})
 
+    def corrected(self, row: int, name: str, text: str) -> "Table":
+        """With this text in one cell of the row that has this number, or with no `name`, without the row."""
+        if not name:
+            return self.take(self.rows != row)
+        column = self[name]
+        cells = np.where(self.rows == row, text, column.values.to_numpy(object)[column.codes])
+        return self.with_columns(Column.of(column.name, cells, column.stored_as))
+
     def row_name(self, row: int | np.integer) -> str:
         return f"row {self.rows[row]}" + ("" if self.sheets is None else f" of sheet '{self.sheets.label_at(row)}'")
 

@@ -4,7 +4,8 @@ To change what is written, raise `FORMAT_VERSION`, add a migration, and add a sa
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -89,18 +90,24 @@ def is_saved_file(content: bytes) -> bool:
 def restore(content: bytes | str) -> Saved:
     check_bytes(len(content))
     check_memory(_BYTES_WHEN_PARSED * len(content))
-    try:
+    with refusing_damage():
         saved = _from_json(_in_this_version(parse(content)))
         # Whatever would fail on a later page, or on saving again, fails here instead.
         saved.dataset.problems  # noqa: B018
         save(saved).encode()
+    return saved
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    try:
+        yield
     except DataError:
         raise
     except _SIGNS_OF_DAMAGE as error:
         raise DataError(
             "This is not a file saved by swcrt, or it has been damaged. Open another copy, or load the data again."
         ) from error
-    return saved
 
 
 def _in_this_version(document: dict[str, Any]) -> dict[str, Any]:

@@ -14,24 +14,24 @@ from swcrt.reading.saved.strict import of_type, texts
 _WEIGHTS = ("weighting", "period_weights", "cluster_weights", "time_weights")
 
 
-def _method_to_json(method: AnyMethod) -> Any:
+def method_to_json(method: AnyMethod) -> Any:
     """Only a method with nothing of the user's is written as its code, since a user's name may become a code later."""
     inference = "jackknife" if method.inference == "jackknife" else None
     if is_standard(method) and inference is None:
         return method.name
     if isinstance(method, Ensemble):
-        parts = [[_method_to_json(part), weight] for part, weight in method.parts]
+        parts = [[method_to_json(part), weight] for part, weight in method.parts]
         return {"name": method.name, "parts": parts, "inference": inference}
     weights = {name: getattr(method, name) for name in _WEIGHTS}
     return {"code": method.code, "name": method.name, **weights, "inference": inference}
 
 
-def _method_from_json(found: Any) -> AnyMethod:
+def method_from_json(found: Any) -> AnyMethod:
     if isinstance(found, str):
         return as_method(found)
     name, inference = of_type(found["name"], str), found["inference"] or ""
     if "parts" in found:
-        parts = [(_method_from_json(part), weight) for part, weight in found["parts"]]
+        parts = [(method_from_json(part), weight) for part, weight in found["parts"]]
         return Ensemble(parts, name=name, inference=inference)
     weights = {option: found[option] for option in _WEIGHTS}
     return Method(found["code"], name=name, inference=inference, **weights)
@@ -39,14 +39,14 @@ def _method_from_json(found: Any) -> AnyMethod:
 
 def settings_to_json(settings: Settings) -> dict[str, Any]:
     return vars(settings) | {
-        "methods": [_method_to_json(method) for method in settings.methods],
+        "methods": [method_to_json(method) for method in settings.methods],
         "allocations": settings.allocations and vars(settings.allocations),
     }
 
 
 def settings_from_json(found: dict[str, Any]) -> Settings:
     options = {field.name: found[field.name] for field in fields(Settings)}
-    options["methods"] = [_method_from_json(method) for method in of_type(options["methods"], list)]
+    options["methods"] = [method_from_json(method) for method in of_type(options["methods"], list)]
     options["covariates"] = texts(options["covariates"])
     if (allowed := options["allocations"]) is not None:
         rows = [texts(row) for row in allowed["rows"]]

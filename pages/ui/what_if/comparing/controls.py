@@ -9,7 +9,7 @@ import streamlit as st
 
 from pages.ui.what_if.comparing.state import WhatIf
 from pages.ui.what_if.controls import Controls
-from pages.ui.widgets import bound, bound_editor, bound_field, guarded
+from pages.ui.widgets import button, control, editor, look, setter
 from swcrt.analysis.registry import REGISTRY
 from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
 
@@ -24,20 +24,21 @@ PRESETS = {BUILDS_UP: replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=
 _OWN_SETTINGS: dict[str, dict[str, object]] = {BUILDS_UP: {"methods": ("ETI", "MEM", "CO-2", "ENS"), "lag": 0}}
 
 
-def _choose(what_if: WhatIf, name: str | None) -> None:
-    if name is not None:
-        what_if.take(PRESETS[name], **_OWN_SETTINGS.get(name, {}))
+def _choose(what_if: WhatIf, name: str) -> None:
+    what_if.take(PRESETS[name], **_OWN_SETTINGS.get(name, {}))
 
 
 def show_presets(what_if: WhatIf) -> None:
     current = next((name for name, scenario in PRESETS.items() if scenario == what_if.scenario), None)
-    st.selectbox(
+    control(
+        st.selectbox,
         "One of the paper's settings, or another",
-        PRESETS,
-        index=None,
+        current,
+        partial(_choose, what_if),
+        key="what_preset",
+        options=list(PRESETS),
         placeholder="Your own scenario",
         width=440,
-        **bound("what_preset", current, lambda name: _choose(what_if, name)),
     )
 
 
@@ -57,15 +58,16 @@ def _show_trends(controls: Controls) -> None:
         flat = ((0.0,),) * max(new - count, 0)
         change(trends=scenario.trends[:new] + flat, trend_shares=None)
 
-    most = max(3, count)
-    st.slider("Number of different trends", 1, most, **bound(controls.key(f"trend_count {most}"), count, recount))
+    label = "Number of different trends"
+    control(st.slider, label, count, recount, key=controls.key("trend_count"), min_value=1, max_value=max(3, count))
     table = pd.DataFrame(np.round(scale * scenario.trend_grid.T, 6), columns=[f"Trend {k + 1}" for k in range(count)])
     table.index = pd.RangeIndex(1, len(table) + 1, name="Period")
     st.caption(f"Change from the baseline ({controls.units.link_unit}):")
-    bound_editor(
-        controls.key("trends"),
+    editor(
+        "Editing the trends",
         table,
         lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
+        key=controls.key("trends"),
         disabled=["_index"],
         column_width=190 // max(count, 2),
     )
@@ -76,8 +78,8 @@ def _show_trends(controls: Controls) -> None:
         change(trend_shares=np.insert(np.round((100 - new) * rest / rest.sum(), 2), k, new))
 
     for k in range(1, count):
-        share = bound(controls.key(f"share_{k}"), shares[k], partial(reshare, k))
-        st.slider(f"Clusters that follow trend {k + 1} (%)", 0, 100, **share)
+        label, key = f"Clusters that follow trend {k + 1} (%)", controls.key(f"share_{k}")
+        control(st.slider, label, shares[k], partial(reshare, k), key=key, min_value=0, max_value=100)
     controls.show("drift_sd")
 
 
@@ -85,13 +87,15 @@ def _show_design(controls: Controls) -> None:
     scenario = controls.owner.scenario
     controls.show("clusters")
     if scenario.layout or scenario.design:
-        st.caption(f"The steps and periods are those of {'your trial' if scenario.layout else 'the grid'}.")
+        st.caption(
+            f"The steps and periods are those of {'the data that were copied' if scenario.layout else 'the grid'}."
+        )
     else:
         controls.show("per_step")
         controls.show("extra_baseline")
         controls.show("periods", scenario.shape[1])
         if scenario.periods is not None:
-            st.button("End with the last step", on_click=guarded(lambda: controls.owner.change_scenario(periods=None)))
+            button("End with the last step", lambda: controls.owner.change_scenario(periods=None))
     controls.show("size")
     controls.show("size_spread")
 
@@ -122,44 +126,38 @@ _SECTIONS = {
 
 
 def show_scenario_controls(what_if: WhatIf) -> None:
-    st.toggle("Type exact numbers", **bound("what_exact", what_if.exact, partial(setattr, what_if, "exact")))
+    is_typed = look(st.toggle, "Type exact numbers", False, key="what_exact")
     for title, show in _SECTIONS.items():
         with st.expander(title, expanded=title == "Effect", key=f"what_section_{title}"):
-            show(Controls(what_if, "what", what_if.exact))
+            show(Controls(what_if, "what", is_typed))
 
 
 def show_study_controls(what_if: WhatIf) -> None:
     plan = what_if.plan
     names = [method.name for method in plan.settings.methods]
-    st.multiselect(
-        "Methods", REGISTRY, **bound("what_methods", names, lambda new: what_if.change_settings(methods=new))
-    )
+    change = setter(what_if.change_settings, "methods")
+    control(st.multiselect, "Methods", names, change, key="what_methods", options=[*REGISTRY, *names])
     if "ADAPT" in names:
         st.caption("ADAPT is swcrt's own method. It is not part of the paper, and has not been peer reviewed.")
     with st.container(horizontal=True):
-        inferences = {"usual": "Each method's own", "jackknife": "The jackknife"}
-        st.selectbox(
+        control(
+            st.selectbox,
             "Inference",
-            inferences,
-            format_func=inferences.__getitem__,
+            plan.inference or "usual",
+            lambda new: what_if.change(inference=None if new == "usual" else new),
+            key="what_inference",
+            options={"usual": "Each method's own", "jackknife": "The jackknife"},
             width=200,
             help="The jackknife's interval is for the method's own average, and holds if the effect varies.",
-            **bound(
-                "what_inference",
-                plan.inference or "usual",
-                lambda new: what_if.change(inference=None if new == "usual" else new),
-            ),
         )
-        st.number_input(
-            "Trials",
-            step=100,
-            width=150,
-            **bound("what_trials", plan.trials, lambda new: what_if.change(trials=new)),
-        )
+        change = setter(what_if.change, "trials")
+        control(st.number_input, "Trials", plan.trials, change, key="what_trials", step=100, width=150)
         for name, label, step in (
             ("permutations", "Permutations", 100),
             ("lag", "Lag in the analysis", 1),
             ("seed", "Seed", 1),
         ):
-            change = bound_field(f"what_{name}", getattr(plan.settings, name), what_if.change_settings, name)
-            st.number_input(label, step=step, width=150, **change)
+            value, change = getattr(plan.settings, name), setter(what_if.change_settings, name)
+            control(st.number_input, label, value, change, key=f"what_{name}", step=step, width=150)
+    if plan.settings.permutes and not plan.settings.permutations:
+        st.warning("With no permutations, the methods that are tested by permutation have no power or coverage.")

@@ -11,7 +11,7 @@ from pages.ui.frame import wait_for
 from pages.ui.live import drive
 from pages.ui.what_if.addresses import show_command
 from pages.ui.what_if.comparing.state import Runs, WhatIf
-from pages.ui.widgets import download, guarded
+from pages.ui.widgets import button, download, look
 from swcrt.analysis.units import Units
 from swcrt.core.wording import listed
 from swcrt.reporting.charts import simulation as charts
@@ -30,13 +30,7 @@ def _units(runs: Runs) -> Units:
 
 def _run_button(runs: Runs | None, start: Callable[[], None]) -> None:
     if runs is None or runs.work.done:
-        st.button(
-            "Run",
-            type="primary",
-            icon=":material/play_arrow:",
-            on_click=guarded(start),
-            disabled=runs is not None,
-        )
+        button("Run", start, type="primary", icon=":material/play_arrow:", disabled=runs is not None)
     else:
         runs.switch.show_button()
 
@@ -186,15 +180,7 @@ def show_study(what_if: WhatIf) -> None:
 
 def show_curves(what_if: WhatIf) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        axis = st.selectbox(
-            "Vary",
-            _AXES,
-            index=1,
-            format_func=_AXES.__getitem__,
-            width=240,
-            key="curve_axis",
-            persist_state="session",
-        )
+        axis = look(st.selectbox, "Vary", "clusters", key="curve_axis", options=_AXES, width=240)
         runs = what_if.curves[axis] if axis in what_if.curves and what_if.curves[axis].plan == what_if.plan else None
         _run_button(runs, lambda: what_if.start_curve(axis))
     if runs is None:

@@ -1,6 +1,5 @@
-"""The scenario in which methods are compared, its runs, and how they go into and come out of a link."""
+"""A visitor's comparison of methods: the changes to its plan, and the runs that were made from it."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -8,72 +7,16 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.caps import check_seconds, check_simulation
-from pages.ui.display import bullets
+from pages.ui.caps import check_seconds
 from pages.ui.live import Switch, Together
-from pages.ui.state import options_in_link
-from pages.ui.what_if.addresses import command_for
-from swcrt.analysis.methods import as_methods
-from swcrt.analysis.settings import Settings
-from swcrt.core.errors import DataError, require_choice, require_whole
+from pages.ui.state.workspace import Workspace
+from pages.ui.what_if.comparing.plan import Plan
+from swcrt.core.errors import DataError
 from swcrt.core.trial import Outcome
 from swcrt.simulation.curves import scenarios_along
-from swcrt.simulation.fields import FIELDS
 from swcrt.simulation.planning import is_exact
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Simulation
-from swcrt.simulation.text import from_text, parse_whole, to_text
-
-_DEFAULT_METHODS = ("MEM", "MEM-a", "NPWP", "SC-2", "CO-3", "ENS")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """All that decides a study."""
-
-    scenario: Scenario = field(default_factory=lambda: Scenario.paper(1, 3, -0.1))
-    settings: Settings = field(default_factory=lambda: Settings(as_methods(_DEFAULT_METHODS), permutations=199, lag=0))
-    trials: int = 200
-    inference: str | None = None  # For every method, in place of its usual one.
-
-    def __post_init__(self) -> None:
-        require_whole("The number of trials", self.trials, 2)
-        if self.inference is not None:
-            require_choice("The inference", self.inference, ["jackknife"])
-        methods = tuple(method.with_inference(self.inference) for method in self.settings.methods)
-        object.__setattr__(self, "settings", replace(self.settings, methods=methods))
-        check_simulation(self.scenario, self.settings, self.trials, self.command)
-
-    @property
-    def lag(self) -> int:
-        return max(self.settings.lag or 0, self.scenario.lag)
-
-    @property
-    def command(self) -> str:
-        return command_for("simulate", self.scenario, self.to_query())
-
-    def simulation(self, power_only: bool = False) -> Simulation:
-        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
-        return Simulation(self.scenario, self.trials, power_only=power_only, **options)
-
-    def to_query(self) -> dict[str, str]:
-        settings = self.settings
-        options = {
-            "methods": ",".join(method.name for method in settings.methods),
-            "inference": self.inference,
-            "trials": self.trials,
-            "permutations": settings.permutations,
-            "seed": settings.seed,
-            "lag": settings.lag,
-        }
-        return to_text(self.scenario) | {name: str(value) for name, value in options.items() if value is not None}
-
-    @classmethod
-    def from_query(cls, query: Mapping[str, str]) -> "Plan":
-        usual = cls()
-        scenario = from_text(query) if any(name in query for name in FIELDS) else usual.scenario
-        trials = parse_whole("trials", query.get("trials", str(usual.trials)))
-        return cls(scenario, replace(usual.settings, **options_in_link(query)), trials, query.get("inference"))
 
 
 @dataclass
@@ -108,19 +51,21 @@ class Runs:
 
 @dataclass
 class WhatIf:
-    plan: Plan = field(default_factory=Plan)
-    sample: int = 0
+    workspace: Workspace
     study: Runs | None = None
     pinned: Runs | None = None
     curves: dict[str, Runs] = field(default_factory=dict)
-    exact: bool = False  # Whether there are boxes to type in, in place of sliders.
+
+    @property
+    def plan(self) -> Plan:
+        return self.workspace.document.plan
 
     @property
     def scenario(self) -> Scenario:
         return self.plan.scenario
 
     def change(self, **changes: Any) -> None:
-        self.plan = replace(self.plan, **changes)
+        self.workspace.update(plan=replace(self.plan, **changes).within_caps())
 
     def change_scenario(self, **changes: Any) -> None:
         self.take(replace(self.scenario, **changes))
@@ -133,6 +78,9 @@ class WhatIf:
 
     def take(self, scenario: Scenario, **settings: Any) -> None:
         self.change(scenario=scenario, settings=replace(self.plan.settings, **settings))
+
+    def copy(self, scenario: Scenario, lag: int, name: str) -> None:
+        self.change(scenario=scenario, settings=replace(self.plan.settings, lag=lag), copied_from=name)
 
     def start_study(self) -> None:
         main, twin = self.plan.simulation(), replace(self.plan, scenario=self.plan.scenario.without_effect())
@@ -153,14 +101,6 @@ class WhatIf:
             nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}
         self.curves[axis] = Runs(plan, simulations, nulls)
 
-    def follow_link(self, query: Mapping[str, str]) -> None:
-        try:
-            self.plan = Plan.from_query(query)
-        except DataError as error:
-            st.error(bullets(error.problems), title="The link could not be followed, so this is the usual scenario")
-            return
-        try:
-            if query.get("run") == "1":
-                self.start_study()
-        except DataError as error:
-            st.error(bullets(error.problems), title="The link's scenario was not run")
+
+def current_what_if(workspace: Workspace) -> WhatIf:
+    return st.session_state.setdefault("what_if", WhatIf(workspace))

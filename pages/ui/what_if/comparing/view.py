@@ -7,14 +7,15 @@ import streamlit as st
 from pages.ui.display import plain, show_chart
 from pages.ui.frame import go_to
 from pages.ui.methods.primary import show_primary
-from pages.ui.state import Workspace
-from pages.ui.what_if.addresses import keep_in_address, show_how_to_share
+from pages.ui.state.workspace import Workspace
+from pages.ui.what_if.addresses import show_how_to_share
 from pages.ui.what_if.comparing.controls import show_presets, show_scenario_controls, show_study_controls
 from pages.ui.what_if.comparing.formulas import show_closed_forms
 from pages.ui.what_if.comparing.results import show_curves, show_study
 from pages.ui.what_if.comparing.state import WhatIf
 from pages.ui.what_if.controls import show_like_my_trial
 from pages.ui.what_if.design_grid import show_design_grid
+from pages.ui.widgets import button, look
 from swcrt.analysis.units import Units
 from swcrt.reading.dataset import Dataset, Truth
 from swcrt.reporting.charts.design import paths, wedge
@@ -25,18 +26,19 @@ _VIEWS = {"Study": show_study, "Power curves": show_curves, "Variances by formul
 
 
 def _show_one_trial(what_if: WhatIf, workspace: Workspace) -> None:
-    scenario, lag = what_if.scenario, what_if.plan.lag
-    sample = scenario.draw(what_if.plan.settings.seed, what_if.sample)
+    scenario, lag = what_if.scenario, what_if.plan.within_caps().lag
+    sample = scenario.draw(what_if.plan.settings.seed, workspace.document.sample)
     outcomes, design = st.columns([3, 2], gap="large")
     show_chart(paths(sample, height=250), "One simulated trial", outcomes)
     show_chart(wedge(sample, lag, height=170), "Its design", design)
     design.markdown(f":orange-badge[Simulated data] {plain(sample.describe())}")
     with outcomes.container(horizontal=True):
-        st.button("Draw another", on_click=setattr, args=(what_if, "sample", what_if.sample + 1))
+        button("Draw another", lambda: workspace.update(sample=workspace.document.sample + 1))
         if st.button("Analyse this trial"):
             truth = Truth(scenario.contrast, scenario.true_effect(lag))
             dataset = Dataset.of(replace(sample, lag=lag), "A trial from What if", simulated=True, truth=truth)
-            workspace.load(dataset, scenario.contrast)
+            with workspace.action("Analyse this trial"):
+                workspace.document = workspace.document.with_data(dataset, scenario.contrast)
             go_to("Results")
 
 
@@ -57,7 +59,6 @@ def _show_truth(scenario: Scenario, lag: int) -> None:
 
 
 def show_comparison(what_if: WhatIf, workspace: Workspace) -> None:
-    keep_in_address(what_if.scenario, what_if.plan.to_query())
     show_primary(workspace)
     st.write(
         "Describe a trial in the side panel (» opens it on a phone), then watch each method analyse hundreds like it."
@@ -73,15 +74,15 @@ def show_comparison(what_if: WhatIf, workspace: Workspace) -> None:
         show_design_grid(what_if)
     with st.container():
         _show_truth(what_if.scenario, what_if.plan.lag)
-        show_how_to_share(what_if.scenario)
-    view = st.segmented_control(
+        show_how_to_share(what_if.scenario, what_if.plan.copied_from)
+    view = look(
+        st.segmented_control,
         "View",
-        _VIEWS,
-        default="Study",
-        required=True,
+        "Study",
         key="what_view",
+        options=list(_VIEWS),
+        required=True,
         label_visibility="collapsed",
-        persist_state="session",
     )
     with st.container():
         if view != "Variances by formula":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,8 +13,9 @@ from pages.ui.display import bullets, plain, show_table
 from pages.ui.frame import wait_for
 from pages.ui.live import Switch, Together, drive
 from pages.ui.what_if.addresses import command_for, show_command
-from pages.ui.what_if.sizing.state import Answer, Sizing, method_to_text
-from pages.ui.widgets import guarded
+from pages.ui.what_if.sizing.question import Question, method_to_text
+from pages.ui.what_if.sizing.state import Answer, Sizing
+from pages.ui.widgets import button
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Units
@@ -73,10 +75,12 @@ def _so_far(answer: Answer) -> str | None:
     return f"A power of about {format_power(SimulatedPower.of(work.simulations[0].study).power)}"
 
 
-def _command(sizing: Sizing, method: AnyMethod) -> str | None:
-    if sizing.question.vary == "power" or not method_to_text(method):
+def _command(question: Question, method: AnyMethod) -> str | None:
+    if question.vary == "power" or not method_to_text(method):
         return None
-    return command_for("sample-size", sizing.scenario, sizing.to_text(method))
+    # The command has no direction, and goes the way of the scenario's effect.
+    asked = replace(question, scenario=question.scenario_asked_of, direction=None)
+    return command_for("sample-size", asked.scenario, asked.to_text(method))
 
 
 def _run(work: Work, switch: Switch, answer: Answer, label: Callable[[], str], redraw: Callable[[], object]) -> None:
@@ -153,24 +157,24 @@ def _table_of(powers: Mapping[tuple[float, float], float]) -> pd.DataFrame:
     return table.rename(columns="CAC {:g}".format, index="{:.3g}".format).rename_axis("ICC").reset_index()
 
 
-def _try_other_correlations(sizing: Sizing, answer: Answer) -> None:
-    simulations = answer.at_other_correlations(sizing.protocol)
+def _try_other_correlations(answer: Answer) -> None:
+    simulations = answer.at_other_correlations()
     check_seconds(sum(simulation.expected_seconds for simulation in simulations.values()), _LESS_WORK)
     answer.other_correlations, answer.switch.on = simulations, True
 
 
-def _show_other_correlations(sizing: Sizing, answer: Answer, scenario: Scenario) -> None:
+def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
     st.markdown("**If the correlations are not what you expect**")
     question, simulations, place = answer.question, answer.other_correlations, st.empty()
     if not simulations:
         if has_formula(answer.method):
-            others = with_other_correlations(scenario, sizing.protocol)
+            others = with_other_correlations(scenario, question.protocol)
             options: dict[str, Any] = {"level": question.level, "lag": question.lag}
             show_table(
                 _table_of({pair: power(other, answer.method, **options) for pair, other in others.items()}), place
             )
             st.caption("The power of this trial, by formula.")
-        st.button("Simulate other correlations", on_click=guarded(_try_other_correlations, sizing, answer))
+        button("Simulate other correlations", _try_other_correlations, answer)
         return
 
     def redraw() -> bool:
@@ -190,19 +194,19 @@ def _show_other_correlations(sizing: Sizing, answer: Answer, scenario: Scenario)
         _run(work, answer.switch, answer, lambda: f"{work.progress:.0%} done.", redraw)
 
 
-def _show_details(sizing: Sizing, answer: Answer, planned: PlannedTrial, command: str | None) -> None:
+def _show_details(answer: Answer, planned: PlannedTrial, command: str | None) -> None:
     correlations = st.container()  # It is filled last, since it may have work to do.
     st.markdown("**For your protocol**")
     st.code(protocol_paragraph(planned), None, wrap_lines=True)
     if command is not None:
         show_command("The command that repeats this", command)
     with correlations:
-        _show_other_correlations(sizing, answer, planned.scenario)
+        _show_other_correlations(answer, planned.scenario)
 
 
 def show_answer(sizing: Sizing, method: AnyMethod) -> None:
     # The details begin empty, so that those of the last answer do not linger while this one is settled.
-    command, headline, details = _command(sizing, method), st.empty(), st.empty()
+    command, headline, details = _command(sizing.question, method), st.empty(), st.empty()
     try:
         answer = sizing.answer_for(method)
         if not answer.work.done:
@@ -216,4 +220,4 @@ def show_answer(sizing: Sizing, method: AnyMethod) -> None:
     with headline.container(border=True):
         _show_result(answer, planned)
     with details.container():
-        _show_details(sizing, answer, planned, command)
+        _show_details(answer, planned, command)
