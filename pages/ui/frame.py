@@ -33,6 +33,12 @@ PAGES = {
 }
 PREPARING = "Preparing the fast solvers. This takes up to half a minute, the first time only."
 _SECONDS_A_SPELL = 0.3
+# In its usual corner a toast would cover Undo.
+_STYLE = """
+    .stMainBlockContainer { padding-top: 4.5rem; max-width: 84rem; }
+    .stToastContainer { top: auto !important; bottom: 1rem; }
+    .stToastContainer, .stToastContainer * { pointer-events: none !important; }
+"""
 
 
 def link(name: str, label: str | None = None) -> None:
@@ -50,7 +56,7 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     """Every page's body runs inside this. A deep link to a new server skips app.py, so each page sets up for itself."""
     server.set_up()
     st.set_page_config(page_title=f"{title} · swcrt", page_icon="📶", layout="wide", initial_sidebar_state=350)
-    st.html(f"<style>.stMainBlockContainer {{ padding-top: 4.5rem; max-width: 84rem; }} {tab.STYLE}</style>")
+    st.html(f"<style>{_STYLE} {tab.STYLE}</style>")
     links = st.container(horizontal=True, gap="small", vertical_alignment="center")
     with links:
         for name in PAGES:
@@ -64,8 +70,9 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
             tab.begin_page(workspace)
         with links:
             st.space("stretch")
+            with st.container(width="content"):
+                tab.show_forget_button(workspace)
             _show_undo(workspace)
-            tab.show_forget_button(workspace)
         with st.container(key="page"), _failing_plainly(title, workspace):
             # Always there, so that a message does not shift the widgets below it and reset them.
             with st.container():
@@ -79,10 +86,8 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
 def _show_undo(workspace: Workspace) -> None:
     """What is taken back may be on another page, so a toast names it."""
     for label, steps, go in (("Undo", workspace.history, workspace.undo), ("Redo", workspace.undone, workspace.redo)):
-        if steps:
-            action = f"{label}: {steps[-1].action}"
-            on_click = partial(_go, workspace, go, action)
-            st.button(label, key=label, icon=f":material/{label.lower()}:", type="tertiary", on_click=on_click)
+        on_click = partial(_go, workspace, go, f"{label}: {steps[-1].action}") if steps else None
+        st.button(label, icon=f":material/{label.lower()}:", type="tertiary", on_click=on_click, disabled=not steps)
 
 
 def _go(workspace: Workspace, go: Callable[[], None], action: str) -> None:

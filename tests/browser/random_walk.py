@@ -4,6 +4,7 @@ python -m tests.browser.random_walk --seed 1 --steps 250 [--app another/checkout
 """
 
 import argparse
+import logging
 import random
 import re
 import shutil
@@ -99,6 +100,9 @@ class Walk:
         if not places:
             return None, None
         place = self.random.choice(places)
+        # A list closes if the page scrolls, so that comes first.
+        found.nth(place).evaluate("element => element.scrollIntoView({block: 'center'})")
+        self.page.wait_for_timeout(100)
         return found.nth(place), texts[place]
 
     def _close_pop_ups(self):
@@ -115,8 +119,8 @@ class Walk:
 
     def open_or_close(self):
         self._close_pop_ups()
-        kinds = "summary, [role=tab], [data-testid=stButtonGroup] button[role=radio], [data-testid=stPopoverButton]"
-        element, text = self._any(self.random.choice([kinds, kinds, "[data-testid=stPopoverButton]"]))
+        kinds = ("summary", "[role=tab]", "[data-testid=stButtonGroup] [role=radio]", ".st-key-page .stPopover button")
+        element, text = self._any(self.random.choice([*kinds, kinds[0]]))
         if element is None:
             return None
         element.click(timeout=MOMENT)
@@ -150,11 +154,12 @@ class Walk:
         box, label = self._any("[data-testid=stSelectbox], [data-testid=stMultiSelect]")
         if box is None:
             return None
+        view = self.view  # An open list hides the rest of the page.
         box.get_by_role("button", name="Open").click(timeout=MOMENT)
         options = self.page.get_by_role("option")
         options.first.wait_for(timeout=MOMENT)
         option = options.nth(self.random.randrange(min(options.count(), 7)))
-        text, view = option.inner_text(), self.view
+        text = option.inner_text()
         option.click(timeout=MOMENT)
         self.page.evaluate("document.activeElement.blur()")
         return f"pick {text} in {label}", _may_change(view, label)
@@ -248,6 +253,7 @@ class Walk:
 
     def _find(self, check, what):
         self.findings.append(f"Step {len(self.trail)}, {check}: {what}. The last steps: {self.trail[-4:]}")
+        logging.getLogger(__name__).info(self.findings[-1])
 
     def _check_the_way_back(self, before, after):
         step = oracles.last_step(after)
@@ -289,6 +295,7 @@ class Walk:
             return
         what, allowed = taken
         self.trail.append(what)
+        logging.getLogger(__name__).info("%d: %s", len(self.trail), what)
         self.counts[getattr(step, "__name__", "follow_a_link")] += 1
         after = oracles.kept_work(self.visitor.settle().page)
         changed = oracles.differences(before, after)
@@ -300,19 +307,19 @@ class Walk:
 
     def run(self, steps):
         weights = {
-            self.go: 10,
-            self.open_or_close: 14,
-            self.type_a_number: 10,
+            self.go: 7,
+            self.open_or_close: 16,
+            self.type_a_number: 16,
             self.type_words: 6,
-            self.pick: 12,
-            self.tick_or_slide: 7,
+            self.pick: 16,
+            self.tick_or_slide: 10,
             self.edit_a_cell: 6,
             self.press: 12,
-            self.load: 10,
+            self.load: 8,
             self.answer: 60,
-            self.follow_a_link: 3,
-            self.reload: 4,
-            self.go_back: 3,
+            self.follow_a_link: 2,
+            self.reload: 2,
+            self.go_back: 2,
         }
         for link in FIRST_LINKS:
             self.take(partial(self.follow_a_link, link))
@@ -327,20 +334,15 @@ def main():
     parser.add_argument("--steps", type=int, default=250)
     parser.add_argument("--app", type=Path, default=ROOT, help="The checkout to walk through.")
     given = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(relativeCreated)7d ms, step %(message)s")
     with serve(folder=given.app) as server, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS)
         walk = Walk(Visitor(browser, server, "").settle(), server, given.seed)
+        walk.page.set_default_timeout(12 * MOMENT)
         try:
             walk.run(given.steps)
         finally:
-            failed = [step for step in walk.trail if step.startswith("fail")]
-            print(
-                *walk.findings,
-                *failed,
-                f"{len(walk.trail)} steps, ending {walk.trail[-3:]}",
-                dict(walk.counts),
-                sep="\n",
-            )
+            print(f"{len(walk.findings)} findings in {len(walk.trail)} steps:", dict(walk.counts))
     return bool(walk.findings)
 
 

@@ -38,7 +38,8 @@ def _show_table(opened: OpenFile, title: str) -> None:
         if column:
             table.loc[row, column] = text
     dropped = [each.row for each in opened.upload.corrections if not each.column]
-    table = table.set_axis(list(names), axis="columns").assign(**{_LEFT_OUT: table.index.isin(dropped)})
+    table.columns = list(names)
+    table.insert(0, _LEFT_OUT, table.index.isin(dropped))
 
     def take(edited: pd.DataFrame) -> None:
         corrections = [Correction(title, int(row)) for row in edited.index[edited[_LEFT_OUT]]]

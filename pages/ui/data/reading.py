@@ -59,14 +59,14 @@ def show_file(opened: OpenFile) -> None:
         with picture:
             _show_wedge(trial)
             show_starts(opened)
-    with picture, st.container():
-        show_corrections(opened)
     with questions:
         if trial is None:
             _show_problems(opened)
         else:
             _show_understood(opened, trial)
         _show_buttons(opened)
+    with st.container():
+        show_corrections(opened)
     with st.container():
         shown += _show_options_that_bear(opened, shown)
     with st.container():

@@ -48,7 +48,8 @@ class File:
             return cls(content, {}, error.messages)
 
     def unanswered(self, name: str) -> Upload:
-        headers = repr({title: sheet.names for title, sheet in self.sheets.items()}).encode(errors="replace")
+        longest = max(self.sheets.values(), key=lambda sheet: sheet.length, default=None)
+        headers = ascii(longest and longest.names).encode()
         return Upload(name, hashlib.sha256(self.content).hexdigest(), hashlib.sha256(headers).hexdigest())
 
     def open_in(self, encoding: str | None) -> None:

@@ -18,7 +18,7 @@ class Correction(NamedTuple):
 class Upload:
     name: str
     digest: str  # Of the file's content.
-    layout: str  # A digest of its sheets' headers, which a corrected copy shares.
+    layout: str  # A digest of its longest sheet's headers, which a corrected copy shares.
     options: Mapping[str, Any] = field(default_factory=dict)  # As `read_trial` takes them.
     corrections: tuple[Correction, ...] = ()
     chosen_way: str | None = None  # Of giving the starts, while it is yet to be filled in.
