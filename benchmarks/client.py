@@ -78,8 +78,8 @@ class Client:
     def choose(self, label: str, option: str) -> float:
         return self.set(label, string_array_value={"data": [option]})
 
-    def upload(self, label: str, name: str, content: bytes) -> float:
-        """To the uploader whose label begins so."""
+    def send_file(self, name: str, content: bytes) -> str:
+        """The first half of an upload, after which the server holds the file. It returns the file's id."""
         if len(content) > self._largest_upload * 2**20:  # A browser does not send such a file.
             raise Refused(f"The uploader takes {self._largest_upload} MB, which is what the app has the memory for.")
         self._web.get(self._server.url("_stcore/health"))  # This sets the cookie.
@@ -87,7 +87,11 @@ class Client:
         address = self._server.url(f"_stcore/upload_file/{self._session}/{file_id}")
         response = self._web.put(address, files={"file": (name, content)}, headers=token, timeout=_PATIENCE)
         response.raise_for_status()
-        file = {"file_id": file_id, "name": name, "size": len(content)}
+        return file_id
+
+    def upload(self, label: str, name: str, content: bytes) -> float:
+        """To the uploader whose label begins so."""
+        file = {"file_id": self.send_file(name, content), "name": name, "size": len(content)}
         label = next(known for known in self._widgets if known.startswith(label))
         return self.set(label, file_uploader_state_value={"uploaded_file_info": [file]})
 

@@ -13,6 +13,7 @@ import pytest
 from playwright.sync_api import expect
 
 import swcrt
+from benchmarks.client import Client
 from benchmarks.server import FROM_CHECKOUT, SHARED_HOST, serve
 from pages.ui.server import SECONDS_BETWEEN_SWEEPS
 from swcrt.analysis.settings import Settings
@@ -113,6 +114,12 @@ def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work
     with visitor.page.expect_navigation():
         visitor.press("Clear my data")
     assert NAME not in visitor.sees("Simulated data").text() and visitor.page.evaluate(STORED) is None
+
+    # A visitor may leave before the page has taken their file.
+    with closing(Client(server)) as client:
+        client.open("Data")
+        client.send_file("trial.json", work.read_bytes())
+        assert uploaded_bytes() > 0
     # Nobody else comes or goes, so Streamlit by itself would hold the upload for ever.
     for _ in range(10 * (KEPT_SECONDS + SECONDS_BETWEEN_SWEEPS)):
         if not uploaded_bytes():
