@@ -14,8 +14,8 @@ import pandas as pd
 
 import swcrt
 from swcrt.cli import main
-from swcrt.reading.locations import APP_ROOT
 
+APP_ROOT = Path(swcrt.__file__).parents[1]
 REFERENCE = Path(__file__).parents[1] / "reference"
 STRATIFIED, TUBERCULOSIS, PEOPLE = (
     str(APP_ROOT / "data" / f"simulated_{name}.csv") for name in ("stratified", "tuberculosis", "people")
@@ -75,7 +75,7 @@ def calls():
         tables[name] = swcrt.analyze(
             swcrt.read_trial(REFERENCE / f"{name}.csv"), contrast=contrast, permutations=39
         ).table
-    tables |= robust_methods() | people() | planning()
+    tables |= robust_methods() | people() | planning() | of_release_0_3()
     return {name: numbers(table) for name, table in tables.items()}
 
 
@@ -117,6 +117,29 @@ def planning():
     }
 
 
+def of_release_0_3():
+    trial = swcrt.Trial.from_cells(pd.read_csv(STRATIFIED), covariates=["deprivation"], lag=1)
+    methods = ["CO-2", swcrt.Method("ENS", inference="jackknife"), swcrt.Method("GDID", weighting="both")]
+    result = swcrt.analyze(trial, methods, permutations=39)
+    columns = {"Delirium": {"outcome": "Delirium"}, "Died": {"outcome": "Died"}}
+    workbook = APP_ROOT / "data" / "simulated_hospitals.xlsx"
+    outcomes = swcrt.read_outcomes(workbook, columns, subgroups={"Sex": None, "Age": [80]}, group_dates="month")
+    results = swcrt.analyze_outcomes(outcomes, "CO-2", contrast={"Died": "ratio"}, permutations=39)
+    planned = (
+        swcrt.Scenario(clusters=16, per_step=4, size=50, baseline=0.4).with_target(0.3).with_correlations(0.05, 0.8)
+    )
+    found = swcrt.sample_size(planned, "CO-2", trials=32)
+    return {
+        "from cells": result.table,
+        "jackknife": result.jackknife,
+        "jackknife of one": result.jackknife_of(["CO-2"]),
+        "outcomes": results.table,
+        "subgroups": results.subgroups,
+        "power": [swcrt.power(planned, code, lag=lag) for code in ("CPI-r", "ETI", "CO-2") for lag in (0, 1)],
+        "sample size": [found.scenario.clusters, found.power],
+    }
+
+
 COMMANDS = {
     "analyze": ["analyze", TUBERCULOSIS, "--permutations", "39"],
     "analyze with options": [
@@ -127,6 +150,7 @@ COMMANDS = {
         *("--treated-values", "1", "--rows", "cells", "--decimal", ".", "--no-day-first", "--no-intervals"),
     ],
     "analyze people": ["analyze", PEOPLE, "--adjust-for", "age", "--methods", "ETI", "CO-2", "--permutations", "39"],
+    "analyze by the jackknife": ["analyze", TUBERCULOSIS, "--inference", "jackknife", "--methods", "ENS", "MEM-a"],
     "simulate a plan": [
         *("simulate", "--clusters", "12", "--design", "0t11../.0t11./..0t11/...0t1", "--size", "50"),
         *("--baseline", "0.4", "--target", "0.3", "--icc", "0.05", "--cac", "0.8", "--methods", "CPI-r"),
@@ -154,7 +178,9 @@ def commands():
 
 
 def flags():
-    words = {command: _printed([command, "--help"]).split() for command in ("analyze", "simulate")}
+    words = {
+        command: _printed([command, "--help"]).split() for command in ("analyze", "simulate", "power", "sample-size")
+    }
     return {name: sorted({word.strip(",") for word in words[name] if word.startswith("--")}) for name in words}
 
 
@@ -184,6 +210,12 @@ def links():
         "what if, changed": {"simulation": "2", "scenario": "2", "effect": "-0.4", "onset": "1", "methods": "CO-2"},
     }.items():
         tables[name] = _visit("5_What_if", **study, **query)["what_if"].study.simulations[0].study.table
+    state = _visit("4_Results", example="building", methods="ENS,CO-2", inference="jackknife")
+    tables["jackknife"] = state["workspace"].run.analysis.result.table
+    query = {"method": "ETI", "weighting": "equal", "vary": "size", "trials": "32", "power": "0.7", "lag": "1"}
+    plan = {"clusters": "20", "per_step": "4", "baseline": "0.3", "target": "0.15", "icc": "0.02", "cac": "0.9"}
+    found = _visit("5_What_if", use="size", **query, **plan)["sizing"].answer.work.result
+    tables["sizing"] = [found.scenario.size, found.power]
     return {name: numbers(table) for name, table in tables.items()}
 
 
