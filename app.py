@@ -5,7 +5,7 @@ import streamlit as st
 from pages.ui.display import plain, show_chart
 from pages.ui.frame import go_to, page
 from pages.ui.server import is_local_visitor
-from swcrt.reading.examples import DEFAULT_EXAMPLE, load_example
+from swcrt.examples import DEFAULT_EXAMPLE, load_example
 from swcrt.reporting.charts.design import wedge
 from swcrt.reporting.sources import CITATION
 from swcrt.version import __version__

@@ -16,9 +16,9 @@ from swcrt.analysis.methods import as_methods
 from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.analysis.settings import Settings
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved, save
 from swcrt.reporting.secondary import SecondaryAnalyses
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, save
 
 UPLOADER = "A spreadsheet"
 _SECONDS = CAPS["SWCRT_MAX_SECONDS"][0]

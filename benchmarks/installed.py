@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.client import Client
 from benchmarks.common import ROOT
 from benchmarks.server import Server, serve
-from swcrt.reading.examples import EXAMPLES, path_of
+from swcrt.examples import EXAMPLES, path_of
 
 _PAGES = ("Results", "", "Data", "Design", "Methods", "What_if")
 _REPORTS = """

@@ -20,9 +20,9 @@ from benchmarks.heaviest import HEAVIEST
 from benchmarks.server import SHARED_HOST, Server, serve
 from swcrt.analysis.machine import MEGABYTE, MEMORY_SETTING
 from swcrt.analysis.registry import SUGGESTED_METHODS
-from swcrt.reading.dataset import cells_of
-from swcrt.reading.examples import EXAMPLES
+from swcrt.examples import EXAMPLES
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.dataset import cells_of
 
 STUDENTS, ROUNDS = 30, 5
 MOST_SLOWING = 2  # Times its idle time, for a default analysis beside one of the heaviest requests.

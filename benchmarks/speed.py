@@ -27,9 +27,9 @@ from swcrt.analysis.units import format_number
 from swcrt.core.assignments import draw_assignments
 from swcrt.core.grid import Grid
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import cells_of
-from swcrt.reading.examples import load_example
-from swcrt.reading.people import People, with_people
+from swcrt.examples import load_example
+from swcrt.people import People, with_people
+from swcrt.saving.dataset import cells_of
 
 NINE = [code for code in PAPER_METHODS[4:] if code != "CO-4"]
 Row = tuple[str, str, str]  # work, measured, baseline

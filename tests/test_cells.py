@@ -6,7 +6,7 @@ import pytest
 
 import swcrt
 from swcrt.core.calendar import period_times
-from tests.trials import CASES, REFERENCE, as_means, assert_same_trial, random_cells
+from tests.trials import CASES, REFERENCE, ROOT, as_means, assert_same_trial, random_cells
 
 from_cells = swcrt.Trial.from_cells
 
@@ -125,3 +125,40 @@ def test_time_on_treatment_counts_months_that_are_missing_for_everyone():
     months = [int(term.period[-2:]) - int(started[term.cluster][-2:]) + 1 for term in fifth.itertuples()]
     assert set(months) == {5}
     assert any("2 periods with no data, after '2020-03'" in note for note in result.notes)
+
+
+def test_an_optional_header_counts_in_any_case_of_letters():
+    cells = pd.read_csv(ROOT / "data" / "simulated_stratified.csv")
+    assert swcrt.Trial.from_cells(cells.rename(columns={"stratum": "Stratum "})).strata[0] == cells["stratum"][0]
+    means = pd.read_csv(ROOT / "data" / "simulated_continuous.csv")
+    assert_same_trial(
+        swcrt.Trial.from_cells(means.rename(columns={"n": "N", "sd": "SD"})), swcrt.Trial.from_cells(means)
+    )
+
+
+@pytest.mark.parametrize("times", [pd.to_datetime, pd.to_timedelta, lambda x: pd.to_datetime(x).dt.date])
+def test_dates_are_no_outcome(times):
+    means = pd.read_csv(ROOT / "data" / "simulated_continuous.csv")
+    with pytest.raises(swcrt.DataError, match="Column 'outcome' holds"):
+        swcrt.Trial.from_cells(means.assign(outcome=times(means["outcome"])))
+
+
+def test_one_name_stands_for_a_list_and_none_for_the_default():
+    cells = pd.read_csv(ROOT / "data" / "simulated_stratified.csv")
+    assert not swcrt.Trial.from_cells(cells, covariates=None).covariates
+    trial = swcrt.Trial.from_cells(cells, covariates="deprivation")
+    result = swcrt.analyze(trial, ["CO-2", "NPWP"], permutations=0, covariates=None)
+    assert list(trial.covariates) == ["deprivation"] and result.jackknife_of("NPWP").equals(result.jackknife.iloc[1:])
+    scenario = swcrt.Scenario(effect=-0.1)
+    assert swcrt.power(scenario, "CO-2", lag=None) == swcrt.power(scenario, "CO-2")
+
+
+def test_an_inference_can_be_given_for_every_method():
+    trial = swcrt.Scenario(effect=-0.1).draw()
+    found = swcrt.analyze(trial, ["CO-2", "ETI"], inference="jackknife")
+    assert found.table.equals(swcrt.analyze(trial, ["CO-2", "ETI"], permutations=0).jackknife)
+    assert swcrt.effect_by_time(trial, "NPWP", inference="jackknife").methods[0].method.inference == "jackknife"
+    study = swcrt.simulate(swcrt.Scenario(), ["CO-2"], trials=3, inference="jackknife")
+    assert study.table.equals(swcrt.simulate(swcrt.Scenario(), [found.methods[0].method], trials=3).table)
+    with pytest.raises(swcrt.DataError, match="The inference cannot be 'wald'"):
+        swcrt.analyze(trial, inference="wald")

@@ -11,7 +11,7 @@ import swcrt
 from benchmarks.hospitals import OUTCOMES, WORKBOOK
 from swcrt.cli import _parser, main
 from swcrt.cli.common import flag
-from swcrt.reading.saved import save
+from swcrt.saving.file import save
 from tests.test_saving import analysed, every_feature
 from tests.trials import REFERENCE, load, public_path, random_cells
 

@@ -11,9 +11,9 @@ from scipy.special import expit
 import swcrt
 from swcrt import DataError
 from swcrt.analysis.settings import Settings
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved, restore, save
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, restore, save
 from tests.test_report_wording import text_of
 from tests.test_saving import edit
 from tests.trials import ROOT, assert_same_trial, estimates, public_path, random_people, read_people

@@ -2,6 +2,8 @@
 
 import ast
 import doctest
+import graphlib
+import inspect
 import re
 import subprocess
 import sys
@@ -9,10 +11,14 @@ import sys
 import pytest
 
 import swcrt
+from swcrt.reading import OPTIONS
 from tests.trials import ROOT
 
 # A module may import only from its own layer and those before it.
-LAYERS = ["version", "solvers", "core", "analysis", "simulation", "reading", "reporting", "cli", "__init__ __main__"]
+LAYERS = [
+    *("version locations", "solvers", "core", "analysis", "people", "simulation", "reading", "saving", "examples"),
+    *("reporting", "cli", "__init__ __main__"),
+]
 
 
 def imports_of(path):
@@ -33,6 +39,17 @@ def test_imports_run_one_way_and_the_package_holds_no_page():
             assert package != "streamlit" or path == ROOT / "swcrt" / "cli" / "app.py", path
 
 
+def test_no_modules_import_one_another_in_a_circle():
+    """Imports inside functions, and those for type checking alone, count too."""
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "swcrt").rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    graph = {
+        name: {each if each in paths else each.rpartition(".")[0] for each in imports_of(path)} & set(paths) - {name}
+        for name, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(paths)
+
+
 def test_the_core_imports_only_itself_and_the_solvers_and_maps_every_module():
     libraries = {"numpy", "pandas", "scipy", "cvxpy", *sys.stdlib_module_names}
     for path in (ROOT / "swcrt" / "core").glob("*.py"):
@@ -41,13 +58,14 @@ def test_the_core_imports_only_itself_and_the_solvers_and_maps_every_module():
         assert path.stem == "__init__" or re.search(rf"\b{path.stem}\b", swcrt.core.__doc__), path
 
 
-def test_an_analysis_from_cells_loads_no_reader_chart_or_page():
+def test_an_analysis_from_cells_loads_no_reader_simulator_chart_or_page():
     code = """
 import sys, pandas, swcrt
 trial = swcrt.Trial.from_cells(pandas.read_csv("data/simulated_tuberculosis.csv"))
 result = swcrt.analyze(trial, ["ENS", "MEM", "ETI"], permutations=39)
 result.jackknife, result.checks, result.notes
-print([name for name in sys.modules if name.startswith(("swcrt.reading", "swcrt.reporting", "altair", "streamlit"))])
+unneeded = ("swcrt.reading", "swcrt.reporting", "swcrt.simulation", "swcrt.saving", "altair", "streamlit")
+print([name for name in sys.modules if name.startswith(unneeded)])
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True).stdout == "[]\n"
 
@@ -75,6 +93,20 @@ print(analysis.result.table["ci_low"].notna().tolist(), "numba" in sys.modules)
 def test_the_package_exports_what_the_docs_describe():
     described = set(re.findall(r"swcrt\.([A-Za-z]\w+)", (ROOT / "docs" / "python.md").read_text(encoding="utf-8")))
     assert described == set(swcrt.__all__)
+
+
+def test_the_documented_options_are_those_of_the_functions():
+    def documented(page, heading):
+        table = (ROOT / "docs" / page).read_text(encoding="utf-8").partition(heading)[2].partition("\n\n")[0]
+        return {name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)`", row.split("|")[1])}
+
+    def parameters(function):
+        return set(list(inspect.signature(function).parameters)[1:])
+
+    assert documented("python.md", "| Option of `swcrt.analyze`") == parameters(swcrt.analyze)
+    tables = (ROOT / "docs" / "data.md").read_text(encoding="utf-8").partition("## Options")[2].partition("\n## ")[0]
+    of_reading = set(re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`[^|]+) \|", tables, re.MULTILINE))))
+    assert of_reading == parameters(swcrt.read_trial) == set(OPTIONS)
 
 
 def test_the_citation_has_this_version():

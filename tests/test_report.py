@@ -21,8 +21,6 @@ from swcrt.analysis.settings import Settings
 from swcrt.analysis.subgroups import ONE_BY_ONE
 from swcrt.analysis.units import format_number, format_p
 from swcrt.cli import main
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import OutcomeChoices, Saved
 from swcrt.reporting import descriptives
 from swcrt.reporting.charts import printing
 from swcrt.reporting.charts.results import subgroup_forest
@@ -32,6 +30,8 @@ from swcrt.reporting.files import report_bytes
 from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import OutcomeChoices, Saved
 from tests.app.driver import shown, visit
 from tests.test_report_wording import cohort_with_losses
 from tests.test_saving import analysed, every_feature

@@ -14,11 +14,14 @@ from swcrt.core.notes import Kind, Note
 from swcrt.reporting import prose
 from swcrt.reporting.content import report_content
 from swcrt.reporting.documents import Figure, Heading, Table
-from swcrt.reporting.models import model_of
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import REFERENCES
 from swcrt.reporting.tables import readable_table
 from tests.trials import ROOT, as_means, load, public_path, random_cells
+
+
+def model_of(method, grid):
+    return method.assess(grid).model
 
 
 def sections(result):

@@ -20,12 +20,12 @@ from swcrt import DataError, Ensemble, Method
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names, Units, format_number, format_p
 from swcrt.core.notes import Kind
+from swcrt.examples import EXAMPLES, load_example, path_of
 from swcrt.reading import read_allocations
-from swcrt.reading.dataset import Dataset, Truth
-from swcrt.reading.examples import EXAMPLES, load_example, path_of
-from swcrt.reading.saved import FORMAT_VERSION, OutcomeChoices, Saved, restore, save
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import full_table, to_csv
+from swcrt.saving.dataset import Dataset, Truth
+from swcrt.saving.file import FORMAT_VERSION, OutcomeChoices, Saved, restore, save
 from tests.trials import ROOT, as_means, assert_same_trial, load, random_cells
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -134,6 +134,13 @@ def test_a_version_3_file_still_opens_whole():
     assert [method.inference for method in restored.settings.methods] == ["jackknife", "permutation"]
     assert restored.choices["Falls"] == OutcomeChoices("ratio", Names("exercise", "falls", "day", 1000))
     assert "no column 'absent'" in results.table.loc["Unread", "note"]
+
+
+def test_a_version_4_file_still_opens_whole():
+    restored = restore((SAMPLES / "simulated_version_4.swcrt.json").read_bytes())
+    expected = pd.read_csv(SAMPLES / "simulated_version_4_results.csv", index_col="method")
+    pd.testing.assert_frame_equal(analysed(restored).table, expected, atol=1e-3)
+    assert restored.dataset.trial.consecutive_periods
 
 
 def cohort_that_some_leave():

@@ -27,14 +27,14 @@ from swcrt.analysis.disagreement import disagreement
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.cli import main
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved, restore, save
 from swcrt.reporting import tables
 from swcrt.reporting.charts import design, results, style, weights
 from swcrt.reporting.content import report_content
 from swcrt.reporting.documents import Figure, Table
 from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, restore, save
 from tests.trials import ROOT, random_cells, random_people
 
 # A file that is full of the other control characters is refused, as no table. A command cannot hold a null.

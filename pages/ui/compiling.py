@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swcrt.analysis.methods import AnyMethod, Method
+from swcrt.core.cells import Outcome
 from swcrt.core.grid import Grid
-from swcrt.core.trial import Outcome, Trial
+from swcrt.core.trial import Trial
 
 _APP_FOLDER = Path(__file__).parents[2]
 

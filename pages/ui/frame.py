@@ -18,10 +18,11 @@ from pages.ui.state.workspace import Notice, Workspace, current_workspace
 from pages.ui.widgets import button, download
 from swcrt.analysis.methods import AnyMethod
 from swcrt.core.assignments import count_assignments
+from swcrt.core.cells import Outcome
 from swcrt.core.errors import DataError
-from swcrt.core.trial import Outcome, Trial
+from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed
-from swcrt.reading.saved import save
+from swcrt.saving.file import save
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),

@@ -12,9 +12,9 @@ from swcrt.analysis.analyze import Analysis
 from swcrt.analysis.outcomes import OutcomesAnalysis
 from swcrt.analysis.settings import Settings
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved
 from swcrt.reporting.secondary import SecondaryAnalyses
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved
 
 _SECONDS_TO_WAIT_FOR_A_KERNEL = 0.02  # In one step, so that a click can interrupt.
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import traceback
 from functools import cache
 from typing import Any
@@ -15,13 +14,12 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.typing import UploadedFile
 
 from pages.ui import memory
+from swcrt.core.labels import printable
 from swcrt.reading.limits import MAX_BYTES
 
 SECONDS_BETWEEN_SWEEPS = 5
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-Ip")
-# Control characters but for the tab and the line feed, and the marks that reverse the direction of text.
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def is_local_visitor() -> bool:
@@ -32,6 +30,11 @@ def is_local_visitor() -> bool:
     host = f"//{headers.get('Host', '')}"
     origin = headers.get("Origin", host)
     return urlsplit(host).hostname in _LOOPBACK and urlsplit(origin).hostname in _LOOPBACK
+
+
+def is_on_windows() -> bool:
+    """Whether this visitor's computer is, which decides how a command is quoted for them."""
+    return "Windows" in st.context.headers.get("User-Agent", "")
 
 
 def is_own_computer() -> bool:
@@ -66,7 +69,7 @@ def discard(file: UploadedFile, uploader: str) -> None:
 
 
 def _escaped(text: str) -> str:
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0]).strip("'"), text)
+    return "".join(char if printable(char) == char else ascii(char).strip("'") for char in text)
 
 
 def _escape_the_log() -> None:
@@ -76,7 +79,7 @@ def _escape_the_log() -> None:
     def make_escaped_record(*arguments: Any, **options: Any) -> logging.LogRecord:
         record = make_record(*arguments, **options)
         message = record.getMessage()
-        if _UNPRINTABLE.search(message):
+        if printable(message) != message:
             record.msg, record.args = _escaped(message), ()
         if record.exc_info:
             record.exc_text = _escaped("".join(traceback.format_exception(*record.exc_info)).rstrip())

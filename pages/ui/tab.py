@@ -19,7 +19,7 @@ from pages.ui.state.document import first_document
 from pages.ui.state.packing import Packer, unpack_document, unpack_history
 from pages.ui.state.workspace import Notice, Workspace
 from swcrt.core.errors import DataError
-from swcrt.reading.saved import Saved
+from swcrt.saving.file import Saved
 
 _SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 _LONGEST_NAME = 200

@@ -33,6 +33,7 @@ def analyze(
     methods: Sequence[str | AnyMethod] | None = None,
     *,
     contrast: str = "difference",
+    inference: str | None = None,
     permutations: int = 999,
     intervals: bool = True,
     level: float = 0.95,
@@ -51,9 +52,11 @@ def analyze(
         What `read_trial`, `Trial.from_cells` or `Scenario.draw` returned.
     methods : list of str, Method or Ensemble
         The first is primary. The paper's are MEM, CPI, MEM-a, CPI-a, NPWP, SC-1, SC-2, CO-1 to CO-4, COSC-1, COSC-2
-        and ENS. There are also ETI, CPI-r, GEE, GDID and ADAPT. For an interval that holds if the effect varies,
-        read the result's `jackknife`, or ask for `Method("ENS", inference="jackknife")`.
+        and ENS. There are also ETI, CPI-r, GEE, GDID and ADAPT.
     contrast : {"difference", "ratio", "odds_ratio"}
+    inference : "jackknife"
+        For every method, in place of its usual test and interval: those that hold if the effect varies. The result's
+        `jackknife` has them in any case.
     permutations : int
         If the design has no more distinct assignments than this, all are used and the test is exact. 0 gives
         estimates alone, apart from the methods that are not tested by permutation.
@@ -88,6 +91,7 @@ def analyze(
         trial,
         methods=PAPER_METHODS if methods is None else methods,
         contrast=contrast,
+        inference=inference,
         permutations=permutations,
         intervals=intervals,
         level=level,

@@ -101,7 +101,8 @@ def _on_missing_periods(trial: Trial) -> list[Note]:
     after = quoted(trial.periods[j] for j in before_a_gap)
     text = (
         f"The labels show {counted(missing, 'period')} with no data, after {after}. "
-        "Time on treatment counts the time that passed since a cluster's first treated period, so it includes the gap."
+        "Time on treatment counts the time that passed since a cluster's first treated period, so it includes the gap. "
+        "If no time was skipped, say that the periods are consecutive (consecutive_periods)."
     )
     return [Note(text)]
 

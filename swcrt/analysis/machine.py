@@ -100,3 +100,8 @@ def spare_memory() -> float:
         return math.inf
     resident_pages = usage[1]
     return memory_limit() - resident_pages * mmap.PAGESIZE - _MARGIN
+
+
+def address_space_in_use() -> int:
+    """The bytes of virtual memory that this process has reserved. Only Linux says; elsewhere this is 0."""
+    return sum(_numbers_in(_PROCESS / "statm")[:1]) * mmap.PAGESIZE

@@ -60,7 +60,20 @@ class _ByOutcome(Mapping[str, T], Generic[T]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcomes(_ByOutcome[Trial]):
-    """A trial for each outcome, and the primary outcome's subgroups. `read_outcomes` makes it."""
+    """A trial for each outcome, and the primary outcome's subgroups. `read_outcomes` makes it.
+
+    Parameters
+    ----------
+    found : dict
+        By name, the primary first: each outcome's Trial, or the DataError that says why it has none.
+    subgroups : tuple of Subgroup
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> swcrt.Outcomes({"Death": swcrt.Scenario().draw(1), "Falls": swcrt.Scenario().draw(2)})
+    <Outcomes: 'Death' and 'Falls'>
+    """
 
     subgroups: tuple[Subgroup, ...] = ()
 

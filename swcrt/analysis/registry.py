@@ -1,4 +1,4 @@
-"""Every named method: its estimator, its default weights, and what users are told about it."""
+"""Every named method: its estimator, its default weights, and its description for users."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

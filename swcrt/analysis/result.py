@@ -84,8 +84,9 @@ class Result:
         """The same columns by the jackknife, which holds if the effect varies. It is made when first read."""
         return self.jackknife_of(self.table.index)
 
-    def jackknife_of(self, names: Collection[str]) -> pd.DataFrame:
+    def jackknife_of(self, names: str | Collection[str]) -> pd.DataFrame:
         """The rows of `jackknife` for these methods alone."""
+        names = [names] if isinstance(names, str) else list(names)
         self.jackknife_work(names).finish()
         methods = tuple(map(self._found, names))
         return pd.DataFrame(map(self._jackknife_row, methods), self._index(methods), _COLUMNS, float)

@@ -1,20 +1,22 @@
 """Everything that decides an analysis, apart from the data."""
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from numbers import Real
 from typing import Any
 
 from swcrt.analysis.methods import AnyMethod, as_methods
 from swcrt.analysis.registry import PAPER_METHODS
 from swcrt.core.allocations import Allocations
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import Limits, require_choice, require_whole
 from swcrt.core.grid import Grid
 from swcrt.core.labels import as_label
 from swcrt.core.pvalues import ALTERNATIVES
-from swcrt.core.trial import MAX_PERIODS, Trial
+from swcrt.core.trial import Trial
 
 MAX_PERMUTATIONS = 10_000_000
+INFERENCES_FOR_ALL = ("jackknife",)  # Any method can take one of these in place of its usual inference.
 
 
 def require_level(level: Any) -> None:
@@ -37,8 +39,9 @@ class Settings:
     anticipation: int = 0
     covariates: tuple[str, ...] = ()
     allocations: Allocations | None = None
+    inference: InitVar[str | None] = None  # It is given to every method, each of which then holds it.
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, inference: str | None) -> None:
         require_choice("The contrast", self.contrast, CONTRASTS)
         require_choice("The alternative", self.alternative, ALTERNATIVES)
         require_choice("intervals", self.intervals, (True, False))
@@ -48,8 +51,13 @@ class Settings:
         require_whole("The anticipation", self.anticipation, 0, MAX_PERIODS)
         require_level(self.level)
         covariates = [self.covariates] if isinstance(self.covariates, str) else self.covariates
+        covariates = () if covariates is None else covariates
         object.__setattr__(self, "covariates", tuple(dict.fromkeys(map(as_label, covariates))))
-        object.__setattr__(self, "methods", as_methods(self.methods))
+        methods = as_methods(self.methods)
+        if inference is not None:
+            require_choice("The inference", inference, INFERENCES_FOR_ALL)
+            methods = tuple(method.with_inference(inference) for method in methods)
+        object.__setattr__(self, "methods", methods)
         if self.allocations is not None:
             object.__setattr__(self, "allocations", Allocations.of(self.allocations))
 

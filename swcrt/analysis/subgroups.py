@@ -39,7 +39,20 @@ ONE_BY_ONE = Note(
 
 @dataclass(frozen=True, eq=False)
 class Subgroup:
-    """The primary outcome's cells in each level of one column, or the reason that a level has none."""
+    """The primary outcome's cells in each level of one column, or the reason that a level has none.
+
+    Parameters
+    ----------
+    column : str
+    levels : dict
+        By name, each level's Trial or DataError. The trials share the whole trial's periods and starts.
+
+    Examples
+    --------
+    >>> import swcrt
+    >>> list(swcrt.Subgroup("sex", {"female": swcrt.Scenario().draw(1), "male": swcrt.Scenario().draw(2)}).levels)
+    ['female', 'male']
+    """
 
     column: str
     levels: Mapping[str, Trial | DataError]

@@ -12,20 +12,20 @@ from swcrt.analysis.outcomes import Outcomes, OutcomesAnalysis, OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
-from swcrt.cli.common import add_inference, flag, print_table, run_to_the_end, settings_in, tell
+from swcrt.cli.common import add_flags, flag, print_table, run_to_the_end, settings_in, tell
 from swcrt.cli.outcomes import OUTCOME_FLAGS, add_outcomes, outcomes_in, subgroups_in
 from swcrt.cli.reading import add_reading, read_file, reading_in
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError
 from swcrt.core.labels import clean_text
 from swcrt.reading import command_line, read_allocations, read_bytes
-from swcrt.reading.building.receipt import with_further_columns
-from swcrt.reading.dataset import Dataset
+from swcrt.reading.building.receipt import receipt_of
 from swcrt.reading.outcomes import outcomes_of
-from swcrt.reading.saved import Saved, is_saved_file, restore
 from swcrt.reporting.files import check_destination, write_report
 from swcrt.reporting.outcomes import outcomes_table, subgroups_table
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, is_saved_file, restore
 
 _NAMES = {
     "intervention": 'what to call the intervention, such as "rapid testing"',
@@ -37,7 +37,7 @@ _NAMES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="the trial's data, or a file saved by the app")
     parser.add_argument("--contrast", choices=list(CONTRASTS), help="the effect's scale; default: difference")
-    add_inference(parser)
+    add_flags(parser)
     parser.add_argument(
         "--intervals", action=argparse.BooleanOptionalAction, help="find confidence intervals; default: yes"
     )
@@ -62,9 +62,7 @@ def run(given: dict[str, Any]) -> None:
         saved, outcomes = _read_data_file(content, given)
         given = given | {"covariates": tuple(outcomes.primary.covariates)}  # A column of words has become indicators.
         again = command_line(given["file"], outcomes.primary.recipe)
-        _, *others = outcomes.found.values()
-        receipt = with_further_columns(outcomes.primary.receipt, others, [each.column for each in outcomes.subgroups])
-        receipt.append(f"To read it again with no guess: {again}")
+        receipt = [*receipt_of(outcomes.found.values(), outcomes.subgroups), f"To read it again with no guess: {again}"]
     saved = replace(saved, settings=_settings(saved.settings, given), names=_names(saved, given))
     analysis = OutcomesAnalysis(outcomes, **vars(saved.settings) | {"contrast": saved.contrasts})
     tell(analysis.result.primary.grid.trial.describe(saved.names.outcome), *receipt)
@@ -106,7 +104,7 @@ def _read_data_file(content: bytes, given: dict[str, Any]) -> tuple[Saved, Outco
 
 
 def _settings(settings: Settings, given: dict[str, Any]) -> Settings:
-    options = settings_in(given, settings.methods)
+    options = settings_in(given)
     if "allocations" in options:
         options["allocations"] = read_allocations(options["allocations"])
     return replace(settings, **options)

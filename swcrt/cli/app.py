@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from swcrt.reading.locations import APP_ROOT
+from swcrt.locations import APP_ROOT
 
 _FLAGS = {
     "server.address": ("ADDRESS", "default: localhost, this computer alone; 0.0.0.0 lets in anyone on your network"),

@@ -1,16 +1,14 @@
 """What the commands share: options of inference, progress and printing."""
 
 import argparse
+import inspect
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
-from swcrt.analysis.methods import AnyMethod, as_method
-from swcrt.analysis.registry import PAPER_METHODS
-from swcrt.analysis.settings import Settings
+from swcrt.analysis.settings import INFERENCES_FOR_ALL, Settings
 from swcrt.analysis.units import format_duration
 from swcrt.analysis.workers import Work
 from swcrt.core.labels import printable
@@ -30,41 +28,40 @@ def tell(*lines: str) -> None:
         print(printable(line), file=sys.stderr)
 
 
-def add_inference(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--methods",
-        nargs="+",
-        action="extend",
-        metavar="METHOD",
-        help="the first is primary; default: all of the paper's",
-    )
-    parser.add_argument(
-        "--inference",
-        choices=("jackknife",),
-        help="in place of each method's usual test; its intervals hold if the effect varies with time or by site",
-    )
-    parser.add_argument("--permutations", type=int, help="the most assignments to try; 0 gives estimates alone")
-    parser.add_argument("--level", type=float, help="of the confidence intervals; default: 0.95")
-    parser.add_argument("--alternative", choices=ALTERNATIVES, help="the direction of the test; default: two-sided")
-    parser.add_argument("--seed", type=int, help="the same seed gives the same answer; default: 0")
-    parser.add_argument("--lag", type=int, help="first treated periods to leave out")
-    parser.add_argument("--anticipation", type=int, help="last control periods to leave out")
-    parser.add_argument(
-        "--format",
-        choices=("table", "csv", "json"),
-        default="table",
-        help="csv and json are on the link scale",
-    )
+# The flags that several commands take.
+_FLAGS: dict[str, dict[str, Any]] = {
+    "methods": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "METHOD",
+        "help": "the first is primary; default: all of the paper's",
+    },
+    "inference": {
+        "choices": INFERENCES_FOR_ALL,
+        "help": "in place of a method's usual test; its intervals hold if the effect varies with time or by site",
+    },
+    "permutations": {"type": int, "help": "the most assignments to try; 0 gives estimates alone"},
+    "level": {"type": float, "help": "of the intervals, so that a test rejects at 1 - level; default: 0.95"},
+    "alternative": {"choices": ALTERNATIVES, "help": "the direction of the test; default: two-sided"},
+    "seed": {"type": int, "help": "the same seed gives the same answer; default: 0"},
+    "lag": {"type": int, "help": "first treated periods to leave out"},
+    "anticipation": {"type": int, "help": "last control periods to leave out"},
+    "format": {"choices": ("table", "csv", "json"), "default": "table", "help": "csv and json are on the link scale"},
+}
 
 
-def settings_in(given: dict[str, Any], usual_methods: Sequence[str | AnyMethod] = PAPER_METHODS) -> dict[str, Any]:
+def add_flags(parser: argparse.ArgumentParser, *names: str, **helps: str) -> None:
+    """By default, all of them. One that is given by keyword takes that help."""
+    for name in [*names, *helps] or _FLAGS:
+        declared: dict[str, Any] = {**_FLAGS[name], "help": helps.get(name, _FLAGS[name]["help"])}
+        parser.add_argument(flag(name), **declared)
+
+
+def settings_in(given: dict[str, Any]) -> dict[str, Any]:
     """The options of `analyze` that were given as flags."""
-    options = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
+    options = {name: given[name] for name in inspect.signature(Settings).parameters if name in given}
     if "methods" in options:
         options["methods"] = [code for word in options["methods"] for code in word.split(",") if code]
-    if "inference" in given:
-        methods = [as_method(method).with_inference("jackknife") for method in options.get("methods", usual_methods)]
-        options["methods"] = methods
     return options
 
 

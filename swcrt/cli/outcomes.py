@@ -11,8 +11,8 @@ from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label
 from swcrt.core.wording import quoted
 from swcrt.reading.outcomes import checked_outcomes
-from swcrt.reading.saved import OutcomeChoices
 from swcrt.reading.subgroups import CutPoints, cut_points_in
+from swcrt.saving.file import OutcomeChoices
 
 OUTCOME_FLAGS = ("add_outcome", "subgroup")
 _EXAMPLE = "--add-outcome Falls events=falls exposure=days contrast=ratio"

@@ -5,9 +5,8 @@ import textwrap
 from typing import Any
 
 from swcrt.analysis.methods import AnyMethod, Method, as_method
-from swcrt.cli.common import print_table, run_to_the_end
+from swcrt.cli.common import add_flags, print_table, run_to_the_end
 from swcrt.cli.scenario import add_scenario, scenario_in
-from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.reporting.protocol import protocol_paragraph
 from swcrt.simulation.closed_forms import power
 from swcrt.simulation.planning import USUAL_TRIALS
@@ -19,10 +18,7 @@ _OF_THE_TEST = ("level", "alternative", "lag")
 def _add_analysis(parser: argparse.ArgumentParser, **method: Any) -> None:
     parser.add_argument("--method", **method)
     parser.add_argument("--weighting", help="in place of the method's usual one, such as equal")
-    parser.add_argument("--inference", choices=["jackknife"], help="in place of the method's usual test")
-    parser.add_argument("--level", type=float, help="the test rejects at 1 - level; default: 0.95")
-    parser.add_argument("--alternative", choices=ALTERNATIVES, help="the direction of the test; default: two-sided")
-    parser.add_argument("--lag", type=int, help="first treated periods to leave out")
+    add_flags(parser, "inference", *_OF_THE_TEST)
 
 
 def _among(given: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -49,13 +45,11 @@ def add_sample_size_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--power", type=float, help="what is wanted, as a proportion; default: 0.8")
     parser.add_argument("--vary", choices=VARIED, help="what to solve for; default: clusters")
     parser.add_argument("--trials", type=int, help=f"the most to simulate at any one size; default: {USUAL_TRIALS}")
-    parser.add_argument("--permutations", type=int, help="for each simulated trial; default: 199 at the 5%% level")
-    parser.add_argument("--seed", type=int, help="the same seed gives the same answer; default: 0")
-    parser.add_argument(
-        "--format",
-        choices=("table", "csv", "json"),
-        default="table",
-        help="csv and json give only the sizes that were tried, with the answer marked",
+    add_flags(
+        parser,
+        "seed",
+        permutations="for each simulated trial; default: 199 at the 5%% level",
+        format="csv and json give only the sizes that were tried, with the answer marked",
     )
     add_scenario(parser)
 

@@ -42,7 +42,9 @@ def _arguments(option: Option) -> dict[str, Any]:
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     groups = {topic: parser.add_argument_group(question) for topic, question in QUESTIONS.items()}
-    others = parser.add_argument_group("more ways to read the file", 'For a column, "" says that there is none.')
+    others = parser.add_argument_group(
+        "more ways to read the file", "For a column, nothing after =, as in --start=, says that there is none."
+    )
     for name, option in OPTIONS.items():
         groups.get(option.topic, others).add_argument(flag(name), **_arguments(option))
 

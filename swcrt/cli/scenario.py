@@ -7,7 +7,7 @@ from typing import Any
 
 from swcrt.cli.common import flag
 from swcrt.core.errors import DataError
-from swcrt.reading.saved import restore
+from swcrt.saving.file import restore
 from swcrt.simulation.fields import FIELDS, Field
 from swcrt.simulation.scenario import Scenario, like_analysis
 from swcrt.simulation.text import from_text

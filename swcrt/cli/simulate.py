@@ -3,14 +3,14 @@
 import argparse
 from typing import Any
 
-from swcrt.cli.common import add_inference, print_table, run_to_the_end, settings_in
+from swcrt.cli.common import add_flags, print_table, run_to_the_end, settings_in
 from swcrt.cli.scenario import add_scenario, scenario_in
 from swcrt.simulation.study import Simulation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trials", type=int, default=1000, help="how many to simulate; default: 1000")
-    add_inference(parser)
+    add_flags(parser)
     add_scenario(parser)
 
 

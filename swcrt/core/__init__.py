@@ -20,6 +20,10 @@ Sections and equations are numbered as in its preprint. Read the modules in this
 An estimator maps a grid of cells and a batch of assignments to one estimate for each. `estimator` states that
 contract, and `by_period` holds what NPWP and CO share. Shapes are written with B assignments, I clusters and J periods.
 
-The rest is support: `cells` makes a trial from a table, `calendar` reads the time in period labels, and `errors`,
-`notes`, `labels` and `wording` are for messages. The core imports only itself and `swcrt.solvers`.
+The modules here are written to estimate under many assignments at once. For the plainest statement of the same
+estimators, one assignment and one term at a time, read tests/literal.py, against which they are tested.
+
+The rest is support: `cells` makes a trial from a table, `provenance` says where it came from, `calendar` reads the time
+in period labels, `models` puts a fitted model into words, and `errors`, `notes`, `labels` and `wording` are for
+messages. The core imports only itself and `swcrt.solvers`.
 """

@@ -15,10 +15,21 @@ _DATE_FORMS = (
 )
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _QUARTER_FORMS = (rf"{_YEAR}[ ./-]?[Qq]?(?P<part>[1-4])", rf"[Qq](?P<part>[1-4])[ ./-]?{_YEAR}")
+_PART_FORM = rf"{_YEAR}[ ./-]?(?P<part>[1-3])"
 _WEEK_FORM = rf"{_YEAR}[ -]?[Ww]?(?P<part>\d\d?)"
 _NUMBERED = re.compile(r"(?P<prefix>\D*?)(?P<number>-?\d{1,9})")
 _YEARS = range(1900, 2100)
 _SHORTEST_MONTH = 28  # days
+
+
+def _in_cycles(times: list[int], cycle: int) -> Iterator[list[int]]:
+    """The times as they are, and without any hole that recurs in every cycle, as summers do in school years."""
+    yield times
+    passed = np.arange(min(times), max(times))
+    never_seen = ~np.isin(passed % cycle, np.mod(times, cycle))
+    recurs = never_seen & (np.bincount(passed % cycle, minlength=cycle)[passed % cycle] > 1)
+    if recurs.any():
+        yield (times - np.searchsorted(passed[recurs], times)).tolist()
 
 
 def _as_dates(labels: Sequence[str], form: str) -> Iterator[list[int]]:
@@ -30,8 +41,8 @@ def _as_dates(labels: Sequence[str], form: str) -> Iterator[list[int]]:
         return
     # Months differ in length, so dates that mark one day of each month are counted in months.
     if len({min(date.day, _SHORTEST_MONTH) for date in dates}) == 1:
-        yield [12 * date.year + date.month for date in dates]
-    yield [date.toordinal() for date in dates]
+        yield from _in_cycles([12 * date.year + date.month for date in dates], cycle=12)
+    yield from _in_cycles([date.toordinal() for date in dates], cycle=7)
 
 
 def _years_and_parts(labels: Sequence[str], form: str) -> list[tuple[int, int]]:
@@ -71,7 +82,11 @@ def readings(labels: Sequence[str]) -> Iterator[list[int]]:
         yield from _as_dates(labels, form)
     for form in _QUARTER_FORMS:
         if quarters := _years_and_parts(labels, form):
-            yield [4 * year + quarter for year, quarter in quarters]
+            yield from _in_cycles([4 * year + quarter for year, quarter in quarters], cycle=4)
+    # With no Q to call them quarters, the parts may be half-years or terms, and a year has as many as are seen.
+    if parts := _years_and_parts(labels, _PART_FORM):
+        parts_a_year = max(part for _, part in parts)
+        yield [parts_a_year * year + part for year, part in parts]
     yield from _as_weeks(labels)
 
 

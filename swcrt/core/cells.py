@@ -1,17 +1,22 @@
 """A trial from a table with a row for each cell, under standard headers. Nothing is guessed."""
 
 from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from swcrt.core.calendar import readings
 from swcrt.core.errors import DataError, require_whole
-from swcrt.core.labels import as_label, natural_key
+from swcrt.core.labels import as_label, folded, natural_key
 from swcrt.core.notes import Kind, Note
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS, Outcome, Trial
 from swcrt.core.wording import listed, quoted
 from swcrt.solvers.arrays import Floats, Ints, Mask
+
+Outcome = Literal["binary", "count", "continuous"]
+
+MAX_CLUSTERS = 1000
+MAX_PERIODS = 120
 
 _OUTCOME_HEADERS: dict[tuple[str, ...], Outcome] = {
     ("events", "n"): "binary",
@@ -91,6 +96,8 @@ class _Table:
     def numbers(self, header: str) -> Floats:
         """(I, J): NaN for a blank, or a cell with no row."""
         column = self.frame[header]
+        if column.dtype.kind in "mM":  # These would pass for numbers of nanoseconds.
+            raise DataError(f"Column '{header}' holds dates or times. Give it as plain numbers, such as days.")
         values = pd.to_numeric(column, errors="coerce").astype("Float64").to_numpy(np.float64, na_value=np.nan)
         unreadable = np.zeros(self.shape, dtype=bool)
         unreadable[self.places] = column.notna().to_numpy() & ~np.isfinite(values)
@@ -119,9 +126,16 @@ class _Table:
         return by_cluster.first().tolist()
 
 
-def _outcome_of(frame: pd.DataFrame) -> Outcome:
+def _with_optional_headers(frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
+    """In any case of letters. A required header that is not found is refused, but these would be dropped unseen."""
     if not isinstance(frame, pd.DataFrame):
         raise DataError("Trial.from_cells takes a DataFrame. To read a file, use read_trial.")
+    optional = {"stratum", *(("n", "sd") if "outcome" in frame else ())} - set(frame)
+    spellings = {name: folded(as_label(name)) for name in frame if name not in covariates}
+    return frame.rename(columns={name: header for name, header in spellings.items() if header in optional})
+
+
+def _outcome_of(frame: pd.DataFrame) -> Outcome:
     headers = tuple(name for name in ("events", "outcome", "n", "exposure", "sd") if name in frame)
     has_design = all(name in frame for name in ("cluster", "period", "treated"))
     if not has_design or headers not in _OUTCOME_HEADERS or frame.columns.has_duplicates:
@@ -175,10 +189,12 @@ def _starts(table: _Table, observed: Mask) -> tuple[Ints, Mask]:
     return starts, (starts > 0) & ~just_before
 
 
-def trial_from_cells(
-    frame: pd.DataFrame, period_order: Sequence[object] | None, covariates: Sequence[str], lag: int
-) -> Trial:
-    """`Trial.from_cells` describes the arguments."""
+def fields_from_cells(
+    frame: pd.DataFrame, period_order: Sequence[object] | None, covariates: Sequence[str] | None, lag: int
+) -> dict[str, Any]:
+    """The fields of a `Trial`, whose `from_cells` describes the arguments."""
+    covariates = [covariates] if isinstance(covariates, str) else list(() if covariates is None else covariates)
+    frame = _with_optional_headers(frame, covariates)
     outcome = _outcome_of(frame)
     require_whole("The lag", lag, 0, MAX_PERIODS)
     if unknown := [name for name in covariates if name not in frame]:
@@ -212,13 +228,13 @@ def trial_from_cells(
     ]
     if (hidden := clusters[start_is_hidden & kept_clusters]).size:
         text = (
-            f"Absent cells hide the true start of cluster {listed(hidden, most=30)}. Each is taken to start in its "
+            f"absent cells hide the true start of cluster {listed(hidden, most=30)}. Each is taken to start in its "
             "first treated cell, or never. To settle it, give those cells a row with the treatment and no outcome."
         )
-        notes.append(Note(text, Kind.CAUTION))
+        notes.append(Note(text, Kind.DOUBT))
     grids = {name: grid[np.ix_(kept_clusters, kept_periods)] for name, grid in grids.items()}
     periods_kept_before = np.append(0, np.cumsum(kept_periods))
-    return Trial(
+    return dict(  # noqa: C408 (these are keyword arguments)
         clusters=tuple(clusters[kept_clusters]),
         periods=tuple(periods[kept_periods]),
         starts=periods_kept_before[starts[kept_clusters]],

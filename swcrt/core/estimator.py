@@ -8,6 +8,7 @@ import pandas as pd
 
 from swcrt.core.errors import DataError
 from swcrt.core.grid import Batch, Grid
+from swcrt.core.models import Model
 from swcrt.core.notes import Note
 from swcrt.core.wording import quoted
 from swcrt.solvers.arrays import Floats
@@ -64,6 +65,7 @@ class Assessment:
     se: float = np.nan
     notes: tuple[Note, ...] = ()
     degrees_of_freedom: float = np.inf  # Of the t distribution that goes with `se`.
+    model: Model | None = None  # None for a method that only compares cells, and for a model that has no fit.
 
 
 def _nothing_to_say(grid: Grid, weights: Weights) -> Assessment:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.core.grid import Grid
+from swcrt.core.models import Model
 from swcrt.core.notes import Note
 from swcrt.solvers.arrays import Floats, Ints, Mask
 from swcrt.solvers.least_squares import period_effects, precisions
@@ -21,6 +22,7 @@ class FittedModel:
     # The linear model that the fit amounts to at its solution. Both are (I, J), NaN for a cell left out.
     response: Floats
     sampling_variance: Floats
+    description: Model
     notes: tuple[Note, ...] = ()
 
     @property

@@ -48,7 +48,7 @@ def _explain(grid: Grid, weights: Weights, variances: int) -> Explanation:
 
 def _assess(grid: Grid, weights: Weights, variances: int) -> Assessment:
     model = fitted_model(grid, variances)
-    return Assessment(model.se, model.notes)
+    return Assessment(model.se, model.notes, model=model.description)
 
 
 def _mixed(variances: int) -> Estimator:

@@ -11,6 +11,7 @@ import numpy as np
 
 from swcrt.core.fitted_model import FittedModel, all_control
 from swcrt.core.grid import Batch, Grid
+from swcrt.core.models import laplace_model
 from swcrt.core.notes import Kind, Note
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
@@ -192,5 +193,6 @@ def fit(grid: Grid, variances: int) -> FittedModel:
         cell_variance=parameters[_CELL_VARIANCE],
         response=working_response,
         sampling_variance=_sampling_variance(grid, means, counts.sizes),
+        description=laplace_model(grid, grid.trial.outcome == "binary", variances),
         notes=(Note(trouble, Kind.CAUTION),) if trouble else (),
     )

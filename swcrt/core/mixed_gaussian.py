@@ -10,6 +10,7 @@ import numpy as np
 
 from swcrt.core.fitted_model import FittedModel, all_control
 from swcrt.core.grid import Batch, Grid
+from swcrt.core.models import gaussian_model
 from swcrt.core.notes import Kind, Note
 from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.gaussian import Spread
@@ -51,6 +52,14 @@ class _Statistics:
     variance_units: Floats  # The sizes at which each variance begins to matter, which scale the search.
     scale: float
 
+    @property
+    def has_spread(self) -> bool:
+        return bool(self.degrees_of_freedom.any())
+
+    def told_apart(self, variances: int) -> int:
+        """Without the spread within cells, a cell's own intercept cannot be told from its noise."""
+        return variances if self.has_spread else 1
+
     def fit(self, arms: Ints, variances: int, start: Floats) -> _Fits:
         from swcrt.solvers.kernels.lmm import fit_all
 
@@ -87,9 +96,7 @@ def _start(grid: Grid, variances: int) -> Floats:
 
 def _fit_batch(batch: Batch, variances: int) -> _Fits:
     statistics = batch.grid.once(_statistics)
-    # Without the spread within cells, a cell's own intercept cannot be told from its noise.
-    if not statistics.degrees_of_freedom.any():
-        variances = 1
+    variances = statistics.told_apart(variances)
     return statistics.fit(batch.arms, variances, batch.grid.once(_start, variances))
 
 
@@ -125,5 +132,6 @@ def fit(grid: Grid, variances: int) -> FittedModel:
         cell_variance=cell_variance,
         response=np.where(used, grid.linked, np.nan),
         sampling_variance=np.where(used, between_people / statistics.sizes, np.nan),
+        description=gaussian_model(grid, statistics.told_apart(variances), statistics.has_spread),
         notes=_notes(grid, effect),
     )

@@ -1,25 +1,23 @@
 """A trial: a grid of cell summaries, clusters by periods, and each cluster's start (the paper's section 2.1)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from swcrt.core.calendar import period_times
+from swcrt.core.cells import Outcome, fields_from_cells
 from swcrt.core.notes import Kind, Note
+from swcrt.core.provenance import FollowUp, Provenance
 from swcrt.core.wording import counted, listed
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
-Outcome = Literal["binary", "count", "continuous"]
-Sampling = Literal["cross-sectional", "closed cohort", "open cohort"]
+# Scripts that release 0.3 wrote import FollowUp from here.
+__all__ = ["SIMULATED", "FollowUp", "Trial"]
 
 SIMULATED = Note("These data are simulated.", Kind.BOOKKEEPING)
-MAX_CLUSTERS = 1000
-MAX_PERIODS = 120
-_MOST_LOST_A_PERIOD = 0.8
 _SAMPLING_IN_WORDS = {
     "cross-sectional": "cross-sectional",
     "closed cohort": "a closed cohort",
@@ -27,60 +25,25 @@ _SAMPLING_IN_WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class FollowUp:
-    """Who stayed in a cohort. Someone is lost under the condition of the period after the last that saw them."""
+@dataclass(frozen=True, eq=False, repr=False)
+class _Cells:
+    """What the estimators use. It stands apart only so that these are the first of a trial's arguments."""
 
-    people: int
-    lost_on_control: int
-    lost_on_treatment: int
-    # The times that someone was due at a next period, under each condition. They are what the losses are out of.
-    due_on_control: int
-    due_on_treatment: int
-    joined: int  # People first seen after their cluster's first period.
-    missed_visits: int  # By people who were seen again later.
-    overlap: float  # For two cells of a cluster, the share of the smaller one's people who are in both, on average.
-
-    @property
-    def lost(self) -> int:
-        return self.lost_on_control + self.lost_on_treatment
-
-    @property
-    def is_complete(self) -> bool:
-        return not (self.lost or self.joined or self.missed_visits)
-
-    @property
-    def is_followed(self) -> bool:
-        """False where people only happen to recur, as readmitted patients do. Then nobody can be said to be lost."""
-        return self.lost <= _MOST_LOST_A_PERIOD * (self.due_on_control + self.due_on_treatment)
-
-    @property
-    def may_bias(self) -> bool:
-        return self.is_followed and not self.is_complete
-
-    def describe(self) -> str:
-        if not self.is_followed:
-            return f"Of {counted(self.people, 'person', 'people')}, few were seen in more than one period."
-        if self.is_complete:
-            return f"All {counted(self.people, 'person', 'people')} were seen in every period of their cluster."
-        sentence = (
-            f"Of {counted(self.people, 'person', 'people')}, {self.lost:,} left before their cluster's last period"
-        )
-        conditions = (
-            ("on control", self.lost_on_control, self.due_on_control),
-            ("on treatment", self.lost_on_treatment, self.due_on_treatment),
-        )
-        losses = [f"{lost:,} {name} ({lost / due:.1%} a period)" for name, lost, due in conditions if due]
-        sentence += f": {listed(losses)}." if self.lost else "."
-        if self.joined:
-            sentence += f" {counted(self.joined, 'person', 'people')} joined after the first."
-        if self.missed_visits:
-            sentence += f" People who came back later missed {counted(self.missed_visits, 'visit')}."
-        return sentence
+    clusters: tuple[str, ...]
+    periods: tuple[str, ...]
+    starts: Ints
+    outcome: Outcome
+    values: Floats  # The paper's Y.
+    events: Floats | None = None
+    sizes: Floats | None = None
+    sds: Floats | None = None
+    strata: tuple[str, ...] | None = None
+    covariates: Mapping[str, Floats] = field(default_factory=dict)  # One value for each cluster.
+    lag: int = 0  # Transition periods that the file itself marks or omits.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trial:
+class Trial(Provenance, _Cells):
     """A stepped wedge trial, as `Trial.from_cells`, `read_trial` or `Scenario.draw` makes it. It cannot be changed.
 
     Parameters
@@ -106,36 +69,7 @@ class Trial:
     [1, 2]
     """
 
-    clusters: tuple[str, ...]
-    periods: tuple[str, ...]
-    starts: Ints
-    outcome: Outcome
-    values: Floats  # The paper's Y.
-    events: Floats | None = None
-    sizes: Floats | None = None
-    sds: Floats | None = None
-    strata: tuple[str, ...] | None = None
-    covariates: Mapping[str, Floats] = field(default_factory=dict)  # One value for each cluster.
-    lag: int = 0  # Transition periods that the file itself marks or omits.
-
-    # How it was read. No estimator uses these.
-    messages: tuple[Note, ...] = ()
-    outcome_name: str = ""  # Its column, unless that has a standard header.
-    recipe: Mapping[str, Any] = field(default_factory=dict)  # The options of `read_trial` that read it with no guess.
-    receipt: tuple[str, ...] = ()  # What became of the file's rows and columns.
-
-    # What is known of its people.
-    persons: int | None = None  # Distinct people, where they are known apart from observations.
-    observations: int | None = None  # Of those people. Where this is None, it is the sum of the sizes.
-    sampling: Sampling = "cross-sectional"
-    follow_up: FollowUp | None = None
-    person_effects: bool = False  # Whether a cohort's cells allow for who is in them.
-    # In a cohort: the variance between people's own levels, and that of one person from period to period.
-    person_variance: float | None = None
-    residual_variance: float | None = None
-    adjusted_for: tuple[str, ...] = ()  # The covariates of people for which these cells are standardised.
-    unadjusted: "Trial | None" = None  # The cells as they were observed, if these are adjusted or have person effects.
-    baseline: pd.DataFrame | None = None  # Those covariates, by condition and by sequence.
+    consecutive_periods: bool = False  # Whether time on treatment ignores any gap that the labels show.
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.values, self.events, self.sizes, self.sds, *self.covariates.values()):
@@ -150,8 +84,9 @@ class Trial:
         frame: pd.DataFrame,
         *,
         period_order: Sequence[object] | None = None,
-        covariates: Sequence[str] = (),
+        covariates: Sequence[str] | None = (),
         lag: int = 0,
+        consecutive_periods: bool = False,
     ) -> "Trial":
         """Make a trial from a table with a row for each cell, with no guess.
 
@@ -167,10 +102,14 @@ class Trial:
             Columns with one number for each cluster, which synthetic controls can match on. No other column is used.
         lag : int
             The first treated periods of each cluster that analyses leave out by default.
+        consecutive_periods : bool
+            Whether each period follows the last, although their labels show a gap.
         """
-        from swcrt.core.cells import trial_from_cells
+        return Trial(**fields_from_cells(frame, period_order, covariates, lag), consecutive_periods=consecutive_periods)
 
-        return trial_from_cells(frame, period_order, covariates, lag)
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(**{each.name: getattr(self, each.name) for each in fields(Provenance)})
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -190,6 +129,8 @@ class Trial:
     @property
     def period_times(self) -> Ints:
         """(J,): the time since the first period, which counts any periods that are missing for everyone."""
+        if self.consecutive_periods:
+            return np.arange(len(self.periods))
         return period_times(self.periods)
 
     @property

@@ -56,6 +56,7 @@ def read_trial(
     group_dates: str | Sequence[Any] | Literal[False] | None = None,
     day_first: bool | None = None,
     period_order: Sequence[Any] = (),
+    consecutive_periods: bool | None = None,
     sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> Trial:
@@ -122,6 +123,8 @@ def read_trial(
         "week", "month", "quarter", "year", "steps" (cut at each start date), or a list of the periods' first days.
     day_first, period_order
         Whether dates put the day first; and every period, the earliest first.
+    consecutive_periods
+        Whether each period follows the last, so that time on treatment skips any gap that their labels show.
     sheet, encoding
         The sheet or R object, or like sheets to stack, whose names become a column `sheet`; and the code page.
 

@@ -1,7 +1,9 @@
 """A recipe written out as the Python call, and the command, that read a file with no guess."""
 
+import re
 import shlex
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from swcrt.core.labels import clean_text
@@ -33,13 +35,26 @@ def python_call(file_name: str, recipe: Mapping[str, Any]) -> str:
     return "\n".join(["trial = swcrt.read_trial(", *lines, ")"])
 
 
-def command_line(file_name: str, recipe: Mapping[str, Any]) -> str:
-    """Quoted for a POSIX shell."""
+def shell_line(words: Iterable[str], on_windows: bool | None = None) -> str:
+    """Quoted for Windows PowerShell, or for a POSIX shell. By default, it is for this computer."""
+    if on_windows or (on_windows is None and sys.platform == "win32"):
+        return " ".join(map(_for_powershell, words))
+    return shlex.join(words)
+
+
+def _for_powershell(word: str) -> str:
+    """It ends a string at a curly quote too, and hands a double quote to a program unescaped."""
+    if re.fullmatch(r"[\w=./\\:+-]+", word):
+        return word
+    return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word).replace('"', '\\"') + "'"
+
+
+def command_line(file_name: str, recipe: Mapping[str, Any], on_windows: bool | None = None) -> str:
     flags = [word for name, value in _options(recipe) for word in _flag(name, value)]
     path = f"./{file_name}" if file_name.startswith("-") else file_name
     if not path.isprintable():  # The name is not UTF-8, or would steer the terminal.
         path = clean_text(path)
-    return shlex.join(["swcrt", "analyze", path, *flags])
+    return shell_line(["swcrt", "analyze", path, *flags], on_windows)
 
 
 def _flag(name: str, value: Any) -> Iterator[str]:
@@ -51,7 +66,8 @@ def _flag(name: str, value: Any) -> Iterator[str]:
         words = [f"{key}={each}" for key, held in value.items() for each in _several(held)]
     else:
         words = _several("" if value is False else value)
-    if OPTIONS[name].kind in REPEATED_KINDS or any(word.startswith("-") for word in words):
+    # Windows PowerShell drops an empty argument, so that is joined to its flag too.
+    if OPTIONS[name].kind in REPEATED_KINDS or any(word.startswith("-") or not word for word in words):
         yield from (f"--{flag}={word}" for word in words)
     else:
         yield from (f"--{flag}", *words)

@@ -20,7 +20,15 @@ MOST_OUTCOMES = 50
 _OF_THE_DESIGN = (
     *("encoding", "cluster", "cluster_names", "stratum", "covariates"),
     *("period", "period_names", "group_dates", "day_first"),
-    *("treated", "treated_values", "transition_values", "omitted_transition", "part_treated", "as_randomised"),
+    *(
+        "treated",
+        "treated_values",
+        "transition_values",
+        "omitted_transition",
+        "part_treated",
+        "consecutive_periods",
+        "as_randomised",
+    ),
     *("start", "start_values", "sequence", "rollout"),
 )
 _EXAMPLE = "{'Death': {'outcome': 'died'}, 'Falls': {'events': 'falls', 'exposure': 'days'}}"

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.errors import DataError, require_choice, require_whole
 from swcrt.core.labels import as_label
-from swcrt.core.trial import MAX_PERIODS
 from swcrt.reading.questions import ask
 
 ColumnChoice = str | Literal[False] | None
@@ -291,6 +291,14 @@ class Recipe:
         "Whether the day comes before the month.",
         "Day first (31/12)",
         "Month first (12/31)",
+    )
+    consecutive_periods: bool | None = _switch(
+        "period",
+        "Gaps in the periods' labels",
+        "Whether each period follows the last, so that time on treatment skips any gap that their labels show.",
+        "Are no gaps: the periods are consecutive",
+        "Are time that passed",
+        follows=("period", "period_columns", "group_dates"),
     )
     period_order: Labels | None = _option(
         "order",

@@ -1,6 +1,7 @@
 """The levels of a subgroup's column, and the primary outcome's cells in each."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from swcrt.reading.building.outcomes import measure
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import propose
+from swcrt.reading.proposing.checks import doubt_codes
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.reused import Reading, Split
 from swcrt.reading.values.numbers import read_numbers
@@ -54,7 +56,14 @@ def _checked_cut_points(column: object, cuts: Any) -> CutPoints:
 
 
 def cut_points_in(text: str) -> CutPoints:
-    """As typed in a control or a flag: '65, 80'."""
+    """As typed in a control or a flag: '65, 80'. A comma with no space after it may be part of one number."""
+    for low, high in re.findall(r"(?<![\d.])(?=(-?[\d.]+),(\d+(?:\.\d+)?))", text.replace("−", "-")):
+        is_thousands = re.fullmatch(r"-?\d,\d{3}", f"{low},{high}") or re.match(r"0\d", high)
+        if is_thousands or (re.fullmatch(r"-?\d+(\.\d+)?", low) and float(high) <= float(low)):
+            raise DataError(
+                f"'{low},{high}' could be one cut point or two. Write one with a point and no comma, as in 62.5 or "
+                "1000, and put a space after the comma between two."
+            )
     try:
         return _checked_cut_points("", [float(word) for word in text.replace("−", "-").replace(",", " ").split()])
     except ValueError:
@@ -100,7 +109,12 @@ def read_subgroup(primary: Reading, name: str, cut_points: CutPoints = ()) -> Su
         raise DataError(*rows.problems)
     levels = _levels(column, values, used, cut_points)
     trials = {level: _level_trial(split, used & (levels == level)) for level in levels.categories}
-    return Subgroup(column.name, trials, _notes(column.name, levels, rows, used))
+    checked = primary.draft.scratch()
+    if column.name not in (recipe.adjust_for or ()) and not isinstance(values, pd.Categorical):
+        doubt_codes(checked, rows, column)
+    of_its_codes = rows.notes[len(split.rows.notes) :]  # What reading this column added.
+    notes = [*checked.doubts, *_notes(column.name, levels, rows, used), *of_its_codes]
+    return Subgroup(column.name, trials, tuple(notes))
 
 
 def _levels(column: Column, values: Floats | pd.Categorical, used: Mask, cut_points: CutPoints) -> pd.Categorical:
@@ -109,7 +123,8 @@ def _levels(column: Column, values: Floats | pd.Categorical, used: Mask, cut_poi
     if isinstance(values, pd.Categorical):
         if cut_points:
             raise DataError(f"Column '{name}' does not hold numbers. Give it no cut points.")
-        levels = values.set_categories(values[used].remove_unused_categories().categories)
+        present = list(values[used].remove_unused_categories().categories)
+        levels = values.set_categories(column.in_the_files_order(present))
     elif cut_points:
         levels = pd.cut(values, [-np.inf, *cut_points, np.inf], right=False, labels=_names_of_bands(cut_points))
     else:

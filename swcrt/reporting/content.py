@@ -21,7 +21,7 @@ from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import SIMULATED
 from swcrt.core.wording import continuing
 from swcrt.reading import python_call
-from swcrt.reading.building.receipt import with_further_columns
+from swcrt.reading.building.receipt import receipt_of
 from swcrt.reporting import descriptives, outcomes, prose, results_section, tables
 from swcrt.reporting.charts import diagnostics, printing
 from swcrt.reporting.charts import results as charts
@@ -265,10 +265,8 @@ def _diagnostics(secondary: SecondaryAnalyses) -> Iterator[Block]:
 
 def _bookkeeping(results: OutcomesResult, source: str) -> Iterator[Block]:
     result = results.primary
-    trial = result.grid.trial
     notes = [note for note in result.messages if note.kind is Kind.BOOKKEEPING and note != SIMULATED]
-    others = [each.grid.trial for each in results.analysed.values() if each is not result]
-    receipt = with_further_columns(trial.receipt, others, [subgroup.column for subgroup in results.by_subgroup])
+    receipt = receipt_of([each.grid.trial for each in results.analysed.values()], results.by_subgroup)
     yield from _under_heading("How the data were read", [*notes, *receipt])
     for each in results.analysed.values():
         if recipe := each.grid.trial.recipe:

@@ -10,8 +10,8 @@ from swcrt.analysis.design import sequences_of
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Names, Units, format_number
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import cells_of
-from swcrt.reading.people.baseline import CONDITIONS
+from swcrt.people.baseline import CONDITIONS
+from swcrt.saving.dataset import cells_of
 from swcrt.solvers.arrays import Floats, Mask
 
 NOT_FOR_TIME = (

@@ -13,11 +13,11 @@ from swcrt.analysis.result import Result
 from swcrt.analysis.units import format_level
 from swcrt.core.assignments import count_assignments
 from swcrt.core.jackknife import jackknife_degrees_of_freedom
+from swcrt.core.models import Model
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, noun_for, quoted
 from swcrt.reading.recipe import as_labels
 from swcrt.reporting import prose
-from swcrt.reporting.models import Model, model_of
 from swcrt.reporting.prose import in_full, in_words, paragraph
 from swcrt.reporting.sources import References
 from swcrt.version import __version__
@@ -190,7 +190,7 @@ def _models(result: Result, leaves: list[Method]) -> list[str]:
     """A sentence for each model, which several methods may share."""
     sharing: dict[Model, list[str]] = {}
     for leaf in leaves:
-        if (model := model_of(leaf, result.grid)) is not None:
+        if (model := leaf.assess(result.grid).model) is not None:
             sharing.setdefault(model, []).append(leaf.name)
     return [f"{in_full(names)} used {model}." for model, names in sharing.items()]
 
@@ -369,7 +369,7 @@ def _changed_models(result: Result, primary: Result) -> str:
     """How an outcome's models differ from the primary outcome's, as its type or scale does. Empty if they do not."""
     sharing: dict[str, list[str]] = {}
     for leaf in _leaves(list(primary.settings.methods)):
-        own, usual = model_of(leaf, result.grid), model_of(leaf, primary.grid)
+        own, usual = leaf.assess(result.grid).model, leaf.assess(primary.grid).model
         if own is not None and own != usual:
             sharing.setdefault(own.apart_from(usual), []).append(leaf.name)
     return "; ".join(f"{in_full(names)} used {model}" for model, names in sharing.items())

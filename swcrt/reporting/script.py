@@ -12,14 +12,14 @@ from swcrt.analysis.outcomes import Outcomes
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.subgroups import Subgroup
 from swcrt.core.errors import DataError
+from swcrt.core.provenance import OF_A_COHORT
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import COVARIATE, cells_of, plain_columns
-from swcrt.reading.saved import Saved
+from swcrt.saving.dataset import COVARIATE, cells_of, plain_columns
+from swcrt.saving.file import Saved
 from swcrt.solvers.arrays import Floats
 from swcrt.version import __version__
 
 _WIDTH = 100
-_OF_A_COHORT = ("follow_up", "person_variance", "residual_variance")
 
 _OPENING = f'''\
 """Repeats an analysis made with swcrt {__version__}. Run it with Python, where that is installed."""
@@ -109,17 +109,19 @@ def _trial(trial: Trial | DataError) -> str:
     cells = cells_of(trial).drop(columns=[COVARIATE + name for name in trial.covariates])
     table = _call("pd.DataFrame", _literal(plain_columns(cells)))
     source = _call("swcrt.Trial.from_cells", table, period_order=_literal(list(trial.periods)), lag=repr(trial.lag))
-    more = {}
+    more = {"consecutive_periods": "True"} if trial.consecutive_periods else {}
     if trial.covariates:
         more["covariates"] = _dictionary({name: _array(values) for name, values in trial.covariates.items()})
     if trial.is_cohort:
-        more |= {name: repr(getattr(trial, name)) for name in ("sampling", *_OF_A_COHORT)}
+        more |= {name: repr(getattr(trial, name)) for name in ("sampling", *OF_A_COHORT)}
+    if trial.is_cohort and trial.follow_up is not None:
+        more["follow_up"] = f"swcrt.{trial.follow_up!r}"
     return _call("replace", source, **more) if more else source
 
 
 def _subgroup(subgroup: Subgroup) -> str:
     levels = {name: _trial(level) for name, level in subgroup.levels.items()}
-    return _call("Subgroup", repr(subgroup.column), _dictionary(levels))
+    return _call("swcrt.Subgroup", repr(subgroup.column), _dictionary(levels))
 
 
 def _settings(settings: Settings) -> str:
@@ -142,7 +144,7 @@ def _several_outcomes(outcomes: Outcomes, contrasts: Mapping[str, str]) -> str:
     subgroups = _bracketed("(", [_subgroup(subgroup) for subgroup in outcomes.subgroups], ")")
     return f"""\
 # The other outcomes, and the primary one in each subgroup, likewise.
-outcomes = {_call("Outcomes", _dictionary(trials), subgroups)}
+outcomes = {_call("swcrt.Outcomes", _dictionary(trials), subgroups)}
 
 results = swcrt.analyze_outcomes(outcomes, methods, contrast={dict(contrasts)!r}, **options)
 print(results)
@@ -151,16 +153,13 @@ result = results[{primary!r}]"""
 
 def python_script(saved: Saved) -> str:
     """It holds the cells of every outcome and subgroup, and the settings."""
-    outcomes, imports = saved.dataset.outcomes, []
+    outcomes = saved.dataset.outcomes
     analysis = "result = swcrt.analyze(trial, methods, contrast=contrast, **options)"
     if len(outcomes) > 1 or outcomes.subgroups:
-        imports += ["from swcrt.analysis.outcomes import Outcomes", "from swcrt.analysis.subgroups import Subgroup"]
         analysis = _several_outcomes(outcomes, saved.contrasts)
-    if any(isinstance(trial, Trial) and trial.is_cohort for trial in outcomes.found.values()):
-        imports.append("from swcrt.core.trial import FollowUp")
     data = "Simulated data" if saved.dataset.simulated else "The trial's cell summaries"
     parts = [
-        _OPENING + "".join(f"{line}\n" for line in imports),
+        _OPENING,
         _ESCAPING,
         f"# {data}: a row for each cluster and period.\ntrial = {_trial(outcomes.primary)}\n",
         "# Estimates and limits will be on the link scale: a difference, log ratio or log odds ratio.\n"

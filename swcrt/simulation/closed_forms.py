@@ -189,7 +189,7 @@ def power(
             f"{method.name} has no formula for its power, since it learns its weights from the outcomes. Simulate it: "
             "sample_size finds the size that it needs, and simulate gives its power at one size."
         )
-    shift, alpha = noncentrality(scenario, method, lag), round(1 - level, 12)
+    shift, alpha = noncentrality(scenario, method, lag or 0), round(1 - level, 12)
     tail = alpha / 2 if alternative == "two-sided" else alpha
     if known_variances:
         above, below = stats.norm.sf(stats.norm.isf(tail), loc=[shift, -shift])

@@ -8,8 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any, Literal
 
+from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.errors import DataError, Limits, require_whole
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 
 HUGE = 1e9
 MOST_CORRELATED = 0.99

@@ -4,7 +4,7 @@ Each trial has its own random stream, and each source of variation its own part 
 inverse distribution functions. Two scenarios under one seed therefore share their random numbers as far as they can.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,10 +13,8 @@ from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.trial import SIMULATED, Trial
 from swcrt.simulation import cohorts
 from swcrt.simulation.population import random_effect_quantiles
+from swcrt.simulation.process import Process
 from swcrt.solvers.arrays import Floats, Ints, Mask
-
-if TYPE_CHECKING:
-    from swcrt.simulation.scenario import Scenario
 
 # A new source goes last, or every seed would give other trials.
 _SOURCES = (
@@ -43,7 +41,7 @@ def stream(seed: int, number: int, source: str) -> np.random.SeedSequence:
 class _RandomStreams:
     """The random numbers of one trial, by their source."""
 
-    def __init__(self, scenario: "Scenario", seed: int, number: int) -> None:
+    def __init__(self, scenario: Process, seed: int, number: int) -> None:
         self.scenario, self.seed, self.number = scenario, seed, number
 
     def generator(self, source: str) -> np.random.Generator:
@@ -60,13 +58,13 @@ class _RandomStreams:
         return random_effect_quantiles(self.uniform(source, each_cell), sd, skew, self.scenario.tail_df)
 
 
-def _strata(scenario: "Scenario") -> tuple[str, ...] | None:
+def _strata(scenario: Process) -> tuple[str, ...] | None:
     if scenario.layout is None or scenario.layout.strata is None:
         return None
     return tuple(scenario.layout.strata[row] for row in scenario.layout_rows)
 
 
-def _randomise(scenario: "Scenario", streams: _RandomStreams) -> Ints:
+def _randomise(scenario: Process, streams: _RandomStreams) -> Ints:
     """Which of the scenario's starts each cluster takes."""
     strata = np.unique(_strata(scenario) or ("",) * scenario.clusters, return_inverse=True)[1]
     order = np.empty(scenario.clusters, dtype=int)
@@ -74,7 +72,7 @@ def _randomise(scenario: "Scenario", streams: _RandomStreams) -> Ints:
     return order
 
 
-def _sizes(scenario: "Scenario", streams: _RandomStreams, measured: Mask) -> Floats:
+def _sizes(scenario: Process, streams: _RandomStreams, measured: Mask) -> Floats:
     sizes = scenario.sizes_if_measured * measured
     if scenario.size_spread:
         variance = np.log1p(scenario.size_spread**2)
@@ -85,7 +83,7 @@ def _sizes(scenario: "Scenario", streams: _RandomStreams, measured: Mask) -> Flo
     return np.maximum(np.round(sizes), 1)
 
 
-def _cluster_levels(scenario: "Scenario", streams: _RandomStreams) -> Floats:
+def _cluster_levels(scenario: Process, streams: _RandomStreams) -> Floats:
     """(I, J). With a memory below 1 they are autoregressive, and have the same variance in every period."""
     first = streams.random_effects(scenario.cluster_sd, "cluster", skew=scenario.skew)
     levels = np.broadcast_to(first, scenario.shape).copy()
@@ -98,20 +96,20 @@ def _cluster_levels(scenario: "Scenario", streams: _RandomStreams) -> Floats:
     return levels
 
 
-def _drift(scenario: "Scenario", streams: _RandomStreams) -> Floats:
+def _drift(scenario: Process, streams: _RandomStreams) -> Floats:
     drift = streams.random_effects(scenario.drift_sd, "drift", each_cell=True)
     for j in range(1, drift.shape[1]):
         drift[:, j] += scenario.drift_memory * drift[:, j - 1]
     return drift
 
 
-def _stratum_levels(scenario: "Scenario") -> Floats:
+def _stratum_levels(scenario: Process) -> Floats:
     if scenario.layout is None or scenario.layout.levels is None:
         return np.zeros((scenario.clusters, 1))
     return np.take(scenario.layout.levels, scenario.layout_rows)[:, None]
 
 
-def _linked_means(scenario: "Scenario", streams: _RandomStreams, starts: Ints, sizes: Floats) -> Floats:
+def _linked_means(scenario: Process, streams: _RandomStreams, starts: Ints, sizes: Floats) -> Floats:
     """(I, J): each cell's true mean, on the link scale."""
     trend_followed = np.searchsorted(np.cumsum(scenario.shares)[:-1], streams.uniform("trend")[:, 0])
     full_effects = scenario.typical_effects + streams.random_effects(scenario.effect_sd, "effect")
@@ -126,9 +124,7 @@ def _linked_means(scenario: "Scenario", streams: _RandomStreams, starts: Ints, s
     )
 
 
-def _means_and_sds(
-    scenario: "Scenario", streams: _RandomStreams, means: Floats, sizes: Floats
-) -> tuple[Floats, Floats]:
+def _means_and_sds(scenario: Process, streams: _RandomStreams, means: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     errors = special.ndtri(streams.uniform("outcome", each_cell=True))
     if scenario.person_correlation:
         errors, variances = cohorts.normal(streams.generator("people"), errors, sizes, scenario.person_correlation)
@@ -139,7 +135,7 @@ def _means_and_sds(
     return means + scenario.person_sd * errors / np.sqrt(sizes), scenario.person_sd * np.sqrt(variances)
 
 
-def _events(scenario: "Scenario", streams: _RandomStreams, means: Floats, sizes: Floats) -> Floats:
+def _events(scenario: Process, streams: _RandomStreams, means: Floats, sizes: Floats) -> Floats:
     if scenario.person_correlation:
         draw = cohorts.binomial if scenario.outcome == "binary" else cohorts.poisson
         return draw(streams.generator("people"), means, sizes, scenario.person_correlation)
@@ -151,7 +147,7 @@ def _events(scenario: "Scenario", streams: _RandomStreams, means: Floats, sizes:
     return stats.poisson.ppf(chance, means * sizes)
 
 
-def _person_variances(scenario: "Scenario", means: Floats, sizes: Floats) -> dict[str, float]:
+def _person_variances(scenario: Process, means: Floats, sizes: Floats) -> dict[str, float]:
     """A cohort's people are never drawn, so the variances that they would show are given in place of estimates."""
     if scenario.outcome == "count":
         return {}
@@ -162,7 +158,7 @@ def _person_variances(scenario: "Scenario", means: Floats, sizes: Floats) -> dic
     return {"person_variance": lasting, "residual_variance": within_cells - lasting}
 
 
-def generate(scenario: "Scenario", seed: int, number: int) -> tuple[Trial, int]:
+def generate(scenario: Process, seed: int, number: int) -> tuple[Trial, int]:
     """The trial, and how many of its cells had a probability or rate truncated to the valid range."""
     streams = _RandomStreams(scenario, seed, number)
     order = _randomise(scenario, streams)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from swcrt.core.cells import Outcome
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError
-from swcrt.core.trial import Outcome
 from swcrt.solvers.arrays import Floats
 
 # Truncating fewer cells than this moves the mean by under 0.2% of itself and the ICC by under 2%, and is ignored.

@@ -18,8 +18,8 @@ from scipy.special import ndtri
 
 from swcrt.analysis.methods import AnyMethod, Ensemble, Method, as_method
 from swcrt.analysis.settings import Settings
+from swcrt.core.cells import MAX_CLUSTERS
 from swcrt.core.errors import DataError, require_choice, require_whole
-from swcrt.core.trial import MAX_CLUSTERS
 from swcrt.simulation.closed_forms import fewest_possible_p, has_formula, noncentrality
 from swcrt.simulation.closed_forms import power as power_by_formula
 from swcrt.simulation.fields import require_number

@@ -267,6 +267,7 @@ def simulate(
     methods: Sequence[str | AnyMethod] | None = None,
     *,
     trials: int = 1000,
+    inference: str | None = None,
     permutations: int = 499,
     level: float = 0.95,
     alternative: str = "two-sided",
@@ -293,6 +294,8 @@ def simulate(
         Two scenarios under one seed share their random numbers.
     lag, anticipation : int
         First treated and last control periods to leave out. A design's own transition periods always are.
+    inference : "jackknife"
+        For every method, in place of its usual test.
     executor : concurrent.futures.Executor, optional
         Gives the same numbers as the default threads.
 
@@ -313,6 +316,7 @@ def simulate(
         scenario,
         trials,
         methods=PAPER_METHODS if methods is None else methods,
+        inference=inference,
         permutations=permutations,
         level=level,
         alternative=alternative,

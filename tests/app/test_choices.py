@@ -18,9 +18,9 @@ from pages.ui.state.upload import Upload
 from pages.ui.state.workspace import Workspace
 from pages.ui.tab import Tab
 from swcrt.core.errors import DataError
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved, restore, save
 from swcrt.reporting.files import report_bytes
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, restore, save
 from tests.app.driver import act, errors, keyed, labelled, open_tab, press, shown, visit, workspace_of
 from tests.app.test_reading import answer, in_use, pick, upload
 from tests.app.test_sizing import address, question_of, sizing, text, type_in

@@ -9,9 +9,9 @@ from pages.ui import display
 from pages.ui.frame import PAGES
 from pages.ui.results import answer
 from swcrt.analysis.registry import REGISTRY
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.examples import EXAMPLES
+from swcrt.examples import EXAMPLES
 from swcrt.reporting.charts import style
+from swcrt.saving.dataset import Dataset
 from tests.app.driver import act, errors, look_at, open_tab, press, visit, workspace_of
 from tests.test_saving import every_feature
 from tests.trials import ROOT, as_means, random_cells

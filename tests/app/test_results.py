@@ -12,8 +12,8 @@ from swcrt.analysis.registry import REGISTRY
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.pvalues import PermutationTest
-from swcrt.reading.examples import EXAMPLES, load_example
-from swcrt.reading.saved import OutcomeChoices, Saved
+from swcrt.examples import EXAMPLES, load_example
+from swcrt.saving.file import OutcomeChoices, Saved
 from tests.app.driver import act, errors, labelled, open_tab, press, shown, visit, workspace_of
 from tests.test_saving import analysed, cohort_with_outcomes, edit
 

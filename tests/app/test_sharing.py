@@ -15,7 +15,7 @@ import swcrt
 from pages.ui import display, memory, server, turns
 from swcrt.analysis import machine
 from swcrt.core.errors import DataError
-from swcrt.reading.dataset import Dataset
+from swcrt.saving.dataset import Dataset
 from tests.app.driver import act, errors, visit, workspace_of
 from tests.trials import ROOT
 
@@ -44,7 +44,7 @@ def another_visitor(doing):
 def test_only_long_work_waits_and_only_for_shorter(monkeypatch):
     def waits(length):
         looks = []
-        monkeypatch.setattr(turns, "_notice_a_click", lambda: looks.append(turns.working()))
+        monkeypatch.setattr(turns, "notice_a_click", lambda: looks.append(turns.working()))
         turns.give_way(length, longest_wait=0.05)
         assert not any(looks)  # while it waits, it does not count as working
         return bool(looks)

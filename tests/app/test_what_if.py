@@ -8,7 +8,7 @@ import pytest
 
 from pages.ui.what_if.comparing.controls import BUILDS_UP, PRESETS
 from swcrt.cli import main
-from swcrt.reading.saved import save
+from swcrt.saving.file import save
 from tests.app.driver import errors, keyed, labelled, press, shown, visit, workspace_of
 
 

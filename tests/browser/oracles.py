@@ -121,7 +121,7 @@ def _on_results(document):
 def _on_data(document):
     if document.waiting or not document.read_from:
         return {}
-    recipe, dataset = document.dataset.recipe, document.dataset
+    recipe, dataset = document.dataset.provenance.recipe, document.dataset
     return {
         "1. What was randomised?": recipe["cluster"] if isinstance(recipe["cluster"], str) else None,
         "4. What is the outcome?": recipe.get("events") or recipe.get("outcome"),

@@ -3,7 +3,7 @@
 import docx
 
 import swcrt
-from swcrt.reading.examples import load_example
+from swcrt.examples import load_example
 from swcrt.reporting.tables import readable_table
 
 

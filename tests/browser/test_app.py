@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 
 import swcrt
 from benchmarks.server import serve
-from swcrt.reading.dataset import cells_of
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.dataset import cells_of
 from tests.browser.visitor import PATIENCE
 from tests.test_saving import AWKWARD
 from tests.trials import public_path, random_cells

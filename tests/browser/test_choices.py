@@ -7,7 +7,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 import swcrt
-from swcrt.reading.saved import restore
+from swcrt.saving.file import restore
 from tests.app.test_choices import CASES
 from tests.browser import oracles
 from tests.browser.random_walk import Walk

@@ -1,9 +1,9 @@
 """What reaches the clipboard is exactly the text."""
 
 from swcrt.analysis.settings import Settings
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved, save
 from swcrt.reporting.sources import CITATION
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, save
 from swcrt.simulation.scenario import Scenario
 from tests.browser.test_keeping import server  # noqa: F401  (a shared host, which has caps)
 

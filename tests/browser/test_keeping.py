@@ -17,8 +17,8 @@ from benchmarks.client import Client
 from benchmarks.server import FROM_CHECKOUT, SHARED_HOST, serve
 from pages.ui.server import SECONDS_BETWEEN_SWEEPS
 from swcrt.analysis.settings import Settings
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved, save
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved, save
 from tests.browser.relay import Relay
 from tests.browser.visitor import PATIENCE
 

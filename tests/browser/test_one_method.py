@@ -3,8 +3,8 @@
 import docx
 
 import swcrt
-from swcrt.reading.dataset import cells_of
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.dataset import cells_of
 
 CHOSEN = swcrt.Method("SC-1", weighting="first_period", inference="jackknife")
 WEIGHTING = CHOSEN.schemes["first_period"]

@@ -14,7 +14,7 @@ import swcrt
 from swcrt import Method
 from swcrt.analysis.disagreement import disagreement
 from swcrt.analysis.registry import REGISTRY
-from swcrt.reading.dataset import cells_of
+from swcrt.saving.dataset import cells_of
 from swcrt.solvers.threads import one_thread
 from tests.trials import as_means, estimates, load, random_cells
 

@@ -61,7 +61,7 @@ def test_gee_against_geecrt(row, monkeypatch):
 @rows_of("correlations", "model")
 def test_variances_and_correlations_against_lme4(row):
     tolerance = {"rel": 1e-4} if row.contrast == "difference" else {"abs": 1e-3}
-    fit = fit_mixed(*constant_model(row), variances=1 if row.model == "MEM" else 2)
+    fit, _ = fit_mixed(*constant_model(row), variances=1 if row.model == "MEM" else 2)
     assert np.sqrt(fit.variances) == pytest.approx([row.cluster_sd, row.cell_sd][: fit.variances.size], **tolerance)
     if row.model == "CPI":
         found = analysed(row, "CO-2").correlations

@@ -11,7 +11,7 @@ import xlwt
 
 import swcrt
 from swcrt import DataError
-from swcrt.reading.examples import templates
+from swcrt.examples import templates
 from swcrt.reading.values.numbers import read_typed_number
 from tests.trials import ROOT, as_means, assert_same_trial, random_cells, read_text, reference
 
@@ -281,7 +281,7 @@ def test_transitions_marked_or_omitted():
         result = swcrt.analyze(trial, ["CO-2", "NPWP"], permutations=0)
         pd.testing.assert_frame_equal(result.table, expected)
     assert "no longer exact" in result.notes[-1]
-    assert "If that is a transition" in swcrt.read_trial(omitted).notes[-1]
+    assert "If that is a transition" in swcrt.read_trial(omitted).notes[-2]
 
 
 def test_filter_and_covariates():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import swcrt
 from swcrt import DataError, Scenario
-from swcrt.reading.dataset import cells_of
+from swcrt.saving.dataset import cells_of
 from swcrt.simulation.fields import FIELDS, SCENARIO_FIELDS
 from swcrt.simulation.text import from_text, to_text
 from tests.trials import ROOT, load

@@ -11,11 +11,11 @@ from pages.ui.frame import link, show_source, show_ways_back
 from pages.ui.state.history import earlier_data
 from pages.ui.state.workspace import Workspace
 from pages.ui.widgets import button, download, editor, look
-from swcrt.reading.building.receipt import with_further_columns
-from swcrt.reading.dataset import OUTCOME_COLUMNS
-from swcrt.reading.saved import save
+from swcrt.reading.building.receipt import receipt_of
 from swcrt.reporting.charts.design import wedge
 from swcrt.reporting.tables import to_csv
+from swcrt.saving.dataset import OUTCOME_COLUMNS
+from swcrt.saving.file import save
 
 _LIST, _GRID = "A row for each cell", "Clusters × periods"
 _EDITING = "Editing the cells"
@@ -40,10 +40,9 @@ def show_summary(workspace: Workspace) -> None:
         with st.container(horizontal=True):
             link("Design", "Look at the design")
             link("Results", "Go to the results")
-    if dataset.receipt and not dataset.simulated:
-        subgroups = [subgroup.column for subgroup in dataset.subgroups]
-        receipt = with_further_columns(dataset.receipt, dataset.secondary.values(), subgroups)
-        show_receipt(dataset.name, receipt, dataset.recipe)
+    if dataset.trial.receipt and not dataset.simulated:
+        receipt = receipt_of([dataset.trial, *dataset.secondary.values()], dataset.subgroups)
+        show_receipt(dataset.name, receipt, dataset.trial.recipe)
     check_size(dataset.trial)
     show_chart(wedge(dataset.trial, dataset.lag, height=150, names=workspace.names), "The trial's design", picture)
 

@@ -16,11 +16,11 @@ from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed, quoted
-from swcrt.reading.dataset import Dataset
 from swcrt.reading.outcomes import MOST_OUTCOMES, read_secondary
 from swcrt.reading.recipe import OF_THE_OUTCOME
 from swcrt.reading.reused import Reading
 from swcrt.reading.subgroups import MOST_LEVELS, cut_points_in, holds_numbers, read_subgroup
+from swcrt.saving.dataset import Dataset
 
 _MOST_ANSWERS = 4
 _MOST_SUBGROUPS = 20
@@ -160,6 +160,11 @@ def _show_subgroup(opened: OpenFile, column: str, subgroup: Subgroup | DataError
         st.warning(bullets(subgroup.problems))
     else:
         st.caption(plain(f"The levels of {column} are {quoted(subgroup.levels, most=MOST_LEVELS)}."))
+        for doubt in (note for note in subgroup.messages if note.kind is Kind.DOUBT):
+            st.warning(bullets([doubt]))
+            with st.container(horizontal=True, gap="small"):
+                for words, options in doubt.answers.items():
+                    button(plain(words), partial(opened.choose, **options), key=f"subgroup_answer_{column}_{words}")
 
 
 def show_further_outcomes(opened: OpenFile) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from pages.ui.display import bullets, runnable
+from pages.ui.server import is_on_windows
 from swcrt.reading import command_line, python_call
 
 
@@ -14,4 +15,4 @@ def show_receipt(name: str, receipt: Sequence[str], recipe: Mapping[str, Any]) -
         st.markdown(bullets(receipt))
         st.caption("These read the same trial from the file, with no guess.")
         st.code(python_call(name, recipe), language="python", wrap_lines=True)
-        st.code(runnable(command_line(name, recipe)), language="bash", wrap_lines=True)
+        st.code(runnable(command_line(name, recipe, is_on_windows())), language="bash", wrap_lines=True)

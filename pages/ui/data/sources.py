@@ -11,13 +11,13 @@ from pages.ui.data.upload import PASTED, OpenFile, open_file
 from pages.ui.display import plain
 from pages.ui.state.workspace import Notice, Workspace
 from pages.ui.widgets import button, download, look, uploader
+from swcrt.core.cells import Outcome
 from swcrt.core.labels import clean_text
-from swcrt.core.trial import Outcome
+from swcrt.examples import EXAMPLES, templates
 from swcrt.reading import EXTENSIONS
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.examples import EXAMPLES, templates
-from swcrt.reading.saved import is_saved_file, restore
 from swcrt.reporting.tables import to_csv
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import is_saved_file, restore
 
 _NOT_LOADED = "The file was not loaded, and the data in use are unchanged"
 OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "continuous": "A measurement"}

@@ -8,7 +8,6 @@ from pages.ui.state.upload import Upload
 from pages.ui.state.workspace import Workspace
 from swcrt.core.labels import natural_key
 from swcrt.core.trial import Trial
-from swcrt.reading.dataset import Dataset
 from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.table import Table
 from swcrt.reading.proposing.draft import Draft
@@ -16,6 +15,7 @@ from swcrt.reading.questions import ANSWERED_BY
 from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, OPTIONS
 from swcrt.reading.reused import Reading
 from swcrt.reading.subgroups import cut_points_of
+from swcrt.saving.dataset import Dataset
 
 PASTED = "Pasted cells"
 # To change one of these is to answer one of the four questions anew.

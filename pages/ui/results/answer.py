@@ -15,7 +15,7 @@ from swcrt.analysis.result import Result
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind
 from swcrt.core.wording import counted
-from swcrt.reading.examples import lesson_of
+from swcrt.examples import lesson_of
 from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips

@@ -17,7 +17,6 @@ from pages.ui.run import Run
 from pages.ui.state.workspace import Workspace
 from pages.ui.widgets import control, download, setter
 from swcrt.core.errors import DataError
-from swcrt.reading.saved import save
 from swcrt.reporting import descriptives, tables
 from swcrt.reporting.charts import printing
 from swcrt.reporting.charts.results import subgroup_forest
@@ -27,6 +26,7 @@ from swcrt.reporting.outcomes import with_primary
 from swcrt.reporting.results_section import results_paragraphs
 from swcrt.reporting.script import python_script
 from swcrt.reporting.sources import References
+from swcrt.saving.file import save
 
 _LONGEST_NAME = 80
 _RATES_PER = (1, 100, 1000, 10_000, 100_000)
@@ -59,8 +59,11 @@ def show_report_buttons(workspace: Workspace, run: Run) -> None:
     dataset = run.dataset
     if dataset.primary_name not in run.work.analyses:
         return
+    if reason := printing.why_no_figures():
+        st.popover("No report can be made here", type="tertiary").write(plain(reason))
+        return
     make = _report_maker(workspace, run)
-    stem = _stem(workspace, "" if dataset.secondary else dataset.outcome_name)
+    stem = _stem(workspace, "" if dataset.secondary else dataset.provenance.outcome_name)
     for label, ending in (("Report in Word", ".docx"), ("Report in HTML", ".html")):
         download(
             label,
@@ -106,6 +109,8 @@ def _show_names(view: View) -> None:
 
 
 def _show_figure_files(title: str, make: Callable[[], Any], stem: str) -> None:
+    if printing.why_no_figures():  # The page says so in place of the report's buttons.
+        return
     name = f"{stem}_{title.lower().replace(' ', '_')}"
     download(f"{title}, SVG", lambda: printing.to_svg(make()), f"{name}.svg")
     download(f"{title}, PNG", lambda: printing.to_png(make()), f"{name}.png")

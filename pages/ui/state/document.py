@@ -14,9 +14,9 @@ from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.contrasts import why_unsuitable
 from swcrt.core.errors import DataError, require_choice
-from swcrt.reading.dataset import COVARIATE, Dataset
-from swcrt.reading.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
-from swcrt.reading.saved import OutcomeChoices, Saved
+from swcrt.examples import DEFAULT_EXAMPLE, EXAMPLES, load_example
+from swcrt.saving.dataset import COVARIATE, Dataset
+from swcrt.saving.file import OutcomeChoices, Saved
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,10 @@ class Document:
         if not is_same_trial:
             settings = _for_another_trial(settings)
         names = old.names if is_same_trial else Names()
-        if (dataset.outcome, dataset.outcome_name) != (old.dataset.outcome, old.dataset.outcome_name):
+        if (
+            dataset.outcome != old.dataset.outcome
+            or dataset.provenance.outcome_name != old.dataset.provenance.outcome_name
+        ):
             names = Names(names.intervention)
         secondary = _choices_for(dataset, old.secondary if is_same_trial else {})
         extras = old.extras if is_same_trial else frozenset()

@@ -11,7 +11,6 @@ from pages.ui.what_if.comparing.plan import Plan, options_in_link
 from pages.ui.what_if.comparing.state import current_what_if
 from pages.ui.what_if.sizing.question import IN_A_LINK, Question
 from swcrt.analysis.methods import Method, as_method
-from swcrt.core.errors import require_choice
 from swcrt.core.wording import quoted
 from swcrt.simulation.fields import FIELDS
 
@@ -42,10 +41,8 @@ def _follow_example(workspace: Workspace, query: Mapping[str, str]) -> None:
         with workspace.attempt("The link opened its example, but its settings were refused"):
             options = options_in_link(query)
             check_permutations(options.get("permutations", 0))
-            workspace.change(**options, **{name: query[name] for name in ("contrast", "alternative") if name in query})
-            if "inference" in query:
-                require_choice("The inference", query["inference"], ["jackknife"])
-                workspace.change(methods=[method.with_inference("jackknife") for method in workspace.settings.methods])
+            options |= {name: query[name] for name in ("contrast", "alternative", "inference") if name in query}
+            workspace.change(**options)
             if query.get("run") == "1":
                 workspace.start()
 

@@ -10,9 +10,9 @@ from pages.ui.state.history import Step, shortened
 from pages.ui.state.upload import Correction, Upload
 from pages.ui.what_if.comparing.plan import Plan
 from pages.ui.what_if.sizing.question import Question
-from swcrt.reading.saved import Saved, refusing_damage, restore, save
-from swcrt.reading.saved.settings import method_from_json, method_to_json, settings_from_json, settings_to_json
-from swcrt.reading.saved.strict import of_type, parse
+from swcrt.saving.file import Saved, refusing_damage, restore, save
+from swcrt.saving.settings import method_from_json, method_to_json, settings_from_json, settings_to_json
+from swcrt.saving.strict import of_type, parse
 from swcrt.simulation.likeness import Layout
 from swcrt.simulation.scenario import Scenario
 

@@ -15,8 +15,8 @@ from pages.ui.state.history import Step, shortened
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names, Units
 from swcrt.core.errors import DataError
-from swcrt.reading.dataset import Dataset
-from swcrt.reading.saved import Saved
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.file import Saved
 
 NOT_APPLIED = "That was not applied"
 
@@ -62,7 +62,7 @@ class Workspace:
         return self.saved.names
 
     def units(self, contrast: str) -> Units:
-        return Units(self.dataset.outcome, contrast, self.names.or_outcome(self.dataset.outcome_name))
+        return Units(self.dataset.outcome, contrast, self.names.or_outcome(self.dataset.provenance.outcome_name))
 
     # Changing the document
 

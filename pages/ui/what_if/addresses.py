@@ -1,20 +1,22 @@
 """What is on the What if page goes into its address, and into a command, as the same named pieces of text."""
 
-import shlex
 from collections.abc import Mapping
 
 import streamlit as st
 
 from pages.ui.caps import SAVE_FIRST, SAVED_FILE
 from pages.ui.display import plain, runnable
+from pages.ui.server import is_on_windows
 from swcrt.cli.common import flag
+from swcrt.reading.calls import shell_line
 from swcrt.simulation.scenario import Scenario
 
 
 def command_for(name: str, scenario: Scenario, pieces: Mapping[str, str]) -> str:
     if scenario.layout is not None:
         pieces = {"like": SAVED_FILE, **pieces}
-    return shlex.join(["swcrt", name, *(f"{flag(option)}={text}" for option, text in pieces.items())])
+    flags = [f"{flag(option)}={text}" for option, text in pieces.items()]
+    return shell_line(["swcrt", name, *flags], is_on_windows())
 
 
 def show_command(title: str, command: str) -> None:

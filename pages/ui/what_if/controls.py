@@ -14,10 +14,11 @@ from pages.ui.state.workspace import Workspace
 from pages.ui.widgets import AS_IT_IS, PERCENT, Unit, control, setter
 from swcrt.analysis.methods import Method
 from swcrt.analysis.units import Units
+from swcrt.core.cells import Outcome
 from swcrt.core.errors import DataError
-from swcrt.core.trial import Outcome
 from swcrt.simulation.fields import FIELDS, Field
-from swcrt.simulation.scenario import CONTRASTS_OF, Scenario, like_analysis
+from swcrt.simulation.process import CONTRASTS_OF
+from swcrt.simulation.scenario import Scenario, like_analysis
 
 _OPEN_ENDED = ("clusters", "per_step", "size")  # At the end of the slider, its range doubles.
 _RATIOS = (0.2, 3.0, 0.01)

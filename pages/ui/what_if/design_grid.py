@@ -9,7 +9,7 @@ import streamlit as st
 from pages.ui.state.workspace import current_workspace
 from pages.ui.what_if.controls import HasScenario
 from pages.ui.widgets import button, control, editor, look
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
+from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.wording import counted
 from swcrt.simulation.sequences import CONTROL, STATES, TRANSITION, TREATED, UNMEASURED, Sequences
 

@@ -59,7 +59,7 @@ def _constant_effect(grid: Grid) -> float:
     fixed = estimable_effects(batch, np.dstack([constant_effect(batch), log_time]))
     if not fixed.estimable[1]:
         raise NoFit("the design cannot compare different times on treatment")
-    model = fit_mixed(grid, fixed).model
+    model = fit_mixed(grid, fixed)[0].model
     error = model.standard_error(slope)
     if not error > _NO_ERROR * np.nanmax(np.abs(grid.linked)) or model.rests_on_one_cluster(slope):
         raise NoFit("too few clusters vary to give a robust error")
@@ -112,7 +112,7 @@ def variance_components(grid: Grid, variances: int, cac: float | None = None) ->
     grid = Grid.of(trial, _scale_of_fit(grid), grid.lag, grid.anticipation)
     batch, spread = grid.as_randomized(), spread_of(grid)
     spread = replace(spread, shared_people=_covariance_from_people(trial, spread.sizes))
-    fit = fit_mixed(grid, estimable_effects(batch, constant_effect(batch), strata=False), variances, spread, cac)
+    fit, _ = fit_mixed(grid, estimable_effects(batch, constant_effect(batch), strata=False), variances, spread, cac)
     if cac is None and fit.variances.size < variances:
         raise NoFit("the spread of people within cells is not known")
     return fit

@@ -13,6 +13,7 @@ import pandas as pd
 
 from swcrt.core.estimator import Assessment, Estimator, Explanation, Weights
 from swcrt.core.grid import Batch, Grid, coded_arms, states_by_start
+from swcrt.core.models import INTERVENTION, PERIODS, Model, linear_model
 from swcrt.core.notes import Note
 from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.least_squares import precisions, treatment_weights
@@ -105,15 +106,17 @@ def _explain(grid: Grid, weights: Weights) -> Explanation:
 
 
 def _assess(grid: Grid, weights: Weights) -> Assessment:
-    table = _inferred(grid)
+    correlation = "a covariance that allows each cluster its own level and smooth trend"
+    terms = (PERIODS if grid.trial.strata is None else "each period within each stratum", INTERVENTION)
+    table, model = _inferred(grid), Model(linear_model(grid), correlation, "generalised least squares", terms)
     if table["weight"].isna().any():
-        return Assessment()
+        return Assessment(model=model)
     note = (
         "There is no published source: it is swcrt's own method, and has not been peer reviewed. It put "
         f"{table.loc[table['trend_variance'] == 0, 'weight'].sum():.0%} of its weight on the clusters sharing one "
         "time trend (25% before seeing data), and the rest on each having its own."
     )
-    return Assessment(notes=(Note(note),))
+    return Assessment(notes=(Note(note),), model=model)
 
 
 ADAPTIVE = Estimator(_estimate, _explain, _assess, kernel="adaptive")

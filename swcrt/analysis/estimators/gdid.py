@@ -11,6 +11,7 @@ import numpy as np
 
 from swcrt.core.estimator import Assessment, Estimator, Explanation, Weights
 from swcrt.core.grid import Batch, Grid, states_by_start
+from swcrt.core.models import INTERVENTION, PERIODS, Model, linear_model
 from swcrt.core.notes import Note
 from swcrt.core.wording import counted
 from swcrt.solvers.arrays import Floats, Ints, Mask
@@ -85,15 +86,26 @@ def _explain(grid: Grid, weights: Weights) -> Explanation:
     return Explanation(solution.cell_weights[solution.kinds.searchsorted(_kinds(grid, grid.trial.starts))])
 
 
+def _describe(grid: Grid, scheme: str | None) -> Model:
+    effects = {
+        "time_on_treatment": "each time on treatment",
+        "calendar": "the intervention in each period",
+        "both": "each sequence's treated periods",
+        "constant": INTERVENTION,
+    }
+    terms = ("each cluster", PERIODS, effects[str(scheme)])
+    return Model(linear_model(grid), "independence as the working correlation", "least squares", terms)
+
+
 def _assess(grid: Grid, weights: Weights) -> Assessment:
     estimable = grid.once(_as_randomized, weights.scheme).estimable
     if estimable.all() or not estimable.any():
-        return Assessment()
+        return Assessment(model=_describe(grid, weights.scheme))
     text = (
         f"The mean leaves out {(~estimable).sum():,} of {counted(estimable.size, 'effect')}, which the design cannot "
         "tell apart from the periods and clusters."
     )
-    return Assessment(notes=(Note(text),))
+    return Assessment(notes=(Note(text),), model=_describe(grid, weights.scheme))
 
 
 GENERALISED = Estimator(

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from swcrt.core.grid import Grid
+from swcrt.core.models import LINKS, Model
 from swcrt.solvers.arrays import Floats
 from swcrt.solvers.effects import FixedEffects
 from swcrt.solvers.least_squares import precisions
@@ -32,6 +33,11 @@ class MarginalFit:
     within: float = 0.0  # a0
     between: float = 0.0  # a1
     remarks: tuple[str, ...] = ()
+
+    def describe(self, contrast: str) -> Model:
+        variance = {"binary": "binomial", "count": "Poisson", "continuous": "constant"}[self.family]
+        correlation = f"{self.correlation} as the working correlation"
+        return Model(f"a {variance} variance with {LINKS[contrast]}", correlation, "generalised estimating equations")
 
 
 def _pairs(cells: Floats) -> float:

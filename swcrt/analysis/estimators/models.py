@@ -6,6 +6,7 @@ import numpy as np
 
 from swcrt.core.grid import Batch, Grid
 from swcrt.core.mixed_gaussian import spread_of
+from swcrt.core.models import Model, gaussian_model, laplace_model
 from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.effects import FixedEffects, independent, indicators, separated_cells
 from swcrt.solvers.gaussian import MixedFit, Spread, fit_gaussian
@@ -114,8 +115,8 @@ def intercepts(periods: int) -> Floats:
 
 def fit_mixed(
     grid: Grid, fixed: FixedEffects, variances: int = 2, spread: Spread | None = None, cac: float | None = None
-) -> MixedFit:
-    """MEM (one variance) or CPI (two), in the working family that always fits.
+) -> tuple[MixedFit, Model]:
+    """MEM (one variance) or CPI (two), in the working family that always fits, with its description.
 
     That is binomial for an odds ratio, Poisson for a ratio, and Gaussian for a difference or a continuous outcome.
     With `cac`, CPI's two variances are held in that proportion, and only their sum is estimated.
@@ -125,9 +126,11 @@ def fit_mixed(
     if edges_of(grid) is not None:
         assert trial.events is not None and trial.sizes is not None
         binomial = grid.contrast.name == "odds_ratio"
-        return fit_laplace(fixed, trial.events, trial.sizes, grid.offset, binomial, components)
+        fit = fit_laplace(fixed, trial.events, trial.sizes, grid.offset, binomial, components)
+        return fit, laplace_model(grid, binomial, variances)
     spread = spread or spread_of(grid, within_cells=not trial.is_cohort)
     # Without the spread within cells, a cell's own intercept cannot be told from its noise.
-    if not spread.degrees_of_freedom.any():
-        components = components[:1]
-    return fit_gaussian(fixed, grid.linked, spread, np.tensordot(components, intercepts(len(trial.periods)), 1))
+    if not (has_spread := bool(spread.degrees_of_freedom.any())):
+        components, variances = components[:1], 1
+    fit = fit_gaussian(fixed, grid.linked, spread, np.tensordot(components, intercepts(len(trial.periods)), 1))
+    return fit, gaussian_model(grid, variances, has_spread)

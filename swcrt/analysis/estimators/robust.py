@@ -7,7 +7,7 @@ CPI-r and ETI have CPI's random intercepts, and GEE has a working correlation. S
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from swcrt.analysis.estimators.models import (
 )
 from swcrt.core.estimator import Assessment, Estimator, Explanation, Weights
 from swcrt.core.grid import Batch, Grid
+from swcrt.core.models import PERIODS, Model
 from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import listed, noun_for
 from swcrt.solvers.arrays import Floats, Mask
@@ -30,31 +31,41 @@ from swcrt.solvers.sandwich import LinearModel
 from swcrt.solvers.search import NoFit
 from swcrt.solvers.threads import one_thread
 
-_Solution = tuple[LinearModel, list[Note]]
+_Solution = tuple[LinearModel, Model, list[Note]]
 
 
 def _constant_effect_model(batch: Batch, treatment: Floats) -> _Solution:
-    return fit_mixed(batch.grid, estimable_effects(batch, treatment)).model, []
+    fit, description = fit_mixed(batch.grid, estimable_effects(batch, treatment))
+    return fit.model, description, []
 
 
 def _marginal_model(batch: Batch, treatment: Floats) -> _Solution:
     fit = fit_marginal(batch.grid, estimable_effects(batch, treatment))
-    return fit.model, list(map(Note, fit.remarks))
+    return fit.model, fit.describe(batch.grid.contrast.name), list(map(Note, fit.remarks))
 
 
 def _time_on_treatment_model(batch: Batch, treatment: Floats) -> _Solution:
     pools = pools_of_times(batch, treatment)
-    model = fit_mixed(batch.grid, pooled_effects(batch, treatment, pools)).model
+    fit, description = fit_mixed(batch.grid, pooled_effects(batch, treatment, pools))
+    pooled = " (with neighbouring times pooled where events were too few)" if len(set(pools)) < len(pools) else ""
+    description = replace(description, fixed_effects=(PERIODS, f"each time on treatment{pooled}"))
     times = np.flatnonzero(treatment.any(axis=(0, 1)))
     members = [times[pools[times] == pool] + 1 for pool in np.unique(pools[times])]
     spans = [f"{pool[0]} to {pool[-1]}" for pool in members if pool.size > 1]
     if not spans:
-        return model, []
+        return fit.model, description, []
     text = (
         "Some times on treatment have too few events, or non-events, for a finite ratio, so neighbouring times were "
         f"pooled: {listed(spans, most=12)}."
     )
-    return model, [Note(text)]
+    return fit.model, description, [Note(text)]
+
+
+def _with_strata(description: Model, model: LinearModel, grid: Grid) -> Model:
+    terms = description.fixed_effects
+    if grid.trial.strata is not None and not model.fixed.without_strata:
+        terms = (terms[0], "each stratum", *terms[1:])
+    return replace(description, fixed_effects=terms, lacks_strata=model.fixed.without_strata)
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class _Fitted:
     model: LinearModel | None  # None if it could not be fitted.
     treatment: Floats  # (I, J, K)
     notes: tuple[Note, ...]
+    description: Model | None = None
 
     @property
     def cells(self) -> Floats:
@@ -93,10 +105,10 @@ class _Robust:
     def _fit(self, batch: Batch) -> _Fitted:
         treatment = self.treatment(batch)
         try:
-            model, notes = self.solve(batch, treatment)
+            model, description, notes = self.solve(batch, treatment)
         except NoFit as error:
             return _Fitted(None, treatment, (Note(f"The model could not be fitted: {error}.", Kind.CAUTION),))
-        return _Fitted(model, treatment, tuple(notes))
+        return _Fitted(model, treatment, tuple(notes), _with_strata(description, model, batch.grid))
 
     def _fit_as_randomized(self, grid: Grid) -> _Fitted:
         return self._fit(grid.as_randomized())
@@ -144,7 +156,7 @@ class _Robust:
             notes.append(_on_times_left_out(batch, model, lost))
         if np.isnan(shares).any():
             text = "There is no estimate, since no time on treatment that can be estimated has any weight."
-            return Assessment(notes=(*notes, Note(text, Kind.CAUTION)), degrees_of_freedom=model.degrees_of_freedom)
+            return Assessment(np.nan, (*notes, Note(text, Kind.CAUTION)), model.degrees_of_freedom, fitted.description)
         if model.fixed.without_strata:
             notes.append(Note("The strata are not in the model, since they cannot be told apart from the treatment."))
         if model.degrees_of_freedom < 1:
@@ -152,7 +164,7 @@ class _Robust:
             notes.append(Note(text, Kind.CAUTION))
         elif model.rests_on_one_cluster(shares):
             notes.append(_on_resting_on_one_cluster(model, shares))
-        return Assessment(model.standard_error(shares), tuple(notes), model.degrees_of_freedom)
+        return Assessment(model.standard_error(shares), tuple(notes), model.degrees_of_freedom, fitted.description)
 
 
 def _times(which: Mask) -> str:

@@ -9,6 +9,7 @@ from swcrt.core.labels import as_label
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import continuing, quoted
+from swcrt.people import with_people
 from swcrt.reading.building.covariates import people_of, read_covariate, read_strata, read_traits
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.outcomes import Cells, Measured, measure, summarise
@@ -17,11 +18,11 @@ from swcrt.reading.building.rows import Rows
 from swcrt.reading.building.shape import Arranged
 from swcrt.reading.building.starts import Starts, read_starts
 from swcrt.reading.formats.headers import is_standard
-from swcrt.reading.people import with_people
 from swcrt.reading.questions import ask, collecting, problem, remark
 from swcrt.solvers.arrays import Floats, Mask
 
 DESIGN_ROLES = ("cluster", "period", "treated", "start", "sequence")
+HIDDEN_STARTS = ("sequence", "start")  # The options of the note on starts that absent cells hide.
 
 
 def build(arranged: Arranged, rows: Rows, only: Mask | None = None) -> Trial:
@@ -78,6 +79,7 @@ def build(arranged: Arranged, rows: Rows, only: Mask | None = None) -> Trial:
         strata=None if strata is None else _kept(strata, clusters),
         covariates={name: values[clusters] for name, values in covariates.items()},
         lag=starts.lag,
+        consecutive_periods=bool(recipe.consecutive_periods),
         messages=tuple(rows.notes),
         outcome_name=_outcome_name(rows),
         observations=_people_counted(rows, found, used),
@@ -204,7 +206,8 @@ def _note_hidden_starts(rows: Rows, starts: Starts, clusters: Mask, periods: int
         rows.notes.append(
             remark(
                 f"Absent cells hide the true start of cluster {rows.name_clusters(hidden, most=30)}. Each is taken to "
-                "start in its first treated cell, or never. A sequence or start column would settle it."
+                "start in its first treated cell, or never. A sequence or start column would settle it.",
+                *HIDDEN_STARTS,
             )
         )
         gaps = (starts.latest - starts.earliest)[clusters & (starts.latest < periods) & (starts.earliest > 0)]

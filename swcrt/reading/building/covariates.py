@@ -5,10 +5,10 @@ import pandas as pd
 
 from swcrt.core.labels import natural_key
 from swcrt.core.wording import counted, quoted
+from swcrt.people import People
 from swcrt.reading.building.outcomes import Measured
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column
-from swcrt.reading.people import People
 from swcrt.reading.questions import ask, remark
 from swcrt.reading.recipe import MEASURES
 from swcrt.reading.values.answers import answers_of

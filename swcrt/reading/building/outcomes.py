@@ -5,10 +5,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from swcrt.core.trial import Outcome
+from swcrt.core.cells import Outcome
 from swcrt.core.wording import counted, listed
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.questions import ask, remark
+from swcrt.reading.values.answers import familiar
 from swcrt.solvers.arrays import Floats, Mask
 
 SUMMED = {"Add them up": {"rows": "parts"}}
@@ -174,12 +175,14 @@ def _events_behind(rows: Rows, sizes: Floats, is_a_share: bool) -> Floats:
 
 
 def _yes_or_no(rows: Rows) -> Measured:
-    """Where no value is named as the event, any is, as a date of death is. Over a follow-up time it is a rate."""
+    """Where no value is named as the event, any but a no is, as a date of death is. Over a time it is a rate."""
     column, missing = rows.column("outcome"), _coded_missing(rows, "outcome")
-    happened = ~column.blank
+    happened = ~column.blank & ~column.matches(familiar(column, "event")[1])
     if rows.recipe.event_values is not None:
         happened = column.require(rows.recipe.event_values, "event_values")
     values = _zeros_for_blanks(rows, "outcome", np.where(column.blank | missing, np.nan, happened))
+    if not np.nansum(values):
+        rows.notes.append(remark(f"Column '{column.name}' holds no events."))
     if "exposure" not in rows.recipe.named:
         return Measured("binary", ~np.isnan(values), values)
     times = _counts(rows, "exposure")

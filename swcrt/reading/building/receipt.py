@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from swcrt.analysis.subgroups import Subgroup, SubgroupResult
 from swcrt.core.notes import Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed, quoted
@@ -60,17 +61,16 @@ def account_for_columns(names: Sequence[str], recipe: Recipe) -> list[str]:
     return lines
 
 
-def with_further_columns(receipt: Iterable[str], others: Iterable[object], subgroups: Iterable[str]) -> list[str]:
-    """The primary outcome's receipt, allowing for the columns that the `others` and the subgroups were read from.
+def receipt_of(trials: Iterable[object], subgroups: Iterable[Subgroup | SubgroupResult]) -> list[str]:
+    """That of the first trial, allowing for the columns that the other outcomes and the subgroups were read from.
 
-    Saved files hold the receipt as sentences, so the names are taken out of the sentence.
+    Saved files hold a receipt as sentences, so those names are taken out of its sentence.
     """
-    uses = dict.fromkeys(subgroups, "a subgroup")
-    for trial in others:
-        if isinstance(trial, Trial):
-            uses |= {trial.recipe[role]: "another outcome" for role in MEASURES if trial.recipe.get(role)}
+    primary, *others = (trial for trial in trials if isinstance(trial, Trial))
+    uses = {subgroup.column: "a subgroup" for subgroup in subgroups}
+    uses |= {trial.recipe[role]: "another outcome" for trial in others for role in MEASURES if trial.recipe.get(role)}
     lines = []
-    for line in receipt:
+    for line in primary.receipt:
         if not line.startswith(_NOT_USED):
             lines.append(line)
             continue

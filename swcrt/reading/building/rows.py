@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.errors import DataError
 from swcrt.core.labels import folded, natural_key
 from swcrt.core.notes import Note
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.keys import key_column
-from swcrt.reading.formats.table import Column, Table
+from swcrt.reading.formats.table import Column, Table, first_rows
 from swcrt.reading.questions import Answers, ask, problem, remark
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD, Numbers, part_of, read_numbers
@@ -135,6 +135,11 @@ class Rows:
     def in_cells(self, cells: Mask) -> Mask:
         """The rows that fall in the marked (I, J) cells."""
         return self.placed & cells[self.cluster, self.period]
+
+    def first_labels(self, column: Column) -> dict[str, str]:
+        """By cluster, the first value that it has in a column. One that has none is left out."""
+        firsts = first_rows(self.cluster, self.placed & ~column.blank)
+        return {self.clusters[self.cluster[row]]: column.label_at(row) for row in firsts}
 
     def one_for_each_cluster(self, column: Column, values: Floats | None = None, optional: bool = False) -> Floats:
         """(I,), from a value for each row that is NaN where blank. By default, the place of its level."""

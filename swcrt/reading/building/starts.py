@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swcrt.core.errors import DataError
 from swcrt.core.labels import folded
 from swcrt.core.wording import counted, listed
 from swcrt.reading.building.rows import Rows
@@ -97,6 +98,22 @@ def read_starts(rows: Rows, has_data: Mask) -> Starts:
         latest = np.where(starts.latest < periods, np.maximum(starts.latest - omitted, earliest), periods)
         starts = Starts(earliest if planned is None else latest, latest, max(omitted, starts.lag))
     return starts
+
+
+def settles_the_starts(rows: Rows, column: str) -> bool:
+    """Whether the clusters that share a value of this column start together, so that fewer starts are hidden."""
+
+    def hidden(sequence: str | None) -> int:
+        tried = rows.under(rows.recipe.with_options(sequence=sequence))
+        starts = read_starts(tried, rows.placed)
+        if tried.problems:
+            raise DataError(*tried.problems)
+        return int((starts.earliest < starts.latest).sum())
+
+    try:
+        return hidden(column) < hidden(None)
+    except DataError:
+        return False
 
 
 def _after_last_measured(rows: Rows, has_data: Mask, starts: Ints) -> Ints:

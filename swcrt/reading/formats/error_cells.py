@@ -13,6 +13,8 @@ PIECE = 2**22  # The bytes of a sheet that are searched at a time.
 _LONGEST_CELL = 10_000  # In bytes. Pieces overlap by this much, so that no cell is cut in two.
 _BOOK, _LINKS, _ODS_CONTENT = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "content.xml"
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+# The end of a formula, with or without a prefix, and then no value.
+_FORMULA_WITHOUT_VALUE = re.compile(rb"<(/(\w+:)?f>|(\w+:)?f\b[^>]*/>)(?!\s*<(\w+:)?v>[^<\s])")
 _MOST_REPEATS = 1_000  # An ods file may repeat one cell to the very edge of its sheet.
 
 Errors = dict[int, dict[int, str]]  # By row and then column, counted from 0.
@@ -47,28 +49,37 @@ def _in_xlsx(archive: zipfile.ZipFile) -> dict[str, Errors]:
         link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
         path = "xl/" + links.get(link, "").removeprefix("/").removeprefix("xl/")
         if path in archive.namelist():
-            with archive.open(path) as xml:
-                found[sheet.get("name", "")] = _in_xlsx_sheet(xml)
+            with archive.open(path) as searched, archive.open(path) as parsed:
+                found[sheet.get("name", "")] = _in_xlsx_sheet(parsed) if _may_have_errors(searched) else {}
     return found
 
 
-def _in_xlsx_sheet(xml: IO[bytes]) -> Errors:
-    errors: Errors = {}
+def _may_have_errors(xml: IO[bytes]) -> bool:
+    """Searching the bytes is many times faster than parsing them, and most sheets have none."""
     piece = b""
     while more := xml.read(PIECE):
         piece = piece[-_LONGEST_CELL:] + more
-        if b't="e"' not in piece and b"<f" not in piece:
+        if b'"e"' in piece or b"'e'" in piece or _FORMULA_WITHOUT_VALUE.search(piece):
+            return True
+    return False
+
+
+def _in_xlsx_sheet(xml: IO[bytes]) -> Errors:
+    """A row or a cell that does not state its place follows the one before."""
+    errors: Errors = {}
+    row = 0
+    for _, element in ElementTree.iterparse(xml):
+        if element.tag.rpartition("}")[2] != "row":
             continue
-        for attributes, content in re.findall(
-            rb"<c ([^>]*[^/])>((?:<f[^<]*(?:</f>)?)?(?:<v[^<]*(?:</v>)?)?)</c>", piece
-        ):
-            value = re.search(rb"<v>([^<]+)", content)
+        row, column = int(element.get("r", row + 1)), 0
+        for cell in element.iterfind("{*}c"):
+            place = re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))
+            column, row = (column_number(place[1].encode()), int(place[2])) if place else (column + 1, row)
+            value, kind = cell.findtext("{*}v", "").strip(), cell.get("t")
             # A formula whose result is the empty text has the type "str", and is a true blank.
-            is_uncalculated = content.startswith(b"<f") and value is None and b't="str"' not in attributes
-            place = re.search(rb'r="([A-Z]+)(\d+)"', attributes)
-            if place and (b't="e"' in attributes or is_uncalculated):
-                error = UNCALCULATED if value is None else _known(value[1].decode(errors="replace"))
-                errors.setdefault(int(place[2]) - 1, {})[column_number(place[1]) - 1] = error
+            if kind == "e" or (not value and kind not in ("str", "inlineStr") and cell.find("{*}f") is not None):
+                errors.setdefault(row - 1, {})[column - 1] = _known(value) if value else UNCALCULATED
+        element.clear()
     return errors
 
 

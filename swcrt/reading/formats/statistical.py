@@ -1,5 +1,6 @@
 """Files from Stata, SPSS and SAS."""
 
+import codecs
 import io
 import re
 import warnings
@@ -12,6 +13,7 @@ import pandas as pd
 from swcrt.core.labels import as_label
 from swcrt.reading.formats.sheet import Sheet
 from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_shape
+from swcrt.reading.questions import ask
 
 # Formats that pyreadstat leaves as numbers, with the span of time that each shows.
 _TIME_FORMATS = {r"MOYR|MONYY|YYMON|YYMM[CDNPS]?|MMYY[CDNPS]?": "M", r"QYR|YYQR?[CDNPS]?": "Q", r"WKYR|WEEK[UVW]": "D"}
@@ -36,22 +38,34 @@ def read_stata(data: bytes) -> Sheet:
     with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
         warnings.simplefilter("ignore", UnicodeWarning)  # it falls back on Latin-1
         frame, sets = reader.read(convert_categoricals=False), reader.value_labels()
-    used = _label_sets(data) if sets else {}
-    labels = {
-        frame.columns[place]: {int(code): text for code, text in sets[name].items()}
-        for place, name in used.items()
-        if name in sets
-    }
+    is_utf8 = re.match(rb"<stata_dta><header><release>(11[89]|1[2-9]\d)", data) is not None
+    labels = {}
+    for place, name in _label_sets(data, is_utf8).items() if sets else ():
+        # One stray byte anywhere makes either library read the names as Latin-1, so both spellings are tried.
+        for spelling in (name, name.encode("latin-1", "replace").decode(errors="replace")) if name else ():
+            if spelling in sets:
+                labels[frame.columns[place]] = {int(code): text for code, text in sets[spelling].items()}
     return labelled(frame, labels)
 
 
-def _label_sets(data: bytes) -> dict[int, str | None]:
+def _label_sets(data: bytes, is_utf8: bool) -> dict[int, str | None]:
     """By its place, the set of value labels that each column of a Stata file uses, which pandas does not tell."""
     import pyreadstat
 
-    # Those names are ASCII, and this encoding takes any byte in the rest.
-    about = pyreadstat.read_dta(io.BytesIO(data), metadataonly=True, encoding="latin1")[1]
+    # From format 118 its names are UTF-8. Before that pandas takes them as Latin-1, in which any byte is a letter.
+    try:
+        about = pyreadstat.read_dta(io.BytesIO(data), metadataonly=True, encoding=None if is_utf8 else "latin1")[1]
+    except (UnicodeDecodeError, pyreadstat.ReadstatError):
+        if not is_utf8:
+            raise
+        return _label_sets(data, is_utf8=False)
     return dict(enumerate(map(about.variable_to_label.get, about.column_names)))
+
+
+def _iconv_name(encoding: str) -> str:
+    """pyreadstat knows an encoding by the name that iconv gives it, and not by Python's."""
+    name = codecs.lookup(encoding).name.removesuffix("-sig").replace("iso8859", "iso-8859")
+    return {"mac-roman": "macintosh", "shift_jis": "shift_jis"}.get(name, name.replace("_", "-")).upper()
 
 
 def read_with_readstat(data: bytes, kind: str, encoding: str | None) -> Sheet:
@@ -59,7 +73,9 @@ def read_with_readstat(data: bytes, kind: str, encoding: str | None) -> Sheet:
     import pyreadstat
 
     def read(**options: Any) -> Any:
-        return getattr(pyreadstat, f"read_{kind}")(io.BytesIO(data), encoding=encoding, **options)
+        return getattr(pyreadstat, f"read_{kind}")(
+            io.BytesIO(data), encoding=encoding and _iconv_name(encoding), **options
+        )
 
     try:
         about = read(metadataonly=True)[1]
@@ -76,6 +92,11 @@ def read_with_readstat(data: bytes, kind: str, encoding: str | None) -> Sheet:
         sheet = read_with_readstat(data, kind, "cp1252")
         sheet.encoding = "cp1252"
         return sheet
+    except pyreadstat.ReadstatError as error:
+        if not re.search("encoding|character set", str(error)):
+            raise
+        written = "in the encoding that it states" if encoding is None else f"as {encoding}"
+        raise ask(f"The file's text cannot be read {written}. Say how it is written (encoding).", "encoding") from None
     if kind == "sav":
         check_bytes(len(frame) * row_bytes, unpacked=True)
     for name, shown in about.original_variable_types.items():

@@ -32,6 +32,7 @@ class Column:
     values: pd.Series  # distinct, as the file holds them
     # The numbers behind a Stata or SPSS file's labels. An ordered factor's are negative, so never taken for 0/1.
     stored_as: Mapping[str, float] = field(default_factory=dict)
+    categories: tuple[str, ...] = ()  # A factor's levels as the file lists them, whether or not it is ordered.
 
     @classmethod
     def of(cls, name: str, cells: Any, stored_as: Mapping[str, float] | None = None) -> "Column":
@@ -44,7 +45,8 @@ class Column:
             codes, distinct = pd.factorize(cells.map(str), use_na_sentinel=False)
         is_plain = isinstance(cells.dtype, np.dtype | pd.StringDtype)
         values = pd.Series(distinct if is_plain else distinct.astype(object), dtype=cells.dtype if is_plain else object)
-        return cls(name, codes.astype(np.int32), values, stored_as or {})
+        categories = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
+        return cls(name, codes.astype(np.int32), values, stored_as or {}, tuple(map(as_label, categories)))
 
     @classmethod
     def stacked(cls, name: str, parts: Sequence["Column"]) -> "Column":
@@ -62,6 +64,11 @@ class Column:
         """With another value in place of each distinct one. Those that are then the same become one."""
         merged = Column.of(self.name, values)
         return replace(self, codes=merged.codes[self.codes], values=merged.values)
+
+    def in_the_files_order(self, levels: Sequence[str]) -> list[str]:
+        """By their codes, or as their factor lists them. Any that the file does not order come last, as they were."""
+        places = self.stored_as or {label: place for place, label in enumerate(self.categories)}
+        return sorted(levels, key=lambda level: places.get(level, np.inf))
 
     def label_at(self, row: int | np.integer) -> str:
         return as_label(self.values.iloc[self.codes[row]])
@@ -125,6 +132,12 @@ class Column:
                 option,
             )
         return self.matches(wanted)
+
+
+def first_rows(groups: Ints, among: Mask) -> Ints:
+    """For each group that has any of these rows, the first of them."""
+    rows = np.flatnonzero(among)
+    return rows[np.unique(groups[rows], return_index=True)[1]]
 
 
 def comparable(label: str) -> str | float:

@@ -22,6 +22,7 @@ from swcrt.reading.limits import MAX_BYTES, check_bytes, check_memory, check_sha
 from swcrt.reading.questions import remark
 
 _PACKING = 20  # an ordinary workbook unpacks to no more than this many times its size
+_LAST_BYTES = 100_000  # Of a piece of a sheet. Its last cell begins within these.
 _BYTES_A_CELL = 80  # While a sheet is parsed.
 
 
@@ -111,7 +112,6 @@ def _extent(xml: IO[bytes]) -> tuple[int, int]:
     while more := xml.read(PIECE):
         piece = piece[-40:] + more
         letters.update(re.findall(rb' r="([A-Z]{1,3})\d', piece))
-        if last := re.search(rb' r="[A-Z]+(\d+)"', piece[max(piece.rfind(b"<c ", 0, -20), 0) :]):
-            rows = max(rows, int(last[1]))
+        rows = max([rows, *map(int, re.findall(rb' r="[A-Z]*(\d+)"', piece[-_LAST_BYTES:]))])
     widest = max(letters, key=lambda name: (len(name), name))
     return rows, column_number(widest)

@@ -3,7 +3,8 @@
 Four rules stand in place of special cases.
 
 1. A declaration ends the search for its role and that role's alternatives (`propose`).
-2. Only values make a column a candidate, and its header only orders the candidates (`design`, `measures`).
+2. A column is a candidate only if its values allow the role, unless it has that role's standard header. Other headers
+   order the candidates, and can settle between them or rule one out (`design`, `measures`).
 3. If an unused column could fill a guessed role as well, a doubt says so (`rivals`).
 4. The trial that was built is checked, whatever was declared (`checks`).
 """
@@ -13,10 +14,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from swcrt.core.cells import MAX_CLUSTERS
 from swcrt.core.labels import natural_key
 from swcrt.core.notes import Kind
-from swcrt.core.trial import MAX_CLUSTERS, Trial
-from swcrt.reading.building import build
+from swcrt.core.trial import Trial
+from swcrt.reading.building import HIDDEN_STARTS, build
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.building.receipt import account_for_columns, account_for_sheets, note_choices
 from swcrt.reading.building.rows import Rows
@@ -108,6 +110,8 @@ def _from_every_row(draft: Draft) -> Trial:
     sampled = rows if draft.sheet.fetch is None else Rows(draft.view, draft.recipe)
     checks.check_trial(draft, rows, sampled, trial.as_observed)
     rivals.doubt_rivals(draft, sampled, trial.as_observed)
+    # A remark that has been raised to a doubt is not said twice.
+    raised = {doubt.options for doubt in draft.doubts} & {HIDDEN_STARTS}
     draft.doubts += [note for note in trial.messages if note.kind is Kind.DOUBT]
     draft.notes += note_choices(draft.sheet.sample, draft.recipe, draft.given)
     sheets = [*draft.recipe.columns_of("sheet"), draft.rollout_sheet]
@@ -117,7 +121,11 @@ def _from_every_row(draft: Draft) -> Trial:
         sought += ["sd", "frequency"]
     return replace(
         trial,
-        messages=(*draft.notes, *(note for note in trial.messages if note.kind is not Kind.DOUBT), *draft.doubts),
+        messages=(
+            *draft.notes,
+            *(x for x in trial.messages if x.kind is not Kind.DOUBT and x.options not in raised),
+            *draft.doubts,
+        ),
         recipe=draft.recipe.with_options(**dict.fromkeys(filter(draft.is_open, sought), False)).plain(),
         receipt=(
             *trial.receipt,

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.notes import Note
-from swcrt.core.trial import MAX_PERIODS
 from swcrt.reading.building.keys import joined
 from swcrt.reading.formats.headers import suggestion
 from swcrt.reading.proposing import words
@@ -12,7 +12,7 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import rollout_sheets
 from swcrt.reading.questions import QUESTIONS, problem
 from swcrt.reading.recipe import ROLES
-from swcrt.reading.values.columns import distinct, filled, holds_dates
+from swcrt.reading.values.columns import each_once, holds_dates
 
 _MOST_OFFERED = 6
 
@@ -50,7 +50,7 @@ def ask_for_a_key(draft: Draft, role: str) -> Note | None:
         return None
     text = f"{QUESTIONS[role]} Choose the column that holds the {role} ({role})."
     period = draft.groups("period")
-    if role == "cluster" and period is not None and distinct(period) == filled(period):
+    if role == "cluster" and period is not None and each_once(period):
         text += " If each cluster is a column, transpose the table, so that each is a row."
     return problem(text, role)
 

@@ -9,13 +9,16 @@ import numpy as np
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
-from swcrt.core.wording import counted, listed, quoted
+from swcrt.core.wording import continuing, counted, listed, quoted
+from swcrt.reading.building import HIDDEN_STARTS
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.rows import Rows
+from swcrt.reading.building.starts import settles_the_starts
 from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.asking import starts_on_offer
+from swcrt.reading.proposing.design import cluster_columns
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.measures import denominators
 from swcrt.reading.proposing.outcomes import USUAL_CODES
@@ -50,6 +53,7 @@ def check_trial(draft: Draft, rows: Rows, sampled: Rows, trial: Trial) -> None:
     _no_crossing(draft, trial)
     _garbled_names(draft, trial)
     _two_names(draft, trial)
+    _hidden_starts(draft, sampled, trial)
     _stray_periods(draft, rows)
     _running_totals(draft, trial)
     _bare_counts(draft, rows, trial)
@@ -96,6 +100,16 @@ def _no_crossing(draft: Draft, trial: Trial) -> None:
         answers={said: options | {"treated": False} for said, options in starts_on_offer(draft).items()},
         treated=draft.recipe.treated,
     )
+
+
+def _hidden_starts(draft: Draft, rows: Rows, trial: Trial) -> None:
+    """A cluster that dropped out looks like a sequence of its own, which the permutations would then deal out."""
+    for note in (note for note in trial.messages if note.options == HIDDEN_STARTS):
+        answers = {said: options for said, options in starts_on_offer(draft).items() if "sequence" not in options}
+        settling = [name for name in cluster_columns(draft) if settles_the_starts(rows, name)]
+        answers |= {f"'{name}' is the sequence": {"sequence": name} for name in settling}
+        could_be = f" The sequence could be column {quoted(settling)} (sequence)." if settling else ""
+        draft.doubt(continuing(note.text) + could_be, *HIDDEN_STARTS, answers=answers, sequence=False)
 
 
 def _stray_periods(draft: Draft, rows: Rows) -> None:
@@ -237,31 +251,33 @@ def _beyond_a_gap(draft: Draft, rows: Rows, trial: Trial) -> None:
         codes and (draft.given.outcome_type or role == "events")
     ):
         names.insert(0, recipe.named[role])
-    for column in map(rows.table.__getitem__, names if codes != () else ()):
-        is_outcome = column.name == recipe.named[role]
-        values = (
-            rows.read(role) if is_outcome else read_numbers(column, recipe.decimal_in(column.name), codes or ())
-        ).values
-        levels, uses = np.unique(values[rows.placed & ~np.isnan(values)], return_counts=True)
-        odd = [*_apart(levels, uses), *_apart(levels[::-1], uses[::-1])]
-        if (is_outcome and role == "events") or (codes and not is_outcome):
-            odd = [value for value in odd if value in USUAL_CODES and not 0 < value < 99]
-        if odd:
-            marked = np.isin(values, odd)
-            labels = column.take(marked).levels[1]
-            text = (
-                f"in column '{column.name}', {quoted(labels)} {'lie' if labels[1:] else 'lies'} apart from the other "
-                f"values, in {counted(marked.sum(), 'row')}. If it means missing, say so (missing_values)."
-            )
-            if codes:
-                as_read = {"It is right as read": {"outcome_type": "continuous"}} if is_outcome else {}
-                draft.doubts.append(
-                    Note(text, Kind.DOUBT, (), ("missing_values",), {**rows.as_missing(labels), **as_read})
-                )
-            else:
-                draft.doubt(text, "missing_values", answers=rows.as_missing(labels), missing_values=[])
-        elif is_outcome and role == "outcome" and recipe.rows == "people":
-            _codes_for_yes_and_no(draft, column, levels, uses)
+    for name in names:
+        doubt_codes(draft, rows, rows.table[name])
+
+
+def doubt_codes(draft: Draft, rows: Rows, column: Column) -> None:
+    """For the outcome, a column to adjust for, or that of a subgroup."""
+    recipe, role, codes = draft.recipe, draft.recipe.outcome_role, draft.given.missing_values
+    is_outcome = column.name == recipe.named[role]
+    numbers = rows.read(role) if is_outcome else read_numbers(column, recipe.decimal_in(column.name), codes or ())
+    levels, uses = np.unique(numbers.values[rows.placed & ~np.isnan(numbers.values)], return_counts=True)
+    odd = [*_apart(levels, uses), *_apart(levels[::-1], uses[::-1])]
+    if (is_outcome and role == "events") or (codes and not is_outcome):
+        odd = [value for value in odd if value in USUAL_CODES and not 0 < value < 99]
+    if odd:
+        marked = np.isin(numbers.values, odd)
+        labels = column.take(marked).levels[1]
+        text = (
+            f"in column '{column.name}', {quoted(labels)} {'lie' if labels[1:] else 'lies'} apart from the other "
+            f"values, in {counted(marked.sum(), 'row')}. If it means missing, say so (missing_values)."
+        )
+        if codes:
+            as_read = {"It is right as read": {"outcome_type": "continuous"}} if is_outcome else {}
+            draft.doubts.append(Note(text, Kind.DOUBT, (), ("missing_values",), {**rows.as_missing(labels), **as_read}))
+        else:
+            draft.doubt(text, "missing_values", answers=rows.as_missing(labels), missing_values=[])
+    elif is_outcome and role == "outcome" and recipe.rows == "people" and codes != ():
+        _codes_for_yes_and_no(draft, column, levels, uses)
 
 
 def _apart(ordered: Floats, uses: Ints) -> list[float]:
@@ -407,8 +423,8 @@ def _garbled_names(draft: Draft, trial: Trial) -> None:
 
 
 def _bare(name: str) -> tuple[str, ...]:
-    """The same for 01 and 1, for Brook* and Brook, and for Évora and Evora."""
-    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    """The same for 01 and 1, for Brook* and Brook, for 1.0 and 1, and for Évora and Evora."""
+    unaccented = re.sub("[\u0300-\u036f]|(?<=[0-9])[.,]0+$", "", unicodedata.normalize("NFKD", name))
     return tuple(part.lstrip("0") or "0" for part in parts_of(unaccented)) or (name,)
 
 
@@ -451,6 +467,11 @@ def _two_names(draft: Draft, trial: Trial) -> None:
     signs = [f"'{old}' may be '{new}'" for old, new in merged.items()]
     if lone:
         signs.insert(0, f"Cluster {quoted(lone)} has only one period")
+    if len(strata := set(trial.strata or ())) > len(set(map(_squeezed, strata))):
+        draft.doubt(
+            f"among the strata {quoted(sorted(strata))}, two may be one. If so, spell them alike in the file.",
+            cluster_names={},
+        )
     if signs:
         draft.doubt(
             f"{listed(signs)}. If two names are one cluster, give them one (cluster_names).",

@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.errors import DataError
-from swcrt.core.trial import MAX_PERIODS
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.shape import arrange
 from swcrt.reading.formats.headers import HINTED, NAMED, STANDARD, suggestion

@@ -4,20 +4,20 @@ import re
 from collections import Counter
 from dataclasses import replace
 
+from swcrt.core.cells import MAX_CLUSTERS
 from swcrt.core.errors import DataError, require_choice
 from swcrt.core.labels import as_label, folded
-from swcrt.core.trial import MAX_CLUSTERS
 from swcrt.core.wording import quoted
 from swcrt.reading.building.shape import arrange, columns_needed
 from swcrt.reading.building.wide import PERIOD, word_and_period
 from swcrt.reading.formats.headers import NAMED, NAMES, is_untitled, simplified, suggestion, words
 from swcrt.reading.formats.sheet import Sheet
-from swcrt.reading.formats.table import Column, Table, no_column
+from swcrt.reading.formats.table import Table, no_column
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.structure import are_the_same_names, could_be_a_key
 from swcrt.reading.questions import ask, bookkeeping, remark
 from swcrt.reading.recipe import ROLES, as_labels
-from swcrt.reading.values.columns import determines, distinct, filled
+from swcrt.reading.values.columns import determines, each_once
 from swcrt.reading.values.periods import end_of_trial, is_about_time, sort_keys
 
 _ROLES_IN_HEADERS = ("events", "n", "exposure", "treated", "sd", "outcome")
@@ -70,7 +70,7 @@ def _only_likely_sheet(draft: Draft, sheets: dict[str, Sheet]) -> str:
 def is_a_rollout(table: Table) -> bool:
     """A row for each cluster, with its start or with two levels in a column for each period, and no outcome."""
     periods = [table[name] for name in _like_periods(table.names[1:])]
-    if not is_unique(table[table.names[0]]) or any(suggestion(name, "outcome") >= NAMED for name in table.names):
+    if not each_once(table[table.names[0]].groups) or any(suggestion(name, "outcome") >= NAMED for name in table.names):
         return False
     if len(periods) > 1:
         return len({level for column in periods for level in column.levels[1]}) <= 2
@@ -81,18 +81,15 @@ def describes_the_clusters_of(data: Table, table: Table) -> bool:
     """Whether `table` has one row for each name that recurs in a column of `data`, and no column for each period."""
     if len(data) < 2 * len(table) or len(table) > MAX_CLUSTERS or len(_like_periods(table.names[1:])) > 2:
         return False
-    keys = [column.levels[1] for column in table.columns.values() if is_unique(column)]
+    keys = [column.levels[1] for column in table.columns.values() if each_once(column.groups)]
     return any(len(key) > 2 and are_the_same_names(column, key) for column in data.columns.values() for key in keys)
-
-
-def is_unique(column: Column) -> bool:
-    return distinct(column.groups) == filled(column.groups)
 
 
 def propose_layout(draft: Draft) -> None:
     """Gives the draft its view, and the columns that it names their exact names."""
     sample = draft.sheet.sample
-    if unknown := [name for name in _named_outright(draft) if sample.find(name) is None]:
+    # A role may be given the word that several headers share, so those are checked once the table is long.
+    if unknown := [x for x in columns_needed(draft.recipe) if x not in draft.recipe.in_use and sample.find(x) is None]:
         raise no_column(unknown, sample.names)
     if columns := draft.recipe.period_columns or _period_columns(draft, sample):
         _name_the_parts(draft, [sample[name].name for name in columns])
@@ -109,11 +106,6 @@ def propose_layout(draft: Draft) -> None:
         raise no_column(unknown, sample.names)
     draft.settle(**{option: [draft.view[name].name for name in each] for option, each in names.items() if each})
     draft.settle(where={sample[name].name: kept for name, kept in (draft.recipe.where or {}).items()})
-
-
-def _named_outright(draft: Draft) -> list[str]:
-    """Apart from those that may be the word that several headers share."""
-    return [name for name in columns_needed(draft.recipe) if name not in draft.recipe.in_use]
 
 
 def _role_and_word(header: str) -> tuple[str | None, str, str]:
@@ -161,13 +153,15 @@ def _has_a_row_a_period(draft: Draft, sample: Table, others: list[str], alike: i
     """Where clusters have several rows, numbers in headers, as in hba1c or comorb___1, are seldom periods."""
     names = [*draft.recipe.columns_of("cluster"), *sorted(others, key=lambda name: -suggestion(name, "cluster"))]
     cluster = next((sample[name] for name in names if sample.find(name)), None)
-    if cluster is None or (is_unique(cluster) and (draft.recipe.cluster or suggestion(cluster.name, "cluster"))):
+    if cluster is None or (each_once(cluster.groups) and (draft.recipe.cluster or suggestion(cluster.name, "cluster"))):
         return False
     if alike < 2 or draft.recipe.group_dates:
         return True
     # The rows are then people. They have a period each if a column of treatment, outcome or time differs among them.
     varying = [
-        name for name in sample.names if is_unique(cluster) or not determines(cluster.groups, sample[name].groups)
+        name
+        for name in sample.names
+        if each_once(cluster.groups) or not determines(cluster.groups, sample[name].groups)
     ]
     has_own_arm = any(
         suggestion(name, role) >= NAMED

@@ -1,6 +1,7 @@
 """The fourth question: which column holds the outcome, and what it is out of."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from swcrt.reading.values.columns import (
     counts_in,
     determines,
     distinct,
+    each_once,
     filled,
     holds_dates,
     is_yes_no,
@@ -124,32 +126,46 @@ def _goes_with(column: Column, cluster: Ints | None, period: Ints | None) -> boo
 
 def denominators(draft: Draft, name: str) -> list[tuple[str, str]]:
     """What a column could be out of: each other column, with its role, the likeliest first."""
-    column, found = draft.view[name], []
-    values, are_cells = numbers_in(column), has_a_row_a_cell(draft)
-    are_events = values is not None and are_counts(values)
-    # A person's score is seldom as small as their count of events.
-    is_a_count = are_events and values is not None and (are_cells or np.nanmedian(values) <= _FEW_EVENTS)
-    happened, cluster, period = what_happened(column), draft.groups("cluster"), draft.groups("period")
     guessed = [draft.recipe.named[role] for role in (*DENOMINATORS, "outcome") if draft.was_guessed(role)]
+    column, found, are_cells = draft.view[name], [], has_a_row_a_cell(draft)
+    values, happened = numbers_in(column), what_happened(column)
     for other in (other for other in (*guessed, *draft.unused) if other != name and not words.is_trait(other)):
         sizes = numbers_in(draft.view[other])
         if sizes is None or (sizes < 0).any() or len(draft.view[other].few_levels(2)) == 2:
             continue
-        is_of_design = words.names_an_identifier(other) or _goes_with(draft.view[other], cluster, period)
         is_rate = values is not None and are_cells and any(come_out_whole(values, sizes, per, False) for per in SCALES)
         if words.names_time_at_risk(other) or (happened is not None and _is_censored(other, sizes, happened)):
-            is_a_stay = happened is not None and words.mentions(other, ("bed", "hospital", "icu"))
-            if (is_a_count or is_rate or happened is not None) and not is_a_stay:
-                found.append((other, "exposure"))
-        elif are_cells and not is_of_design and values is not None and counts_in(draft.view[other]) is not None:
-            if are_events and words.names_a_part(other) and not suggestion(other, "events"):
-                found.append((other, "non_events"))
-            # A cluster's code or number of beds may be above every count too.
-            is_own = cluster is None or not determines(cluster, draft.view[other].groups) or words.counts_people(other)
-            is_above = are_events and is_own and not (values > sizes).any()
-            if is_above or is_rate or words.counts_people(other) or (suggestion(other, "n") and not are_events):
-                found.append((other, "n"))
+            found += [(other, "exposure")] if _may_be_its_time(other, values, happened, are_cells, is_rate) else []
+        elif are_cells and values is not None:
+            found += [(other, role) for role in _roles_as_people(draft, other, values, sizes, is_rate)]
     return sorted(found, key=lambda pair: -max(suggestion(pair[0], "n"), suggestion(pair[0], "exposure")))
+
+
+def _may_be_its_time(time: str, values: Floats | None, happened: Mask | None, are_cells: bool, is_rate: bool) -> bool:
+    """A time at risk suits a yes/no, a rate or a count. A stay in hospital follows a yes/no, and is not its time."""
+    if happened is not None:
+        return not words.mentions(time, ("bed", "hospital", "icu"))
+    # A person's score is seldom as small as their count of events.
+    return is_rate or bool(
+        values is not None and are_counts(values) and (are_cells or np.nanmedian(values) <= _FEW_EVENTS)
+    )
+
+
+def _roles_as_people(draft: Draft, name: str, values: Floats, sizes: Floats, is_rate: bool) -> Iterator[str]:
+    """In a table of cells, a column of counts may be those who had no event, or all the people behind the `values`."""
+    column, cluster, are_events = draft.view[name], draft.groups("cluster"), are_counts(values)
+    if (
+        words.names_an_identifier(name)
+        or _goes_with(column, cluster, draft.groups("period"))
+        or counts_in(column) is None
+    ):
+        return
+    if are_events and words.names_a_part(name) and not suggestion(name, "events"):
+        yield "non_events"
+    # A cluster's code or number of beds may be above every count too.
+    is_above = are_events and not (values > sizes).any() and (cluster is None or not determines(cluster, column.groups))
+    if is_above or is_rate or words.counts_people(name) or (suggestion(name, "n") and not are_events):
+        yield "n"
 
 
 def what_happened(column: Column) -> Mask | None:
@@ -295,9 +311,8 @@ def _outcome(draft: Draft) -> None:
     outcome, rows = draft.recipe.named.get("outcome"), rows_a_cell(draft)
     is_a_number = outcome is not None and not is_yes_no(draft.view[outcome])
     # Beside a row for each person a column of sizes is a covariate, but repeated summaries must not pass for people.
-    has_size = draft.has("n") or any(
-        simplified(name) in ("n", "sd") and not _numbers_the_rows(draft.view[name]) for name in draft.unused
-    )
+    row_numbers = [name for name in draft.unused if _numbers_the_rows(draft.view[name])]
+    has_size = draft.has("n") or any(simplified(name) in ("n", "sd") for name in set(draft.unused) - set(row_numbers))
     are_summaries = (
         has_a_row_a_cell(draft) or draft.recipe.rows == "parts" or (is_a_number and has_size and rows < PEOPLE_A_CELL)
     )
@@ -305,7 +320,7 @@ def _outcome(draft: Draft) -> None:
         _by_header(draft, "n", NAMED)
         _by_header(draft, "sd", HINTED if draft.has("n") else NAMED)
         sizes = [name for name in draft.unused if words.counts_people(name) and "population" not in simplified(name)]
-        sizes = [name for name in sizes if not _numbers_the_rows(draft.view[name])]
+        sizes = [name for name in sizes if name not in row_numbers]
         if is_a_number and len(sizes) == 1 and draft.is_open("n") and not draft.has("n"):
             draft.settle(n=sizes[0])
     if draft.is_open("outcome") and not draft.has("outcome") and draft.has("cluster") and draft.has("period"):
@@ -326,29 +341,34 @@ def _frequency(draft: Draft) -> None:
     levels, pairs = outcome.few_levels(_MOST_LEVELS), combined(cells, outcome.groups)
     if len(levels) < 2 or 4 * distinct(pairs) < 5 * distinct(cells):
         return
-    is_once = distinct(pairs) == filled(pairs)
     if "n" in named:
-        if is_once and (len(levels) == 2 or (draft.was_guessed("n") and counts_in(outcome) is not None)):
+        if each_once(pairs) and (len(levels) == 2 or (draft.was_guessed("n") and counts_in(outcome) is not None)):
             draft.settle(frequency=named["n"], n=False, rows="people")
-        return
+    elif draft.given.rows not in ("people", "parts"):
+        _frequency_among_unused(draft, cells, pairs, len(levels))
+
+
+def _frequency_among_unused(draft: Draft, cells: Ints, pairs: Ints, levels: int) -> None:
+    """`pairs` numbers each row's cell and outcome together, and the outcome has that many `levels`."""
+    view, is_once = draft.view, each_once(pairs)
     counts = [name for name in outcome_columns(draft) if not words.is_trait(name) and counts_in(view[name]) is not None]
     likely = [name for name in counts if words.counts_people(name) or simplified(name) in words.FREQUENCIES]
-    if not counts or draft.given.rows in ("people", "parts"):
+    if not counts:
         return
     others = [
         view[name].groups for name in draft.unused if name not in counts and view[name].few_levels(_MOST_LEVELS // 2)
     ]
     groups = combined(pairs, *others[:_FEW_GROUPS])
-    in_groups = len(others) <= _FEW_GROUPS and distinct(groups) == filled(groups)
+    in_groups = len(others) <= _FEW_GROUPS and each_once(groups)
     # With most of the possible groups filled, two people would have shared one.
-    is_full = in_groups and filled(groups) > 0.6 * distinct(cells) * np.prod([len(levels), *map(distinct, others)])
+    is_full = in_groups and filled(groups) > 0.6 * distinct(cells) * np.prod([levels, *map(distinct, others)])
     is_nearly_once = (
         bool(likely) and draft.given.n is not False and (in_groups or distinct(pairs) > 0.9 * filled(pairs))
     )
     answers = {f"'{name}' counts people": {"frequency": name} for name in likely or counts}
     if is_once and is_nearly_once:
         draft.offer("frequency", likely)
-    elif is_nearly_once and (len(levels) == 2 or is_full):
+    elif is_nearly_once and (levels == 2 or is_full):
         raise ask(
             "This looks like a frequency table in which a cluster, period and outcome is repeated. If each row stands "
             f"for {quoted(likely)} people, and none is there twice, say so (frequency).",

@@ -236,7 +236,7 @@ def _of_one_person(draft: Draft, rows: Rows) -> None:
         _ask_which_is_the_event(draft, rows, column)
         return draft.settle(outcome_type="continuous")
     draft.settle(outcome_type="binary", event_values=yes)
-    if not recipe.event_values and (column.stored_as or not set(map(str.lower, yes)) <= _PLAIN_YES):
+    if yes and not recipe.event_values and (column.stored_as or not set(map(str.lower, yes)) <= _PLAIN_YES):
         draft.notes.append(
             remark(f"In column '{column.name}', an event is {quoted(yes)} (event_values).", "event_values")
         )

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.notes import Note
-from swcrt.core.trial import MAX_PERIODS
 from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.rows import Rows
@@ -142,9 +142,11 @@ def settle_order(draft: Draft, rows: Rows) -> None:
 def _keys(draft: Draft, rows: Rows) -> list[Key] | None:
     labels, day_first = [re.sub(_REDCAP_ARM, "", label) for label in rows.periods], draft.recipe.day_first
     parts = [label.split(JOINER) for label in labels]
-    if len(draft.recipe.columns_of("period")) == 1 or len(set(map(len, parts))) > 1:
-        return sort_keys(labels, day_first)
-    if all(dated(label, True) for label in labels):
+    if (
+        len(draft.recipe.columns_of("period")) == 1
+        or len(set(map(len, parts))) > 1
+        or all(dated(x, True) for x in labels)
+    ):
         return sort_keys(labels, day_first)
     by_part = [sort_keys(list(each), day_first) for each in zip(*parts, strict=True)]
     return None if None in by_part else list(zip(*(ranks(keys) for keys in by_part if keys), strict=True))

@@ -12,13 +12,12 @@ from swcrt.core.wording import quoted
 from swcrt.reading.building.keys import joined
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.headers import HINTED, STANDARD, suggestion
-from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import design, measures, structure, words
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.rollout import read_rollout, rollout_sheets
 from swcrt.reading.proposing.starts import Placer
 from swcrt.reading.recipe import DENOMINATORS, ROLES
-from swcrt.reading.values.columns import are_years, determines, distinct, filled, holds_dates
+from swcrt.reading.values.columns import are_years, determines, distinct, filled, holds_dates, numbers_parts_of_a_year
 
 _MOST_NAMED = 4
 _BY_CHANCE = 0.05  # Clusters that share a value may start together by chance, but not if it is less likely than this.
@@ -32,7 +31,7 @@ Rivals = dict[str, dict[str, object]]  # For the words of each, the options that
 def doubt_rivals(draft: Draft, rows: Rows, trial: Trial) -> None:
     """`rows` are those of the draft's view."""
     recipe, given, before = draft.recipe, draft.given, len(draft.doubts)
-    labels = {name: _by_cluster(rows, draft.view[name]) for name in design.cluster_columns(draft)}
+    labels = {name: rows.first_labels(draft.view[name]) for name in design.cluster_columns(draft)}
     if draft.was_guessed("cluster"):
         advice = " A result holds only for the unit that was randomised."
         _doubt(draft, "cluster", _units(draft, trial, labels), advice)
@@ -91,12 +90,6 @@ def doubt_what_was_set_aside(draft: Draft, role: str, failed: Draft) -> None:
         draft.of_choices += draft.doubts
 
 
-def _by_cluster(rows: Rows, column: Column) -> dict[str, str]:
-    known = np.flatnonzero(rows.placed & ~column.blank)
-    clusters, firsts = np.unique(rows.cluster[known], return_index=True)
-    return {rows.clusters[i]: column.labels[column.codes[row]] for i, row in zip(clusters, known[firsts], strict=True)}
-
-
 def _units(draft: Draft, trial: Trial, labels: dict[str, dict[str, str]]) -> Rivals:
     """Larger units that the clusters nest in and start with, whatever their names, and smaller ones that could be."""
     clusters, starts, rivals = len(trial.clusters), len(set(trial.starts.tolist())), dict[str, dict[str, object]]()
@@ -123,14 +116,17 @@ def _units(draft: Draft, trial: Trial, labels: dict[str, dict[str, str]]) -> Riv
 
 
 def _times(draft: Draft) -> Rivals:
-    """Other dates beside a column of dates; and the year, where the periods start again in each."""
+    """Other dates beside a column of dates; the year, where the periods start again in each; and a year's parts."""
     view, names = draft.view, draft.recipe.columns_of("period")
     own = joined(view, names)
     if structure.holds_days(own):
         others = [name for name, *_ in design.other_candidates(draft, "period")]
         return {name: {"period": name} for name in others if structure.holds_days(view[name])}
-    years = [name for name in draft.unused if are_years(view[name]) and design.restarts(view[name], own)]
-    return {f"{year} with {own.name}": {"period": [year, *names]} for year in years if not words.is_trait(year)}
+    free = [name for name in draft.unused if not words.is_trait(name) and design.restarts(view[name], own)]
+    pairs = [[name, *names] for name in free if are_years(view[name])]
+    if are_years(own):
+        pairs += [[*names, name] for name in free if numbers_parts_of_a_year(view[name])]
+    return {" with ".join(pair): {"period": pair} for pair in pairs}
 
 
 def _off_schedule(trial: Trial, starts: dict[str, int]) -> list[str]:

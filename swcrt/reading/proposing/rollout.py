@@ -17,15 +17,15 @@ from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.formats.headers import NAMED, STANDARD, is_untitled, suggestion
 from swcrt.reading.formats.sheet import Sheet
-from swcrt.reading.formats.table import Column, Table, comparable
+from swcrt.reading.formats.table import Column, Table, comparable, first_rows
 from swcrt.reading.proposing.draft import Draft
-from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout, is_unique
+from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout
 from swcrt.reading.proposing.starts import Placer
 from swcrt.reading.proposing.words import names_steps, names_strata
 from swcrt.reading.questions import Answers, ask, bookkeeping, remark
 from swcrt.reading.recipe import NEVER
 from swcrt.reading.values.answers import answers_of
-from swcrt.reading.values.columns import determines, holds_dates
+from swcrt.reading.values.columns import determines, each_once, holds_dates
 from swcrt.reading.values.dates import dated
 
 _MOST_NEAR_MATCHES = 3
@@ -70,7 +70,7 @@ def names_in_rollout(draft: Draft) -> list[list[str]]:
         return [list(rollout)]
     sources = [rollout] if draft.recipe.has_rollout else rollout_sheets(draft)
     columns = [column for source in sources for column in _open(draft, source).sample.columns.values()]
-    return [column.levels[1] for column in columns if is_unique(column) and not holds_dates(column)]
+    return [column.levels[1] for column in columns if each_once(column.groups) and not holds_dates(column)]
 
 
 def read_rollout(draft: Draft, source: Any, clusters: list[str], rows: Rows | None = None) -> dict[str, str]:
@@ -98,11 +98,11 @@ def read_rollout(draft: Draft, source: Any, clusters: list[str], rows: Rows | No
             stratum=False,
         )
 
-    def for_clusters(starts: list[str]) -> dict[str, str]:
+    def for_clusters(starts: list[str], is_chosen: bool = True) -> dict[str, str]:
         pairs = [(key.label_at(row), start) for row, start in enumerate(starts) if not key.blank[row]]
         if link is not None:
             pairs = _through(joined(draft.view, keys), link, pairs)
-        return _for_clusters(draft, pairs, clusters)
+        return _for_clusters(draft, pairs, clusters, is_chosen)
 
     likely = _likely_starts(table, others, rows)
     for column in map(table.__getitem__, likely):
@@ -112,13 +112,11 @@ def read_rollout(draft: Draft, source: Any, clusters: list[str], rows: Rows | No
     if starts := _from_grid(table, others, rows.periods if rows else []):
         return for_clusters(starts)
     dated_too = [name for name in others if holds_dates(table[name]) and determines(key.groups, table[name].groups + 1)]
-    try:
-        plans = {
-            name: for_clusters([table[name].labels[code] for code in table[name].codes]) for name in likely + dated_too
-        }
-    finally:
-        if len(likely) != 1:  # No column's dates may be shown as the starts before one is chosen.
-            draft.written_starts.clear()
+    # No column's dates may be shown as the starts before one is chosen.
+    plans = {
+        name: for_clusters([table[name].labels[code] for code in table[name].codes], is_chosen=[name] == likely)
+        for name in likely + dated_too
+    }
     return plans[_choose_among(draft, plans, likely, rows)]
 
 
@@ -150,8 +148,7 @@ def _linked_key(draft: Draft, table: Table) -> tuple[Column | None, Column | Non
 
 def _through(cluster: Column, link: Column, starts: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """Each cluster's start, from that of its value in `link`."""
-    known = np.flatnonzero(~link.blank & ~cluster.blank)
-    firsts = known[np.unique(cluster.codes[known], return_index=True)[1]]
+    firsts = first_rows(cluster.codes, ~link.blank & ~cluster.blank)
     found = [(cluster.label_at(row), comparable(link.label_at(row))) for row in firsts]
     return [(name, start) for value, start in starts for name, label in found if label == comparable(value)]
 
@@ -163,7 +160,9 @@ def _best_match(table: Table, names: list[str]) -> Column | None:
     return table[best] if shared[best] > len(wanted) / 2 else None
 
 
-def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str]) -> dict[str, str]:
+def _for_clusters(
+    draft: Draft, pairs: list[tuple[str, str]], clusters: list[str], is_chosen: bool = True
+) -> dict[str, str]:
     """By the data's own spelling of each name, in which 01 may be 1."""
     renamed = {folded(old): new for old, new in (draft.recipe.cluster_names or {}).items()}
     loose, exact = {comparable(name): name for name in clusters}, {folded(name): name for name in clusters}
@@ -176,7 +175,7 @@ def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str
             raise ask(f"The roll-out gives cluster '{cluster}' more than one start. Keep one (rollout).", "rollout")
     if absent := [name for name in clusters if name not in starts]:
         unknown = f" It has {quoted(strangers)}, which the data do not." if strangers else ""
-        draft.written_starts.update(starts)
+        draft.written_starts.update(starts if is_chosen and draft.recipe.has_rollout else {})
         raise ask(
             f"The roll-out leaves out cluster {quoted(absent)}.{unknown} Give each a start, or 'never' (rollout). If "
             "a name is misspelt, say what it should be (cluster_names).",
@@ -191,13 +190,10 @@ def _for_clusters(draft: Draft, pairs: list[tuple[str, str]], clusters: list[str
 
 def _near_matches(draft: Draft, absent: list[str], strangers: list[str], known: list[str]) -> Answers:
     """Offers for clusters with no start: another spelling in the roll-out, or else of a cluster that has a start."""
-    answers, renamed = {}, draft.recipe.cluster_names or {}
-    for name in absent[:_MOST_NEAR_MATCHES]:
-        for near in _alike(name, strangers):
-            answers[f"'{near}' in the roll-out is '{name}'"] = {"cluster_names": {**renamed, near: name}}
-        for near in _alike(name, known):
-            answers[f"'{name}' in the data is '{near}'"] = {"cluster_names": {**renamed, name: near}}
-    return answers
+    pairs = [(near, name, "roll-out") for name in absent[:_MOST_NEAR_MATCHES] for near in _alike(name, strangers)]
+    pairs += [(name, near, "data") for name in absent[:_MOST_NEAR_MATCHES] for near in _alike(name, known)]
+    renamed = draft.recipe.cluster_names or {}
+    return {f"'{old}' in the {where} is '{new}'": {"cluster_names": {**renamed, old: new}} for old, new, where in pairs}
 
 
 def _alike(name: str, others: list[str]) -> list[str]:

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label, folded, natural_key
 from swcrt.core.notes import Note
-from swcrt.core.trial import MAX_PERIODS
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.formats.table import Column, comparable

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.errors import DataError
 from swcrt.core.labels import folded, natural_key
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.reading.building.starts import misfits
 from swcrt.reading.formats.headers import NAMED, suggestion
 from swcrt.reading.formats.table import Column, comparable

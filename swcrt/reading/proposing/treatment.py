@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from swcrt.core.cells import MAX_CLUSTERS
 from swcrt.core.labels import natural_key
-from swcrt.core.trial import MAX_CLUSTERS
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.keys import key_column
 from swcrt.reading.building.rows import Rows
@@ -134,10 +134,7 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
                 role,
             )
         if role == "start":
-            known = np.flatnonzero(~column.blank)
-            clusters, firsts = np.unique(rows.cluster[rows.placed][known], return_index=True)
-            starts = zip(clusters, map(column.label_at, known[firsts]), strict=True)
-            draft.written_starts.update({rows.clusters[cluster]: start for cluster, start in starts})
+            draft.written_starts.update(rows.first_labels(rows.column(role)))
         meanings = place_starts(draft, rows, column.levels[1], f"column '{column.name}'")
         if needed := {label: period for label, period in meanings.items() if label != period or role == "sequence"}:
             draft.settle(start_values=needed)

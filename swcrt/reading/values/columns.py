@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from functools import wraps
+from string import ascii_letters, digits
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -20,6 +21,7 @@ LOOKED_AT = 60  # The first values of a column that tell what it holds.
 A_YEAR = 365  # In days.
 _YEARS = range(1981, 2100)
 _YEAR_NAMES = {name for year in _YEARS for name in (f"{year}", f"{year}/{year + 1}", f"{year}/{(year + 1) % 100:02}")}
+_MOST_PARTS_OF_A_YEAR = 12
 _FEW_YEARS = 10
 _MOST_TEXTS = 2_000  # The values that are searched for a decimal mark.
 
@@ -100,6 +102,21 @@ def are_years(column: Column) -> bool:
     """Calendar years, or financial and school years like 2021/22."""
     levels = column.few_levels(_FEW_YEARS)
     return bool(levels) and set(levels) <= _YEAR_NAMES
+
+
+def numbers_parts_of_a_year(column: Column) -> bool:
+    """From 1 up, as semesters, terms and months are numbered, with or without the same letters before each."""
+    levels = column.few_levels(_MOST_PARTS_OF_A_YEAR)
+    prefixes, numbers = (
+        {level.rstrip(digits) for level in levels},
+        {level.lstrip(ascii_letters + " 0") for level in levels},
+    )
+    return len(prefixes) == 1 and len(levels) > 1 and numbers == {str(k + 1) for k in range(len(levels))}
+
+
+def each_once(groups: Ints) -> bool:
+    """Whether no two rows are in one group."""
+    return distinct(groups) == filled(groups)
 
 
 def combined(*groups: Ints) -> Ints:

@@ -1,6 +1,9 @@
 """Figures for a journal: legible in greyscale, and drawn as SVG or PNG at print size."""
 
 import json
+import subprocess
+import sys
+from functools import cache
 from typing import Any
 
 import altair as alt
@@ -8,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.design import sequences_of
+from swcrt.analysis.machine import address_space_in_use
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Names
+from swcrt.core.errors import DataError
 from swcrt.core.grid import Grid
 from swcrt.core.labels import clean_text
 from swcrt.core.wording import counted
@@ -22,6 +27,12 @@ WIDTH = 642  # Pixels: 170 mm, the width of a journal's page.
 _DOTS_AN_INCH = 300
 _CONVERTERS_PIXELS_AN_INCH = 72
 _TALLEST = 640
+_TRIAL_RUN = """
+import resource, vl_convert
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_AS, ({limit}, {limit}))
+vl_convert.vegalite_to_png({{"mark": "point"}})
+"""
 _SHADES = {"Control": "#ffffff", "Transition": "#bdbdbd", "Treated": "#404040"}
 
 
@@ -41,17 +52,45 @@ def _spec(chart: alt.TopLevelMixin, width: int) -> str:
     return json.dumps(_cleaned(to_spec(chart)) | sized)
 
 
-def to_svg(chart: alt.TopLevelMixin, width: int = WIDTH) -> bytes:
+@cache
+def why_no_figures() -> str:
+    """The drawing library reserves tens of gigabytes of addresses, and ends its whole process if it is refused them.
+
+    So under a limit, as `ulimit -v` sets, it is first tried in another process. This is empty if it can be used.
+    """
+    if sys.platform == "win32":
+        return ""
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return ""
+    # This process has already taken some of its addresses, so the trial run is allowed that many fewer.
+    code = _TRIAL_RUN.format(limit=max(limit - address_space_in_use(), 0))
+    if subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0:
+        return ""
+    return (
+        f"Figures, and so the report, cannot be drawn under this computer's limit of {limit / 2**30:,.1f} GB of "
+        "virtual memory (ulimit -v). The drawing library reserves far more than it uses. Lift the limit with "
+        "'ulimit -v unlimited', or make the report on another computer. The analysis itself is not affected."
+    )
+
+
+def _converter() -> Any:
+    if reason := why_no_figures():
+        raise DataError(reason)
     import vl_convert
 
-    return vl_convert.vegalite_to_svg(_spec(chart, width)).encode()
+    return vl_convert
+
+
+def to_svg(chart: alt.TopLevelMixin, width: int = WIDTH) -> bytes:
+    return _converter().vegalite_to_svg(_spec(chart, width)).encode()
 
 
 def to_png(chart: alt.TopLevelMixin, width: int = WIDTH) -> bytes:
-    import vl_convert
-
     scale = _CONVERTERS_PIXELS_AN_INCH / PIXELS_AN_INCH
-    return vl_convert.vegalite_to_png(_spec(chart, width), scale=scale, ppi=_DOTS_AN_INCH)
+    return _converter().vegalite_to_png(_spec(chart, width), scale=scale, ppi=_DOTS_AN_INCH)
 
 
 def _states_by_sequence(grid: Grid) -> pd.DataFrame:

@@ -159,5 +159,5 @@ def show_study_controls(what_if: WhatIf) -> None:
         ):
             value, change = getattr(plan.settings, name), setter(what_if.change_settings, name)
             control(st.number_input, label, value, change, key=f"what_{name}", step=step, width=150)
-    if plan.settings.permutes and not plan.settings.permutations:
+    if plan.analysis.permutes and not plan.settings.permutations:
         st.warning("With no permutations, the methods that are tested by permutation have no power or coverage.")

@@ -8,7 +8,7 @@ from pages.ui.caps import check_simulation
 from pages.ui.what_if.addresses import command_for
 from swcrt.analysis.methods import as_methods
 from swcrt.analysis.settings import Settings
-from swcrt.core.errors import require_choice, require_whole
+from swcrt.core.errors import require_whole
 from swcrt.simulation.fields import FIELDS
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.study import Simulation
@@ -35,10 +35,12 @@ class Plan:
 
     def __post_init__(self) -> None:
         require_whole("The number of trials", self.trials, 2)
-        if self.inference is not None:
-            require_choice("The inference", self.inference, ["jackknife"])
-        methods = tuple(method.with_inference(self.inference) for method in self.settings.methods)
-        object.__setattr__(self, "settings", replace(self.settings, methods=methods))
+        self.analysis  # noqa: B018 (it checks the inference)
+
+    @property
+    def analysis(self) -> Settings:
+        """The settings, with that inference."""
+        return replace(self.settings, inference=self.inference)
 
     def within_caps(self) -> "Plan":
         """Itself, unless this server refuses so much work."""
@@ -55,7 +57,7 @@ class Plan:
 
     def simulation(self, power_only: bool = False) -> Simulation:
         self.within_caps()
-        options = {name: getattr(self.settings, name) for name in ("methods", "permutations", "seed", "lag")}
+        options = {name: getattr(self.analysis, name) for name in ("methods", "permutations", "seed", "lag")}
         return Simulation(self.scenario, self.trials, power_only=power_only, **options)
 
     def to_query(self) -> dict[str, str]:

@@ -196,7 +196,7 @@ def show_curves(what_if: WhatIf) -> None:
         found, title = table(), units.title if axis == "effect" else _AXES[axis]
         if axis == "effect":
             found["value"] = units.shown(found["value"])
-        show_chart(charts.power_curves(found, runs.plan.settings.methods, title, _USUAL_POWER), "Power curves")
+        show_chart(charts.power_curves(found, runs.plan.analysis.methods, title, _USUAL_POWER), "Power curves")
         if inflated := found.loc[found["type_i_error_inflated"], "method"].unique().tolist():
             st.warning(
                 f"The type I error of {listed(inflated)} is inflated, so that power (dashed) is not to be trusted."

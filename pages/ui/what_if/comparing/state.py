@@ -11,8 +11,8 @@ from pages.ui.caps import check_seconds
 from pages.ui.live import Switch, Together
 from pages.ui.state.workspace import Workspace
 from pages.ui.what_if.comparing.plan import Plan
+from swcrt.core.cells import Outcome
 from swcrt.core.errors import DataError
-from swcrt.core.trial import Outcome
 from swcrt.simulation.curves import scenarios_along
 from swcrt.simulation.planning import is_exact
 from swcrt.simulation.scenario import Scenario
@@ -95,7 +95,7 @@ class WhatIf:
                 simulations[value] = replace(plan, scenario=scenario).simulation(power_only=True)
         # An exact test keeps its level, so only the others need their type I error measured.
         nulls = {}
-        if doubted := tuple(method for method in plan.settings.methods if not is_exact(method, plan.scenario)):
+        if doubted := tuple(method for method in plan.analysis.methods if not is_exact(method, plan.scenario)):
             settings = replace(plan.settings, methods=doubted)
             null_of = cache(lambda scenario: replace(plan, scenario=scenario, settings=settings).simulation(True))
             nulls = {value: null_of(found.scenario.without_effect()) for value, found in simulations.items()}

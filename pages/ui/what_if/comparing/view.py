@@ -17,8 +17,8 @@ from pages.ui.what_if.controls import show_like_my_trial
 from pages.ui.what_if.design_grid import show_design_grid
 from pages.ui.widgets import button, look
 from swcrt.analysis.units import Units
-from swcrt.reading.dataset import Dataset, Truth
 from swcrt.reporting.charts.design import paths, wedge
+from swcrt.saving.dataset import Dataset, Truth
 from swcrt.simulation.closed_forms import NOTABLE_SHARE, truncated_share
 from swcrt.simulation.scenario import Scenario
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from swcrt.analysis.methods import AnyMethod, Method, is_standard
 from swcrt.analysis.settings import Settings
+from swcrt.core.cells import Outcome
 from swcrt.core.errors import DataError, require_choice, require_whole
-from swcrt.core.trial import Outcome
 from swcrt.simulation.fields import FIELDS, PROTOCOL_FIELDS, Field, require_number
 from swcrt.simulation.planning import USUAL_TRIALS, permutations_for
 from swcrt.simulation.scenario import Scenario

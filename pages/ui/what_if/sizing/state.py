@@ -9,7 +9,7 @@ from pages.ui.live import Switch, Together
 from pages.ui.state.workspace import Workspace
 from pages.ui.what_if.sizing.question import Question
 from swcrt.analysis.methods import AnyMethod
-from swcrt.core.trial import Outcome
+from swcrt.core.cells import Outcome
 from swcrt.simulation.planning import PlannedTrial, is_exact, with_other_correlations
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.sizing import FEWEST_TRIALS, SizeSearch

@@ -15,8 +15,8 @@ from pages.ui.what_if.sizing.answer import show_answer
 from pages.ui.what_if.sizing.question import DIRECTIONS, UNKNOWNS, Question
 from pages.ui.what_if.sizing.state import Sizing
 from pages.ui.widgets import PERCENT, button, control, setter
+from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.core.errors import require_whole
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS
 from swcrt.simulation.fields import require_number
 from swcrt.simulation.sizing import clusters_a_round, with_clusters
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parent
 
 APP_ROOT = _PACKAGE / "_app"
 if not APP_ROOT.is_dir():

@@ -7,22 +7,22 @@ from dataclasses import fields, replace
 from typing import Any, get_args
 
 from swcrt.analysis.subgroups import Subgroup
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError, require_choice, require_whole
 from swcrt.core.notes import Kind, Note
-from swcrt.core.trial import MAX_PERIODS, FollowUp, Sampling, Trial
-from swcrt.reading.dataset import COVARIATE, OUTCOME_COLUMNS, Change, Dataset, Truth, plain_columns
-from swcrt.reading.people.baseline import COLUMNS
-from swcrt.reading.saved.strict import of_kind, of_type, table, texts
+from swcrt.core.provenance import FollowUp, Provenance, Sampling
+from swcrt.core.trial import Trial
+from swcrt.people.baseline import COLUMNS
+from swcrt.saving.dataset import COVARIATE, OUTCOME_COLUMNS, Change, Dataset, Truth, plain_columns
+from swcrt.saving.strict import of_kind, of_type, table, texts
 
 _MOST_PEOPLE = 10**15
 _NONE = type(None)
 _NOTE_LISTS = ("methods", "options", "unaffected")
-# These fields of a data set are written as they are, and must come back with one of these types.
+# These fields of a provenance are written as they are, and must come back with one of these types.
 _SINGLE_VALUES: dict[str, tuple[type, ...]] = {
-    "outcome": (str,),
     "outcome_name": (str,),
-    "lag": (int,),
     "recipe": (dict,),
     "persons": (int, _NONE),
     "observations": (int, _NONE),
@@ -81,12 +81,14 @@ def _notes_from_json(found: Any) -> tuple[Note, ...]:
 
 def _cells_to_json(dataset: Dataset) -> dict[str, Any]:
     """One outcome's cells, and what was known of it when it was read."""
-    data = {name: getattr(dataset, name) for name in (*_SINGLE_VALUES, "receipt", "adjusted_for")}
-    for name, frame in {"cells": dataset.loaded, "adjusted": dataset.adjusted, "baseline": dataset.baseline}.items():
+    known = dataset.provenance
+    data = {name: getattr(known, name) for name in (*_SINGLE_VALUES, "receipt", "adjusted_for")}
+    data |= {"outcome": dataset.outcome, "lag": dataset.lag, "consecutive_periods": dataset.consecutive_periods}
+    for name, frame in {"cells": dataset.loaded, "adjusted": dataset.adjusted, "baseline": known.baseline}.items():
         data[name] = None if frame is None else plain_columns(frame)
-    data["recipe"] = dict(dataset.recipe)
-    data["notes"] = list(map(note_to_json, dataset.messages))
-    data["follow_up"] = dataset.follow_up and vars(dataset.follow_up)
+    data["recipe"] = dict(known.recipe)
+    data["notes"] = list(map(note_to_json, known.messages))
+    data["follow_up"] = known.follow_up and vars(known.follow_up)
     return data
 
 
@@ -97,27 +99,33 @@ def _column_kinds(outcome: str, names: Any) -> dict[str, str]:
 
 def _cells_from_json(data: dict[str, Any]) -> Dataset:
     given = {name: of_type(data[name], *types) for name, types in _SINGLE_VALUES.items()}
-    kinds = _column_kinds(given["outcome"], data["cells"])
+    kinds = _column_kinds(of_type(data["outcome"], str), data["cells"])
     cells = table(data["cells"], kinds)
     if given["sampling"] not in get_args(Sampling) or not {"cluster", "period", "treated"} <= set(cells):
         raise ValueError("the design is incomplete")
-    require_whole("The saved lag", given["lag"], 0, MAX_PERIODS)
+    require_whole("The saved lag", of_type(data["lag"], int), 0, MAX_PERIODS)
     for name in ("persons", "observations"):
         if given[name] is not None:
             require_whole(f"The saved number of {name}", given[name], 1, _MOST_PEOPLE)
     variances = [given["person_variance"], given["residual_variance"]]
     if variances != [None, None] and min(variances) < 0:
         raise ValueError("a variance is negative")
-    dataset = Dataset(
-        name="",
-        loaded=cells,
+    provenance = Provenance(
         messages=_notes_from_json(data["notes"]),
         receipt=texts(data["receipt"]),
         follow_up=_follow_up_from_json(data["follow_up"]),
         adjusted_for=texts(data["adjusted_for"]),
-        adjusted=None if data["adjusted"] is None else table(data["adjusted"], kinds),
         baseline=None if data["baseline"] is None else table(data["baseline"], COLUMNS),
         **given,
+    )
+    dataset = Dataset(
+        name="",
+        loaded=cells,
+        outcome=data["outcome"],
+        lag=data["lag"],
+        consecutive_periods=of_type(data["consecutive_periods"], bool),
+        provenance=provenance,
+        adjusted=None if data["adjusted"] is None else table(data["adjusted"], kinds),
     )
     _check_adjustment(dataset)
     return dataset
@@ -125,10 +133,10 @@ def _cells_from_json(data: dict[str, Any]) -> Dataset:
 
 def _check_adjustment(dataset: Dataset) -> None:
     """`Trial.from_cells` checks the observed cells, but the adjusted ones do not pass through it."""
-    adjusted, baseline = dataset.adjusted, dataset.baseline
-    if (adjusted is not None) != (bool(dataset.adjusted_for) or dataset.person_effects):
+    adjusted, known = dataset.adjusted, dataset.provenance
+    if (adjusted is not None) != (bool(known.adjusted_for) or known.person_effects):
         raise ValueError("the adjustment is incomplete")
-    if baseline is not None and set(baseline) != set(COLUMNS):
+    if known.baseline is not None and set(known.baseline) != set(COLUMNS):
         raise ValueError("the baseline table is incomplete")
     if adjusted is None:
         return

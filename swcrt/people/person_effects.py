@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swcrt.reading.people.columns import Column
-from swcrt.reading.people.rows import People
+from swcrt.people.columns import Column
+from swcrt.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints
 from swcrt.solvers.search import NoFit
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from swcrt.core.cells import Outcome
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
-from swcrt.core.trial import Outcome
-from swcrt.reading.people.columns import Column, blocks
-from swcrt.reading.people.rows import People
+from swcrt.people.columns import Column, blocks
+from swcrt.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 _COLLINEAR = 1e-9  # The share of a column's variation that the columns before it leave.

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from swcrt.core.notes import Kind, Note
-from swcrt.core.trial import FollowUp, Sampling, Trial
+from swcrt.core.provenance import FollowUp, Sampling
+from swcrt.core.trial import Trial
 from swcrt.core.wording import counted
-from swcrt.reading.people.rows import People
+from swcrt.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints
 
 _CLOSED_ABOVE = 0.9  # The share of people seen in their cluster's first period. A few always miss that visit.

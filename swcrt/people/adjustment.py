@@ -8,9 +8,9 @@ from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed, quoted
-from swcrt.reading.people.columns import Column, columns_of
-from swcrt.reading.people.rows import People
-from swcrt.reading.people.slopes import CellRegression, Slopes
+from swcrt.people.columns import Column, columns_of
+from swcrt.people.rows import People
+from swcrt.people.slopes import CellRegression, Slopes
 from swcrt.solvers.arrays import Floats, Ints
 
 _SMALL_CELL = 20  # People. Below this, a logistic fit with an effect for each cell overstates slopes by over 5%.

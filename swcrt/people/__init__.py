@@ -7,12 +7,12 @@ import numpy as np
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
-from swcrt.reading.people.adjustment import adjusted
-from swcrt.reading.people.baseline import baseline_table
-from swcrt.reading.people.cohort import person_codes, with_cohort
-from swcrt.reading.people.columns import Column
-from swcrt.reading.people.person_effects import PersonEffects, fit_person_effects
-from swcrt.reading.people.rows import People
+from swcrt.people.adjustment import adjusted
+from swcrt.people.baseline import baseline_table
+from swcrt.people.cohort import person_codes, with_cohort
+from swcrt.people.columns import Column
+from swcrt.people.person_effects import PersonEffects, fit_person_effects
+from swcrt.people.rows import People
 from swcrt.solvers.search import NoFit
 
 __all__ = ["People", "with_people"]

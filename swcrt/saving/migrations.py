@@ -5,8 +5,8 @@ from typing import Any
 
 from swcrt.core.notes import Note
 from swcrt.core.trial import SIMULATED
-from swcrt.reading.saved.data import note_to_json
-from swcrt.reading.saved.strict import of_type, texts
+from swcrt.saving.data import note_to_json
+from swcrt.saving.strict import of_type, texts
 
 Document = dict[str, Any]
 
@@ -40,4 +40,13 @@ def _with_usual_inference(method: Any) -> Any:
     return method | {"inference": None}
 
 
-MIGRATIONS: dict[int, Callable[[Document], Document]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(document: Document) -> Document:
+    """Nobody could say that periods were consecutive. Each outcome and each level of a subgroup now says so."""
+    data = document["data"]
+    levels = [level for subgroup in data["subgroups"] for level in subgroup["levels"].values()]
+    for cells in (data, *data["secondary"].values(), *levels):
+        cells["consecutive_periods"] = False
+    return document | {"version": 4}
+
+
+MIGRATIONS: dict[int, Callable[[Document], Document]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}

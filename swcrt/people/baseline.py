@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from swcrt.core.trial import Trial
-from swcrt.reading.people.cohort import count_people, person_codes
-from swcrt.reading.people.rows import People
+from swcrt.people.cohort import count_people, person_codes
+from swcrt.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints
 
 CONDITIONS = ("Control", "Intervention")

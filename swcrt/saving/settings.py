@@ -9,7 +9,7 @@ from swcrt.analysis.methods import AnyMethod, Ensemble, Method, as_method, is_st
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.allocations import Allocations
-from swcrt.reading.saved.strict import of_type, texts
+from swcrt.saving.strict import of_type, texts
 
 _WEIGHTS = ("weighting", "period_weights", "cluster_weights", "time_weights")
 

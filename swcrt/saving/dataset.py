@@ -10,10 +10,12 @@ import pandas as pd
 
 from swcrt.analysis.outcomes import Outcomes
 from swcrt.analysis.subgroups import Subgroup
+from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS, Outcome
 from swcrt.core.errors import DataError, require_whole
 from swcrt.core.labels import clean_text
 from swcrt.core.notes import Kind, Note
-from swcrt.core.trial import MAX_CLUSTERS, MAX_PERIODS, SIMULATED, FollowUp, Outcome, Sampling, Trial
+from swcrt.core.provenance import OF_A_COHORT, Provenance
+from swcrt.core.trial import SIMULATED, Trial
 from swcrt.core.wording import counted, listed
 
 COVARIATE = "covariate: "  # This prefix keeps a covariate apart from a standard header of the same name.
@@ -22,9 +24,6 @@ OUTCOME_COLUMNS = {
     "count": ("events", "exposure"),
     "continuous": ("outcome", "n", "sd"),
 }
-# What the cells alone cannot tell, and no edit changes.
-_CARRIED = ("outcome_name", "recipe", "receipt", "persons", "observations", "sampling")
-_OF_A_COHORT = ("follow_up", "person_variance", "residual_variance")
 _HOW_TO_MEND = "Undo the edits, or mend the file and read it again."
 
 Change = tuple[int, str, Any]  # The row, the column and the new value.
@@ -81,22 +80,11 @@ class Dataset:
 
     # These are the trial's own.
     lag: int = 0
-    messages: tuple[Note, ...] = ()
-    outcome_name: str = ""
-    recipe: Mapping[str, Any] = field(default_factory=dict)
-    receipt: tuple[str, ...] = ()
-    persons: int | None = None
-    observations: int | None = None
-    sampling: Sampling = "cross-sectional"
+    consecutive_periods: bool = False
+    provenance: Provenance = field(default_factory=Provenance)  # Without `unadjusted`, for which `loaded` stands.
 
     # These were made from the file's rows, which are gone. None can follow an edit, so each is then set aside aloud.
-    follow_up: FollowUp | None = None
-    person_effects: bool = False
-    person_variance: float | None = None
-    residual_variance: float | None = None
-    adjusted_for: tuple[str, ...] = ()
     adjusted: pd.DataFrame | None = None  # The outcome columns of `loaded`, allowing for covariates or person effects.
-    baseline: pd.DataFrame | None = None
     secondary: Mapping[str, Trial | DataError] = field(default_factory=dict)  # The other outcomes, by name.
     subgroups: tuple[Subgroup, ...] = ()
 
@@ -105,11 +93,17 @@ class Dataset:
 
     @classmethod
     def of(cls, trial: Trial, name: str, simulated: bool = False, truth: Truth | None = None) -> "Dataset":
-        fields = (*_CARRIED, *_OF_A_COHORT, "lag", "messages", "person_effects", "adjusted_for", "baseline")
-        kept = {each: getattr(trial, each) for each in fields}
-        if trial.unadjusted is not None:
-            kept["adjusted"] = cells_of(trial).filter(OUTCOME_COLUMNS[trial.outcome])
-        return cls(name, cells_of(trial.as_observed), trial.outcome, simulated, truth, **kept)
+        return cls(
+            name,
+            cells_of(trial.as_observed),
+            trial.outcome,
+            simulated,
+            truth,
+            lag=trial.lag,
+            consecutive_periods=trial.consecutive_periods,
+            provenance=replace(trial.provenance, unadjusted=None),
+            adjusted=None if trial.unadjusted is None else cells_of(trial).filter(OUTCOME_COLUMNS[trial.outcome]),
+        )
 
     @classmethod
     def of_outcomes(cls, outcomes: Outcomes, name: str, simulated: bool = False) -> "Dataset":
@@ -188,7 +182,7 @@ class Dataset:
     @property
     def primary_name(self) -> str:
         """It is never that of another outcome, whatever the file's columns are called."""
-        name = self.outcome_name or "Primary outcome"
+        name = self.provenance.outcome_name or "Primary outcome"
         while name in self.secondary:
             name += " (primary)"
         return name
@@ -216,62 +210,55 @@ class Dataset:
             trial = Trial.from_cells(self.cells, period_order=periods, covariates=covariates, lag=self.lag)
         except DataError as error:
             return error.with_traceback(None)
-        notes = list(self.messages)
+        known = self._still_known(trial.messages)
+        observed = replace(
+            trial,
+            covariates={name.removeprefix(COVARIATE): values for name, values in trial.covariates.items()},
+            consecutive_periods=self.consecutive_periods,
+            **vars(known),
+        )
+        return self._with_adjustment(observed) if known.adjusted_for or known.person_effects else observed
+
+    def _still_known(self, of_the_cells: tuple[Note, ...]) -> Provenance:
+        """The provenance, without what the edits have made untrue, and with a note of each such thing."""
+        known, notes = self.provenance, list(self.provenance.messages)
         if self.simulated and SIMULATED not in notes:
             notes.insert(0, SIMULATED)
         if changed := {(row, column) for edit in self.edits for row, column, _ in edit}:
-            notes += [Note(f"{counted(len(changed), 'value')} edited by hand."), *trial.messages]
-        trial = replace(
-            trial,
-            covariates={name.removeprefix(COVARIATE): values for name, values in trial.covariates.items()},
-            messages=tuple(notes),
-            **{name: getattr(self, name) for name in _CARRIED},
-        )
+            notes += [Note(f"{counted(len(changed), 'value')} edited by hand."), *of_the_cells]
         if self._has_edited("n"):
-            trial = replace(trial, persons=None, observations=None)
+            known = replace(known, persons=None, observations=None)
         if self._has_edited("cluster", "period", *OUTCOME_COLUMNS[self.outcome]):
-            return _with_notes(trial, *self._notes_on_what_is_set_aside())
-        return self._with_what_people_showed(trial)
+            notes += self._notes_on_what_is_set_aside()
+            nothing: dict[str, Any] = dict.fromkeys(OF_A_COHORT)
+            known = replace(known, adjusted_for=(), person_effects=False, baseline=None, **nothing)
+        elif self._has_edited("treated") and (known.baseline is not None or known.follow_up is not None):
+            notes.append(Note("The tables of people by condition are set aside, since starts were edited."))
+            known = replace(known, baseline=None, follow_up=None)
+        return replace(known, messages=tuple(notes))
 
     def _notes_on_what_is_set_aside(self) -> list[Note]:
         notes = []
         if self.adjusted is not None:
-            allowed_for = list(self.adjusted_for)
-            if self.person_effects:
+            allowed_for = list(self.provenance.adjusted_for)
+            if self.provenance.person_effects:
                 allowed_for.append("who left or joined")
             text = (
                 f"these results are not adjusted for {listed(allowed_for)}, because outcomes were edited and "
                 f"adjustment needs the people behind them. {_HOW_TO_MEND}"
             )
             notes.append(Note(text, Kind.DOUBT))
-        if self.follow_up is not None:
+        if self.provenance.follow_up is not None:
             notes.append(Note("The count of who left the cohort is set aside, since outcomes were edited."))
         return notes
 
-    def _with_what_people_showed(self, trial: Trial) -> Trial:
-        trial = replace(trial, **{name: getattr(self, name) for name in _OF_A_COHORT})
-        if not self._has_edited("treated"):
-            return replace(self._with_adjustment(trial), baseline=self.baseline)
-        if self.baseline is not None or self.follow_up is not None:
-            trial = _with_notes(
-                trial, Note("The tables of people by condition are set aside, since starts were edited.")
-            )
-        return self._with_adjustment(replace(trial, follow_up=None))
-
     def _with_adjustment(self, observed: Trial) -> Trial:
-        if self.adjusted is None:
-            return observed
+        assert self.adjusted is not None
         by_cell = self.adjusted.set_axis(pd.MultiIndex.from_frame(self.loaded[["cluster", "period"]]))
         by_cell = by_cell.reindex(pd.MultiIndex.from_product([observed.clusters, observed.periods]))
         grids = {name: column.to_numpy().reshape(observed.values.shape) for name, column in by_cell.items()}
-        trial = replace(
-            observed, adjusted_for=self.adjusted_for, person_effects=self.person_effects, unadjusted=observed
-        )
+        trial = replace(observed, unadjusted=replace(observed, adjusted_for=(), person_effects=False, baseline=None))
         if self.outcome == "continuous":
             return replace(trial, values=grids["outcome"], sizes=grids["n"], sds=grids.get("sd"))
         events, sizes = (grids[name] for name in OUTCOME_COLUMNS[self.outcome])
         return replace(trial, values=events / sizes, events=events, sizes=sizes)
-
-
-def _with_notes(trial: Trial, *notes: Note) -> Trial:
-    return replace(trial, messages=(*trial.messages, *notes))

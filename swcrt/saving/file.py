@@ -13,15 +13,15 @@ from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError, require_choice
-from swcrt.reading.dataset import Dataset
 from swcrt.reading.limits import check_bytes, check_memory
-from swcrt.reading.saved.data import data_from_json, data_to_json
-from swcrt.reading.saved.migrations import MIGRATIONS
-from swcrt.reading.saved.settings import names_from_json, settings_from_json, settings_to_json
-from swcrt.reading.saved.strict import of_type, parse, texts
+from swcrt.saving.data import data_from_json, data_to_json
+from swcrt.saving.dataset import Dataset
+from swcrt.saving.migrations import MIGRATIONS
+from swcrt.saving.settings import names_from_json, settings_from_json, settings_to_json
+from swcrt.saving.strict import of_type, parse, texts
 from swcrt.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 EXTRAS = ("by_time", "diagnostics")
 _BYTES_WHEN_PARSED = 25  # For each byte of the file, at worst.
 _SIGNS_OF_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)

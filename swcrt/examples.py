@@ -1,4 +1,4 @@
-"""The example trials in data/, all simulated. `python -m swcrt.reading.examples` writes them."""
+"""The example trials in data/, all simulated. `python -m swcrt.examples` writes them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from swcrt.core.trial import SIMULATED
+from swcrt.locations import APP_ROOT
 from swcrt.reading import read_trial
-from swcrt.reading.dataset import Dataset, Truth, cells_of
-from swcrt.reading.locations import APP_ROOT
+from swcrt.saving.dataset import Dataset, Truth, cells_of
 from swcrt.simulation.likeness import Layout
 from swcrt.simulation.scenario import Scenario
 

@@ -9,7 +9,7 @@ import pandas as pd
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
 from swcrt.core.wording import counted, quoted
-from swcrt.reading.people.rows import People
+from swcrt.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints
 
 MOST_CATEGORIES = 50
