@@ -59,7 +59,8 @@ def _may_have_errors(xml: IO[bytes]) -> bool:
     piece = b""
     while more := xml.read(PIECE):
         piece = piece[-_LONGEST_CELL:] + more
-        if b'"e"' in piece or b"'e'" in piece or _FORMULA_WITHOUT_VALUE.search(piece):
+        has_formulas = b"<f" in piece or b":f>" in piece or b":f " in piece
+        if b'"e"' in piece or b"'e'" in piece or (has_formulas and _FORMULA_WITHOUT_VALUE.search(piece)):
             return True
     return False
 
