@@ -183,6 +183,30 @@ def test_the_tab_gives_back_the_whole_document_and_its_history():
     assert save(after.saved) == save(first_document().saved) and after.document.plan == first_document().plan
 
 
+def with_a_rollout_file(app, table):
+    return app.file_uploader[1].set_value(("starts.csv", table.to_csv(index=False).encode(), "text/csv")).run()
+
+
+def test_a_rollout_from_another_file_outlasts_a_reload_and_a_further_outcome():
+    rollout = pd.read_excel(CASES / "starts_mid_month.xlsx", "Go-live", engine="calamine")
+    rollout.loc[rollout["Site"] == "Ashby", "Go-live date"] = pd.Timestamp("2024-02-01")
+    before = workspace_of(press(with_a_rollout_file(admissions("starts_mid_month.xlsx"), rollout), "Use these data"))
+    app = visit("Data")
+    workspace_of(app).document = reopened(before).document
+    assert workspace_of(app).document.read_from == before.document.read_from
+    labelled(load_again(app.run(), CASES / "starts_mid_month.xlsx").multiselect, "Secondary").select(
+        "Readmitted 30d"
+    ).run()
+    trial = in_use(app)
+    assert trial.start_label(trial.starts[trial.clusters.index("Ashby")]) == "2024-02"
+    assert list(workspace_of(app).dataset.secondary) == ["Readmitted 30d"]
+
+
+def test_a_wrong_rollout_file_leaves_the_other_answers_and_is_named_as_the_fault():
+    app = with_a_rollout_file(with_further_outcomes(), pd.DataFrame({"a": ["x"], "b": ["y"]}))
+    assert keyed(app.selectbox, "read_cluster").value == "Hospital" and "No column of the roll-out" in text(app)
+
+
 def test_a_tab_of_the_last_release_is_restored():
     work = {"name": "a", "current": save(first_document().saved), "previous": save(every_feature()), "link": ""}
     document = unpack_document(work)

@@ -225,7 +225,7 @@ def _size(current, choices):
 @lru_cache(maxsize=4)
 def _study(current, choices):
     plan = _document(current, choices).plan
-    options = {name: getattr(plan.settings, name) for name in ("methods", "permutations", "seed", "lag")}
+    options = {name: getattr(plan.analysis, name) for name in ("methods", "permutations", "seed", "lag")}
     coverage = swcrt.simulate(plan.scenario, trials=plan.trials, **options).table["coverage"].dropna()
     return tuple(f"{100 * rate:.1f}" for rate in coverage)
 

@@ -10,7 +10,10 @@ import streamlit as st
 from pages.ui.data.controls import GROUPINGS, pairs_editor, show_control
 from pages.ui.data.upload import OpenFile
 from pages.ui.widgets import control, setter, uploader
+from swcrt.core.cells import MAX_CLUSTERS
+from swcrt.core.errors import require_whole
 from swcrt.reading import EXTENSIONS
+from swcrt.reading.proposing.rollout import open_rollout
 from swcrt.reading.questions import QUESTIONS
 from swcrt.reading.recipe import DENOMINATORS, JOINER, OPTIONS
 from swcrt.reading.reused import Reading
@@ -106,6 +109,16 @@ def _rollout(opened: OpenFile) -> None:
     def take(rollout: Any) -> None:
         opened.choose(rollout=rollout, treated=None if rollout is None else False)
 
+    def take_file(name: str, content: bytes) -> None:
+        """Its rows become one of the answers, so that the tab keeps them."""
+        before, sheet = opened.draft.recipe, open_rollout(opened.draft, io.BytesIO(content))
+        require_whole("The number of rows in a roll-out", sheet.length, 1, MAX_CLUSTERS)
+        take([sheet.names, *sheet.sample.shown().to_numpy().tolist()])
+        # The cluster may have been known only from the former roll-out. It stays, so that this one's fault is named.
+        if before.cluster and not opened.draft.recipe.cluster:
+            keys = {role: list(names) for role in ("cluster", "period") if (names := before.columns_of(role))}
+            opened.say(options=opened.choices | keys)
+
     draft = opened.draft
     if sheets := [name for name in opened.file.sheets if name and name not in draft.recipe.columns_of("sheet")]:
         given = opened.choices.get("rollout", draft.rollout_sheet)
@@ -123,7 +136,7 @@ def _rollout(opened: OpenFile) -> None:
         st.caption("A row for each cluster, with its start or a 0/1 column for each period.")
         uploader(
             "The roll-out",
-            lambda name, content: take(io.BytesIO(content)),
+            take_file,
             "The roll-out was not loaded",
             key="rollout_file",
             type=EXTENSIONS,

@@ -38,13 +38,13 @@ def _show_upload(workspace: Workspace) -> None:
         return
     if upload.digest in workspace.files:
         show_file(OpenFile(workspace, workspace.files[upload.digest], upload))
-    elif document.waiting:
-        st.info(
-            f"**{plain(upload.name)}** was not yet in use, and files are not kept. Load it again: your answers are."
-        )
+        return
+    again = "paste them again" if upload.name == PASTED else "load it again"
+    if document.waiting:
+        st.info(f"**{plain(upload.name)}**: not yet in use, and so not kept. Your answers are kept, so {again}.")
         show_set_aside_button(workspace)
     else:
-        st.caption(f"To change how {plain(upload.name)} is read, load it again. Your answers are kept.")
+        st.caption(f"To read {plain(upload.name)} in another way, {again}. Your answers are kept.")
 
 
 def _from_file(workspace: Workspace) -> None:

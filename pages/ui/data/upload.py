@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from pages.ui.state.files import File, recipe_of
 from pages.ui.state.upload import Upload
 from pages.ui.state.workspace import Workspace
@@ -12,7 +14,7 @@ from swcrt.reading.formats.headers import is_standard
 from swcrt.reading.formats.table import Table
 from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.questions import ANSWERED_BY
-from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, OPTIONS
+from swcrt.reading.recipe import DENOMINATORS, OF_THE_OUTCOME, OPTIONS, Recipe
 from swcrt.reading.reused import Reading
 from swcrt.reading.subgroups import cut_points_of
 from swcrt.saving.dataset import Dataset
@@ -58,6 +60,12 @@ def _with_further_outcomes_of(dataset: Dataset, upload: Upload) -> Upload:
     return replace(upload, denominators=denominators, answers=answers, cut_points=cut_points)
 
 
+def _is_same(one: Recipe, other: Recipe, option: str) -> bool:
+    """A roll-out's table cannot be compared as the other values can, and is always new."""
+    values = getattr(one, option), getattr(other, option)
+    return not any(isinstance(value, pd.DataFrame) for value in values) and values[0] == values[1]
+
+
 @dataclass(frozen=True)
 class OpenFile:
     workspace: Workspace
@@ -95,7 +103,7 @@ class OpenFile:
     def choose(self, **options: Any) -> None:
         """None takes back what was said of an option."""
         before, said, choices = self.draft.recipe, recipe_of(options), self.choices
-        changed = [name for name, value in options.items() if value and getattr(said, name) != getattr(before, name)]
+        changed = [name for name, value in options.items() if value and not _is_same(said, before, name)]
         stale = {name for name, option in OPTIONS.items() if set(option.follows) & set(changed)}
         is_another_table = "sheet" in changed and before.sheet is not None
         kept = {} if is_another_table else {name: value for name, value in choices.items() if name not in stale}

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import pandas as pd
+
 from pages.ui import memory
 from pages.ui.state.document import Document
 from pages.ui.state.history import Step
@@ -23,7 +25,10 @@ from swcrt.reading.reused import Reading
 def recipe_of(options: Mapping[str, Any]) -> Recipe:
     """A column whose values are yet to be chosen filters nothing."""
     where = {name: values for name, values in (options.get("where") or {}).items() if values}
-    return Recipe().with_options(**{**options, "where": where})
+    rollout = options.get("rollout")
+    if isinstance(rollout, list):
+        rollout = pd.DataFrame(rollout[1:], columns=rollout[0])
+    return Recipe().with_options(**{**options, "where": where, "rollout": rollout})
 
 
 @dataclass(eq=False)

@@ -19,15 +19,6 @@ from swcrt.simulation.scenario import Scenario
 STEPS_IN_A_TAB = 3  # Each may hold a copy of the data, and a browser keeps only about 5 MB.
 
 
-def _upload_to_json(upload: Upload | None) -> dict[str, Any] | None:
-    """A roll-out from another file is left out, as all files are."""
-    if upload is None:
-        return None
-    return vars(upload) | {
-        "options": {name: each for name, each in upload.options.items() if not hasattr(each, "read")}
-    }
-
-
 def _upload_from_json(found: dict[str, Any] | None) -> Upload | None:
     if found is None:
         return None
@@ -52,8 +43,8 @@ def choices_to_text(document: Document) -> str:
     """All but what a saved file holds."""
     plan = document.plan
     choices = {
-        "read_from": _upload_to_json(document.read_from),
-        "waiting": _upload_to_json(document.waiting),
+        "read_from": document.read_from and vars(document.read_from),
+        "waiting": document.waiting and vars(document.waiting),
         "unticked": list(map(method_to_json, document.unticked)),
         "brought_in": document.brought_in,
         "worries": document.worries,

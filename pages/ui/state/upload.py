@@ -19,7 +19,8 @@ class Upload:
     name: str
     digest: str  # Of the file's content.
     layout: str  # A digest of its longest sheet's headers, which a corrected copy shares.
-    options: Mapping[str, Any] = field(default_factory=dict)  # As `read_trial` takes them.
+    # As `read_trial` takes them, but that a roll-out from another file is a list of its rows, the header first.
+    options: Mapping[str, Any] = field(default_factory=dict)
     corrections: tuple[Correction, ...] = ()
     chosen_way: str | None = None  # Of giving the starts, while it is yet to be filled in.
     is_confirmed: bool = False

@@ -46,7 +46,7 @@ def rollout_sheets(draft: Draft) -> list[str]:
     return [name for name, sheet in others.items() if name not in own and not sheet.hidden and could_be(sheet.sample)]
 
 
-def _open(draft: Draft, source: Any) -> Sheet:
+def open_rollout(draft: Draft, source: Any) -> Sheet:
     sheets = {as_label(name): sheet for name, sheet in draft.sheets.items()}
     if isinstance(source, str) and as_label(source) in sheets:
         return sheets[as_label(source)]
@@ -69,7 +69,7 @@ def names_in_rollout(draft: Draft) -> list[list[str]]:
     if isinstance(rollout, Mapping):
         return [list(rollout)]
     sources = [rollout] if draft.recipe.has_rollout else rollout_sheets(draft)
-    columns = [column for source in sources for column in _open(draft, source).sample.columns.values()]
+    columns = [column for source in sources for column in open_rollout(draft, source).sample.columns.values()]
     return [column.levels[1] for column in columns if each_once(column.groups) and not holds_dates(column)]
 
 
@@ -77,7 +77,7 @@ def read_rollout(draft: Draft, source: Any, clusters: list[str], rows: Rows | No
     """For each of `clusters`. There are no `rows` while the periods are yet to be made from the starts."""
     if isinstance(source, Mapping):
         return _for_clusters(draft, list(source.items()), clusters)
-    sheet = _open(draft, source)
+    sheet = open_rollout(draft, source)
     table = sheet.load(sheet.names)
     keys = draft.recipe.columns_of("cluster")
     key = joined(table, keys) if all(map(table.find, keys)) else _best_match(table, clusters)
