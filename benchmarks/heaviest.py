@@ -1,5 +1,6 @@
 """Requests at the caps of a shared host. Each starts its work on a client, and returns while that is running."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,6 +23,9 @@ from swcrt.saving.file import Saved, save
 
 UPLOADER = "A spreadsheet"
 _SECONDS = CAPS["SWCRT_MAX_SECONDS"][0]
+
+# Plans are made here outside any page, of which Streamlit would warn each time.
+logging.getLogger("streamlit.runtime.scriptrunner_utils.script_run_context").disabled = True
 
 
 def _is_working(client: Client) -> bool:

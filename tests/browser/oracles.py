@@ -17,6 +17,7 @@ from swcrt.analysis.units import Units
 from swcrt.reporting import prose
 from swcrt.reporting.protocol import format_power
 from swcrt.reporting.tables import readable_table
+from swcrt.saving.file import FORMAT_VERSION, save
 from swcrt.simulation.fields import SCENARIO_FIELDS
 
 CONTROLS = """() => {
@@ -48,6 +49,8 @@ def kept_work(page):
 def parts_of(work):
     """The document, in the parts that one control may change."""
     saved = json.loads(work["current"])
+    if saved["version"] < FORMAT_VERSION:  # The walk is through an earlier release.
+        saved = json.loads(save(document_of(work).saved))
     choices = json.loads(work.get("choices") or Packer().pack(first_document(), ())["choices"])
     if saved.pop("settles_itself"):  # The app then chooses the number, and the user does not.
         saved["settings"]["permutations"] = None
