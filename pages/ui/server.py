@@ -42,12 +42,19 @@ def is_own_computer() -> bool:
     return st.get_option("server.address") in _LOOPBACK and is_local_visitor()
 
 
+def _empty_expired(closed_tabs: Any) -> None:
+    """Dropping a session is not enough, since Streamlit goes on referring to the last one that it served."""
+    for _, tab in closed_tabs.expire():
+        tab.session.shutdown()
+        tab.session.session_state.clear()
+
+
 def _sweep(loop: Any, closed_tabs: Any, held_before: frozenset[str] = frozenset()) -> None:
     """Drop the sessions of closed tabs, with their uploads: once they expire, or at once if memory is short.
 
     By itself, Streamlit drops an expired session only when another one closes, which may be hours later.
     """
-    closed_tabs.expire()
+    _empty_expired(closed_tabs)
     if closed_tabs and memory.is_short():
         held_before |= set(closed_tabs)
         closed_tabs.clear()  # A tab that comes back has its own copy of the work.

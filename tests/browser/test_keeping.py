@@ -108,6 +108,14 @@ def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work
         with direct.open(server.url("_stcore/metrics")) as response:
             return sum(map(int, re.findall(r'"UploadedFileManager".*} (\d+)', response.read().decode())))
 
+    def soon(holds):
+        """Streamlit goes on reporting an old figure for some seconds."""
+        for _ in range(10 * (KEPT_SECONDS + SECONDS_BETWEEN_SWEEPS)):
+            if holds():
+                return True
+            time.sleep(1)
+        return False
+
     visitor = visit("Data").upload(work).sees(NAME).settle()
     assert NAME in visitor.page.evaluate(STORED) and uploaded_bytes() == 0
     visitor.page.get_by_text("Kept in this tab").click()
@@ -119,13 +127,9 @@ def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work
     with closing(Client(server)) as client:
         client.open("Data")
         client.send_file("trial.json", work.read_bytes())
-        assert uploaded_bytes() > 0
+        assert soon(lambda: uploaded_bytes() > 0)
     # Nobody else comes or goes, so Streamlit by itself would hold the upload for ever.
-    for _ in range(10 * (KEPT_SECONDS + SECONDS_BETWEEN_SWEEPS)):
-        if not uploaded_bytes():
-            break
-        time.sleep(1)
-    assert uploaded_bytes() == 0
+    assert soon(lambda: uploaded_bytes() == 0)
 
 
 def test_work_that_cannot_be_restored_or_kept_is_announced(visit, work):
