@@ -114,7 +114,7 @@ def test_users_text_stays_text_and_stays_theirs(visit, tmp_path):
     cells.assign(cluster=np.take(AWKWARD, cells["cluster"].str[1:].astype(int) - 1)).to_csv(
         tmp_path / "*a*.csv", index=False
     )
-    visitor = visit("Data").upload(tmp_path / "*a*.csv").sees("Understood:")
+    visitor = visit("Data").upload(tmp_path / "*a*.csv").sees("Understood:").press("Use these data")
     for text in (visitor.text(), visitor.go("Results").expand("All checks and notes").text()):
         assert all(name in text for name in [*AWKWARD[:5], "*a*.csv"])
     assert not visitor.page.locator("[data-testid=stMain] :is(b, a[href=b], .katex)").count()

@@ -129,7 +129,7 @@ def test_a_stray_byte_in_utf8_is_named():
 
 
 def test_a_misspelt_cluster_is_pointed_out():
-    assert "Cluster 'cl' has only one period" in read_text(spoiled((3, "cluster", "cl"))).notes[-1]
+    assert "Cluster 'cl' has only one period" in read_text(spoiled((3, "cluster", "cl"))).notes[-2]
 
 
 def test_what_was_assumed_is_said():
