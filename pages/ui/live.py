@@ -51,16 +51,25 @@ class Switch:
 
     on: bool = True
     lock: threading.Lock = field(default_factory=threading.Lock)
+    offers_stop: bool = False  # Whether that is the button that was last drawn.
 
     def turn(self, on: bool) -> None:
         with self.lock:
             self.on = on
 
     def show_button(self) -> None:
-        if self.on:
+        self.offers_stop = self.on
+        if self.offers_stop:
             st.button("Stop", type="primary", icon=":material/stop:", on_click=self.turn, args=(False,))
         else:
             st.button("Continue", type="primary", icon=":material/play_arrow:", on_click=self.turn, args=(True,))
+
+    def say_stopped(self, status: Any, text: str) -> None:
+        """A lingering script run may turn the switch off after this run drew Stop. The page is then drawn afresh."""
+        if self.offers_stop:
+            self.offers_stop = False
+            st.rerun()
+        status.warning(text)
 
 
 def stop() -> None:

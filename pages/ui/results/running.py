@@ -133,7 +133,7 @@ def finish(run: Run, status: Any, draw: Callable[[], None], tab_waits: bool = Fa
         if run.tested or tab_waits:
             st.rerun()  # The buttons and the tabs change.
     if not run.done:
-        status.warning("Stopped. These results are unfinished: press Continue to complete them.")
+        run.switch.say_stopped(status, "Stopped. These results are unfinished: press Continue to complete them.")
     elif run.replaces_results:
         status.info("The data or settings have changed, so the earlier results are gone. Press Run for new ones.")
     draw()

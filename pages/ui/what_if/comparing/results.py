@@ -54,7 +54,7 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
         drive(runs.work, runs.switch, status, label, redraw, pause=2.0)
         st.rerun()  # The buttons change.
     if not runs.work.done:
-        status.warning(f"Stopped after {label()}")
+        runs.switch.say_stopped(status, f"Stopped after {label()}")
     return redraw()
 
 

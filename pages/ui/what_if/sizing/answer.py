@@ -88,7 +88,7 @@ def _run(work: Work, switch: Switch, answer: Answer, label: Callable[[], str], r
     status = st.empty()
     switch.show_button()
     if not switch.on:
-        status.warning(f"Stopped. {label()}")
+        switch.say_stopped(status, f"Stopped. {label()}")
         return
     wait_for(answer.method, answer.question.scenario.outcome)
     drive(work, switch, status, label, redraw, pause=0.3)
