@@ -22,6 +22,8 @@ from swcrt.simulation.sequences import Sequences
 TRIALS, PERMUTATIONS = 500, 199
 SHOWN = ["ETI", "CPI-r", "GEE", "GDID", "ENS", "NPWP", "CO-2", "MEM"]
 JACKKNIFED = {f"{code} (jackknife)": code for code in ("SC-1", "CO-2", "ENS")}
+STUDENTIZED = {f"{code} (studentized)": code for code in ("SC-1", "ENS")}
+MOST_STUDENTIZED = 14  # Clusters. With 24, studying that test would take hours.
 CHECKS = ["constant_effect", "shared_trend", "cell_variation"]
 # These two settings are about what a method's average is of, and study only the methods that are advised for that.
 ABOUT_THE_AVERAGE = ("Larger in small clusters", "Grows with the calendar")
@@ -63,16 +65,18 @@ def flag_rates(scenario: swcrt.Scenario) -> pd.Series:
     return pd.DataFrame([result.checks["flagged"] for result in results]).mean()
 
 
-def methods_in(setting: str) -> dict[str, AnyMethod]:
+def methods_in(setting: str, clusters: int) -> dict[str, AnyMethod]:
     codes = ADVISED if setting in ABOUT_THE_AVERAGE else [*SHOWN, *PAPER_METHODS]
-    jackknifed = {name: as_method(code).with_inference("jackknife") for name, code in JACKKNIFED.items()}
-    return {code: as_method(code) for code in codes} | {
-        name: replace(each, name=name) for name, each in jackknifed.items()
-    }
+    methods = {code: as_method(code) for code in codes}
+    studentized = STUDENTIZED if clusters <= MOST_STUDENTIZED else {}
+    for inference, named in (("jackknife", JACKKNIFED), ("studentized", studentized)):
+        methods |= {name: replace(as_method(code), name=name, inference=inference) for name, code in named.items()}
+    return methods
 
 
 def missing_rows(scenario: swcrt.Scenario, setting: str, present: set[str]) -> Iterator[pd.DataFrame]:
-    if methods := [method for name, method in methods_in(setting).items() if name not in present]:
+    wanted = methods_in(setting, scenario.clusters)
+    if methods := [method for name, method in wanted.items() if name not in present]:
         details = swcrt.simulate(scenario, methods, trials=TRIALS, permutations=PERMUTATIONS).details
         yield details[["coverage", "rejection_rate", "bias", "sd", "failed_trials"]]
     if setting not in ABOUT_THE_AVERAGE and not present.issuperset(CHECKS):

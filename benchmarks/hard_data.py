@@ -1,6 +1,6 @@
 """Level and coverage on simulated data that the app's simulator does not draw.
 
-python -m benchmarks.hard_data [sparse] [dropout] [skewed] [--trials N]
+python -m benchmarks.hard_data [sparse] [dropout] [skewed] [bias] [--trials N]
 """
 
 import argparse
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import swcrt
 
@@ -67,6 +67,43 @@ def skewed_and_growing(seed: int, treated_size: int = 15) -> swcrt.Trial:
     return swcrt.Trial.from_cells(pd.DataFrame(cells, columns=["cluster", "period", "treated", "outcome", "n", "sd"]))
 
 
+# The risk, the odds ratio, the people in a control cell and in a treated one, and the spread of clusters' log sizes.
+RARE_OUTCOMES = {
+    "2% risk, 50 a cell, odds ratio 0.5": (0.02, 0.5, 50, 50, 0),
+    "1% risk, very unequal clusters, odds ratio 0.5": (0.01, 0.5, 100, 100, 1),
+    "5% risk, no effect, 20 a cell on control and 60 treated": (0.05, 1, 20, 60, 0),
+    "5% risk, 100 a cell, odds ratio 0.5": (0.05, 0.5, 100, 100, 0),
+    "30% risk, 100 a cell, odds ratio 0.5": (0.3, 0.5, 100, 100, 0),
+}
+
+
+def rare_outcome(seed: int, setting: str) -> swcrt.Trial:
+    """A binary outcome in 24 clusters over 5 periods."""
+    rng, (risk, odds_ratio, on_control, on_treatment, spread) = np.random.default_rng(seed), RARE_OUTCOMES[setting]
+    cluster, period = np.indices((24, 5))
+    treated = period > cluster // 6
+    sizes = np.ceil(np.where(treated, on_treatment, on_control) * rng.lognormal(0, spread, (24, 1))).astype(int)
+    risks = expit(logit(risk) + rng.normal(0, 0.3, (24, 1)) + np.log(odds_ratio) * treated)
+    columns = {
+        "cluster": cluster,
+        "period": period,
+        "treated": treated,
+        "events": rng.binomial(sizes, risks),
+        "n": sizes,
+    }
+    return swcrt.Trial.from_cells(pd.DataFrame({name: grid.ravel() for name, grid in columns.items()}))
+
+
+def bias(trials: int) -> None:
+    for setting, (_, odds_ratio, *_) in RARE_OUTCOMES.items():
+        drawn = (rare_outcome(seed, setting) for seed in range(trials))
+        results = [swcrt.analyze(trial, "ENS", contrast="odds_ratio", permutations=0) for trial in drawn]
+        true_bias = np.mean([result.methods[0].estimate for result in results]) - np.log(odds_ratio)
+        found = np.nanmean([result.bias_of("ENS").mean_estimate - result.bias_of("ENS").effect for result in results])
+        warned = np.mean([any("is biased" in note for note in result.notes) for result in results])
+        print(f"{setting}: ENS's bias is {true_bias:+.2f}, the check finds {found:+.2f}, and {warned:.1%} are warned")
+
+
 def sparse(trials: int) -> None:
     truth = np.log(TRUE_RATE_RATIO)
     found = pd.concat(swcrt.analyze(sparse_months(seed), "ETI", contrast="ratio").table for seed in range(trials))
@@ -96,13 +133,13 @@ def skewed(trials: int) -> None:
     for treated_size in (15, 5):
         results = [swcrt.analyze(skewed_and_growing(k, treated_size), "ETI", contrast="ratio") for k in range(trials)]
         level = np.mean([result.table["p_value"].iloc[0] <= LEVEL for result in results])
-        warned = np.mean([any("logarithms" in note for note in result.notes) for result in results])
+        warned = np.mean([any("is biased" in note for note in result.notes) for result in results])
         print(
             f"Ratio of skewed means, 5 to {treated_size} people: ETI rejects {level:.1%}, and {warned:.1%} are warned"
         )
 
 
-STUDIES: dict[str, Callable[[int], None]] = {"sparse": sparse, "dropout": dropout, "skewed": skewed}
+STUDIES: dict[str, Callable[[int], None]] = {"sparse": sparse, "dropout": dropout, "skewed": skewed, "bias": bias}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -150,6 +150,7 @@ def robust(trial: Trial) -> Iterator[Row]:
         ("ENS with its jackknife interval", lambda: analyse(trial, ["ENS"]).jackknife, "lme4, CPI", cpi),
         ("ETI with its interval", lambda: analyse(trial, ["ETI"]).table, "lme4, ETI", eti),
         ("GEE with its interval", lambda: analyse(trial, ["GEE"]).table, "lme4, CPI", cpi),
+        ("The check for bias, ENS", lambda: analyse(trial, ["ENS"]).bias_of("ENS"), "lme4, CPI", cpi),
         ("The three checks", lambda: analyse(trial, ["NPWP"]).checks, "lme4, CPI", cpi),
     ):
         seconds = best(job, 9)
@@ -162,6 +163,13 @@ def robust(trial: Trial) -> Iterator[Row]:
     scenario = swcrt.Scenario(clusters=14, per_step=2).on_scale("binary", "odds_ratio")
     seconds = best(lambda: swcrt.simulate(scenario, ["ETI"]), 1)
     yield "1,000 simulated trials of ETI", f"{seconds:.1f} s", against("1,000 × lme4", 1000 * eti, seconds)
+
+
+def studentized(trial: Trial) -> Iterator[Row]:
+    for work, intervals in (("p-value", False), ("interval", True)):
+        analyse = partial(swcrt.analyze, trial, ["ENS"], contrast="odds_ratio", intervals=intervals)
+        plain, seconds = best(analyse), best(partial(analyse, inference="studentized"))
+        yield f"ENS's studentized {work}", f"{seconds:.2f} s", f"{seconds / plain:.0f} × the paper's test"
 
 
 def adjusting() -> Iterator[Row]:
@@ -257,6 +265,7 @@ if __name__ == "__main__":
     parts: dict[str, Callable[[], Iterator[Row]]] = {
         "estimators": partial(estimators, benchmark),
         "robust": partial(robust, benchmark),
+        "studentized": partial(studentized, benchmark),
         **{part.__name__: part for part in (adjusting, start_up, reading, simulations, pages)},
     }
     found = [row for name in sys.argv[1:] or parts for row in parts[name]()]

@@ -64,4 +64,4 @@ with page("Results", "What the intervention did, and how sure that is.") as work
             with for_manuscript:
                 manuscript.show_manuscript(view)
         running.finish(run, status, draw, tab_waits=bool(over_time.open))
-        answer.finish_the_jackknife()
+        answer.conclude()

@@ -66,7 +66,7 @@ EXAMPLES = {
         "Fourteen clusters on two time trends",
         "The true effect is 10 percentage points fewer events, but the risk rises over time, and not alike in all "
         "clusters. Ignoring time, the intervention looks harmful. The mixed model misses the effect, and the "
-        "ensemble finds it. This effect does not vary, so the wider jackknife interval is not needed here.",
+        "ensemble finds it.",
         replace(Scenario.paper(1, 3, -0.1), clusters=14, per_step=2),
         seed=7,
     ),

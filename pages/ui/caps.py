@@ -79,8 +79,8 @@ def check_analysis(trials: Trial | Sequence[Trial], settings: Settings, subgroup
     seconds = sum(_seconds_to_analyse(trial, settings) for trial in trials)
     seconds += sum(seconds_to_leave_out(settings.methods[:1], trial.observed) for trial in subgroup_trials)
     smaller = "On the Methods page, choose fewer methods or, under Options, fewer permutations or no intervals."
-    if any(method.inference == "jackknife" for method in settings.methods):
-        smaller += " The jackknife estimates afresh for each cluster, so it is slow where there are very many."
+    if any(method.uses_jackknife for method in settings.methods):
+        smaller += " The jackknife, and still more the studentized test, are slow where clusters are very many."
     if len(trials) > 1 or subgroup_trials:
         smaller += " On the Data page, you can choose fewer outcomes or subgroups."
     check_seconds(seconds, smaller, _analyze_command(settings.permutations))

@@ -33,7 +33,7 @@ class Run:
 
     dataset: Dataset
     settings: Settings
-    contrasts: dict[str, str]  # By outcome.
+    by_outcome: dict[str, dict[str, str]]  # The options that each outcome has its own of.
     work: OutcomesAnalysis
     tested: bool  # False for the estimates that are shown before Run is pressed.
     switch: Switch = field(default_factory=Switch)
@@ -52,8 +52,8 @@ class Run:
         settings = saved.settings if tested else replace(saved.settings, permutations=0)
         check_room_to_analyse(saved.dataset.trial)
         check_caps(saved.dataset, settings)
-        work = OutcomesAnalysis(saved.dataset.outcomes, **vars(settings) | {"contrast": saved.contrasts})
-        return cls(saved.dataset, saved.settings, saved.contrasts, work, tested)
+        work = OutcomesAnalysis(saved.dataset.outcomes, **vars(settings) | saved.by_outcome)
+        return cls(saved.dataset, saved.settings, saved.by_outcome, work, tested)
 
     @property
     def analysis(self) -> Analysis:

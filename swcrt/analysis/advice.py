@@ -41,7 +41,7 @@ ALL_ALIKE = Advice(
     "ensemble's 75%.",
 )
 MAY_VARY = Advice(
-    as_method("ENS").with_inference("jackknife"),
+    as_method("ENS").with_inference("studentized"),
     reason="It is the paper's method, with an interval that allows for an effect that varies. That is an interval for "
     "an average that leans on each site's first treated period.",
     cost="If the effect is constant after all, power falls when sites are few: from 91% to 62% in simulated trials of "

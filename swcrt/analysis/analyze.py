@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from swcrt.analysis.bias import Bias
 from swcrt.analysis.caveats import assess
 from swcrt.analysis.leaving_out import LeavingOut
 from swcrt.analysis.methods import AnyMethod
-from swcrt.analysis.registry import PAPER_METHODS
+from swcrt.analysis.registry import PAPER_METHODS, PAPERS_PRIMARY
 from swcrt.analysis.result import MethodResult, Result
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.sweep import Sweeper
@@ -52,11 +53,11 @@ def analyze(
         What `read_trial`, `Trial.from_cells` or `Scenario.draw` returned.
     methods : list of str, Method or Ensemble
         The first is primary. The paper's are MEM, CPI, MEM-a, CPI-a, NPWP, SC-1, SC-2, CO-1 to CO-4, COSC-1, COSC-2
-        and ENS. There are also ETI, CPI-r, GEE, GDID and ADAPT.
+        and ENS, which is primary if none is named. There are also ETI, CPI-r, GEE, GDID and ADAPT.
     contrast : {"difference", "ratio", "odds_ratio"}
-    inference : "jackknife"
-        For every method, in place of its usual test and interval: those that hold if the effect varies. The result's
-        `jackknife` has them in any case.
+    inference : {"studentized", "jackknife"}
+        For every method, in place of its usual test and interval: those that hold if the effect varies. The first is
+        the permutation test on the estimate over its jackknife error. The second is quicker, and has less power.
     permutations : int
         If the design has no more distinct assignments than this, all are used and the test is exact. 0 gives
         estimates alone, apart from the methods that are not tested by permutation.
@@ -89,7 +90,7 @@ def analyze(
     """
     return Analysis(
         trial,
-        methods=PAPER_METHODS if methods is None else methods,
+        methods=methods,
         contrast=contrast,
         inference=inference,
         permutations=permutations,
@@ -115,6 +116,7 @@ class _Progress:
     interval: Interval | None = None
     search: Steps[Interval] | None = None
     searched: int = 0  # Assignments worked through for the interval.
+    lacks_error: bool = False  # Whether its test is studentized, and the trial itself gives no jackknife error.
 
     @property
     def may_have_estimate(self) -> bool:
@@ -122,7 +124,7 @@ class _Progress:
 
     @property
     def is_permuted(self) -> bool:
-        return self.method.inference == "permutation" and self.may_have_estimate
+        return self.method.permutes and self.may_have_estimate and not self.lacks_error
 
 
 class Analysis:
@@ -149,6 +151,9 @@ class Analysis:
     def __init__(self, trial: Trial, **options: Any) -> None:
         if not isinstance(trial, Trial):
             raise DataError("Read the data with read_trial or Trial.from_cells first, and pass what it returns.")
+        self._primary = 0
+        if options.get("methods") is None:
+            options["methods"], self._primary = PAPER_METHODS, PAPER_METHODS.index(PAPERS_PRIMARY)
         self._settings = settings = Settings(**options)
         self._grid = settings.grid(trial)
         self._test = PermutationTest.on(self._grid, settings.alternative, settings.level)
@@ -157,6 +162,7 @@ class Analysis:
         self._sweeper = Sweeper()
         self._batch_size: int | None = None  # What the caller of the present step asked for.
         self._left_out: dict[tuple[str, str], float] = {}
+        self._biases: dict[str, Bias] = {}
 
     @property
     def done(self) -> bool:
@@ -175,7 +181,7 @@ class Analysis:
             for p in self._methods
             if p.is_permuted and total
         ]
-        shares += [self._jackknife([p]).progress for p in self._methods if p.method.inference == "jackknife"]
+        shares += [self._jackknife([p]).progress for p in self._methods if p.method.uses_jackknife]
         return min(_ALMOST_DONE, sum(shares) / max(len(shares), 1))
 
     @property
@@ -238,7 +244,7 @@ class Analysis:
         """All that is known so far."""
         methods = tuple(MethodResult(p.method, p.estimate, p.assessment, p.permuted, p.interval) for p in self._methods)
         known = (self._grid, self._settings, self._assignments, self._test, methods)
-        return Result(*known, complete=self.done, left_out=self._left_out)
+        return Result(*known, complete=self.done, left_out=self._left_out, biases=self._biases, primary=self._primary)
 
     def _needs_test(self, p: _Progress) -> bool:
         return p.is_permuted and self._left_to_test(p) > 0
@@ -247,8 +253,8 @@ class Analysis:
         return p.is_permuted and self._settings.intervals and len(self._assignments) > 0 and p.interval is None
 
     def _jackknife(self, methods: list[_Progress]) -> LeavingOut:
-        """For those of the methods whose own inference it is."""
-        wanted = [p.method for p in methods if p.method.inference == "jackknife" and p.may_have_estimate]
+        """For those of the methods whose tests need it."""
+        wanted = [p.method for p in methods if p.method.uses_jackknife and p.may_have_estimate]
         return LeavingOut(self._grid, wanted, self._left_out)
 
     def _left_to_test(self, p: _Progress) -> int:
@@ -274,6 +280,11 @@ class Analysis:
 
     def _continue_tests(self, testing: list[_Progress]) -> None:
         """The methods that are furthest behind go on together, since they share work."""
+        for p in testing:
+            if p.method.inference == "studentized" and not p.permuted.size:
+                p.lacks_error = self.result.why_no_jackknife(p.method.name) is not None
+            if p.lacks_error:
+                return
         first = min(p.permuted.size for p in testing)
         behind = [p for p in testing if p.permuted.size == first]
         waiting = np.arange(first, len(self._assignments))

@@ -1,24 +1,21 @@
 """What a reader should know about the data and the design, and about how each method meets them."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from swcrt.analysis.cost import seconds_an_assignment
-from swcrt.analysis.methods import AnyMethod, Method
+from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
-from swcrt.analysis.sweep import rows_a_task
 from swcrt.analysis.twins import has_twins
-from swcrt.core.assignments import Assignments, draw_assignments
+from swcrt.core.assignments import Assignments
 from swcrt.core.contrasts import cells_out_of_range
 from swcrt.core.estimator import Assessment
-from swcrt.core.grid import Batch, Grid
+from swcrt.core.grid import Grid
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest
 from swcrt.core.trial import Trial
-from swcrt.core.wording import counted, quoted
+from swcrt.core.wording import counted, listed, quoted
 
 FOLLOWS_THE_START = (
     "Measurement follows each cluster's start, as in a staircase design or with unmeasured transition periods, so "
@@ -31,16 +28,14 @@ _NEARLY_ALL = 0.8
 _FEWEST_CELLS = 3
 _TOO_MANY_FOR_CHANCE = 5
 _MUCH_OF_THE_WEIGHT = 0.35  # A mixed model puts less on the last period of a complete wedge of three steps.
-# Biases, in sampling errors. The first takes a 5% test to 5.5%, and the second takes a 95% interval to 93%.
-_NOTABLE_BIAS, _SERIOUS_BIAS = 0.2, 0.4
-_FEWEST_SHUFFLES, _MOST_SHUFFLES, _SECONDS_OF_SHUFFLING = 20, 399, 0.5
-_MONTE_CARLO_ERRORS = 3
+HANDFUL = 5  # Clusters.
+_SMALL_SHARE = 1 / 3  # In a small trial a handful is most of the clusters, and t already allows for so few.
 
 
 def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, test: PermutationTest) -> list[Note]:
     notes = [*grid.trial.messages, *_on_corrected_cells(grid, settings), *_on_transitions(grid)]
-    notes += _on_missing_periods(grid.trial) + _on_covariates(settings)
-    if permuted := tuple(method.name for method in settings.methods if method.inference == "permutation"):
+    notes += _on_missing_periods(grid.trial) + _on_covariates(settings) + _on_lost_clusters(grid.trial, settings)
+    if permuted := tuple(method.name for method in settings.methods if method.permutes):
         texts = too_few_assignments(assignments, test)
         if measurement_follows_the_start(grid.trial):
             texts.insert(0, FOLLOWS_THE_START)
@@ -51,8 +46,7 @@ def design_caveats(grid: Grid, settings: Settings, assignments: Assignments, tes
 def assess(method: AnyMethod, grid: Grid) -> Assessment:
     """What the method says of itself, with the cautions that any method can earn."""
     own = method.assess(grid)
-    notes = _on_periods_without_controls(method, grid) + _on_logarithms_of_means(method, grid)
-    notes += [*_on_bias_of_matching(method, grid), *own.notes]
+    notes = [*_on_periods_without_controls(method, grid), *on_few_clusters(method, grid), *own.notes]
     if method.inference == "wald" and grid.trial.is_cohort and grid.trial.outcome != "continuous":
         text = (
             "The Wald test takes each observation of this cohort for a different person, so its interval and "
@@ -74,10 +68,6 @@ def _on_corrected_cells(grid: Grid, settings: Settings) -> list[Note]:
         f"{counted(cells.sum(), 'cell')} would be infinite on this scale, and became {rule}: "
         f"{grid.trial.name_cells(cells, most=6)}."
     )
-    # Where cells are mostly empty, the added half events are most of the data.
-    if cells.sum() > grid.trial.observed.sum() / 2:
-        text += " That is most of the cells, so the estimate is pulled towards no effect. Use longer periods."
-        return [Note(text, Kind.CAUTION, tuple(users), unaffected=("ETI", "CPI-r"))]
     return [Note(text, methods=tuple(users))]
 
 
@@ -105,6 +95,16 @@ def _on_missing_periods(trial: Trial) -> list[Note]:
         "If no time was skipped, say that the periods are consecutive (consecutive_periods)."
     )
     return [Note(text)]
+
+
+def _on_lost_clusters(trial: Trial, settings: Settings) -> list[Note]:
+    if settings.allocations is None or not (lost := settings.allocations.lost_from(trial)):
+        return []
+    text = (
+        f"The allowed allocations also have cluster {quoted(lost)}, for which there are no data. Allocations that look "
+        "alike without them each still count."
+    )
+    return [Note(text, lost=lost)]
 
 
 def methods_that_match(settings: Settings) -> list[str]:
@@ -144,59 +144,23 @@ def _on_periods_without_controls(method: AnyMethod, grid: Grid) -> list[Note]:
     return [Note(text, Kind.CAUTION, unaffected=("ENS", "NPWP"))]
 
 
-def _on_logarithms_of_means(method: AnyMethod, grid: Grid) -> list[Note]:
-    """The logarithm of a mean of n people is too low by about CV² / 2n, which cancels only if sizes are alike."""
-    trial = grid.trial
-    if trial.outcome != "continuous" or not grid.contrast.is_ratio or trial.sizes is None:
+def on_few_clusters(method: AnyMethod, grid: Grid) -> list[Note]:
+    """The jackknife's t counts every cluster, so it is too bold when a handful of many bring most of the variance."""
+    if method.inference != "jackknife":
         return []
-    weights = np.where(trial.observed, method.explain(grid).cell_weights, 0)
-    inverse_sizes = np.where(trial.observed, 1 / trial.sizes, 0)
-    squared_variation = trial.variances / trial.values**2
-    # Without the spread within cells, it is taken to be as large as the mean, as it is for costs and lengths of stay.
-    squared_cv = 1.0 if np.isnan(squared_variation).all() else float(np.nanmean(squared_variation))
-    bias = -squared_cv / 2 * (weights * inverse_sizes).sum()
-    sampling_error = np.sqrt(squared_cv * (weights**2 * inverse_sizes).sum())
-    if not abs(bias) > _NOTABLE_BIAS * sampling_error:
+    variances = np.nansum(method.explain(grid).cell_weights ** 2, axis=1)
+    if not variances.any():
         return []
+    effective_clusters = variances.sum() ** 2 / (variances**2).sum()
+    if round(effective_clusters) > HANDFUL or effective_clusters >= _SMALL_SHARE * len(variances):
+        return []
+    heaviest = np.sort(np.argsort(-variances, kind="stable")[:HANDFUL])
+    names = [grid.trial.clusters[i] for i in heaviest if variances[i] > variances.mean()]
     text = (
-        "Cells differ in size between the conditions, and a ratio of means takes logarithms of cell means, which run "
-        "low in small cells. With a skewed outcome, that alone can look like an effect. Use the difference, or "
-        "analyse the logarithm of each person's outcome."
+        f"The jackknife rests on {len(names)} of the {len(variances)} clusters ({listed(names)}), so its interval is "
+        "likely to be too narrow and its p-value too small. A permutation test allows for that."
     )
     return [Note(text, Kind.CAUTION)]
-
-
-def _shuffled(grid: Grid) -> list[Batch]:
-    """A few assignments, the same in every analysis of these cells. A very large trial gets fewer, to save time."""
-    affordable = _SECONDS_OF_SHUFFLING / seconds_an_assignment([Method("SC-1")], grid.trial.observed)
-    count = int(np.clip(affordable, _FEWEST_SHUFFLES, _MOST_SHUFFLES))
-    starts = draw_assignments(grid.trial, count, seed=0).starts
-    return [grid.under(part) for part in np.array_split(starts, math.ceil(len(starts) / rows_a_task(grid)))]
-
-
-def _on_bias_of_matching(method: AnyMethod, grid: Grid) -> list[Note]:
-    """Over shuffled assignments an unbiased estimator averages 0. A synthetic control need not.
-
-    It is biased when clusters are skewed, and on a ratio scale, where h of one noisy cell is compared with h of a
-    smoother blend. A permutation test allows for that, since the shuffled estimates share the bias.
-    """
-    if not any(map(has_twins, method.leaves)) or measurement_follows_the_start(grid.trial):
-        return []
-    estimates = np.concatenate([method.estimate(batch) for batch in grid.once(_shuffled)])
-    estimates = estimates[~np.isnan(estimates)]
-    if estimates.size < _FEWEST_SHUFFLES:
-        return []
-    clear_of_chance = _MONTE_CARLO_ERRORS / np.sqrt(estimates.size)
-    if not abs(estimates.mean()) > max(_SERIOUS_BIAS, clear_of_chance) * estimates.std():
-        return []
-    text = (
-        "Synthetic control is biased on these data: even with the starts shuffled, the estimates are on average "
-        f"{'above' if estimates.mean() > 0 else 'below'} no effect. A permutation test allows for that, but the "
-        "jackknife interval does not, and can miss."
-    )
-    if grid.contrast.is_ratio:
-        text += " The difference is usually less biased than a ratio."
-    return [Note(text, Kind.CAUTION, unaffected=("CO-2",))]
 
 
 def measurement_follows_the_start(trial: Trial) -> bool:

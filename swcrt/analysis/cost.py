@@ -1,7 +1,7 @@
 """Roughly how long work will take on one core, before any is done: for sizing steps, and for the app's caps.
 
 The constants were fitted on the benchmark machine, from 7 x 8 to 1,000 x 10 and 83 x 120, and mostly hold to a factor
-of two. Nothing that they decide changes an answer.
+of two. They are the same on every machine, and so is what they decide, such as which second opinion is given.
 """
 
 from collections.abc import Sequence
@@ -40,18 +40,28 @@ def seconds_an_assignment(methods: Sequence[AnyMethod], observed: Mask) -> float
     return _NANOSECOND * each * observed.size
 
 
+def seconds_a_new_trial(methods: Sequence[AnyMethod], observed: Mask) -> float:
+    """To estimate once on a new grid, on which every method sets up afresh."""
+    return _TIMES_TO_SET_UP * seconds_an_assignment(methods, observed) + _LEAST_TO_SET_UP * len(methods)
+
+
 def seconds_to_leave_out(methods: Sequence[AnyMethod], observed: Mask) -> float:
-    """For the jackknife. Each cluster left out makes a new grid, on which every method sets up afresh."""
-    return len(observed) * (
-        _TIMES_TO_SET_UP * seconds_an_assignment(methods, observed) + _LEAST_TO_SET_UP * len(methods)
-    )
+    """For the jackknife."""
+    return len(observed) * seconds_a_new_trial(methods, observed)
+
+
+def seconds_a_statistic(methods: Sequence[AnyMethod], observed: Mask) -> float:
+    """For what their permutation tests compare. A studentized one estimates again without each cluster."""
+    studentized = [method for method in methods if method.inference == "studentized"]
+    again = sum(seconds_an_assignment([method], observed) for method in studentized)
+    return seconds_an_assignment(methods, observed) + len(observed) * again
 
 
 def seconds_to_test(methods: Sequence[AnyMethod], observed: Mask, assignments: int, intervals: bool) -> float:
     """For the estimates and p-values and, if asked, each permutation method's search for its interval."""
-    permuted = [method for method in methods if method.inference == "permutation"]
-    each = seconds_an_assignment(permuted, observed)
+    permuted = [method for method in methods if method.permutes]
+    each = seconds_a_statistic(permuted, observed)
     if intervals:
-        each += TYPICAL_PASSES * sum(seconds_an_assignment([method], observed) for method in permuted)
-    by_jackknife = [method for method in methods if method.inference == "jackknife"]
+        each += TYPICAL_PASSES * sum(seconds_a_statistic([method], observed) for method in permuted)
+    by_jackknife = [method for method in methods if method.uses_jackknife]
     return seconds_an_assignment(methods, observed) + assignments * each + seconds_to_leave_out(by_jackknife, observed)

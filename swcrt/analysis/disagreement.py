@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from swcrt.analysis.checks.messages import CHECKS
 from swcrt.analysis.methods import Method
 from swcrt.analysis.result import Result
+from swcrt.analysis.units import p_equals
 from swcrt.core.grid import Grid
-from swcrt.core.wording import listed, noun_for
+from swcrt.core.wording import continuing, listed, noun_for
 from swcrt.solvers.arrays import Floats
 
 _NEAR = 0.15  # A share of the gap within this of 0 is called none of it, and within this of 1, all of it.
@@ -57,6 +59,18 @@ def _as_a_share_of_the_gap(share: float) -> str:
     return f"which is {part} of the gap between them. The rest comes from which clusters each compares."
 
 
+def _what_else_was_found(result: Result) -> str:
+    """The weights explain a gap only if the effect changes, so without a sign of that they are not blamed."""
+    checks, p_value = result.checks, result.checks.loc["shared_trend", "p_value"]
+    opening = f"Those weights matter only if the effect changes. {checks.loc['constant_effect', 'message']}"
+    if not checks.loc["shared_trend", "flagged"]:
+        return f"{opening} The gap may be chance, since the methods compare different cells."
+    return (
+        f"{opening} But {continuing(CHECKS['shared_trend'].found)} ({p_equals(p_value)}). Methods that compare levels, "
+        "as a mixed model does, can then be much less precise than those that compare changes or matched clusters."
+    )
+
+
 def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
     """Compares the first method that has an estimate with the one that is furthest from it."""
     if weights.empty:
@@ -71,6 +85,8 @@ def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
         f"{first} ({shown(estimates[first])}) {_how_it_weighs(weights[first])}.",
         f"{furthest} ({shown(estimates[furthest])}), which is furthest from it, {_how_it_weighs(weights[furthest])}.",
     ]
+    if not result.checks.loc["constant_effect", "flagged"]:
+        return " ".join([*sentences, _what_else_was_found(result)])
     if curve.size < 2 or not weights.index.isin(curve.index).all():
         sentences.append("The effect cannot be estimated at enough times to say how much that matters.")
         return " ".join(sentences)
@@ -84,8 +100,6 @@ def _sentences(result: Result, curve: pd.Series, weights: pd.DataFrame) -> str:
         f"On that curve their weights would give {shown(expected[first])} and {shown(expected[furthest])}, "
         f"{_as_a_share_of_the_gap(share)}",
     ]
-    if not result.checks.loc["constant_effect", "flagged"]:
-        sentences.append("The curve's shape may itself be chance.")
     return " ".join(sentences)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from swcrt.analysis.registry import PAPER_METHODS, REGISTRY, Entry, Inference
+from swcrt.analysis.registry import INFERENCES_FOR_ALL, PAPER_METHODS, REGISTRY, Entry, Inference
 from swcrt.analysis.weaknesses import Weakness, under_inference
 from swcrt.core.ensemble import weighted_mean
 from swcrt.core.errors import DataError, require_choice
@@ -26,11 +26,9 @@ _RESERVED_NAMES = (*PAPER_METHODS, "ADAPT")
 _WEIGHT_KINDS = ("period", "cluster", "time")
 
 
-def _checked_inference(owner: str, asked: str | None, usual: Inference) -> Inference:
-    if not asked or asked == usual:
-        return usual
-    require_choice(f"The inference of {owner}", asked, (usual, "jackknife"))
-    return "jackknife"
+def _checked_inference(owner: str, asked: str | None, usual: Inference) -> str:
+    require_choice(f"The inference of {owner}", asked or usual, (usual, *INFERENCES_FOR_ALL))
+    return asked or usual
 
 
 def _checked_weight(owner: str, label: object, weight: Any) -> float:
@@ -39,8 +37,27 @@ def _checked_weight(owner: str, label: object, weight: Any) -> float:
     return float(weight)
 
 
+class _HasInference:
+    """What a method and an ensemble both say of how they are tested."""
+
+    inference: str
+
+    def with_inference(self, inference: str | None) -> Self:
+        """None gives the usual one."""
+        return replace(self, inference=inference or "")  # type: ignore[type-var]
+
+    @property
+    def permutes(self) -> bool:
+        return self.inference in ("permutation", "studentized")
+
+    @property
+    def uses_jackknife(self) -> bool:
+        """Whether its test takes the jackknife's error. Such a test holds if the effect varies, and is never usual."""
+        return self.inference in INFERENCES_FOR_ALL
+
+
 @dataclass(frozen=True)
-class Method:
+class Method(_HasInference):
     """One of the named estimators, with other weights or another inference than its usual ones.
 
     Parameters
@@ -54,7 +71,7 @@ class Method:
     period_weights, cluster_weights, time_weights : dict
         They multiply those of `weighting`; a period, cluster or time that is not named keeps 1. Time on treatment
         counts from 1, the first treated period.
-    inference : "jackknife"
+    inference : {"studentized", "jackknife"}
         In place of the method's usual test and interval, those that hold if the effect varies with time or by cluster.
 
     Examples
@@ -98,10 +115,6 @@ class Method:
         label = int if kind == "time" else as_label
         return {label(key): _checked_weight(self.code, key, weight) for key, weight in given.items()}
 
-    def with_inference(self, inference: str | None) -> "Method":
-        """None gives the usual one."""
-        return replace(self, inference=inference or "")
-
     @property
     def entry(self) -> Entry:
         return REGISTRY[self.code]
@@ -137,7 +150,7 @@ class Method:
     @property
     def claims_own_average(self) -> bool:
         """Whether its interval is for its own average of the effects. Otherwise it is for one constant effect."""
-        return self.inference == "jackknife" or self.entry.allows_changing_effect
+        return self.uses_jackknife or self.entry.allows_changing_effect
 
     @property
     def weaknesses(self) -> frozenset[Weakness]:
@@ -203,7 +216,7 @@ class Method:
     def estimand(self, grid: Grid) -> Floats:
         """(I, J): the weights on the cells' true effects, whose sum is what the method estimates."""
         # ETI states an average that holds under its model. Its jackknife is for the weights that the fit really has.
-        rests_on_a_model = self.entry.inference == "robust" and self.inference == "jackknife"
+        rests_on_a_model = self.entry.inference == "robust" and self.uses_jackknife
         if self._estimator.estimand is None or rests_on_a_model:
             return np.where(grid.trial.treated, self.explain(grid).cell_weights, 0)
         with np.errstate(all="ignore"):
@@ -219,7 +232,7 @@ def _estimates(batch: Batch, kind: str, weights: Weights) -> Floats:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Ensemble(_HasInference):
     """A fixed weighted mean of methods.
 
     Parameters
@@ -228,8 +241,8 @@ class Ensemble:
         Codes with their weights, or (method, weight) pairs. The weights are rescaled to sum to one.
     name : str
         For the results.
-    inference : {"permutation", "jackknife"}
-        Whatever its parts' own inference, it is tested by permutation unless the jackknife is asked for.
+    inference : {"permutation", "studentized", "jackknife"}
+        Whatever its parts' own inference, it has the paper's permutation test unless another is asked for.
 
     Examples
     --------
@@ -258,10 +271,6 @@ class Ensemble:
             raise DataError(f"{self.name} needs at least one method with a weight above 0.")
         object.__setattr__(self, "parts", parts)
 
-    def with_inference(self, inference: str | None) -> "Ensemble":
-        """None gives the usual one."""
-        return replace(self, inference=inference or "")
-
     @property
     def shares(self) -> list[tuple["AnyMethod", float]]:
         total = sum(weight for _, weight in self.parts)
@@ -284,7 +293,7 @@ class Ensemble:
 
     @property
     def claims_own_average(self) -> bool:
-        return self.inference == "jackknife"
+        return self.uses_jackknife
 
     @property
     def weaknesses(self) -> frozenset[Weakness]:
@@ -339,8 +348,8 @@ def as_methods(methods: "str | AnyMethod | Sequence[str | AnyMethod]") -> tuple[
         raise DataError("No method is chosen. Choose at least one.")
     # A method may be asked for with each inference, to set them side by side.
     for place, method in enumerate(chosen):
-        if method.inference == "jackknife" and method.with_inference(None) in chosen:
-            chosen[place] = replace(method, name=f"{method.name} (jackknife)")
+        if method.uses_jackknife and method.with_inference(None) in chosen:
+            chosen[place] = replace(method, name=f"{method.name} ({method.inference})")
     names = [method.name for method in chosen]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise DataError(f"More than one method is called {quoted(repeated)}. Give each its own name.")
@@ -350,7 +359,7 @@ def as_methods(methods: "str | AnyMethod | Sequence[str | AnyMethod]") -> tuple[
 
 
 def is_standard(method: AnyMethod) -> bool:
-    """Whether it is the estimator that its name is the code of. Its inference may still be the jackknife."""
+    """Whether it is the estimator that its name is the code of. Its inference may still not be the usual one."""
     if isinstance(method, Method):
         return method.name == method.code and method.has_usual_weights
     return method.name in REGISTRY and method.with_inference(None) == as_method(method.name)

@@ -175,12 +175,13 @@ def _holm(p_values: pd.Series) -> pd.Series:
     return (ascending * still_to_test).cummax().clip(upper=1)
 
 
-def _contrasts(outcomes: Outcomes, contrast: str | Mapping[str, str]) -> dict[str, str]:
-    if not isinstance(contrast, Mapping):
-        return dict.fromkeys(outcomes, contrast)
-    if unknown := [name for name in contrast if name not in outcomes]:
-        raise DataError(f"A contrast is given for {quoted(unknown)}, but the outcomes are {quoted(outcomes, most=30)}.")
-    return dict.fromkeys(outcomes, Settings.contrast) | {as_label(name): each for name, each in contrast.items()}
+def _by_outcome(outcomes: Outcomes, option: str, given: str | Mapping[str, str]) -> dict[str, str]:
+    """An outcome that is not named takes the option's default."""
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(outcomes, given)
+    if unknown := [name for name in given if name not in outcomes]:
+        raise DataError(f"The {option} is given for {quoted(unknown)}, but the outcomes are {quoted(outcomes, 30)}.")
+    return dict.fromkeys(outcomes, getattr(Settings, option)) | {as_label(name): each for name, each in given.items()}
 
 
 class OutcomesAnalysis:
@@ -190,7 +191,9 @@ class OutcomesAnalysis:
         if not isinstance(outcomes, Outcomes):
             raise DataError("Read the data with read_outcomes first, and pass what it returns.")
         # A wrong option is the caller's mistake, and is raised here. Only a fault of the data goes in a row.
-        settings = {name: Settings(contrast=each, **options) for name, each in _contrasts(outcomes, contrast).items()}
+        contrasts = _by_outcome(outcomes, "contrast", contrast)
+        sides = _by_outcome(outcomes, "alternative", options.pop("alternative", Settings.alternative))
+        settings = {name: Settings(contrast=contrasts[name], alternative=sides[name], **options) for name in outcomes}
         primary_settings = settings[outcomes.primary_name]
         self._method_names = [method.name for method in primary_settings.methods]
         self._started: dict[str, Analysis | DataError] = {}
@@ -283,7 +286,8 @@ def analyze_outcomes(
     contrast : str or dict
         One for all, or one for each outcome by its name. An outcome that is not named takes the difference.
     **options
-        Those of `analyze`, shared by all. Each outcome gives what it would give alone with the same seed.
+        Those of `analyze`, shared by all. Like the contrast, `alternative` may be given for each outcome; one that is
+        not named is then two-sided. Each outcome gives what it would give alone with the same seed.
 
     Returns
     -------

@@ -10,7 +10,9 @@ from swcrt.core import crossover, crossover_synthetic, ensemble, mixed, syntheti
 from swcrt.core.estimator import Estimator
 
 # Wald inference is z on a model's own error, and robust inference is t on its CR3 error.
-Inference = Literal["permutation", "wald", "robust", "jackknife"]
+Inference = Literal["permutation", "wald", "robust", "studentized", "jackknife"]
+# Any method can take one of these in place of its usual inference. Both hold if the effect varies.
+INFERENCES_FOR_ALL = ("studentized", "jackknife")
 
 
 @dataclass(frozen=True)
@@ -230,7 +232,7 @@ REGISTRY: dict[str, Entry] = {
         family="Ensemble",
         label="Ensemble of SC-2 and CO-2",
         short_name="Ensemble",
-        estimands={None: f"{_IF_CONTROLS_REMAIN}, with half the weight or more on clusters' first treated periods"},
+        estimands={None: f"{_IF_CONTROLS_REMAIN}, leaning on the earliest"},
         needs_controls=True,
         in_words="the mean of a synthetic control estimator and a crossover estimator",
         compares="Both ways: it averages a comparison between clusters and one within them.",
@@ -322,5 +324,6 @@ REGISTRY: dict[str, Entry] = {
 }
 
 PAPER_METHODS = tuple(code for code, entry in REGISTRY.items() if entry.in_paper)
+PAPERS_PRIMARY = "ENS"  # When no method is named.
 # The app's first table. Synthetic control is inside ENS; its own interval would add a third to the work of a run.
 SUGGESTED_METHODS = ("ENS", "NPWP", "CO-2", "MEM", "ETI")

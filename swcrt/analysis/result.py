@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis import twins
+from swcrt.analysis.bias import Bias, check_bias, on_bias
 from swcrt.analysis.caveats import design_caveats, measurement_follows_the_start
 from swcrt.analysis.checks.assumptions import correlations
 from swcrt.analysis.checks.messages import check_cautions, check_table
@@ -22,7 +23,7 @@ from swcrt.core.estimator import Assessment
 from swcrt.core.grid import Batch, Grid
 from swcrt.core.intervals import Interval
 from swcrt.core.jackknife import jackknife_degrees_of_freedom, jackknife_error
-from swcrt.core.labels import as_label
+from swcrt.core.labels import as_label, folded
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest, Tally
 from swcrt.core.wording import counted, listed, noun_for
@@ -64,9 +65,18 @@ class Result:
     names: Names = field(default_factory=Names)
     # The estimates without one cluster that have been made so far, which `LeavingOut` adds to.
     left_out: dict[tuple[str, str], float] = field(default_factory=dict)
+    biases: dict[str, Bias] = field(default_factory=dict)  # Likewise, by method, the checks for bias.
+    primary: int = 0  # Its place. It is not the first only in the paper's table, which `analyze` gives by default.
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(), *self.notes])
+
+    @property
+    def primary_first(self) -> "Result":
+        """As every report and sentence takes it."""
+        methods = (self.methods[self.primary], *self.methods[: self.primary], *self.methods[self.primary + 1 :])
+        settings = replace(self.settings, methods=tuple(found.method for found in methods))
+        return replace(self, methods=methods, settings=settings, primary=0)
 
     @property
     def units(self) -> Units:
@@ -108,7 +118,15 @@ class Result:
             reason = f"there is no estimate without {noun_for(needed.size, 'cluster')} {listed(needed)}"
         else:
             reason = "leaving out a cluster never changes the estimate"
-        return Note(f"There is no jackknife interval, since {reason}.", Kind.CAUTION)
+        missing = "studentized test" if found.method.inference == "studentized" else "jackknife interval"
+        return Note(f"There is no {missing}, since {reason}.", Kind.CAUTION)
+
+    def bias_of(self, name: str) -> Bias:
+        """Of a method that has an estimate. The check takes a moment, so it is made when first needed."""
+        if name not in self.biases:
+            estimated = [found.method for found in self.methods if found.has_estimate]
+            self.biases.update(check_bias(self.grid, [each for each in estimated if each.name not in self.biases]))
+        return self.biases[name]
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -119,7 +137,10 @@ class Result:
 
     @property
     def permuted(self) -> pd.DataFrame:
-        """A row for each assignment, and a column of estimates for each permuted method."""
+        """A row for each assignment, and a column of estimates for each permuted method.
+
+        Under a studentized test each is rescaled, by the trial's own jackknife error over that assignment's.
+        """
         return pd.DataFrame({found.method.name: pd.Series(found.permuted) for found in self._tested})
 
     @property
@@ -138,15 +159,16 @@ class Result:
     @property
     def cautions(self) -> tuple[Note, ...]:
         """What bears on the primary method's answer, the gravest first. None names a method that is not in `table`."""
-        primary = self.methods[0]
-        doubts = [note for note in self.messages if note.kind is Kind.DOUBT]
-        cautions = [
-            note
-            for note in self.messages
-            if note.kind is Kind.CAUTION and (not note.methods or primary.method.name in note.methods)
-        ]
+        primary = self.methods[self.primary]
+        doubts = [note for note in self._design_caveats if note.kind is Kind.DOUBT]
+        notes = [note for note in self._design_caveats if not note.methods or primary.method.name in note.methods]
+        notes += self._notes_on(primary)
         if primary.has_estimate:
-            cautions += check_cautions(self.grid, primary.method)
+            # A bias comes before all other cautions, and Monte Carlo error after them.
+            bias = on_bias(self.bias_of(primary.method.name), self.units)
+            notes = [*bias, *notes, *check_cautions(self.grid, primary.method)]
+            notes.sort(key=lambda note: note == self._unsettled_note)
+        cautions = [note for note in dict.fromkeys(notes) if note.kind is Kind.CAUTION]
         shown = [found.method.name for found in self.methods if found.has_estimate and is_standard(found.method)]
         return tuple(
             replace(note, methods=(), unaffected=tuple(code for code in note.unaffected if code in shown))
@@ -191,6 +213,11 @@ class Result:
     def is_exact(self) -> bool:
         """Using every assignment is not enough where absent cells depend on the assignment."""
         return self.assignments.exact and not measurement_follows_the_start(self.grid.trial)
+
+    @property
+    def lost_clusters(self) -> list[str]:
+        """Those that the file, its roll-out or the allowed allocations name, and that gave no data."""
+        return list({folded(name): name for note in self._design_caveats for name in note.lost}.values())
 
     @property
     def corrected_cells(self) -> list[tuple[str, str]]:
@@ -251,7 +278,7 @@ class Result:
         if not (found.has_estimate and work.done):
             return found.estimate, np.nan, np.nan, np.nan, np.nan
         without_each = work.estimates(found.method)
-        se = jackknife_error(found.estimate, without_each)
+        se = float(jackknife_error(found.estimate, without_each))
         return found.estimate, se, *self.test.wald(found.estimate, se, jackknife_degrees_of_freedom(without_each.size))
 
     def _row(self, found: MethodResult) -> tuple[float, ...]:
@@ -261,9 +288,11 @@ class Result:
         se = found.assessment.se
         if found.method.inference == "jackknife":
             _, se, low, high, p_value = self._jackknife_row(found)
-        elif found.method.inference != "permutation":
+        elif found.method.inference == "studentized":
+            se = self._jackknife_row(found)[1]
+        elif not found.method.permutes:
             low, high, p_value = self.test.wald(found.estimate, se, found.assessment.degrees_of_freedom)
-        elif found.permuted.size:
+        if found.permuted.size:
             p_value = self._tally(found).p_value
         if found.interval is not None:
             low, high = found.interval.low, found.interval.high
@@ -283,13 +312,23 @@ class Result:
                 "left out, has none of the comparisons that this method makes."
             )
             return [Note(text, Kind.CAUTION)]
+        notes = on_bias(self.bias_of(found.method.name), self.units) + notes
         if failure := self.why_no_jackknife(found.method.name):
             notes.append(failure)
         se = found.assessment.se
         if found.method.inference in ("wald", "robust") and se >= 0 and np.isnan(self.test.wald(found.estimate, se)[2]):
             text = "There is no interval or p-value, since the model fits exactly and its error is zero."
             notes.append(Note(text, Kind.CAUTION))
-        return notes + self._notes_on_permuting(found)
+        notes += self._notes_on_permuting(found)
+        return [*notes, self._unsettled_note] if found.method.name in self.unsettled else notes
+
+    @property
+    def _unsettled_note(self) -> Note:
+        text = (
+            f"The p-value is within three Monte Carlo errors of {self.test.alpha:g}, so another seed could flip "
+            "the verdict. Settle it with more permutations."
+        )
+        return Note(text, Kind.CAUTION)
 
     def _notes_on_permuting(self, found: MethodResult) -> list[Note]:
         remarks, cautions = [], []
@@ -297,11 +336,6 @@ class Result:
             remarks.append(
                 f"Under {failed:,} of {counted(found.permuted.size, 'assignment')} there was no estimate or the "
                 "fit failed. Those count as extreme, which makes the p-value larger."
-            )
-        if found.method.name in self.unsettled:
-            cautions.append(
-                f"The p-value is within three Monte Carlo errors of {self.test.alpha:g}, so another seed could flip "
-                "the verdict. Settle it with more permutations."
             )
         if (interval := found.interval) is not None:
             if interval.most_failures > failed:

@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from swcrt.analysis.methods import AnyMethod, as_methods
-from swcrt.analysis.registry import PAPER_METHODS
+from swcrt.analysis.registry import INFERENCES_FOR_ALL, PAPER_METHODS
 from swcrt.core.allocations import Allocations
 from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.contrasts import CONTRASTS
@@ -16,7 +16,6 @@ from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.core.trial import Trial
 
 MAX_PERMUTATIONS = 10_000_000
-INFERENCES_FOR_ALL = ("jackknife",)  # Any method can take one of these in place of its usual inference.
 
 
 def require_level(level: Any) -> None:
@@ -63,7 +62,7 @@ class Settings:
 
     @property
     def permutes(self) -> bool:
-        return any(method.inference == "permutation" for method in self.methods)
+        return any(method.permutes for method in self.methods)
 
     def lag_for(self, trial: Trial) -> int:
         return trial.lag if self.lag is None else self.lag

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.analyze import Analysis
+from swcrt.analysis.bias import on_bias
+from swcrt.analysis.caveats import HANDFUL, on_few_clusters
 from swcrt.analysis.diagnostics import leave_one_out
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
@@ -20,13 +22,12 @@ from swcrt.core.errors import DataError
 from swcrt.core.jackknife import jackknife_covariance, jackknife_degrees_of_freedom
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
-from swcrt.core.wording import counted, quoted
+from swcrt.core.wording import continuing, counted, quoted
 from swcrt.solvers.arrays import Floats
 
 FEWEST_CLUSTERS = 4  # With three, an interval would rest on one degree of freedom.
 FEWEST_EVENTS = 10
 FEWEST_OBSERVATIONS = 20
-_MANY_CORRECTED = 0.2  # The share of a level's cells with half an event added, beyond which its estimate is in doubt.
 _SINGULAR = 1e-10  # The least variance of a contrast between levels, as a share of the largest variance of a level.
 
 ONE_BY_ONE = Note(
@@ -186,7 +187,7 @@ class SubgroupAnalysis:
         column, levels = self._subgroup.column, tuple(map(self._level_result, self._subgroup.levels))
         analysed = {level.name: level.result for level in levels if level.result is not None}
         p_interaction = _p_interaction(list(analysed.values()))
-        notes = [*self._subgroup.messages, *_notes_on_corrections(column, analysed)]
+        notes = [*self._subgroup.messages, *_notes_on_levels(column, analysed)]
         if len(analysed) < 2:
             reason = "fewer than two of its levels could be analysed"
             notes.append(Note(f"There is no test of interaction for '{column}': {reason}.", Kind.CAUTION))
@@ -219,22 +220,23 @@ def _p_interaction(results: list[Result]) -> float:
     return interaction_test(estimates.to_numpy(), left_out.fillna(estimates).to_numpy())
 
 
-def _notes_on_corrections(column: str, analysed: Mapping[str, Result]) -> list[Note]:
-    """A level's cells are smaller than the trial's, so a ratio may need half an event in many more of them."""
-    sparse = []
+def _notes_on_levels(column: str, analysed: Mapping[str, Result]) -> list[Note]:
+    """A level has smaller cells or fewer clusters than the trial, so it can fail where the whole does not."""
+    notes, frail = [], []
     for name, result in analysed.items():
-        trial, method = result.grid.trial, result.settings.methods[0]
-        corrected = len(result.corrected_cells) / trial.observed.sum()
-        if corrected > _MANY_CORRECTED and not all(leaf.entry.uses_raw_counts for leaf in method.leaves):
-            sparse.append(name)
-    if not sparse:
-        return []
-    text = (
-        f"In level {quoted(sparse)} of '{column}', over {_MANY_CORRECTED:.0%} of the cells were given half an event to "
-        "make a ratio. That pulls the level's estimate towards no effect, and can look like an interaction. Compare "
-        "the levels as differences, or use longer periods."
-    )
-    return [Note(text, Kind.CAUTION)]
+        method = result.settings.methods[0]
+        for note in on_bias(result.bias_of(method.name), result.units):
+            text = f"In level '{name}' of '{column}', {continuing(note.text)} A bias can look like an interaction."
+            notes.append(replace(note, text=text))
+        if len(result.jackknife_work().clusters) <= HANDFUL or on_few_clusters(method, result.grid):
+            frail.append(name)
+    if frail:
+        text = (
+            f"In level {quoted(frail)} of '{column}', the estimate rests on a handful of clusters, so its interval may "
+            "be too narrow and the p-value for interaction too small."
+        )
+        notes.append(Note(text, Kind.CAUTION))
+    return notes
 
 
 def subgroup_table(subgroups: Iterable[SubgroupResult]) -> pd.DataFrame:

@@ -161,9 +161,7 @@ class Units:
             title += f" of {outcome}"
         if self.outcome == "binary":
             return f"{title} (%)"
-        if unit or self.names.rates_per > 1:
-            return f"{title} ({self.names.per})"
-        return title
+        return f"{title} ({self.names.per})"
 
     @property
     def rate_unit(self) -> str:
@@ -247,9 +245,9 @@ class Units:
         if math.isinf(low) and math.isinf(high):
             return "unbounded"
         if math.isinf(low):
-            return f"no lower limit to {self.format(high)}"
+            return f"up to {self.format(high)}"
         if math.isinf(high):
-            return f"{self.format(low)} to no upper limit"
+            return f"from {self.format(low)} upwards"
         return f"{self.format(low)} to {self.format(high)}"
 
     def with_interval(self, estimate: float, low: float, high: float) -> str:

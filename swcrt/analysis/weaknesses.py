@@ -26,13 +26,15 @@ class Weakness(Enum):
 
 
 _OF_A_WALD_TEST = {Weakness.TRUSTS_THE_TREND, Weakness.TRUSTS_THE_CELLS}
+# These say that the interval may be too narrow, which a second interval answers.
+OF_THE_INTERVAL = {*_OF_A_WALD_TEST, Weakness.INTERVAL_MISSES, Weakness.NEEDS_THE_TREND, Weakness.ONE_EFFECT_FOR_ALL}
 
 
 def under_inference(of_estimator: Iterable[Weakness], inference: str | None) -> frozenset[Weakness]:
     found = set(of_estimator)
     if inference == "permutation":  # Its interval tests "the effect is d in every treated cell".
         found = found - _OF_A_WALD_TEST | {Weakness.INTERVAL_MISSES, Weakness.ONE_EFFECT_FOR_ALL}
-    elif inference == "jackknife":  # Its interval holds, so only the estimator's bias and imprecision are left.
+    elif inference in ("studentized", "jackknife"):  # These hold, so only bias and imprecision are left.
         if found & {Weakness.TRUSTS_THE_TREND, Weakness.NEEDS_THE_TREND}:
             found.add(Weakness.LOSES_POWER)
         found -= {*_OF_A_WALD_TEST, Weakness.NEEDS_THE_TREND}

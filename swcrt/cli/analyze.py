@@ -1,6 +1,7 @@
 """`swcrt analyze`."""
 
 import argparse
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
+from swcrt.analysis.methods import as_methods
 from swcrt.analysis.outcomes import Outcomes, OutcomesAnalysis, OutcomesResult
+from swcrt.analysis.registry import PAPER_METHODS, PAPERS_PRIMARY
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
@@ -21,8 +24,11 @@ from swcrt.core.labels import clean_text
 from swcrt.reading import command_line, read_allocations, read_bytes
 from swcrt.reading.building.receipt import receipt_of
 from swcrt.reading.outcomes import outcomes_of
+from swcrt.reporting.conclusion import HOW_FIRM, Conclusion, unanswered_cautions
 from swcrt.reporting.files import check_destination, write_report
 from swcrt.reporting.outcomes import outcomes_table, subgroups_table
+from swcrt.reporting.prose import beside_the_answer, headline
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table
 from swcrt.saving.dataset import Dataset
 from swcrt.saving.file import Saved, is_saved_file, restore
@@ -64,20 +70,24 @@ def run(given: dict[str, Any]) -> None:
         again = command_line(given["file"], outcomes.primary.recipe)
         receipt = [*receipt_of(outcomes.found.values(), outcomes.subgroups), f"To read it again with no guess: {again}"]
     saved = replace(saved, settings=_settings(saved.settings, given), names=_names(saved, given))
-    analysis = OutcomesAnalysis(outcomes, **vars(saved.settings) | {"contrast": saved.contrasts})
+    analysis = OutcomesAnalysis(outcomes, **vars(saved.settings) | saved.by_outcome)
     tell(analysis.result.primary.grid.trial.describe(saved.names.outcome), *receipt)
     run_to_the_end(analysis)
 
     results = analysis.result.with_names(saved.names_by_outcome)
+    secondary, notes = SecondaryAnalyses(results.primary), results.primary.notes
     if len(outcomes) > 1 or outcomes.subgroups:
         _print_outcomes(results, given["format"])
-        reported: Result | OutcomesResult = results
+        notes = (*(f"{name}: {note}" for name, each in results.analysed.items() for note in each.notes), *results.notes)
     else:
-        reported = results.primary
-        print_table(reported.table, readable_table(reported), given["format"], reported.notes)
+        # With no methods named, the table keeps the paper's order, although ENS is primary.
+        _print_methods(results.primary, "methods" not in given and not is_saved_file(content), given["format"])
+    if given["format"] == "table":
+        _tell_conclusion(secondary)
+    tell(*(f"Note: {note}" for note in notes))
     _tell_checks(results.primary)
     if "report" in given:
-        write_report(reported, given["report"], saved.dataset.name, saved.extras)
+        write_report(secondary, results, given["report"], saved.dataset.name, saved.extras)
         tell(f"The report is in {given['report']}.")
 
 
@@ -85,7 +95,11 @@ def _open_saved_file(content: bytes, given: dict[str, Any]) -> Saved:
     of_reading = {*reading_in(given), *(name for name in OUTCOME_FLAGS if name in given)} - {"covariates"}
     if of_reading:
         raise DataError(f"A saved file has been read already. Leave out {', '.join(map(flag, sorted(of_reading)))}.")
-    return restore(content)
+    saved = restore(content)
+    if "alternative" not in given:
+        return saved
+    sided = {name: replace(saved.choices[name], alternative=given["alternative"]) for name in saved.dataset.secondary}
+    return replace(saved, secondary=sided)
 
 
 def _read_data_file(content: bytes, given: dict[str, Any]) -> tuple[Saved, Outcomes]:
@@ -100,7 +114,8 @@ def _read_data_file(content: bytes, given: dict[str, Any]) -> tuple[Saved, Outco
             raise DataError(f"The primary outcome is called '{name}' too. Give each outcome its own name.")
         outcomes = outcomes_of(primary, name, secondary, cut_points)
         dataset = Dataset.of_outcomes(outcomes, dataset.name)
-    return Saved(dataset, Settings(), secondary=choices), outcomes
+    methods = as_methods(sorted(PAPER_METHODS, key=lambda code: code != PAPERS_PRIMARY))
+    return Saved(dataset, Settings(methods), secondary=choices), outcomes
 
 
 def _settings(settings: Settings, given: dict[str, Any]) -> Settings:
@@ -116,14 +131,33 @@ def _names(saved: Saved, given: dict[str, Any]) -> Names:
     return names.checked_for(saved.dataset.outcome)
 
 
+def _print_methods(result: Result, in_papers_order: bool, form: str) -> None:
+    order = list(PAPER_METHODS) if in_papers_order else result.table.index
+    print_table(result.table.loc[order], readable_table(result).set_axis(result.table.index).loc[order], form)
+
+
+def _tell_conclusion(secondary: SecondaryAnalyses) -> None:
+    result = secondary.result
+    sys.stdout.flush()  # The table comes first, even if both streams go to one file.
+    tell("", headline(result))
+    if secondary.firmness is not None:
+        run_to_the_end(secondary.firmness)
+        conclusion = Conclusion.of(result, secondary.firmness)
+        tell(
+            conclusion.sentence,
+            beside_the_answer(result),
+            *(f"Caution: {note}" for note in unanswered_cautions(result)[:1]),
+        )
+        tell("", HOW_FIRM, *(f"  {row}" for row in conclusion.rows), "")
+
+
 def _print_outcomes(results: OutcomesResult, form: str) -> None:
     """As csv or json they are one table, in which a subgroup's rows have a column and a level."""
     table = results.table
     if results.by_subgroup:
         levels = results.subgroups.reset_index().assign(contrast=table["contrast"].iloc[0])
         table = pd.concat([table, levels.set_axis([results.primary_name] * len(levels))]).rename_axis("outcome")
-    notes = [f"{name}: {note}" for name, result in results.analysed.items() for note in result.notes]
-    print_table(table, outcomes_table(results), form, [*notes, *results.notes])
+    print_table(table, outcomes_table(results), form)
     if results.by_subgroup and form == "table":
         print(f"\n{subgroups_table(results).to_string(index=False)}")
 

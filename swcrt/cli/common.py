@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from swcrt.analysis.settings import INFERENCES_FOR_ALL, Settings
+from swcrt.analysis.registry import INFERENCES_FOR_ALL
+from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import format_duration
 from swcrt.analysis.workers import Work
 from swcrt.core.labels import printable
@@ -34,7 +35,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "nargs": "+",
         "action": "extend",
         "metavar": "METHOD",
-        "help": "the first is primary; default: all of the paper's",
+        "help": "the first is primary; default: all of the paper's, with ENS as primary",
     },
     "inference": {
         "choices": INFERENCES_FOR_ALL,
@@ -81,7 +82,7 @@ def _progress_in_words(work: Work) -> str:
     return f"{work.progress:.0%}"
 
 
-def print_table(table: pd.DataFrame, readable: pd.DataFrame, form: str, notes: Sequence[str]) -> None:
+def print_table(table: pd.DataFrame, readable: pd.DataFrame, form: str, notes: Sequence[str] = ()) -> None:
     if form == "csv":
         print(to_csv(table.reset_index()), end="")
     elif form == "json":

@@ -25,7 +25,8 @@ def add_outcomes(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="append",
         metavar=("NAME", "OPTION=VALUE"),
-        help=f"another outcome, with its own reading flags, contrast, unit-name and rates-per, as in: {_EXAMPLE}",
+        help="another outcome, with its own reading flags, contrast, alternative, unit-name and rates-per, as in: "
+        + _EXAMPLE,
     )
     group.add_argument(
         "--subgroup",
@@ -35,11 +36,12 @@ def add_outcomes(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _own_flags(name: str, words: list[str]) -> dict[str, Any]:
+def _own_flags(name: str, words: list[str], alternative: str) -> dict[str, Any]:
     """Each word is one of the command's own flags without its dashes, so they mean the same in both places."""
     parser = argparse.ArgumentParser(argument_default=argparse.SUPPRESS, allow_abbrev=False, add_help=False)
     parser.exit_on_error = False
     parser.add_argument("--contrast", default="difference")
+    parser.add_argument("--alternative", default=alternative)
     parser.add_argument("--unit-name", default="")
     parser.add_argument("--rates-per", type=int, default=1)
     add_reading(parser)
@@ -61,9 +63,10 @@ def outcomes_in(given: dict[str, Any]) -> tuple[dict[str, Mapping[str, Any]], di
         name = as_label(name)
         if name in options:
             raise DataError(f"More than one outcome is called '{name}'. Give each its own name.")
-        flags = _own_flags(name, words)
+        flags = _own_flags(name, words, given.get("alternative", "two-sided"))
         options[name] = reading_in(flags)
-        choices[name] = OutcomeChoices(flags["contrast"], Names(unit=flags["unit_name"], rates_per=flags["rates_per"]))
+        names = Names(unit=flags["unit_name"], rates_per=flags["rates_per"])
+        choices[name] = OutcomeChoices(flags["contrast"], names, flags["alternative"])
     if not options:
         return {}, {}
     return checked_outcomes(options), choices

@@ -221,10 +221,11 @@ def fields_from_cells(
     # A period with no outcomes is kept only to count out a transition.
     kept_clusters, kept_periods = observed.any(axis=1), observed.any(axis=0) | (lag > 0)
     clusters, periods = np.array(table.clusters, dtype=object), np.array(table.periods, dtype=object)
+    empty = tuple(clusters[~kept_clusters])
     notes = [
-        Note(f"{what} {quoted(dropped)} has no outcomes at all, and was left out.")
-        for what, dropped in (("Cluster", clusters[~kept_clusters]), ("Period", periods[~kept_periods]))
-        if dropped.size
+        Note(f"{what} {quoted(dropped)} has no outcomes at all, and was left out.", lost=lost)
+        for what, dropped, lost in (("Cluster", empty, empty), ("Period", tuple(periods[~kept_periods]), ()))
+        if dropped
     ]
     if (hidden := clusters[start_is_hidden & kept_clusters]).size:
         text = (

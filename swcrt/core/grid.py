@@ -14,6 +14,7 @@ from swcrt.core.wording import quoted
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
 T = TypeVar("T")
+_ROUNDING = 1e-13  # Relative to the largest cell.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,11 @@ class Grid(_Remembering):
         trial = self.trial.without_cluster(cluster)
         values, linked, offset = (np.delete(cells, cluster, 0) for cells in (self.values, self.linked, self.offset))
         return replace(self, trial=trial, values=values, linked=linked, offset=offset)
+
+    @property
+    def rounding(self) -> float:
+        """Estimates closer than this differ only by rounding."""
+        return _ROUNDING * float(np.nanmax(np.abs(self.linked)))
 
     @property
     def crossover_gap(self) -> int:

@@ -27,9 +27,11 @@ def jackknife_degrees_of_freedom(clusters: int) -> int:
     return clusters - 2
 
 
-def jackknife_error(estimate: float, without_each: Floats) -> float:
-    """The standard error. NaN if an estimate without some cluster does not exist, or there are under three clusters."""
-    if jackknife_degrees_of_freedom(len(without_each)) < 1:
-        return np.nan
-    variance = jackknife_covariance(np.array([estimate]), without_each[:, None])
-    return float(np.sqrt(variance[0, 0]))
+def jackknife_error(estimate: float | Floats, without_each: Floats) -> Floats:
+    """The standard error of one estimate, or of B from their (I, B) values without each cluster.
+
+    It is NaN if an estimate without some cluster does not exist, or there are under three clusters.
+    """
+    clusters = len(without_each)
+    factor = (clusters - 1) / clusters if jackknife_degrees_of_freedom(clusters) >= 1 else np.nan
+    return np.sqrt(factor * ((without_each - estimate) ** 2).sum(axis=0))

@@ -31,6 +31,7 @@ class Note:
     # Its likely answers: for the words of each, the options that it sets.
     answers: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, compare=False)
     unaffected: tuple[str, ...] = ()  # The codes of methods that do not have this trouble.
+    lost: tuple[str, ...] = ()  # The clusters that it reports as having no data.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "text", printable(self.text))

@@ -10,16 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from swcrt.core.grid import Grid
-from swcrt.solvers.arrays import Floats
+from swcrt.solvers.arrays import Floats, Mask
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 TIE_TOLERANCE = 1e-9  # Relative to the observed estimate.
 SMALLEST_P = 1e-300  # Far in the tail a probability underflows, but it is never zero.
 MOST_TO_SETTLE = 49_999
-_ROUNDING = 1e-13  # Relative to the largest cell.
 _ERRORS_TO_SETTLE = 3  # A p-value within this many Monte Carlo errors of alpha could fall on its other side.
 _LEAST_DISTANCE = 1e-4
 _ROUND_NUMBER = 10_000
+
+
+def is_a_real_error(se: float | Floats, estimate: float | Floats, rounding: float) -> Mask:
+    """False for a standard error that is missing, or zero to within rounding."""
+    return np.greater(se, rounding + TIE_TOLERANCE * np.abs(estimate))
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class PermutationTest:
     @classmethod
     def on(cls, grid: Grid, alternative: str, level: float) -> "PermutationTest":
         alpha = round(1 - level, 12)  # So that a level of 0.95 gives 0.05 exactly.
-        return cls(alternative, alpha, _ROUNDING * float(np.nanmax(np.abs(grid.linked))))
+        return cls(alternative, alpha, grid.rounding)
 
     def margins(self, observed: float, permuted: Floats) -> Floats:
         """By how much each estimate is more extreme than the observed one. A failure is infinitely extreme."""
@@ -93,7 +97,7 @@ class PermutationTest:
         from scipy.special import stdtr as t_distribution
         from scipy.special import stdtrit as t_quantile
 
-        if np.isnan(estimate) or not se > self.rounding + TIE_TOLERANCE * abs(estimate):
+        if not is_a_real_error(se, estimate, self.rounding):
             return np.nan, np.nan, np.nan
         t = estimate / se
         if self.alternative == "two-sided":

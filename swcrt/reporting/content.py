@@ -23,8 +23,9 @@ from swcrt.core.wording import continuing
 from swcrt.reading import python_call
 from swcrt.reading.building.receipt import receipt_of
 from swcrt.reporting import descriptives, outcomes, prose, results_section, tables
-from swcrt.reporting.charts import diagnostics, printing
+from swcrt.reporting.charts import design, diagnostics, printing
 from swcrt.reporting.charts import results as charts
+from swcrt.reporting.conclusion import HOW_FIRM, unanswered_cautions
 from swcrt.reporting.documents import Block, Figure, Heading, Paragraph, Table
 from swcrt.reporting.methods_section import design_in_words, methods_paragraphs
 from swcrt.reporting.prose import paragraph
@@ -68,13 +69,13 @@ def _of_outcome(result: Result, note: Note) -> str:
 def _warnings(results: OutcomesResult) -> list[str]:
     """The doubts about the data, and the cautions that bear on the primary method."""
     primary = results.primary
-    warnings = [str(note) for note in primary.cautions]
+    warnings = [str(note) for note in unanswered_cautions(primary)]
     for result in _secondary_results(results):
         warnings += [_of_outcome(result, note) for note in result.cautions if note not in primary.cautions]
     return warnings + [f"{name} was not analysed. {problem}" for name, problem in results.problems.items()]
 
 
-def _summary(results: OutcomesResult, source: str) -> Iterator[Block]:
+def _summary(secondary: SecondaryAnalyses, results: OutcomesResult, source: str) -> Iterator[Block]:
     result = results.primary
     trial = result.grid.trial
     yield Heading(f"Stepped wedge analysis: {source}" if source else "Stepped wedge analysis", level=0)
@@ -83,11 +84,15 @@ def _summary(results: OutcomesResult, source: str) -> Iterator[Block]:
     yield Heading("Summary")
     yield Paragraph(design_in_words(result))
     yield Paragraph(prose.headline(result), "lead")
-    if caveats := paragraph(prose.if_effect_varies(result), prose.opposite_methods(result)):
-        yield Paragraph(caveats)
+    conclusion = secondary.conclusion
+    if conclusion is not None:
+        yield Paragraph(conclusion.sentence, "lead")
+        yield Paragraph(prose.beside_the_answer(result))
     adjustment = prose.adjustment(trial, result.settings.contrast)
     yield Paragraph(paragraph(prose.what_an_effect_is(result.units), prose.about_the_odds_ratio(result), adjustment))
     yield from _under_heading("Warnings", _warnings(results))
+    if conclusion is not None:
+        yield from _under_heading(HOW_FIRM, conclusion.rows)
 
 
 # What a manuscript takes
@@ -98,6 +103,9 @@ def _tables_and_figures(results: OutcomesResult) -> Iterator[Block]:
     names = result.units.names
     caption = "The design. Each row is a sequence of clusters that start together."
     yield Figure(caption, [printing.design_diagram(result.grid, names)])
+    levels, treated = descriptives.outcome_by_sequence(result)
+    caption = "The outcome as it was observed, by sequence and period."
+    yield Figure(f"{caption} Each line is a sequence.", [design.sequence_paths(levels, treated, result.units)])
     if (baseline := result.grid.trial.baseline) is not None:
         characteristics = descriptives.baseline_table(baseline, "condition", names)
         yield Table("Characteristics under each condition, over observations.", characteristics)
@@ -113,7 +121,7 @@ def _tables_and_figures(results: OutcomesResult) -> Iterator[Block]:
 def _manuscript(secondary: SecondaryAnalyses, results: OutcomesResult) -> Iterator[Block]:
     references = References()
     yield Heading("Methods")
-    yield from map(Paragraph, methods_paragraphs(results, references))
+    yield from map(Paragraph, methods_paragraphs(secondary, results, references))
     yield Heading("Results")
     yield from map(Paragraph, results_section.results_paragraphs(secondary, results))
     yield from _tables_and_figures(results)
@@ -147,7 +155,9 @@ def _estimates(results: OutcomesResult) -> Iterator[Block]:
         yield Figure(f"{caption}. The first is primary.", [printing.forest(result)])
         yield Table("What each method estimates.", tables.estimands_table(result))
         yield from map(_estimates_table, _secondary_results(results))
-    if len(results) > 1 and result.methods[0].method.inference != "jackknife":
+    if not (factors := tables.own_weights_table(result)).empty:
+        yield Table("Own weights. Each multiplies the method's weights, and any that is not listed is 1.", factors)
+    if len(results) > 1 and not result.methods[0].method.uses_jackknife:
         caption = "Each outcome with its jackknife interval, which allows the effect to vary with time or by cluster."
         yield Table(caption, outcomes.jackknife_of_outcomes(results))
     if results.by_subgroup:
@@ -188,6 +198,10 @@ def _who_was_observed(result: Result) -> Iterator[Block]:
         yield Table("The cohort's follow-up.", descriptives.follow_up_table(trial, names), descriptives.ABOUT_FOLLOW_UP)
     counts, treated = descriptives.by_sequence_and_period(result)
     yield from _in_parts("Numbers by sequence and period. Shaded periods are from the start on.", counts, 2, treated)
+    levels, treated = descriptives.outcome_by_sequence(result)
+    caption = f"{result.units.cell_title} by sequence and period. Shaded periods are from the start on."
+    shown = levels.map(result.units.format_cell).reset_index(allow_duplicates=True)
+    yield from _in_parts(caption, shown, 1, np.insert(treated, 0, False, axis=1))
     if trial.baseline is not None:
         characteristics = descriptives.baseline_table(trial.baseline, "sequence", names)
         yield from _in_parts("Characteristics by sequence, over observations.", characteristics, 1)
@@ -323,7 +337,7 @@ def report_content(
     results = outcomes.with_primary(secondary.result, results)
     source = clean_text(source)
     return [
-        *_summary(results, source),
+        *_summary(secondary, results, source),
         *_numbered(_manuscript(secondary, results)),
         *_numbered(_appendix(secondary, results, source, extras), prefix="A"),
     ]

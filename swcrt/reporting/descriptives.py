@@ -43,12 +43,16 @@ def _conditions(result: Result) -> dict[str, Mask]:
     return {"Control": control, "Treated": treated, "Transition": result.grid.trial.observed & ~control & ~treated}
 
 
-def _level(trial: Trial, units: Units, cells: Mask) -> str:
+def _pooled(trial: Trial, units: Units, cells: Mask) -> float:
     """The risk (%), rate or mean of everyone in these cells."""
     if not cells.any():
-        return units.format_cell(np.nan)
+        return np.nan
     weights = None if trial.sizes is None else np.nan_to_num(trial.sizes[cells], nan=1.0)
-    return units.format_cell(units.cell_scale * float(np.average(trial.values[cells], weights=weights)))
+    return units.cell_scale * float(np.average(trial.values[cells], weights=weights))
+
+
+def _level(trial: Trial, units: Units, cells: Mask) -> str:
+    return units.format_cell(_pooled(trial, units, cells))
 
 
 def _standard_deviation(trial: Trial, cells: Mask) -> float:
@@ -95,9 +99,7 @@ def under(result: Result, condition: str) -> str:
     events = _amount(trial.events[cells].sum())
     if trial.outcome == "binary":
         return f"{level}% ({events} of {size})"
-    if units.names.unit or units.names.rates_per > 1:
-        return f"{level} {units.rate_unit} ({events} in {size})"
-    return f"{level} ({events} events in {size})"
+    return f"{level} {units.rate_unit} ({events} in {size})"
 
 
 def crude_in_words(result: Result) -> str:
@@ -129,6 +131,18 @@ def by_sequence_and_period(result: Result) -> tuple[pd.DataFrame, Mask]:
             rows.append([name if place == 0 else "", title, *map(_amount, np.nansum(cells[members], axis=0))])
             shaded.append([False, False, *trial.treated[members][0]])
     return pd.DataFrame(rows, columns=["Sequence", "Count", *trial.periods]), np.array(shaded)
+
+
+def outcome_by_sequence(result: Result) -> tuple[pd.DataFrame, Mask]:
+    """Sequences by periods: the risk (%), rate or mean that was observed, and whether it is from the start on."""
+    trial, sequences = result.grid.trial.as_observed, sequences_of(result.grid.trial)
+    in_period = np.eye(len(trial.periods), dtype=bool)
+    levels = [
+        [_pooled(trial, result.units, trial.observed & members[:, None] & period) for period in in_period]
+        for members in sequences.values()
+    ]
+    treated = np.array([trial.treated[members][0] for members in sequences.values()])
+    return pd.DataFrame(levels, pd.Index(sequences, name="Sequence"), list(trial.periods)), treated
 
 
 def follow_up_in_words(trial: Trial) -> str:

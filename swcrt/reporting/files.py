@@ -55,14 +55,14 @@ def _primary_of(results: OutcomesResult) -> Result:
 
 
 def write_report(
-    results: Result | OutcomesResult, path: str | PathLike[str], source: str, extras: frozenset[str] = frozenset()
+    secondary: SecondaryAnalyses,
+    outcomes: OutcomesResult | None,
+    path: str | PathLike[str],
+    source: str,
+    extras: frozenset[str] = frozenset(),
 ) -> None:
     path = check_destination(path)
-    ending = path.suffix.lower()
-    if isinstance(results, Result):
-        content = report_bytes(SecondaryAnalyses(results), ending, source, extras)
-    else:
-        content = report_bytes(SecondaryAnalyses(_primary_of(results)), ending, source, extras, results)
+    content = report_bytes(secondary, path.suffix.lower(), source, extras, outcomes)
     try:
         path.write_bytes(content)
     except (OSError, ValueError) as error:  # The latter is for a name that no file can have.
@@ -130,9 +130,10 @@ def report(
         raise DataError("This analysis is unfinished. Call its finish(), and pass what that returns.")
     shared = Names(intervention, outcome, rates_per=rates_per)
     if isinstance(result, OutcomesResult):
-        write_report(result.with_names(_names_by_outcome(result, shared, unit)), path, str(source))
+        results = result.with_names(_names_by_outcome(result, shared, unit))
+        write_report(SecondaryAnalyses(_primary_of(results)), results, path, str(source))
         return
     if isinstance(unit, Mapping):
         raise DataError("This result has one outcome. Give its unit as text, such as 'mmHg'.")
     names = replace(shared, unit=unit).checked_for(result.grid.trial.outcome)
-    write_report(replace(result, names=names), path, str(source))
+    write_report(SecondaryAnalyses(replace(result.primary_first, names=names)), None, path, str(source))

@@ -15,14 +15,14 @@ from swcrt.core.assignments import count_assignments
 from swcrt.core.jackknife import jackknife_degrees_of_freedom
 from swcrt.core.models import Model
 from swcrt.core.trial import Trial
-from swcrt.core.wording import counted, noun_for, quoted
+from swcrt.core.wording import counted, listed, noun_for, quoted
 from swcrt.reading.recipe import as_labels
 from swcrt.reporting import prose
 from swcrt.reporting.prose import in_full, in_words, paragraph
+from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 from swcrt.version import __version__
 
-_SIDES = {"two-sided": "two-sided", "greater": "one-sided, for an increase", "less": "one-sided, for a decrease"}
 _REGRESSIONS = {"binary": "logistic", "count": "Poisson", "continuous": "linear"}
 _TYPES = {"binary": "binary", "count": "a count of events", "continuous": "continuous"}
 
@@ -51,29 +51,20 @@ def design_in_words(result: Result) -> str:
     allocated = "allocated"
     if trial.strata:
         allocated += f", within {counted(len(set(trial.strata)), 'stratum', 'strata')},"
+    sequences, lost = counted(len(set(trial.starts.tolist())), "sequence"), result.lost_clusters
     sentence = (
-        f"In this {kind}, {counted(len(trial.clusters), 'cluster')} were {allocated} to "
-        f"{counted(len(set(trial.starts.tolist())), 'sequence')} of crossover from control to "
+        f"In this {kind}, {counted(len(trial.clusters) + len(lost), 'cluster')} were {allocated} to "
+        f"{'sequences' if lost else sequences} of crossover from control to "
         f"{result.units.names.intervention or 'the intervention'} over {counted(len(trial.periods), 'period')}"
     )
+    if lost:
+        sentence += (
+            f". This analysis has no data from {len(lost):,} ({listed(lost)}), and the other {len(trial.clusters):,} "
+            f"were in {sequences}"
+        )
     if never := int((trial.starts == len(trial.periods)).sum()):
         sentence += f"; {counted(never, 'cluster')} stayed on control throughout"
     return f"{sentence}."
-
-
-def _transition(result: Result) -> str:
-    ends = []
-    for end, periods, condition in (
-        ("last", result.grid.anticipation, "control"),
-        ("first", result.grid.lag, "treated"),
-    ):
-        if periods == 1:
-            ends.append(f"{end} {condition} period")
-        elif periods:
-            ends.append(f"{end} {periods} {condition} periods")
-    if not ends:
-        return ""
-    return f"We left out each cluster's {in_full(ends)} as a transition."
 
 
 def _outcomes(results: OutcomesResult) -> str:
@@ -334,32 +325,64 @@ def _by_jackknife(result: Result, methods: list[AnyMethod], references: Referenc
     return f"For {_names(methods)}, inference used {_the_jackknife(result, references)}. {_JACKKNIFE_ASSUMES}"
 
 
+def _the_studentized_test(result: Result, references: References) -> str:
+    return (
+        f"a studentized permutation test{references.cite(['studentized'])}, on the estimate divided by its jackknife "
+        f"standard error, with both recomputed under each of {_assignments_in_words(result)}"
+    )
+
+
+_STUDENTIZED_HOLDS = (
+    "Inverting that test gives an interval that is exact for a constant effect, and that holds in large samples for "
+    "the method's own average of an effect that varies."
+)
+
+
+def _by_studentizing(result: Result, methods: list[AnyMethod], references: References) -> str:
+    sentence = f"For {_names(methods)}, inference used {_the_studentized_test(result, references)}."
+    if measurement_follows_the_start(result.grid.trial):
+        return f"{sentence} It is not exact, since measurement followed each cluster's start."
+    return f"{sentence} {_STUDENTIZED_HOLDS}"
+
+
 _INFERENCES = {
     "permutation": _by_permutation,
     "robust": _by_robust_variance,
     "wald": _by_wald,
+    "studentized": _by_studentizing,
     "jackknife": _by_jackknife,
 }
 
 
 def _inference(result: Result, references: References) -> str:
-    settings, primary = result.settings, result.methods[0]
     by_inference: dict[str, list[AnyMethod]] = {}
     for found in result.methods:
         if not np.isnan(result.table.loc[found.method.name, "p_value"]):
             by_inference.setdefault(str(found.method.inference), []).append(found.method)
-    sentences = [_INFERENCES[kind](result, methods, references) for kind, methods in by_inference.items()]
-    has_jackknife = result.jackknife_of([primary.method.name])["p_value"].notna().all()
-    if has_jackknife and primary.method.inference != "jackknife":
-        if "jackknife" in by_inference:
-            sentences.append("We gave the primary estimate a jackknife interval too.")
-        else:
-            second = f"We also gave the primary estimate an interval by {_the_jackknife(result, references)}."
-            sentences += [second, _JACKKNIFE_ASSUMES]
-    sentences.append(
-        f"Intervals are at the {format_level(settings.level)} level, and tests are {_SIDES[settings.alternative]}."
-    )
-    return paragraph(*sentences)
+    return paragraph(*(_INFERENCES[kind](result, methods, references) for kind, methods in by_inference.items()))
+
+
+def _firmness(secondary: SecondaryAnalyses, references: References) -> str:
+    if secondary.firmness is None:
+        return ""
+    second, sentences = secondary.firmness.if_effect_varies(), []
+    if not secondary.result.methods[0].method.uses_jackknife and second.table["p_value"].notna().all():
+        how, holds = _the_jackknife, _JACKKNIFE_ASSUMES
+        if second.methods[0].method.permutes:
+            how, holds = _the_studentized_test, _STUDENTIZED_HOLDS
+        sentences = [
+            f"In case the effect varied, we also tested the primary estimate by {how(second, references)}.",
+            holds,
+        ]
+    return paragraph(*sentences, "We repeated the primary analysis without the cluster that moved its estimate most.")
+
+
+def _sides(results: OutcomesResult) -> str:
+    by_side: dict[str, list[str]] = {}
+    for name, result in results.analysed.items():
+        by_side.setdefault(prose.SIDES[result.settings.alternative], []).append(name)
+    tests = _list_of_phrases([f"tests{_for_outcomes(results, names)} are {side}" for side, names in by_side.items()])
+    return f"Intervals are at the {format_level(results.primary.settings.level)} level, and {tests}."
 
 
 # What follows the primary outcome
@@ -420,11 +443,13 @@ def _checks_and_correlations(result: Result) -> str:
     return paragraph(*sentences)
 
 
-def methods_paragraphs(results: OutcomesResult, references: References) -> list[str]:
-    """`references` gains each source that they cite."""
-    result = results.primary
+def methods_paragraphs(secondary: SecondaryAnalyses, results: OutcomesResult, references: References) -> list[str]:
+    """`secondary` is that of the primary outcome. `references` gains each source that they cite."""
+    result, left_out = results.primary, prose.transition(results.primary.grid)
     paragraphs = [
-        paragraph(design_in_words(result), _outcomes(results), _transition(result), *_first_stage(results)),
+        paragraph(
+            design_in_words(result), _outcomes(results), left_out and f"We left out {left_out}.", *_first_stage(results)
+        ),
         _primary_analysis(result, references),
         paragraph(
             _other_analyses(result, references),
@@ -432,7 +457,7 @@ def methods_paragraphs(results: OutcomesResult, references: References) -> list[
             *_unreviewed(_leaves(list(result.settings.methods))),
             *_corrections(results),
         ),
-        _inference(result, references),
+        paragraph(_inference(result, references), _firmness(secondary, references), _sides(results)),
         paragraph(_secondary_outcomes(results, references), _subgroups(results)),
         paragraph(_checks_and_correlations(result), f"We used swcrt {__version__}."),
     ]

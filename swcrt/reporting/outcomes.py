@@ -10,7 +10,7 @@ from swcrt.analysis.result import Result
 from swcrt.analysis.units import capitalised, format_level, format_number, format_p
 from swcrt.core.wording import continuing
 from swcrt.reporting.descriptives import NOT_FOR_TIME, under
-from swcrt.reporting.prose import kind_of_odds_ratio, named
+from swcrt.reporting.prose import SIDES, kind_of_odds_ratio, named
 
 AS_A_RATE = "Time to event is analysed as a rate over person-time, and there is no Cox model."
 _NO_FIGURE = format_number(np.nan)
@@ -51,6 +51,13 @@ def _measure(result: Result) -> str:
     return result.units.title
 
 
+def _measure_and_test(result: Result) -> str:
+    """Each outcome has its own direction, and a one-sided p-value means nothing without it."""
+    if result.settings.alternative == "two-sided":
+        return _measure(result)
+    return f"{_measure(result)}; test {SIDES[result.settings.alternative]}"
+
+
 def outcomes_table(results: OutcomesResult) -> pd.DataFrame:
     """By the primary method. An outcome with no estimate has the reason in its place."""
     treated, estimate = _titles(_any_result(results))
@@ -63,7 +70,7 @@ def outcomes_table(results: OutcomesResult) -> pd.DataFrame:
                 "Outcome": capitalised(result.units.names.outcome) or row["Outcome"],
                 treated: under(result, "Treated"),
                 "Control": under(result, "Control"),
-                "Measure": _measure(result),
+                "Measure": _measure_and_test(result),
                 estimate: _estimate(result),
                 "p": format_p(found["p_value"], result.test.alpha),
                 "Holm's p": format_p(found["p_holm"], result.test.alpha),
@@ -80,8 +87,7 @@ def about_outcomes(results: OutcomesResult) -> str:
     if (result := _any_result(results)) is None:
         return ""
     sentences = [f"Method: {named(result.methods[0].method)}.", NOT_FOR_TIME]
-    if len(results) > 1:
-        tested = results.table["p_value"].count()
+    if (tested := results.table["p_holm"].count()) > 1:
         sentences.append(f"Holm's p allows for the {tested} outcomes that were tested; the intervals do not.")
     if any(each.settings.contrast == "odds_ratio" for each in results.analysed.values()):
         sentences.append(f"An odds ratio is {kind_of_odds_ratio(result.methods[0].method)}.")

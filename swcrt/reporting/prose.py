@@ -1,14 +1,17 @@
 """A result in single sentences, which the Results page and the report share. The primary method is the first."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from swcrt.analysis.bias import Bias, check_bias, on_bias
 from swcrt.analysis.by_time import over_all_times
 from swcrt.analysis.caveats import assess
-from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
+from swcrt.analysis.disagreement import weights_by_time
+from swcrt.analysis.methods import AnyMethod, Ensemble, Method, is_standard
 from swcrt.analysis.registry import REGISTRY
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import Units, format_level, p_equals
@@ -30,7 +33,9 @@ _ABOUT_CURVES = {
     "d in every treated cell” is not rejected, judged by that time's terms alone. Where the effect changes with time, "
     "their coverage is approximate.",
 }
-_MOST_FACTORS_NAMED = 12
+SIDES = {"two-sided": "two-sided", "greater": "one-sided, for an increase", "less": "one-sided, for a decrease"}
+_MOST_FACTORS_NAMED = 4  # More than these stand in a table.
+_WELL_WITHIN_CHANCE = 0.2  # A two-sided p-value above this.
 
 
 def in_full(items: Iterable[object]) -> str:
@@ -47,11 +52,22 @@ def paragraph(*sentences: str) -> str:
 # Methods
 
 
+def unbracketed(name: str) -> str:
+    """For a name that will itself stand in brackets: 'SC-1 (reweighted)' becomes 'SC-1, reweighted'."""
+    return re.sub(r" \(([^()]*)\)", r", \1", name)
+
+
 def named(method: AnyMethod) -> str:
     """Its short name in words, and then its code or the user's own name for it."""
     if method.name == method.short_name:
         return method.name
-    return f"{method.short_name} ({method.name})"
+    return f"{method.short_name} ({unbracketed(method.name)})"
+
+
+def own_weights(method: Method) -> dict[str, float]:
+    """By what each is for, such as 'period 3'."""
+    kinds = {"period": method.period_weights, "cluster": method.cluster_weights, "treated period": method.time_weights}
+    return {f"{kind} {label}": weight for kind, weights in kinds.items() for label, weight in weights.items()}
 
 
 def in_words(method: AnyMethod) -> str:
@@ -66,24 +82,25 @@ def in_words(method: AnyMethod) -> str:
     changes = []
     if method.scheme is not None:
         changes.append(f"the weighting “{continuing(method.schemes[method.scheme])}”")
-    own_weights = {
-        "period": method.period_weights,
-        "cluster": method.cluster_weights,
-        "treated period": method.time_weights,
-    }
-    factors = [
-        f"{weight:g} for {of} {label}" for of, weights in own_weights.items() for label, weight in weights.items()
-    ]
-    if factors:
-        changes.append(f"its weights multiplied by {listed(factors, most=_MOST_FACTORS_NAMED)}")
+    factors = [f"{weight:g} for {what}" for what, weight in own_weights(method).items()]
+    if len(factors) > _MOST_FACTORS_NAMED:
+        changes.append(f"its weights multiplied by the {len(factors)} factors in the table of own weights")
+    elif factors:
+        changes.append(f"its weights multiplied by {in_full(factors)}")
     return f"the {continuing(method.short_name)} method, with {in_full(changes)}, here called {method.name}"
 
 
 def estimand_of(method: AnyMethod, grid: Grid) -> str:
     """It completes "It estimates". With a lag, a cluster's first treated period is the first that is analysed."""
+    words = method.estimand_in_words
     if grid.lag:
-        return f"{method.estimand_in_words} (counting only the periods after the transition)"
-    return method.estimand_in_words
+        words += ", counting only the periods after the transition"
+    if np.isnan(method.estimate(grid.as_randomized())[0]):
+        return words
+    weights = weights_by_time(grid, {method.name: method.estimand(grid)}).to_numpy().ravel()
+    if np.allclose(weights[1:], 0):  # The words already say that only the first counts.
+        return words
+    return f"{words} (here, {weights[0]:z.0%} on the first treated period)"
 
 
 def _is_population_averaged(leaf: AnyMethod) -> bool:
@@ -118,8 +135,8 @@ def interval_in_words(result: Result, row: pd.Series) -> str:
     return f"{format_level(result.settings.level)} confidence interval {limits}"
 
 
-def figures(result: Result, place: int = 0, with_p: bool = True) -> str:
-    """An estimate with its unit, interval and p-value, as far as they are known."""
+def interval_and_test(result: Result, place: int = 0, with_p: bool = True) -> str:
+    """An interval and p-value, as far as they are known."""
     row = result.table.iloc[place]
     details = [interval_in_words(result, row)]
     # A p-value from only some of the permutations is no answer yet.
@@ -129,7 +146,12 @@ def figures(result: Result, place: int = 0, with_p: bool = True) -> str:
         if result.settings.alternative != "two-sided":
             test = f"one-sided {test}"
         details.append(f"{test} {p_equals(row.p_value, result.test.alpha)}")
-    estimate, known = result.units.with_unit(row.estimate), "; ".join(filter(None, details))
+    return "; ".join(filter(None, details))
+
+
+def figures(result: Result, place: int = 0, with_p: bool = True) -> str:
+    """An estimate with its unit, interval and p-value."""
+    estimate, known = result.units.with_unit(result.methods[place].estimate), interval_and_test(result, place, with_p)
     return f"{estimate} ({known})" if known else estimate
 
 
@@ -168,57 +190,53 @@ def primary_result(result: Result) -> str:
     return f"In the primary analysis {_finding(result, 0)}."
 
 
-def _change_of_verdict(result: Result, jackknife: pd.Series) -> str:
-    """A clause for when only one of the two intervals holds the null, which a reader could easily miss."""
-    primary = result.table.iloc[0]
-    first, second = (bool(row.ci_low <= 0 <= row.ci_high) for row in (primary, jackknife))
-    if first == second or np.isnan(primary.ci_low):
-        return ""
-    if second:
-        return f", which, unlike the primary interval, includes {result.units.null:g}"
-    clause = f", which, unlike the primary interval, excludes {result.units.null:g}"
-    if result.methods[0].method.inference == "permutation":
-        # A synthetic control can be biased on a ratio scale, which moves the jackknife but leaves the test valid.
-        return (
-            f"{clause}; the permutation test is the safer guide there, as it stays valid even if the method is biased"
-        )
-    return clause
+def beside_the_answer(result: Result) -> str:
+    """What the primary method estimates, and each choice that a reader of its figures alone would miss."""
+    method, grid, units = result.methods[0].method, result.grid, result.units
+    sentences = [f"It estimates {estimand_of(method, grid)}."]
+    if isinstance(method, Ensemble):
+        batch = grid.as_randomized()
+        parts = (f"{part.name} ({share:.0%}), {units.format(part.estimate(batch)[0])}" for part, share in method.shares)
+        sentences.append(f"Its parts are {', and '.join(parts)}.")
+    for leaf in method.leaves:
+        if factors := [f"{weight:g} for {what}" for what, weight in own_weights(leaf).items()]:
+            sentences.append(f"{leaf.name} has own weights: {listed(factors, most=_MOST_FACTORS_NAMED)}.")
+    if result.settings.alternative != "two-sided":
+        sentences.append(f"The test is {SIDES[result.settings.alternative]}.")
+    if left_out := transition(grid):
+        sentences.append(f"It leaves out {left_out}.")
+    return paragraph(*sentences)
 
 
-def if_effect_varies(result: Result, verb: str = "is") -> str:
-    """The primary method's jackknife interval, and what it is an average of. It finishes that method's jackknife."""
-    primary = result.methods[0]
-    if not primary.has_estimate:
-        return ""
-    row = result.jackknife_of([primary.method.name]).iloc[0]
-    if failure := result.why_no_jackknife(primary.method.name):
-        return failure.text
-    target = f"what this method estimates: {estimand_of(primary.method, result.grid)}"
-    if primary.method.inference == "jackknife":
-        return f"This jackknife interval allows the effect to vary with time or by cluster. It is for {target}."
-    limits = f"{result.units.format_interval(row.ci_low, row.ci_high)} {result.units.unit}".strip()
+def transition(grid: Grid) -> str:
+    """The periods that are left out. Empty if none are."""
+    ends = []
+    for end, periods, condition in (("last", grid.anticipation, "control"), ("first", grid.lag, "treated")):
+        if periods == 1:
+            ends.append(f"{end} {condition} period")
+        elif periods:
+            ends.append(f"{end} {periods} {condition} periods")
+    return f"each cluster's {in_full(ends)} as a transition" if ends else ""
+
+
+def range_of_estimates(result: Result, estimates: pd.Series) -> str:
+    """Such as 'from 0.71 (MEM) to 0.93 (CO-2)'. `estimates` are by method."""
+    lowest, highest = estimates.idxmin(), estimates.idxmax()
+    if lowest == highest:
+        return f"{result.units.with_unit(estimates[lowest])} ({unbracketed(in_full(estimates.index))})"
     return (
-        f"Allowing the effect to vary with time or by cluster, the {format_level(result.settings.level)} jackknife "
-        f"interval {verb} {limits}{_change_of_verdict(result, row)}. The interval is for {target}."
+        f"from {result.units.format(estimates[lowest])} ({unbracketed(lowest)}) to "
+        f"{result.units.with_unit(estimates[highest])} ({unbracketed(highest)})"
     )
 
 
-def opposite_methods(result: Result) -> str:
-    """Names the methods whose estimates lie on the other side of no effect from the primary one, if any do."""
-    table, units = result.table, result.units
-    opposite = table[table["estimate"] * table["estimate"].iloc[0] < 0]
-    if opposite.empty:
-        return ""
-    methods = {found.method.name: found.method for found in result.methods}
-    estimates = in_full(
-        f"{units.with_unit(estimate)} by {named(methods[name])}" for name, estimate in opposite["estimate"].items()
-    )
-    opening = "Another method points" if len(opposite) == 1 else f"{len(opposite)} other methods point"
-    sentence = f"{opening} the opposite way: {estimates}."
-    significant = opposite.index[opposite["p_value"] <= result.test.alpha]
-    if significant.size:
-        return f"{sentence} By {in_full(significant)}, that opposite effect is statistically significant."
-    return sentence
+def beyond_chance_the_other_way(result: Result) -> pd.Index:
+    """The methods whose estimates have the other sign than the primary one, unless that is well within chance."""
+    table = result.table
+    p_values = table["p_value"]
+    if result.settings.alternative != "two-sided":
+        p_values = 2 * np.minimum(p_values, 1 - p_values)
+    return table.index[(table["estimate"] * table["estimate"].iloc[0] < 0) & (p_values <= _WELL_WITHIN_CHANCE)]
 
 
 def what_an_effect_is(units: Units) -> str:
@@ -285,10 +303,16 @@ def about_curves(curves: dict[str, Result]) -> str:
     return paragraph(*dict.fromkeys(_ABOUT_CURVES["ETI" if terms == "ETI" else "permuted"] for terms in curves))
 
 
+def _bias_of_curve(grid: Grid, terms: str) -> Bias:
+    method = over_all_times(terms)
+    return check_bias(grid, [method])[method.name]
+
+
 def by_time_notes(curves: dict[str, Result], result: Result) -> list[str]:
     """Each curve's notes once for all its times, which would otherwise say the same with other figures."""
-    return [
-        f"On the {terms} curve, {continuing(note.text)}"
-        for terms in curves
-        for note in assess(over_all_times(terms), result.grid).notes
-    ]
+    notes = []
+    for terms in curves:
+        bias = on_bias(result.grid.once(_bias_of_curve, terms), result.units)
+        own = assess(over_all_times(terms), result.grid).notes
+        notes += [f"On the {terms} curve, {continuing(note.text)}" for note in (*bias, *own)]
+    return notes

@@ -103,6 +103,7 @@ def _analysis(scenario: Scenario, settings: Settings) -> list[str]:
         "permutation": "permutation test",
         "wald": "Wald test",
         "robust": "t test with a cluster-robust variance",
+        "studentized": "permutation test on the estimate over its jackknife error",
         "jackknife": "t test with a jackknife variance that leaves out each cluster in turn",
     }[str(method.inference)]
     sides = "two-sided" if settings.alternative == "two-sided" else "one-sided"

@@ -1,13 +1,12 @@
 """The Results section of a manuscript."""
 
 import numpy as np
-import pandas as pd
 
 from swcrt.analysis.checks.messages import CHECKS, correlations_in_words
 from swcrt.analysis.correlation_limits import cac_limits
 from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
-from swcrt.analysis.units import format_level, p_equals
+from swcrt.analysis.units import capitalised, format_level, p_equals
 from swcrt.core.wording import counted
 from swcrt.reporting import descriptives, prose
 from swcrt.reporting.prose import figures, in_full, paragraph
@@ -55,27 +54,15 @@ def _without_adjustment(secondary: SecondaryAnalyses) -> str:
     return f"Without {' or '.join(left_out)}, the {plain.units.name.lower()} was {figures(plain, with_p=False)}."
 
 
-def _range_of_estimates(result: Result, estimates: pd.Series) -> str:
-    if estimates.empty:
+def _firmness(secondary: SecondaryAnalyses) -> str:
+    if (conclusion := secondary.conclusion) is None:
         return ""
-    if len(estimates) == 1:
-        place = result.table.index.get_loc(estimates.index[0])
-        return f"In a sensitivity analysis, {prose.named(result.methods[place].method)} gave {figures(result, place)}."
-    units, lowest, highest = result.units, estimates.idxmin(), estimates.idxmax()
-    if lowest == highest:
-        return f"Each sensitivity analysis gave {units.with_unit(estimates[lowest])}."
-    return (
-        f"The sensitivity analyses gave from {units.format(estimates[lowest])} ({lowest}) to "
-        f"{units.with_unit(estimates[highest])} ({highest})."
-    )
-
-
-def _other_methods(result: Result) -> str:
-    estimates = result.table["estimate"].iloc[1:]
-    sentence = _range_of_estimates(result, estimates.dropna())
+    rows = conclusion.rows if len(secondary.result.methods) > 1 else conclusion.rows[:2]
+    sentences = [f"{capitalised(row.condition)}, {row.in_the_past}." for row in rows]
+    estimates = secondary.result.table["estimate"]
     if failed := in_full(estimates.index[estimates.isna()]):
-        return paragraph(sentence, f"There was no estimate by {failed}.")
-    return sentence
+        sentences.append(f"There was no estimate by {failed}.")
+    return paragraph(*sentences)
 
 
 def _flagged_checks(result: Result) -> str:
@@ -108,7 +95,9 @@ def _secondary_outcomes(results: OutcomesResult) -> str:
         sentence = f"For {result.units.names.outcome}, the {prose.measure_of(result)} was {figures(result)}"
         if not np.isnan(row["p_holm"]):
             sentence += f", with Holm's {p_equals(row['p_holm'], result.test.alpha)}"
-        sentences += [f"{sentence}.", prose.opposite_methods(result)]
+        sentences.append(f"{sentence}.")
+        if opposite := in_full(prose.beyond_chance_the_other_way(result)):
+            sentences.append(f"By {opposite}, its estimate pointed the opposite way.")
     return paragraph(*sentences)
 
 
@@ -135,16 +124,11 @@ def results_paragraphs(secondary: SecondaryAnalyses, results: OutcomesResult) ->
         ),
         paragraph(
             prose.primary_result(result),
-            prose.if_effect_varies(result, verb="was"),
             _on_the_other_scale(secondary),
             _without_adjustment(secondary),
         ),
-        paragraph(
-            _other_methods(result),
-            prose.opposite_methods(result),
-            _flagged_checks(result),
-            correlations(result, verb="was"),
-        ),
+        _firmness(secondary),
+        paragraph(_flagged_checks(result), correlations(result, verb="was")),
         _secondary_outcomes(results),
         _subgroups(results),
     ]

@@ -7,6 +7,7 @@ from textwrap import indent
 
 import numpy as np
 
+from swcrt.analysis.firmness import second_opinion, why_not_studentized
 from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
 from swcrt.analysis.outcomes import Outcomes
 from swcrt.analysis.settings import Settings
@@ -42,6 +43,11 @@ print(result.table.to_string(), *result.notes, *result.checks["message"], sep="\
 
 # The primary method's interval that holds if the effect varies with time or by cluster.
 print(result.jackknife_of(result.table.index[:1]).to_string())
+"""
+_STUDENTIZED = """\
+# The same by the studentized test, which has more power.
+second = options | dict(inference="studentized", permutations={})
+print(swcrt.analyze(trial, methods[:1], contrast=contrast, **second).table.to_string())
 """
 _BY_TIME = """\
 # The effect by time on treatment.
@@ -138,7 +144,7 @@ def _settings(settings: Settings) -> str:
     )
 
 
-def _several_outcomes(outcomes: Outcomes, contrasts: Mapping[str, str]) -> str:
+def _several_outcomes(outcomes: Outcomes, by_outcome: Mapping[str, Mapping[str, str]]) -> str:
     primary = outcomes.primary_name
     trials = {name: "trial" if name == primary else _trial(found) for name, found in outcomes.found.items()}
     subgroups = _bracketed("(", [_subgroup(subgroup) for subgroup in outcomes.subgroups], ")")
@@ -146,7 +152,8 @@ def _several_outcomes(outcomes: Outcomes, contrasts: Mapping[str, str]) -> str:
 # The other outcomes, and the primary one in each subgroup, likewise.
 outcomes = {_call("swcrt.Outcomes", _dictionary(trials), subgroups)}
 
-results = swcrt.analyze_outcomes(outcomes, methods, contrast={dict(contrasts)!r}, **options)
+by_outcome = {_literal(by_outcome)}
+results = swcrt.analyze_outcomes(outcomes, methods, **options | by_outcome)
 print(results)
 result = results[{primary!r}]"""
 
@@ -156,7 +163,7 @@ def python_script(saved: Saved) -> str:
     outcomes = saved.dataset.outcomes
     analysis = "result = swcrt.analyze(trial, methods, contrast=contrast, **options)"
     if len(outcomes) > 1 or outcomes.subgroups:
-        analysis = _several_outcomes(outcomes, saved.contrasts)
+        analysis = _several_outcomes(outcomes, saved.by_outcome)
     data = "Simulated data" if saved.dataset.simulated else "The trial's cell summaries"
     parts = [
         _OPENING,
@@ -166,6 +173,8 @@ def python_script(saved: Saved) -> str:
         + _settings(saved.settings),
         f"{analysis}\n{_PRINTING}",
     ]
+    if not why_not_studentized(outcomes.primary, saved.settings):
+        parts.append(_STUDENTIZED.format(second_opinion(outcomes.primary, saved.settings).permutations))
     if "by_time" in saved.extras:
         parts.append(_BY_TIME)
     if "diagnostics" in saved.extras:

@@ -6,11 +6,13 @@ from functools import cached_property
 from swcrt.analysis.analyze import Analysis
 from swcrt.analysis.by_time import curve_methods
 from swcrt.analysis.diagnostics import ModelChecks, check_model
-from swcrt.analysis.leaving_out import LeavingOut
+from swcrt.analysis.firmness import Firmness
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
+from swcrt.analysis.workers import Work
 from swcrt.core.contrasts import why_unsuitable
 from swcrt.core.errors import DataError
+from swcrt.reporting.conclusion import Conclusion
 
 
 @dataclass(eq=False)
@@ -21,11 +23,21 @@ class SecondaryAnalyses:
     _curves: dict[str, Analysis] = field(default_factory=dict)
     _model_checks: dict[str, ModelChecks] = field(default_factory=dict)
 
-    def work(self, extras: frozenset[str] = frozenset()) -> list[Analysis | LeavingOut]:
+    def work(self, extras: frozenset[str] = frozenset()) -> list[Work]:
         """The long work that a report needs, for a page to advance in steps beforehand."""
-        primary = self.result.methods[0].method.name
-        jackknife = self.result.jackknife_work(None if "diagnostics" in extras else [primary])
-        return [jackknife, *self.reanalyses.values(), *self.curve_analyses(extras).values()]
+        work: list[Work] = [*self.reanalyses.values(), *self.curve_analyses(extras).values()]
+        if "diagnostics" in extras:
+            work.append(self.result.jackknife_work())
+        return work if self.firmness is None else [self.firmness, *work]
+
+    @cached_property
+    def firmness(self) -> Firmness | None:
+        """Of a finished result. None if its primary method has no estimate."""
+        return Firmness(self.result) if self.result.methods[0].has_estimate else None
+
+    @property
+    def conclusion(self) -> Conclusion | None:
+        return None if self.firmness is None else Conclusion.of(self.result, self.firmness)
 
     def _finished(self, analysis: Analysis) -> Result:
         return replace(analysis.finish(), names=self.result.names)

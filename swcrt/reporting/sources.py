@@ -26,6 +26,8 @@ REFERENCES = {
     "observational staggered adoption settings. Preprint, arXiv:2405.08730v2, 2024.",
     "jackknife": "MacKinnon JG, Nielsen MØ, Webb MD. Fast and reliable jackknife and bootstrap methods for "
     "cluster-robust inference. Journal of Applied Econometrics 2023;38(5):671–694.",
+    "studentized": "Wu J, Ding P. Randomization tests for weak null hypotheses in randomized experiments. Journal of "
+    "the American Statistical Association 2021;116(536):1898–1913.",
     "holm": "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian Journal of Statistics "
     "1979;6(2):65–70.",
 }

@@ -9,7 +9,7 @@ from swcrt.analysis.result import MethodResult, Result
 from swcrt.analysis.units import Units, capitalised, format_level, format_number, format_p
 from swcrt.core.labels import as_text
 from swcrt.core.wording import continuing
-from swcrt.reporting.prose import estimand_of, in_full, kind_of_odds_ratio, named
+from swcrt.reporting.prose import estimand_of, in_full, kind_of_odds_ratio, named, own_weights
 from swcrt.simulation.study import Study
 from swcrt.version import __version__
 
@@ -38,7 +38,8 @@ def inference_of(result: Result, found: MethodResult) -> str:
         return "jackknife"
     if not found.permuted.size:
         return "not run"
-    return _permutations_used(result, found.method.name)
+    used = _permutations_used(result, found.method.name)
+    return f"studentized, {used}" if found.method.inference == "studentized" else used
 
 
 def _figures(result: Result, table: pd.DataFrame) -> dict[str, list[str]]:
@@ -83,6 +84,17 @@ def estimands_table(result: Result) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def own_weights_table(result: Result) -> pd.DataFrame:
+    """Every factor that the user gave. It has no rows if there are none."""
+    leaves = {leaf.name: leaf for method in result.settings.methods for leaf in method.leaves}
+    rows = [
+        (name, capitalised(what), f"{weight:g}")
+        for name, leaf in leaves.items()
+        for what, weight in own_weights(leaf).items()
+    ]
+    return pd.DataFrame(rows, columns=["Method", "For", "Factor"])
+
+
 def time_weights_table(weights: pd.DataFrame) -> pd.DataFrame:
     """`weights` is times on treatment by methods."""
     percentages = (100 * weights.T).map(format_number, decimals=0)
@@ -93,7 +105,7 @@ def settings_table(result: Result) -> pd.DataFrame:
     """Only those that bore on this analysis."""
     settings = result.settings
     rows = {
-        "Methods": ", ".join(f"{method.name} ({method.inference})" for method in settings.methods),
+        "Methods": "; ".join(f"{method.name}: {method.inference}" for method in settings.methods),
         "Contrast": settings.contrast,
         "Level": format_level(settings.level),
         "Alternative": settings.alternative,

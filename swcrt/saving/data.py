@@ -19,7 +19,7 @@ from swcrt.saving.strict import of_kind, of_type, table, texts
 
 _MOST_PEOPLE = 10**15
 _NONE = type(None)
-_NOTE_LISTS = ("methods", "options", "unaffected")
+_NOTE_LISTS = ("methods", "options", "unaffected", "lost")
 # These fields of a provenance are written as they are, and must come back with one of these types.
 _SINGLE_VALUES: dict[str, tuple[type, ...]] = {
     "outcome_name": (str,),
@@ -74,7 +74,7 @@ def note_to_json(note: Note) -> dict[str, Any]:
 def _notes_from_json(found: Any) -> tuple[Note, ...]:
     notes = []
     for note in of_type(found, list):
-        lists: dict[str, Any] = {name: texts(note[name]) for name in _NOTE_LISTS}
+        lists: dict[str, Any] = {name: texts(note.get(name, [])) for name in _NOTE_LISTS}
         notes.append(Note(of_type(note["text"], str), Kind(note["kind"]), **lists))
     return tuple(notes)
 

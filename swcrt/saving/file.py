@@ -6,13 +6,14 @@ To change what is written, raise `FORMAT_VERSION`, add a migration, and add a sa
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError, require_choice
+from swcrt.core.pvalues import ALTERNATIVES
 from swcrt.reading.limits import check_bytes, check_memory
 from swcrt.saving.data import data_from_json, data_to_json
 from swcrt.saving.dataset import Dataset
@@ -29,19 +30,21 @@ _SIGNS_OF_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, Overflow
 
 @dataclass(frozen=True)
 class OutcomeChoices:
-    """The scale and the words that one outcome is reported in."""
+    """The scale and the words that one outcome is reported in, and the direction of its test."""
 
     contrast: str = "difference"
     names: Names = field(default_factory=Names)
+    alternative: str = "two-sided"
 
     def __post_init__(self) -> None:
+        require_choice("The alternative", self.alternative, ALTERNATIVES)
         require_choice("The contrast", self.contrast, CONTRASTS)
 
 
 @dataclass(frozen=True)
 class Saved:
     dataset: Dataset
-    settings: Settings  # Its contrast is the primary outcome's.
+    settings: Settings  # Its contrast and alternative are the primary outcome's.
     extras: frozenset[str] = frozenset()  # The secondary analyses that were asked for.
     names: Names = field(default_factory=Names)  # The primary outcome's.
     secondary: Mapping[str, OutcomeChoices] = field(default_factory=dict)  # By the name of each other outcome.
@@ -50,15 +53,21 @@ class Saved:
     @property
     def choices(self) -> dict[str, OutcomeChoices]:
         """For every outcome, the primary first. All share one name for the intervention."""
-        found = {self.dataset.primary_name: OutcomeChoices(self.settings.contrast, self.names)}
+        found = {
+            self.dataset.primary_name: OutcomeChoices(self.settings.contrast, self.names, self.settings.alternative)
+        }
         for name in self.dataset.secondary:
             own = self.secondary.get(name, OutcomeChoices())
             found[name] = replace(own, names=replace(own.names, intervention=self.names.intervention))
         return found
 
     @property
-    def contrasts(self) -> dict[str, str]:
-        return {name: choices.contrast for name, choices in self.choices.items()}
+    def by_outcome(self) -> dict[str, dict[str, str]]:
+        """The options of `analyze_outcomes` that each outcome has its own of."""
+        return {
+            option: {name: getattr(choices, option) for name, choices in self.choices.items()}
+            for option in ("contrast", "alternative")
+        }
 
     @property
     def names_by_outcome(self) -> dict[str, Names]:
@@ -74,10 +83,7 @@ def save(saved: Saved) -> str:
         "settings": settings_to_json(saved.settings),
         "extras": sorted(saved.extras),
         "names": vars(saved.names),
-        "secondary": {
-            name: {"contrast": choices.contrast, "names": vars(choices.names)}
-            for name, choices in saved.secondary.items()
-        },
+        "secondary": {name: asdict(choices) for name, choices in saved.secondary.items()},
         "settles_itself": saved.settles_itself,
     }
     return json.dumps(document, ensure_ascii=False, allow_nan=False)
@@ -127,7 +133,7 @@ def _from_json(document: dict[str, Any]) -> Saved:
         extras=frozenset(texts(document["extras"])) & set(EXTRAS),
         names=names_from_json(document["names"]),
         secondary={
-            name: OutcomeChoices(found["contrast"], names_from_json(found["names"]))
+            name: OutcomeChoices(found["contrast"], names_from_json(found["names"]), found["alternative"])
             for name, found in document["secondary"].items()
         },
         settles_itself=of_type(document["settles_itself"], bool),

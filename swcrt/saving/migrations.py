@@ -9,6 +9,7 @@ from swcrt.saving.data import note_to_json
 from swcrt.saving.strict import of_type, texts
 
 Document = dict[str, Any]
+_NO_NAMES = {"intervention": "", "outcome": "", "unit": "", "rates_per": 1}
 
 
 def _from_version_1(document: Document) -> Document:
@@ -16,8 +17,7 @@ def _from_version_1(document: Document) -> Document:
     people = {"persons": None, "observations": None, "sampling": "cross-sectional"}
     adjustment: Document = {"adjusted_for": [], "adjusted": None, "baseline": None}
     data = document["data"] | people | adjustment | {"recipe": {}, "receipt": []}
-    names = {"intervention": "", "outcome": "", "unit": "", "rates_per": 1}
-    return document | {"version": 2, "data": data, "names": names}
+    return document | {"version": 2, "data": data, "names": _NO_NAMES}
 
 
 def _from_version_2(document: Document) -> Document:
@@ -41,12 +41,15 @@ def _with_usual_inference(method: Any) -> Any:
 
 
 def _from_version_3(document: Document) -> Document:
-    """Nobody could say that periods were consecutive. Each outcome and each level of a subgroup now says so."""
+    """Nobody could say that periods were consecutive. Every outcome's test had the primary one's direction."""
     data = document["data"]
     levels = [level for subgroup in data["subgroups"] for level in subgroup["levels"].values()]
     for cells in (data, *data["secondary"].values(), *levels):
         cells["consecutive_periods"] = False
-    return document | {"version": 4}
+    usual = {"contrast": "difference", "names": _NO_NAMES}
+    side = {"alternative": document["settings"]["alternative"]}
+    secondary = {name: document["secondary"].get(name, usual) | side for name in data["secondary"]}
+    return document | {"version": 4, "secondary": secondary}
 
 
 MIGRATIONS: dict[int, Callable[[Document], Document]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}

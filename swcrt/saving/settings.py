@@ -16,7 +16,7 @@ _WEIGHTS = ("weighting", "period_weights", "cluster_weights", "time_weights")
 
 def method_to_json(method: AnyMethod) -> Any:
     """Only a method with nothing of the user's is written as its code, since a user's name may become a code later."""
-    inference = "jackknife" if method.inference == "jackknife" else None
+    inference = method.inference if method.uses_jackknife else None
     if is_standard(method) and inference is None:
         return method.name
     if isinstance(method, Ensemble):

@@ -193,7 +193,7 @@ def power(
     tail = alpha / 2 if alternative == "two-sided" else alpha
     if known_variances:
         above, below = stats.norm.sf(stats.norm.isf(tail), loc=[shift, -shift])
-    elif scenario.clusters < 3 or (method.inference == "permutation" and fewest_possible_p(scenario) > alpha):
+    elif scenario.clusters < 3 or (method.permutes and fewest_possible_p(scenario) > alpha):
         return 0.0  # Its test can never reject.
     else:
         df = scenario.clusters - 2

@@ -34,7 +34,7 @@ def permutations_for(level: float) -> int:
 
 def is_exact(method: AnyMethod, scenario: Scenario) -> bool:
     """If so, its test keeps its level, and its type I error need not be simulated."""
-    return method.inference == "permutation" and not scenario.measurement_follows_start
+    return method.permutes and not scenario.measurement_follows_start
 
 
 @dataclass(frozen=True)

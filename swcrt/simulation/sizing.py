@@ -260,7 +260,7 @@ class SizeSearch:
         wrong_way = {"greater": scenario.effect < 0, "less": scenario.effect > 0}.get(settings.alternative, False)
         if self.vary != "effect" and wrong_way:
             raise DataError("The one-sided test looks the other way from the effect. Change one of them.")
-        permutes = self.method.inference == "permutation"
+        permutes = self.method.permutes
         if permutes and 1 / (settings.permutations + 1) > self._alpha:
             raise DataError(
                 f"With {settings.permutations} permutations no p-value can reach {self._alpha:g}. Use more."

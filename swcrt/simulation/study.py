@@ -141,7 +141,7 @@ class Study:
                     f"There was no estimate in {row.failed_trials:,} of {trials:,} trials, which its figures leave out."
                 )
                 yield Note(text, Kind.CAUTION, about)
-            if untested[method.name] and method.inference != "permutation":
+            if untested[method.name] and not method.permutes:
                 text = (
                     f"There was an estimate but no interval in {untested[method.name]:,} of {trials:,} trials, which "
                     "its power and coverage leave out."
@@ -294,7 +294,7 @@ def simulate(
         Two scenarios under one seed share their random numbers.
     lag, anticipation : int
         First treated and last control periods to leave out. A design's own transition periods always are.
-    inference : "jackknife"
+    inference : {"studentized", "jackknife"}
         For every method, in place of its usual test.
     executor : concurrent.futures.Executor, optional
         Gives the same numbers as the default threads.

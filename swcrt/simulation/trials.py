@@ -8,10 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from swcrt.analysis.cost import seconds_an_assignment
+from swcrt.analysis.cost import seconds_a_statistic
 from swcrt.analysis.leaving_out import LeavingOut
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
+from swcrt.analysis.studentized import statistics
 from swcrt.analysis.sweep import rows_a_task
 from swcrt.core.assignments import Assignments, draw_assignments
 from swcrt.core.grid import Grid
@@ -78,7 +79,7 @@ def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_onl
             found.own_averages[0, k], found.truths[0, k] = _averages(scenario, grid, method)
             yield
 
-    permuted = {k: method for k, method in enumerate(methods) if method.inference == "permutation"}
+    permuted = {k: method for k, method in enumerate(methods) if method.permutes}
     if permuted:
         assignments = draw_assignments(trial, settings.permutations, stream(settings.seed, number, "permutations"))
         yield from _judge_by_permutation(found, grid, permuted, assignments, test, power_only)
@@ -117,7 +118,8 @@ def _judge_by_standard_error(
         estimate = found.estimates[0, k]
         if method.inference == "jackknife":
             without_each = leaving_out.estimates(method)
-            se, df = jackknife_error(estimate, without_each), float(jackknife_degrees_of_freedom(without_each.size))
+            se = float(jackknife_error(estimate, without_each))
+            df: float = jackknife_degrees_of_freedom(without_each.size)
         else:
             assessment = method.assess(grid)
             se, df = assessment.se, assessment.degrees_of_freedom
@@ -231,11 +233,11 @@ def _permutation_tests(
 
 def _estimates(grid: Grid, methods: dict[int, AnyMethod], starts: Ints) -> Steps[dict[int, Floats]]:
     parts: dict[int, list[Floats]] = {k: [] for k in methods}
-    seconds_each = seconds_an_assignment(list(methods.values()), grid.trial.observed)
+    seconds_each = seconds_a_statistic(list(methods.values()), grid.trial.observed)
     rows = max(int(_SECONDS_BETWEEN_PAUSES / seconds_each), 1)
     for first in range(0, len(starts), rows):
         batch = grid.under(starts[first : first + rows])
         for k, method in methods.items():
-            parts[k].append(method.estimate(batch))
+            parts[k].append(statistics(method, batch))
             yield
     return {k: np.concatenate(estimates) for k, estimates in parts.items()}

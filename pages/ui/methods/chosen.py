@@ -12,6 +12,7 @@ from pages.ui.display import plain
 from pages.ui.state.workspace import Workspace
 from pages.ui.widgets import control, editor, look, setter
 from swcrt.analysis.methods import AnyMethod, Method
+from swcrt.analysis.registry import INFERENCES_FOR_ALL
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.reporting.prose import named
@@ -20,11 +21,13 @@ INFERENCES = {
     "permutation": "permutation test",
     "wald": "Wald test",
     "robust": "robust standard error",
+    "studentized": "studentized test",
     "jackknife": "jackknife",
 }
 _ABOUT_INFERENCE = (
-    "A permutation test rests on the randomisation alone, but its interval assumes one constant effect. The jackknife "
-    "leaves out each cluster in turn. Its interval holds if the effect varies with time or by site, and is often wider."
+    "A permutation test rests on the randomisation alone, but its interval assumes one constant effect. The "
+    "studentized test and the jackknife also hold if the effect varies with time or by site. The first has more power; "
+    "the second is quicker, and serves where measurement follows each site's start."
 )
 _WEIGHT_KINDS = {"period": "Period", "cluster": "Cluster", "time": "Time on treatment"}
 _ROWS_IN_VIEW, _PIXELS_A_ROW = 8, 36
@@ -42,8 +45,8 @@ def _alter(workspace: Workspace, place: int, shown: AnyMethod, **changes: Any) -
             changes.setdefault("name", "")
         if changes.get("weighting") == old.entry.scheme:
             changes["weighting"] = None
-    if "inference" in changes:  # The name may say "jackknife", if the method stood beside its usual form.
-        changes.setdefault("name", old.name.removesuffix(" (jackknife)"))
+    if "inference" in changes:  # The name may end in its inference, if the method stood beside its usual form.
+        changes.setdefault("name", old.name.removesuffix(f" ({old.inference})"))
     new = replace(old, **changes)
     others = methods[:place] + methods[place + 1 :]
     if any(other.name == new.name and other.inference == new.inference for other in others):
@@ -70,7 +73,7 @@ def show_weighting_and_inference(workspace: Workspace, place: int) -> None:
         method.inference,
         setter(alter, "inference"),
         key=f"inference_{place}",
-        options={inference: INFERENCES[inference].capitalize() for inference in (usual, "jackknife")},
+        options={inference: INFERENCES[inference].capitalize() for inference in (usual, *INFERENCES_FOR_ALL)},
         help=_ABOUT_INFERENCE,
         width=230,
     )

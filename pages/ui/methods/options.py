@@ -21,7 +21,7 @@ from swcrt.core.wording import counted
 from swcrt.reading import EXTENSIONS, read_allocations
 from swcrt.reporting.tables import to_csv
 
-_SIDES = {"two-sided": "Two-sided", "greater": "One-sided: an increase", "less": "One-sided: a decrease"}
+SIDES = {"two-sided": "Two-sided", "greater": "One-sided: an increase", "less": "One-sided: a decrease"}
 
 
 def _setting(workspace: Workspace, widget: Callable[..., Any], label: str, name: str, **more: Any) -> None:
@@ -60,7 +60,7 @@ def show_test(workspace: Workspace) -> None:
         _setting(
             workspace, st.number_input, "Confidence level (%)", "level", unit=PERCENT, step=1.0, format="%g", width=170
         )
-        _setting(workspace, st.selectbox, "Test", "alternative", options=_SIDES, width=230)
+        _setting(workspace, st.selectbox, "Test", "alternative", options=SIDES, width=230)
         control(
             st.number_input,
             "Permutations",

@@ -55,7 +55,7 @@ def described(method: AnyMethod) -> str:
 
 
 def about_the_interval(method: AnyMethod) -> str:
-    if method.inference == "jackknife":
+    if method.uses_jackknife:
         return "Its interval is for that average, and holds if the effect varies with time or by site."
     if method.inference == "robust":
         return "Its interval allows for effects that differ by site at random."

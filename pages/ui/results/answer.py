@@ -1,4 +1,4 @@
-"""The answer, its one caution and the table of methods, redrawn as they fill in."""
+"""The answer, its conclusion and how firm that is, and the table of methods, redrawn as they fill in."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +20,7 @@ from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips
 from swcrt.reporting.charts.style import to_spec
+from swcrt.reporting.conclusion import Conclusion, unanswered_cautions
 from swcrt.reporting.tables import readable_table
 
 
@@ -38,8 +39,6 @@ def _show_the_rest(result: Result) -> None:
     """All that the first screen leaves out, with warnings apart from bookkeeping."""
     flags, passed = flags_and_the_rest(result.checks)
     warnings = [*prose.notes_of(result, Kind.DOUBT, Kind.CAUTION), *flags]
-    if opposite := prose.opposite_methods(result):
-        warnings.append(opposite)
     sections = {
         "Cautions": warnings,
         "Other checks": [f"{passed} {correlations_in_words(result.grid)}"],
@@ -62,13 +61,14 @@ class Answer:
         self._view, self._drawn = view, dict[str, object]()
         run = view.run
         words, picture = st.columns([5, 2], gap="large")
-        self._headline, self._if_effect_varies, self._caution = (words.empty() for _ in range(3))
+        self._headline, self._caution, self._conclusion = (words.empty() for _ in range(3))
+        self._firmness, self._particulars = words.container(key="firmness").empty(), words.empty()
         if lesson := lesson_of(run.dataset):
-            words.caption(f"**About this example.** {plain(lesson)}")
+            st.caption(f"**About this example.** {plain(lesson)}")
         self._table = st.container(key="estimates").empty()
         self._rest, self.under_table = st.empty(), st.container(horizontal=True)
 
-        permuted = [method for method in run.settings.methods if method.inference == "permutation"]
+        permuted = [method for method in run.settings.methods if method.permutes]
         self._permuted = [method.name for method in permuted] if run.tested else []
         if self._permuted and permuted[0] is not run.settings.methods[0]:
             picture.caption(f"The primary method is not shuffled. This is the test of {plain(permuted[0].name)}.")
@@ -110,30 +110,36 @@ class Answer:
 
     def _draw_words(self, result: Result) -> None:
         primary = result.methods[0]
-        is_jackknifed = primary.has_estimate and result.jackknife_work([primary.method.name]).done
-        if is_jackknifed and self._changed("jackknife", True):
-            self._if_effect_varies.markdown(plain(prose.if_effect_varies(result)))
+        if primary.has_estimate and self._changed("particulars", True):
+            self._particulars.caption(plain(prose.beside_the_answer(result)))
         if not self._changed("notes", (result.notes, result.table["estimate"].isna().tolist(), result.complete)):
             return
-        if cautions := result.cautions:
+        if cautions := unanswered_cautions(result):
             self._caution.warning(bullets(cautions[:1]), icon=":material/flag:")
         else:
             self._caution.empty()
         with self._rest.container():
             _show_the_rest(result)
 
-    def finish_the_jackknife(self) -> None:
-        """The interval that holds if the effect varies comes last, so that it never delays the tests."""
-        result, run = self._view.result, self._view.run
-        primary, trial = result.methods[0].method, result.grid.trial
-        work = result.jackknife_work([primary.name])
-        if work.done or not run.done:
+    def conclude(self) -> None:
+        """The checks of firmness come last, so that they never delay the primary answer."""
+        run, secondary = self._view.run, self._view.secondary
+        result, primary = secondary.result, secondary.result.methods[0].method
+        if not run.done or (primary.permutes and not run.tested) or secondary.firmness is None:
             return
         try:
-            check_jackknife(trial, [primary])
+            check_jackknife(result.grid.trial, [primary])
         except DataError as error:
-            self._if_effect_varies.caption(f"There is no interval for an effect that varies. {bullets(error.problems)}")
+            self._firmness.caption(f"How firm this is cannot be checked here. {bullets(error.problems)}")
             return
         run.switch.on = True  # Stop may have come just as the run finished.
-        drive(work, run.switch, self._if_effect_varies, lambda: "Finding the interval for an effect that varies.")
-        self._draw_words(self._view.result)
+        drive(secondary.firmness, run.switch, self._firmness, lambda: "Checking how firm this is.")
+        if secondary.firmness.done:
+            self._show_conclusion(Conclusion.of(result, secondary.firmness))
+
+    def _show_conclusion(self, conclusion: Conclusion) -> None:
+        self._conclusion.markdown(plain(conclusion.sentence))
+        table = conclusion.table.map(plain)
+        colours = ["green" if row.agrees else "orange" for row in conclusion.rows]
+        table["Verdict"] = [f":{colour}[**{text}**]" for colour, text in zip(colours, table["Verdict"], strict=True)]
+        self._firmness.table(table, hide_index=True, border="horizontal")

@@ -9,7 +9,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.display import plain, show_table
+from pages.ui.display import plain, show_chart, show_table
 from pages.ui.live import Together, drive
 from pages.ui.results.extras import check_extra
 from pages.ui.results.view import View, results_of
@@ -19,6 +19,7 @@ from pages.ui.widgets import control, download, setter
 from swcrt.core.errors import DataError
 from swcrt.reporting import descriptives, tables
 from swcrt.reporting.charts import printing
+from swcrt.reporting.charts.design import sequence_paths
 from swcrt.reporting.charts.results import subgroup_forest
 from swcrt.reporting.files import report_bytes
 from swcrt.reporting.methods_section import methods_paragraphs
@@ -154,9 +155,9 @@ def show_manuscript(view: View) -> None:
         return
     # The primary outcome's paragraphs speak for the whole trial, as they do in the report.
     results = with_primary(secondary.result, results_of(view.workspace, run) if view.is_primary else None)
-    _show_paragraphs("Methods", methods_paragraphs(results, references))
     run.switch.on = True
     drive(Together(secondary.work()), run.switch, st.empty(), lambda: "Writing the results.")
+    _show_paragraphs("Methods", methods_paragraphs(secondary, results, references))
     _show_paragraphs("Results", results_paragraphs(secondary, results))
     st.caption("  \n".join(map(plain, references.entries)))
     _show_files(view)
@@ -167,6 +168,8 @@ def show_observed(view: View) -> None:
     trial, names = result.grid.trial, result.units.names
     show_table(descriptives.by_condition(result))
     st.caption(descriptives.NOT_FOR_TIME)
+    levels, treated = descriptives.outcome_by_sequence(result)
+    show_chart(sequence_paths(levels, treated, result.units), "The outcome by sequence and period")
     if trial.follow_up is not None and trial.follow_up.is_followed:
         st.markdown(f"**Who was lost.** {plain(descriptives.follow_up_in_words(trial))}")
         show_table(descriptives.follow_up_table(trial, names))

@@ -5,11 +5,11 @@ from typing import Any
 import streamlit as st
 
 from pages.ui.display import bullets, plain, show_chart, show_table
-from pages.ui.methods.options import show_scales
+from pages.ui.methods.options import SIDES, show_scales
 from pages.ui.results.view import View, results_of
 from pages.ui.run import Run
 from pages.ui.state.workspace import Workspace
-from pages.ui.widgets import look
+from pages.ui.widgets import control, look, setter
 from swcrt.core.errors import DataError
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed
@@ -44,7 +44,7 @@ class MainTable:
 
 
 def show_choices(workspace: Workspace, row: Any) -> str:
-    """Of the outcome to show in full, which it returns, and of its scale. A lone outcome's scale goes in `row`."""
+    """Of the outcome to show in full, which it returns, with its scale and test. A lone outcome's go in `row`."""
     outcomes = workspace.dataset.outcomes
     outcome = outcomes.primary_name
     if len(outcomes) > 1:
@@ -52,12 +52,16 @@ def show_choices(workspace: Workspace, row: Any) -> str:
         names = {name: plain(name) for name in outcomes}
         outcome = look(row.radio, "Show in full", outcome, key="outcome_in_full", options=names, horizontal=True)
 
-    def change_scale(contrast: str) -> None:
-        workspace.document = workspace.document.with_choices_for(outcome, contrast)
+    def change(**changes: str) -> None:
+        workspace.document = workspace.document.with_choices_for(outcome, **changes)
 
     if isinstance(trial := outcomes.found[outcome], Trial):
-        with row.container(horizontal=True, width="content", key="scales"):
-            show_scales(trial, workspace.saved.contrasts[outcome], change_scale)
+        choices = workspace.saved.choices[outcome]
+        with row.container(horizontal=True, width="content", key="scales", vertical_alignment="bottom"):
+            show_scales(trial, choices.contrast, setter(change, "contrast"))
+            if len(outcomes) > 1:
+                side = setter(change, "alternative")
+                control(st.selectbox, "Its test", choices.alternative, side, key="own_side", options=SIDES, width=210)
     return outcome
 
 

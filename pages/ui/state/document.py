@@ -140,12 +140,11 @@ class Document:
             others.remove(former)
         return replace(self.with_settings(methods=[method, *others]), brought_in=method.name if is_new else "")
 
-    def with_choices_for(self, outcome: str, contrast: str | None = None, names: Names | None = None) -> "Document":
-        """With another scale or other words for one outcome. The intervention has one name for them all."""
-        saved, old = self.saved, self.saved.choices[outcome]
-        new = OutcomeChoices(contrast or old.contrast, names or old.names)
+    def with_choices_for(self, outcome: str, **changes: Any) -> "Document":
+        """With another contrast, alternative or names for one outcome. The intervention has one name for them all."""
+        saved, new = self.saved, replace(self.saved.choices[outcome], **changes)
         if outcome == self.dataset.primary_name:
-            return self.with_settings(contrast=new.contrast).with_saved(names=new.names)
+            return self.with_settings(contrast=new.contrast, alternative=new.alternative).with_saved(names=new.names)
         shared = replace(saved.names, intervention=new.names.intervention)
         return self.with_saved(secondary={**saved.secondary, outcome: new}, names=shared)
 

@@ -125,7 +125,7 @@ class Workspace:
         return self.run
 
     def is_current(self, run: Run) -> bool:
-        return run.dataset is self.dataset and (run.settings, run.contrasts) == (self.settings, self.saved.contrasts)
+        return run.dataset is self.dataset and (run.settings, run.by_outcome) == (self.settings, self.saved.by_outcome)
 
     def current_run(self) -> Run:
         """The last run if the data and settings are still its own, and otherwise fresh estimates."""

@@ -1,6 +1,6 @@
 """The checks in plain words: what each found, and what that means for the chosen methods."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,19 +31,20 @@ CHECKS = {
         "Does the effect change with time on treatment?",
         "The effect appears to change with time on treatment",
         "the effect changes with time on treatment",
-        "The jackknife interval still holds for a method's own average; look also at the effect by time on treatment.",
+        "A studentized or jackknife interval still holds for a method's own average; look also at the effect by time "
+        "on treatment.",
     ),
     "shared_trend": Wording(
         "Do clusters move together?",
         "Clusters do not move together: their time trends differ, or their effects do",
         "clusters differ in their time trends or their effects",
-        "The jackknife interval allows for either.",
+        "A studentized or jackknife interval allows for either.",
     ),
     "cell_variation": Wording(
         "Do clusters vary from period to period?",
         "Clusters vary from period to period more than a random cluster intercept allows",
         "clusters vary from period to period more than a random cluster intercept allows",
-        "The jackknife interval allows for this.",
+        "A studentized or jackknife interval allows for this.",
     ),
 }
 _AFTER_LOSSES = "People left or joined the cohort, which can give this pattern by itself. Allow for that first."
@@ -89,12 +90,12 @@ def check_table(grid: Grid, methods: Sequence[AnyMethod]) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index(CHECKS, name="check"), columns=["p_value", "flagged", "message"])
 
 
-def check_cautions(grid: Grid, method: AnyMethod) -> list[Note]:
-    """The flagged checks that undermine one method, in words that name none."""
+def check_cautions(grid: Grid, method: AnyMethod, among: Collection[Weakness] = tuple(Weakness)) -> list[Note]:
+    """The flagged checks that undermine one method in one of these ways, in words that name no method."""
     notes = []
     for check, wording in CHECKS.items():
         weakness = _worst_weakness(check, method)
-        if weakness is not None and (p_value := grid.once(finding, check).p_value) < FLAG_BELOW:
+        if weakness is not None and weakness in among and (p_value := grid.once(finding, check).p_value) < FLAG_BELOW:
             text = f"{wording.found} ({p_equals(p_value)}). This method {weakness.consequence}. {_advice(grid, check)}"
             notes.append(Note(text, Kind.CAUTION))
     return notes

@@ -194,10 +194,9 @@ def _measured(rows: Rows, cells: Cells, starts: Starts) -> tuple[Mask, Mask]:
     observed = ~np.isnan(cells.values)
     clusters, periods = observed.sum(axis=1) > 0, (observed.sum(axis=0) > 0) | (starts.lag > 0)
     for kind, labels, kept in (("Cluster", rows.clusters, clusters), ("Period", rows.periods, periods)):
-        if not kept.all():
-            rows.notes.append(
-                remark(f"{kind} {quoted(_kept(labels, ~kept))} has no outcomes at all, and was left out.")
-            )
+        if empty := _kept(labels, ~kept):
+            text = f"{kind} {quoted(empty)} has no outcomes at all, and was left out."
+            rows.notes.append(Note(text, lost=empty if kind == "Cluster" else ()))
     return clusters, periods
 
 

@@ -22,7 +22,7 @@ from swcrt.reading.proposing.draft import Draft
 from swcrt.reading.proposing.layout import describes_the_clusters_of, is_a_rollout
 from swcrt.reading.proposing.starts import Placer
 from swcrt.reading.proposing.words import names_steps, names_strata
-from swcrt.reading.questions import Answers, ask, bookkeeping, remark
+from swcrt.reading.questions import Answers, ask, bookkeeping
 from swcrt.reading.recipe import NEVER
 from swcrt.reading.values.answers import answers_of
 from swcrt.reading.values.columns import determines, each_once, holds_dates
@@ -182,7 +182,9 @@ def _for_clusters(
             *("rollout", "cluster_names"),
             answers=_near_matches(draft, absent, strangers, list(starts)),
         )
-    note = remark(f"The roll-out also has cluster {quoted(strangers)}, for which there are no data.")
+    note = Note(
+        f"The roll-out also has cluster {quoted(strangers)}, for which there are no data.", lost=tuple(strangers)
+    )
     if strangers and note not in draft.notes:
         draft.notes.append(note)
     return {name: starts[name] for name in clusters}

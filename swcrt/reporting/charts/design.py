@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import altair as alt
+import numpy as np
 import pandas as pd
 
 from swcrt.analysis.design import arm_means, cell_table
@@ -19,7 +20,7 @@ from swcrt.reporting.charts.style import (
     period_axis,
     state_labels,
 )
-from swcrt.solvers.arrays import Ints
+from swcrt.solvers.arrays import Ints, Mask
 
 _UNNAMED = Names()
 _MOST_NAMED = 40  # Clusters that can be labelled legibly.
@@ -132,6 +133,17 @@ def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380) -> alt.TopLe
     coloured = base.mark_line(opacity=opacity, strokeWidth=width).encode(color=arms, tooltip=_tooltip(trial, value))
     crossovers = base.transform_filter("datum.starts").mark_circle(size=16 if crowded else 80, opacity=0.9)
     return alt.layer(joined, coloured, crossovers.encode(color=arms, tooltip=_tooltip(trial, value)))
+
+
+def sequence_paths(levels: pd.DataFrame, treated: Mask, units: Units) -> alt.TopLevelMixin:
+    """A line for each sequence of `levels`, which is sequences by periods, with its number at its first point."""
+    points = levels.rename_axis(index="sequence", columns="period").stack(future_stack=True).reset_index(name="value")
+    points = points.assign(state=np.where(treated.ravel(), "Treated", "Control")).dropna()
+    y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
+    base = alt.Chart(points, height=300).encode(x=period_axis(list(levels)), y=y, detail=alt.Detail("sequence:N"))
+    dots = base.mark_circle(size=60, opacity=1).encode(color=_state_colours(["Control", "Treated"], units.names))
+    numbers = base.properties(data=points.drop_duplicates("sequence")).mark_text(dx=-12, color=NEUTRAL)
+    return alt.layer(base.mark_line(color=NEUTRAL, strokeWidth=1), dots, numbers.encode(text="sequence:N"))
 
 
 def arms(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:

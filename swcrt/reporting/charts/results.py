@@ -26,6 +26,7 @@ from swcrt.reporting.prose import named
 from swcrt.solvers.arrays import Floats
 
 _BINS = 30
+_SHARE_IN_VIEW, _ROOM_BEYOND = 0.99, 1.5
 _MARGIN = 0.08  # Of an axis, beyond the furthest number on it.
 # In pixels.
 _AXIS_ROOM = 105
@@ -158,12 +159,16 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     """The permuted estimates so far, with the tail coloured. `shuffled` marks one more estimate."""
     found = next(found for found in result.methods if found.method.name == name)
     permuted = found.permuted[~np.isnan(found.permuted)]
+    is_extreme = result.test.margins(found.estimate, permuted) >= 0
+    if found.method.inference == "studentized" and permuted.size:
+        # Its tails are long, so the outermost bars take in the few that lie far beyond the rest.
+        reach = max(np.quantile(np.abs(permuted), _SHARE_IN_VIEW), _ROOM_BEYOND * abs(found.estimate))
+        permuted = np.clip(permuted, -reach, reach)
     values, markers = [*permuted, found.estimate], _marker(units, found.estimate, "observed", "currentColor", top=6)
     if shuffled is not None and not np.isnan(shuffled):
         values.append(shuffled)
         markers += _marker(units, shuffled, "this shuffle", TREATED, top=22)
     edges = _bin_edges(found.estimate, values)
-    is_extreme = result.test.margins(found.estimate, permuted) >= 0
     tail, total = np.histogram(permuted[is_extreme], edges)[0], np.histogram(permuted, edges)[0]
     bars = pd.DataFrame({"low": units.shown(edges[:-1]), "high": units.shown(edges[1:]), "total": total, "tail": tail})
 

@@ -63,9 +63,7 @@ def measure(
 def could_be_mixed(study: Study) -> list[str]:
     """The methods that an ensemble can take, of those that have estimates."""
     counts = study.estimates.count()
-    return [
-        m.name for m in study.settings.methods if m.inference in ("permutation", "jackknife") and counts[m.name] > 1
-    ]
+    return [m.name for m in study.settings.methods if (m.permutes or m.uses_jackknife) and counts[m.name] > 1]
 
 
 def covariances(study: Study, units: Units) -> alt.TopLevelMixin:

@@ -146,9 +146,9 @@ def show_study_controls(what_if: WhatIf) -> None:
             plan.inference or "usual",
             lambda new: what_if.change(inference=None if new == "usual" else new),
             key="what_inference",
-            options={"usual": "Each method's own", "jackknife": "The jackknife"},
+            options={"usual": "Each method's own", "studentized": "Studentized test", "jackknife": "The jackknife"},
             width=200,
-            help="The jackknife's interval is for the method's own average, and holds if the effect varies.",
+            help="The last two give an interval for the method's own average, which holds if the effect varies.",
         )
         change = setter(what_if.change, "trials")
         control(st.number_input, "Trials", plan.trials, change, key="what_trials", step=100, width=150)

@@ -43,8 +43,8 @@ def method_to_text(method: AnyMethod) -> dict[str, str]:
         pieces = {"method": method.name}
     else:
         return {}
-    if method.inference == "jackknife":
-        pieces["inference"] = "jackknife"
+    if method.uses_jackknife:
+        pieces["inference"] = method.inference
     return {name: text for name, text in pieces.items() if text is not None}
 
 
