@@ -106,10 +106,12 @@ def show() -> None:
         rows = table.loc[scale].loc[list(settings(scale, 7))]
         for title, methods in (("the jackknife", [*JACKKNIFED, "ETI"]), ("the usual intervals", SHOWN[1:])):
             print_markdown(f"{scale}: {title}", rows[methods].reset_index().rename(columns=names))
+        second = rows[[*STUDENTIZED, "ENS (jackknife)", "ENS"]].query(f"clusters <= {MOST_STUDENTIZED}")
+        print_markdown(f"{scale}: the studentized test", second.reset_index().rename(columns=names))
         checks = rows[CHECKS].drop(list(ABOUT_THE_AVERAGE), level="setting").groupby("setting", sort=False)
         print_markdown(f"{scale}: checks", checks.agg(", ".join).reset_index().rename(columns=names))
     complete = found[found["setting"] != "Staircase"].groupby("method")["coverage"].agg(["min", "max"])
-    print_markdown("Coverage in complete designs", complete.loc[[*JACKKNIFED, *SHOWN]].reset_index())
+    print_markdown("Coverage in complete designs", complete.loc[[*STUDENTIZED, *JACKKNIFED, *SHOWN]].reset_index())
 
 
 if __name__ == "__main__":

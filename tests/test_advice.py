@@ -34,9 +34,8 @@ QUOTED = {
     ],
     "MAY_VARY": [
         ("power", "ENS", "Constant", 7),
-        ("power", "ENS (jackknife)", "Constant", 7),
-        ("power", "ENS", "Constant", 14),
-        ("power", "ENS (jackknife)", "Constant", 14),
+        ("power", "ENS (studentized)", "Constant", 7),
+        ("power", "ENS (studentized)", "Constant", 14),
     ],
     "BUILDS": [
         ("power", "ETI", "Builds up", 14),
@@ -44,7 +43,7 @@ QUOTED = {
         ("coverage", "ETI", "Larger in small clusters", 24),
         ("coverage", "ETI", "Grows with the calendar", 24),
     ],
-    "BUILDS_AND_VARIES": [("power", "SC-1 (jackknife)", "Builds up", 14), ("power", "ETI", "Builds up", 14)],
+    "BUILDS_AND_VARIES": [("power", "SC-1 (studentized)", "Builds up", 14), ("power", "ETI", "Builds up", 14)],
     "STAIRCASE": [
         ("power", "SC-1 (jackknife)", "Staircase", 7),
         ("power", "CPI-r", "Staircase", 7),
@@ -78,9 +77,23 @@ def test_the_advised_interval_held_in_every_setting_that_the_user_thinks_possibl
             if answer in (advice.YES, advice.NOT_SURE):
                 possible += SETTINGS[question]
         method = advice.advise(trial, answers).method
-        name = f"{method.name} (jackknife)" if method.inference == "jackknife" else method.name
+        name = f"{method.name} ({method.inference})" if method.uses_jackknife else method.name
         rows = STUDY[(STUDY["method"] == name) & STUDY["setting"].isin(possible)]
         assert set(rows["setting"]) == set(possible) and rows["coverage"].min() >= LEAST_COVERAGE, answers
+
+
+@pytest.mark.parametrize(("clusters", "inference"), [(3, "jackknife"), (14, "studentized"), (70, "jackknife")])
+def test_the_jackknife_is_advised_only_where_the_studentized_test_cannot_serve(clusters, inference):
+    trial = swcrt.Scenario(clusters=clusters, per_step=max(clusters // 7, 1)).draw()
+    given = advice.advise(trial, {"varies": advice.YES})
+    assert given.method.inference == inference and ("stands in" in given.cost) == (inference == "jackknife")
+
+
+def test_the_studentized_ensemble_keeps_its_coverage_and_has_the_jackknifes_power():
+    study = STUDY[STUDY["clusters"] <= 14].set_index(["method", "scale", "setting", "clusters"]).sort_index()
+    studentized, jackknife = study.loc["ENS (studentized)"], study.loc["ENS (jackknife)"]
+    assert studentized.index.equals(jackknife.index) and studentized["coverage"].min() >= LEAST_COVERAGE
+    assert studentized["power"].mean() >= jackknife["power"].mean()
 
 
 def test_only_an_effect_that_is_known_just_to_build_up_leads_away_from_the_papers_methods():

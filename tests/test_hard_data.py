@@ -33,8 +33,8 @@ def test_eti_has_no_wild_estimate_on_sparse_months():
 
 def test_a_ratio_from_mostly_empty_cells_is_cautioned_for_the_methods_that_correct_them():
     result = swcrt.analyze(sparse_months(1), ["CO-2", "CPI-r"], contrast="ratio", permutations=0)
-    assert "pulled towards no effect" in result.cautions[0].text and result.cautions[0].unaffected == ("CPI-r",)
-    assert not any("infinite" in note.text for note in cautions(result, "CPI-r"))
+    assert "is biased upwards" in result.cautions[0].text and "Use CPI-r" in result.cautions[0].text
+    assert not any("biased" in note.text for note in cautions(result, "CPI-r"))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_heart_health_now_rests_on_periods_without_controls():
 def test_a_ratio_of_skewed_means_is_cautioned_when_cells_grow(treated_size, contrast, warned):
     result = swcrt.analyze(skewed_and_growing(0, treated_size), ["ETI", "CO-2"], contrast=contrast, permutations=0)
     for method in ("ETI", "CO-2"):
-        assert any("logarithms" in note.text for note in cautions(result, method)) == warned
+        assert any("is biased" in note.text for note in cautions(result, method)) == warned
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_a_synthetic_ratio_from_few_events_is_cautioned(risk, contrast, warned):
 def test_the_ensemble_is_biased_on_the_odds_ratios_of_heart_health_now():
     trial = swcrt.read_trial(public_path("heart_health_now.xlsx"), treated_values=[1, 2], sequence="cohort")
     result = swcrt.analyze(trial, "ENS", contrast="odds_ratio", permutations=0)
-    assert "above no effect" in result.cautions[0].text
+    assert "is biased upwards" in result.cautions[0].text
 
 
 def test_the_notes_say_which_methods_used_the_covariates():

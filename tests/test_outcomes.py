@@ -280,4 +280,4 @@ def test_weights_for_clusters_follow_into_the_levels_that_have_them():
 def test_a_ratio_in_a_level_of_sparse_cells_gets_a_caution():
     for method, is_corrected in (("CO-2", True), ("CPI-r", False)):
         results = subgroups_of(ADMISSIONS, {"Age": [72]}, method, "ratio")
-        assert any("level 'under 72'" in note and "half an event" in note for note in results.notes) == is_corrected
+        assert any("level 'under 72'" in note and "is biased" in note for note in results.notes) == is_corrected

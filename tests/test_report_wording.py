@@ -150,9 +150,9 @@ def test_methods_that_point_the_other_way_are_named_beside_the_answer():
     result = swcrt.analyze(reversing, ["CO-2", "COSC-1", "ETI"], permutations=0)
     assert np.sign(result.table["estimate"]).tolist() == [1, 1, -1]
     found = sections(result)
-    for section in ("Summary", "Results"):
-        assert re.search(r"Another method points the opposite way: −\S+ by Time-on-treatment model", found[section])
-    assert prose.opposite_methods(swcrt.analyze(reversing, ["CO-2", "COSC-1"], permutations=0)) == ""
+    for section in ("How firm is this?", "Results"):
+        assert re.search(r"from −\S+ \(ETI\) to .*pointing the opposite way by ETI", found[section])
+    assert prose.beyond_chance_the_other_way(swcrt.analyze(reversing, ["CO-2", "COSC-1"], intervals=False)).empty
 
 
 def test_summed_denominators_are_not_called_people():
@@ -161,18 +161,18 @@ def test_summed_denominators_are_not_called_people():
     assert f"{cells['n'].sum():,} observations" in text and not re.search(r"\d people", text)
 
 
-def test_the_primary_result_has_its_jackknife_interval_and_estimand():
-    result = swcrt.analyze(load("reference/seven_clusters.csv"), ["SC-1", "MEM"], permutations=19)
+def test_with_few_permutations_the_primary_result_has_its_jackknife_interval_and_estimand():
+    result = swcrt.analyze(load("reference/seven_clusters.csv"), ["SC-1", "MEM"], permutations=9)
     left_out = swcrt.leave_one_out(swcrt.analyze(result.grid.trial, ["SC-1"], permutations=0))["SC-1"]
     estimate = result.table.loc["SC-1", "estimate"]
     margin = 2.570582 * np.sqrt(6 / 7 * ((left_out - estimate) ** 2).sum())  # t on 5 degrees of freedom
     interval = f"{100 * (estimate - margin):.2f} to {100 * (estimate + margin):.2f}".replace("-", "−")
-    summary = sections(result)["Summary"]
-    assert interval in summary and result.methods[0].method.estimand_in_words in summary
+    found = sections(result)
+    assert interval in found["How firm is this?"] and result.methods[0].method.estimand_in_words in found["Summary"]
     assert result.jackknife_work(["MEM"]).progress == 0
 
 
-def test_it_is_said_when_only_the_jackknife_interval_holds_the_null():
+def test_it_is_said_when_only_the_second_interval_holds_the_null():
     """With an effect in only one cluster, a model that takes it for everyone's is far too sure."""
     cluster, period = (index.ravel() for index in np.indices((12, 4)))
     cells = pd.DataFrame({"cluster": cluster, "period": period, "treated": period > cluster % 3, "n": 5000})
@@ -180,7 +180,7 @@ def test_it_is_said_when_only_the_jackknife_interval_holds_the_null():
         events = np.random.default_rng(0).binomial(5000, 0.3 + 0.3 * (responds & cells["treated"]))
         result = swcrt.analyze(swcrt.Trial.from_cells(cells.assign(events=events)), ["MEM-a"])
         assert result.table["ci_low"].iloc[0] > 0 and (result.jackknife["ci_low"].iloc[0] < 0) == differs
-        assert ("unlike the primary interval, includes 0" in prose.if_effect_varies(result)) == differs
+        assert ("not confirmed if the effect varies" in sections(result)["Summary"]) == differs
 
 
 @pytest.mark.parametrize(
@@ -198,7 +198,7 @@ def test_warnings_are_on_the_first_page_and_bookkeeping_is_not():
     notes = (Note("is this so?", Kind.DOUBT), Note("Sheet 2 was read.", Kind.BOOKKEEPING))
     trial = replace(swcrt.read_trial(ROOT / "data" / "simulated_building.csv"), messages=notes)
     found = sections(swcrt.analyze(trial, ["MEM-a"]))
-    assert list(found)[1:6] == ["Summary", "Warnings", "Methods", "Results", "References"]
+    assert list(found)[1:6] == ["Summary", "Warnings", "How firm is this?", "Methods", "Results"]
     assert "Check: is this so?" in found["Warnings"] and "can be biased" in found["Warnings"]
     assert [heading for heading, text in found.items() if "Sheet 2" in text] == ["How the data were read"]
 
@@ -232,11 +232,11 @@ def test_no_interval_is_described_that_was_not_found_and_no_failure_is_passed_ov
     assert "There was no estimate by CO-2" in found["Results"]
 
 
-def test_a_jackknife_that_alone_excludes_the_null_defers_to_the_permutation_test():
+def test_a_jackknife_that_alone_excludes_the_null_is_no_conclusion_when_the_method_is_biased():
     trial = swcrt.read_trial(public_path("heart_health_now.xlsx"), treated_values=[1, 2], sequence="cohort")
     result = swcrt.analyze(trial, ["ENS"], contrast="odds_ratio", permutations=39)
     assert result.permuted["ENS"].mean() > result.permuted["ENS"].std() / 2
-    assert re.search("excludes 1; the permutation test is the safer guide", prose.if_effect_varies(result))
+    assert result.jackknife["ci_low"].iloc[0] > 0 and "is biased" in SecondaryAnalyses(result).conclusion.sentence
 
 
 def test_a_staircase_is_never_called_exact():

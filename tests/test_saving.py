@@ -123,6 +123,13 @@ def test_a_version_2_file_still_opens_whole():
     pd.testing.assert_frame_equal(result.table.assign(unadjusted=result.unadjusted), expected, atol=1e-3)
 
 
+def test_the_outcomes_of_a_version_3_file_keep_the_direction_that_they_shared():
+    document = json.loads((SAMPLES / "simulated_version_3.swcrt.json").read_text(encoding="utf-8"))
+    document["settings"]["alternative"], document["secondary"] = "less", {}
+    sides = restore(json.dumps(document)).by_outcome["alternative"]
+    assert len(sides) > 1 and set(sides.values()) == {"less"}
+
+
 def test_a_version_3_file_still_opens_whole():
     restored = restore((SAMPLES / "simulated_version_3.swcrt.json").read_bytes())
     expected = pd.read_csv(SAMPLES / "simulated_version_3_results.csv", index_col=0)
@@ -174,7 +181,7 @@ def cohort_with_outcomes():
 
 
 def all_analysed(saved):
-    return swcrt.analyze_outcomes(saved.dataset.outcomes, **vars(saved.settings) | {"contrast": saved.contrasts})
+    return swcrt.analyze_outcomes(saved.dataset.outcomes, **vars(saved.settings) | saved.by_outcome)
 
 
 def test_every_outcome_and_subgroup_survives_saving_with_its_notes():
@@ -187,7 +194,7 @@ def test_every_outcome_and_subgroup_survives_saving_with_its_notes():
         assert getattr(restored.dataset.trial, name) == getattr(outcomes.primary, name)
     found, expected = (
         all_analysed(restored),
-        swcrt.analyze_outcomes(outcomes, saved.settings.methods, contrast=saved.contrasts),
+        swcrt.analyze_outcomes(outcomes, saved.settings.methods, **saved.by_outcome),
     )
     pd.testing.assert_frame_equal(found.table, expected.table, check_exact=True)
     pd.testing.assert_frame_equal(found.subgroups, expected.subgroups, check_exact=True)
@@ -371,7 +378,7 @@ def test_rounding_never_changes_what_a_number_says():
         "0.050",
         "–",
     ]
-    assert Units("binary", "odds_ratio").format_interval(np.log(1.001), np.inf) == "1.001 to no upper limit"
+    assert Units("binary", "odds_ratio").format_interval(np.log(1.001), np.inf) == "from 1.001 upwards"
     assert Units("binary", "difference").format(-0.00001) == "−0.001"
     assert format_number(np.float64(-2e-8)) == "−2e-08"
     assert Units("count", "difference").format(0.00021124) == "0.000211"

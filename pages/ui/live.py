@@ -17,7 +17,6 @@ from swcrt.analysis.workers import POOL, THREADS, Work
 _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
 _SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
-_A_CROWD = 2 * THREADS  # Visitors working at once.
 _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
 
 
@@ -120,10 +119,12 @@ def drive(
     label: Callable[[], str],
     redraw: Callable[[], object] = lambda: None,
     pause: float = 0.1,
+    comes_last: bool = False,
 ) -> None:
     """Work until done. A click, or the visitor leaving, ends the script after the next turn.
 
     `redraw` shows the results so far, at least `pause` seconds apart. It returns False while there is nothing to show.
+    Work that `comes_last` gives way to everyone else's.
     """
     next_redraw = spent = 0.0
     st.session_state["driven"] = switch
@@ -137,9 +138,9 @@ def drive(
                 line.progress(work.progress, text=text)
             if work.done:
                 break
-            turns.give_way(_whole_length(work, spent))
+            turns.give_way(math.inf if comes_last else _whole_length(work, spent))
             # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
-            if not next_redraw and turns.working() > _A_CROWD:
+            if not next_redraw and turns.is_crowded():
                 next_redraw = time.monotonic() + turns.working() / THREADS
             if time.monotonic() > next_redraw and not is_quiet:
                 began = time.thread_time()

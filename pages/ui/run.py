@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-from pages.ui import compiling
+from pages.ui import compiling, turns
 from pages.ui.caps import check_analysis, check_permutations
 from pages.ui.live import Switch
 from pages.ui.memory import check_room_to_analyse
@@ -40,6 +40,7 @@ class Run:
     replaces_results: bool = False
     is_settling: bool = False  # Whether permutations were added because another seed could flip a verdict.
     settle_was_pressed: bool = False
+    met_a_crowd: bool = False  # If so, the checks of firmness wait for their button.
     shuffles: int = 0  # Presses of "Shuffle once".
 
     # What the page has worked out or drawn from it, by outcome, so that no rerun does that again.
@@ -79,6 +80,7 @@ class Run:
     def step(self) -> None:
         """On a server's first run, the methods whose kernels are ready go ahead of those still being compiled."""
         methods = self.settings.methods
+        self.met_a_crowd = self.met_a_crowd or turns.is_crowded()
         types = {trial.outcome for trial in self.dataset.outcomes.found.values() if isinstance(trial, Trial)}
         ready = [method.name for method in methods if all(compiling.is_ready(method, each) for each in types)]
         if not self.work.step_only(ready):

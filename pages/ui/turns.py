@@ -8,11 +8,14 @@ from dataclasses import dataclass
 
 import streamlit as st
 
+from swcrt.analysis.workers import THREADS
+
 # Work gives way once it is longer than this, and several times as long as someone else's.
 _SHORT_SECONDS = 4.0
 _MUCH_LONGER = 5
 _LONGEST_WAIT = 3.0  # After these seconds it takes one turn all the same, so that it never starves.
 _SECONDS_BETWEEN_LOOKS = 0.1
+_A_CROWD = 2 * THREADS  # Visitors working at once.
 
 
 @dataclass
@@ -45,6 +48,10 @@ def script_run(is_working: bool = False) -> Iterator[None]:
 def working() -> int:
     """How many visitors are taking turns now."""
     return sum(run.is_working and not run.is_waiting for run in _runs.copy().values())
+
+
+def is_crowded() -> bool:
+    return working() > _A_CROWD
 
 
 def _has_shorter(length: float) -> bool:

@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from swcrt.analysis.caveats import measurement_follows_the_start
+from swcrt.analysis.firmness import why_not_studentized
 from swcrt.analysis.methods import AnyMethod, as_method
+from swcrt.analysis.settings import Settings
 from swcrt.core.trial import Trial
 
 QUESTIONS = {
@@ -44,8 +46,8 @@ MAY_VARY = Advice(
     as_method("ENS").with_inference("studentized"),
     reason="It is the paper's method, with an interval that allows for an effect that varies. That is an interval for "
     "an average that leans on each site's first treated period.",
-    cost="If the effect is constant after all, power falls when sites are few: from 91% to 62% in simulated trials of "
-    "7 sites, and from 99% to 96% with 14 sites.",
+    cost="If the effect is constant after all, power falls when sites are few: from 91% to 79% in simulated trials of "
+    "7 sites. With 14 sites, both had 99%.",
 )
 BUILDS = Advice(
     as_method("ETI"),
@@ -55,19 +57,27 @@ BUILDS = Advice(
     "held the truth in only 86% and 77% of trials.",
 )
 BUILDS_AND_VARIES = Advice(
-    as_method("SC-1").with_inference("jackknife"),
+    as_method("SC-1").with_inference("studentized"),
     reason="It counts early and late treated periods alike, and its interval allows for an effect that also varies by "
     "site or with the calendar. Avoid it for a ratio if cells have only a few events.",
     cost="If the effect only builds up, its power was 42% in simulated trials of 14 sites, where the "
     "time-on-treatment model had 81%.",
 )
 STAIRCASE = Advice(
-    BUILDS_AND_VARIES.method,
+    as_method("SC-1").with_inference("jackknife"),
     reason="Measurement follows each site's start in this design, which spoils permutation tests, and the jackknife "
     "needs none. Avoid it for a ratio if cells have only a few events.",
     cost="It has less power than the robust mixed model, which assumes more: 47% against 60% in simulated staircases "
     "of 7 sites, and 95% against 99% with 14 sites.",
 )
+
+
+def _as_it_can_serve(advice: Advice, trial: Trial) -> Advice:
+    """Advice of the studentized test, with the jackknife in its place where that test cannot serve."""
+    if reason := why_not_studentized(trial, Settings((advice.method,))):
+        cost = f"{advice.cost} That is by the studentized test. The jackknife stands in for it here, since {reason}."
+        return Advice(advice.method.with_inference("jackknife"), advice.reason, cost)
+    return advice
 
 
 def advise(trial: Trial, answers: Mapping[str, str | None]) -> Advice:
@@ -78,9 +88,9 @@ def advise(trial: Trial, answers: Mapping[str, str | None]) -> Advice:
     if measurement_follows_the_start(trial):
         return STAIRCASE
     if builds == YES:
-        return BUILDS_AND_VARIES
+        return _as_it_can_serve(BUILDS_AND_VARIES, trial)
     if builds == NOT_SURE or varies in (YES, NOT_SURE):
-        return MAY_VARY
+        return _as_it_can_serve(MAY_VARY, trial)
     if builds == varies == trends == NO:
         return ALL_ALIKE
     return PAPERS_CHOICE

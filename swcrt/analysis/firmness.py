@@ -29,7 +29,7 @@ def why_not_studentized(trial: Trial, settings: Settings) -> str:
         return "there are too few assignments"
     studentized = [settings.methods[0].with_inference("studentized")]
     if seconds_to_test(studentized, trial.observed, assignments, intervals=True) > _MOST_SECONDS:
-        return "it would be slow for this method and so many clusters"
+        return "that test would be slow for this method with so many clusters"
     return ""
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from swcrt.analysis.caveats import measurement_follows_the_start, on_few_clusters, too_few_assignments
 from swcrt.analysis.checks.messages import check_cautions
@@ -28,12 +27,8 @@ class Row:
     condition: str  # It completes "The finding holds".
     figure: str
     verdict: str
-    subject: str = ""  # What a manuscript puts before the figure to make a sentence of it.
+    in_a_manuscript: str
     briefly: str = ""  # What the conclusion says in place of the condition.
-
-    @property
-    def in_the_past(self) -> str:
-        return f"{self.subject} {self.figure}".strip()
 
     @property
     def agrees(self) -> bool:
@@ -71,42 +66,49 @@ def _verdict(result: Result, again: Result) -> str:
 def _if_effect_varies(result: Result, second: Result) -> Row:
     method = second.methods[0].method
     if failure := second.why_no_jackknife(method.name):
-        return Row(_VARIES, continuing(failure.text).removesuffix("."), _UNTESTED)
-    figure, verdict = prose.interval_and_test(second), _verdict(result, second)
-    if result.methods[0].method.uses_jackknife:
-        figure = f"the same {figure}" if figure else "no test"
+        return Row(_VARIES, continuing(failure.text).removesuffix("."), _UNTESTED, failure.text)
+    figure, verdict, frailty = prose.interval_and_test(second) or "no test", _verdict(result, second), ""
     if on_few_clusters(method, result.grid):
-        figure, verdict = f"{figure}, resting on a handful of clusters", _UNTESTED
-    return Row(_VARIES, figure, verdict, "the primary method gave")
+        verdict, frailty = _UNTESTED, ", which rests on a handful of clusters"
+    opening = "Allowing the effect to vary with time or by cluster"
+    sentence = f"{opening}, the {prose.measure_of(result)} was {prose.figures(second)}{frailty}."
+    if result.methods[0].method.uses_jackknife:
+        figure = f"as above, {figure}"
+        sentence = f"The primary analysis{frailty and frailty + ','} allows the effect to vary with time or by cluster."
+    return Row(_VARIES, figure + frailty, verdict, sentence)
 
 
 def _without_a_cluster(result: Result, cluster: str, others: Result) -> Row:
-    condition = f"without the most influential cluster, {cluster}"
-    briefly = f"without cluster {cluster}"
+    condition, briefly = f"without the most influential cluster, {cluster}", f"without cluster {cluster}"
     before, after = result.table.iloc[0], others.table.iloc[0]
     if np.isnan(after.estimate):
-        return Row(condition, "no estimate", _NOT_CONFIRMED if _is_clear(result) else _UNTESTED, "there was", briefly)
+        verdict = _NOT_CONFIRMED if _is_clear(result) else _UNTESTED
+        return Row(condition, "no estimate", verdict, f"There was no estimate {briefly}.", briefly)
     figure = f"from {result.units.format(before.estimate)} to {result.units.with_unit(after.estimate)}"
     if not np.isnan(after.p_value) and not _has_no_power(others):
-        figure += f"; {p_equals(after.p_value, result.test.alpha)}"
-    return Row(condition, figure, _verdict(result, others), f"the {prose.measure_of(result)} went", briefly)
+        figure += f" ({p_equals(after.p_value, result.test.alpha)})"
+    sentence = f"{capitalised(condition)}, the {prose.measure_of(result)} went {figure}."
+    return Row(condition, figure, _verdict(result, others), sentence, briefly)
 
 
 def _by_other_methods(result: Result) -> Row:
     others = result.table.iloc[1:].dropna(subset="estimate")
     if others.empty:
-        return Row(_OTHERS, "no other estimate", _UNTESTED, "there was")
+        return Row(_OTHERS, "no other estimate", _UNTESTED, "")
     figure = prose.range_of_estimates(result, others["estimate"])
     clear = listed(others.index[others["p_value"] <= result.test.alpha], most=_MOST_NAMED)
-    significant = f"; statistically significant by {clear}" if clear else "; not statistically significant"
-    subject = f"the {prose.measure_of(result)} was"
+    opposite = listed(prose.beyond_chance_the_other_way(result), most=_MOST_NAMED)
+    finding = f", statistically significant by {clear}" if clear else ", not statistically significant"
     if others["p_value"].isna().all() or np.isnan(result.table["p_value"].iloc[0]):
-        return Row(_OTHERS, figure, _UNTESTED, subject)
-    if not _is_clear(result):
-        return Row(_OTHERS, figure + significant, _BECOMES_CLEAR if clear else _STILL_UNCLEAR, subject, f"by {clear}")
-    if opposite := listed(prose.beyond_chance_the_other_way(result), most=_MOST_NAMED):
-        return Row(_OTHERS, f"{figure}; the opposite way by {opposite}", _DISAGREES, subject, f"by {opposite}")
-    return Row(_OTHERS, figure + significant, _AGREES, subject)
+        verdict, finding = _UNTESTED, ""
+    elif not _is_clear(result):
+        verdict = _BECOMES_CLEAR if clear else _STILL_UNCLEAR
+    else:
+        verdict = _DISAGREES if opposite else _AGREES
+    if opposite:
+        finding += f", and pointing the opposite way by {opposite}"
+    sentence = f"In the sensitivity analyses, the {prose.measure_of(result)} was {figure}{finding}."
+    return Row(_OTHERS, figure + finding, verdict, sentence, f"by {opposite if verdict == _DISAGREES else clear}")
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,6 @@ class Conclusion:
         second = replace(firmness.if_effect_varies(), names=result.names)
         without = _without_a_cluster(result, firmness.most_influential, firmness.without_most_influential())
         return cls(result, second, (_if_effect_varies(result, second), without, _by_other_methods(result)))
-
-    @property
-    def table(self) -> pd.DataFrame:
-        rows = [(capitalised(row.condition), capitalised(row.figure), row.verdict) for row in self.rows]
-        return pd.DataFrame(rows, columns=[HOW_FIRM, "Result", "Verdict"])
 
     @property
     def sentence(self) -> str:

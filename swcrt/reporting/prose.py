@@ -231,11 +231,13 @@ def range_of_estimates(result: Result, estimates: pd.Series) -> str:
 
 
 def beyond_chance_the_other_way(result: Result) -> pd.Index:
-    """The methods whose estimates have the other sign than the primary one, unless that is well within chance."""
+    """The methods whose estimates have the other sign than the primary one, unless either is well within chance."""
     table = result.table
     p_values = table["p_value"]
     if result.settings.alternative != "two-sided":
         p_values = 2 * np.minimum(p_values, 1 - p_values)
+    if p_values.iloc[0] > _WELL_WITHIN_CHANCE:
+        return table.index[:0]
     return table.index[(table["estimate"] * table["estimate"].iloc[0] < 0) & (p_values <= _WELL_WITHIN_CHANCE)]
 
 

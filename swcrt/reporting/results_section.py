@@ -6,7 +6,7 @@ from swcrt.analysis.checks.messages import CHECKS, correlations_in_words
 from swcrt.analysis.correlation_limits import cac_limits
 from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
-from swcrt.analysis.units import capitalised, format_level, p_equals
+from swcrt.analysis.units import format_level, p_equals
 from swcrt.core.wording import counted
 from swcrt.reporting import descriptives, prose
 from swcrt.reporting.prose import figures, in_full, paragraph
@@ -57,8 +57,7 @@ def _without_adjustment(secondary: SecondaryAnalyses) -> str:
 def _firmness(secondary: SecondaryAnalyses) -> str:
     if (conclusion := secondary.conclusion) is None:
         return ""
-    rows = conclusion.rows if len(secondary.result.methods) > 1 else conclusion.rows[:2]
-    sentences = [f"{capitalised(row.condition)}, {row.in_the_past}." for row in rows]
+    sentences = [row.in_a_manuscript for row in conclusion.rows]
     estimates = secondary.result.table["estimate"]
     if failed := in_full(estimates.index[estimates.isna()]):
         sentences.append(f"There was no estimate by {failed}.")

@@ -83,10 +83,10 @@ def test_a_users_method_that_bears_a_codes_name_is_not_taken_for_that_method():
     [
         (["No"], "ENS", None),
         (["No", "No", "Yes"], "ENS", None),
-        (["Not sure"], "ENS", "jackknife"),
-        (["No", "Yes", "No"], "ENS", "jackknife"),
+        (["Not sure"], "ENS", "studentized"),
+        (["No", "Yes", "No"], "ENS", "studentized"),
         (["Yes", "No"], "ETI", None),
-        (["Yes", "Not sure"], "SC-1", "jackknife"),
+        (["Yes", "Not sure"], "SC-1", "studentized"),
         (["No", "No", "No"], "CPI", None),
     ],
 )

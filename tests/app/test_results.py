@@ -83,11 +83,13 @@ def test_settling_keeps_within_the_caps(monkeypatch):
 
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_the_first_screen_has_the_answer_and_at_most_one_caution_about_shown_methods(key):
-    app = visit("Results", example=key, methods="ENS,CO-2")
+    app = visit("Results", example=key, methods="ENS,CO-2", permutations="39", run="1")
     words = " ".join(shown(text.value) for text in (*app.markdown, *app.caption))
     result = workspace_of(app).run.analysis.result
-    jackknife = result.jackknife.iloc[0]
-    assert result.units.format_interval(jackknife["ci_low"], jackknife["ci_high"]) in words
+    options = vars(result.settings) | {"methods": "ENS", "inference": "studentized"}
+    second = swcrt.analyze(result.grid.trial, **options).table.iloc[0]
+    assert result.units.format_interval(second["ci_low"], second["ci_high"]) in words
+    assert words.index("By the primary method") < words.index("evidence that") < words.index("How firm is this?")
     assert EXAMPLES[key].lesson in words and len(app.warning) <= 1 and not app.radio and not app.subheader
     for warning in app.warning:
         assert set(re.findall(r"[A-Z]{2,}[\w-]*", shown(warning.value))) & set(REGISTRY) <= {"ENS", "CO-2"}
@@ -100,6 +102,15 @@ def test_the_true_effect_is_drawn_only_on_its_own_scale(monkeypatch):
     assert truths[-1] == pytest.approx(-0.066, abs=5e-4)
     press(app, "Odds ratio")
     assert truths[-1] is None
+
+
+def test_in_a_crowd_the_checks_of_firmness_wait_for_their_button(monkeypatch):
+    monkeypatch.setattr("pages.ui.turns.is_crowded", lambda: True)
+    app = visit("Results", example="well_behaved", methods="CO-2", run="1")
+    assert "studentized" not in str([text.value for text in app.markdown if "firm" in text.value])
+    assert "studentized" in str(
+        [text.value for text in press(app, "How firm is this?").markdown if "firm" in text.value]
+    )
 
 
 def test_each_outcome_has_its_row_its_scale_and_its_names():
@@ -117,6 +128,9 @@ def test_each_outcome_has_its_row_its_scale_and_its_names():
     labelled(open_tab(app, "For your manuscript").text_input, "Unit").set_value("night").run()
     press(app, "Rate difference")
     assert any("per 1,000 nights" in shown(heading) for heading in app.table[1].value)
+    labelled(app.selectbox, "Its test").set_value("less").run()
+    assert [choices.alternative for choices in workspace.saved.choices.values()] == ["two-sided", "less", "two-sided"]
+    assert "one-sided, for a decrease" in shown(app.table[0].value.iloc[1]["Measure"])
     assert workspace.saved.choices["Score"] == OutcomeChoices("difference", Names("exercise"))
     assert "no column 'absent'" in errors(app.radio[0].set_value("Unread").run())[0]
 

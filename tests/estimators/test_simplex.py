@@ -83,8 +83,6 @@ def test_cvxpy_takes_over_when_the_check_fails(monkeypatch):
         synthetic[mspe >= 0], mspe[mspe >= 0] = 99, -1
 
     fallback = matching.match_with_cvxpy
-    # The check for bias would put every match of hundreds of shuffles through cvxpy too.
-    monkeypatch.setattr("swcrt.analysis.caveats._on_bias_of_matching", lambda method, grid: [])
     monkeypatch.setattr(simplex, "match_all", unsure)
     monkeypatch.setattr(matching, "match_with_cvxpy", lambda *arguments: calls.append(1) or fallback(*arguments))
     np.testing.assert_allclose(swcrt.analyze(trial, methods, permutations=0).table["estimate"], expected, atol=1e-5)

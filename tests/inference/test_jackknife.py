@@ -77,7 +77,7 @@ def test_without_an_estimate_for_some_cluster_there_is_no_interval_and_a_note_sa
 
 
 def test_another_inference_is_refused():
-    with pytest.raises(swcrt.DataError, match="Choose from 'robust' and 'jackknife'"):
+    with pytest.raises(swcrt.DataError, match="Choose from 'robust', 'studentized' and 'jackknife'"):
         swcrt.Method("ETI", inference="permutation")
 
 

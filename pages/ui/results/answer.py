@@ -12,6 +12,7 @@ from pages.ui.live import drive
 from pages.ui.results.view import View
 from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
 from swcrt.analysis.result import Result
+from swcrt.analysis.units import capitalised
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind
 from swcrt.core.wording import counted
@@ -20,7 +21,7 @@ from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips
 from swcrt.reporting.charts.style import to_spec
-from swcrt.reporting.conclusion import Conclusion, unanswered_cautions
+from swcrt.reporting.conclusion import HOW_FIRM, Conclusion, unanswered_cautions
 from swcrt.reporting.tables import readable_table
 
 
@@ -132,14 +133,19 @@ class Answer:
         except DataError as error:
             self._firmness.caption(f"How firm this is cannot be checked here. {bullets(error.problems)}")
             return
+        if run.met_a_crowd and not secondary.firmness.done:
+            about = "This takes several times as long as the answer did, so in a class it waits to be asked for."
+            self._firmness.button(HOW_FIRM, on_click=setattr, args=(run, "met_a_crowd", False), help=about)
+            return
         run.switch.on = True  # Stop may have come just as the run finished.
-        drive(secondary.firmness, run.switch, self._firmness, lambda: "Checking how firm this is.")
+        drive(secondary.firmness, run.switch, self._firmness, lambda: "Checking how firm this is.", comes_last=True)
         if secondary.firmness.done:
             self._show_conclusion(Conclusion.of(result, secondary.firmness))
 
     def _show_conclusion(self, conclusion: Conclusion) -> None:
         self._conclusion.markdown(plain(conclusion.sentence))
-        table = conclusion.table.map(plain)
-        colours = ["green" if row.agrees else "orange" for row in conclusion.rows]
-        table["Verdict"] = [f":{colour}[**{text}**]" for colour, text in zip(colours, table["Verdict"], strict=True)]
-        self._firmness.table(table, hide_index=True, border="horizontal")
+        lines = [f"**{HOW_FIRM}**"]
+        for row in conclusion.rows:
+            verdict = f":{'green' if row.agrees else 'orange'}-badge[{row.verdict}]"
+            lines.append(f"- {verdict} {plain(capitalised(row.condition))}: :gray[{plain(row.figure)}.]")
+        self._firmness.markdown("\n".join(lines))
