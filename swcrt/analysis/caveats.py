@@ -148,7 +148,10 @@ def on_few_clusters(method: AnyMethod, grid: Grid) -> list[Note]:
     """The jackknife's t counts every cluster, so it is too bold when a handful of many bring most of the variance."""
     if method.inference != "jackknife":
         return []
-    variances = np.nansum(method.explain(grid).cell_weights ** 2, axis=1)
+    # A period's controls count alike. One donor may have much weight, but another takes its place when it is left out.
+    treated, control = method.estimand(grid), grid.as_randomized().control[0]
+    weights = treated - control * treated.sum(axis=0) / np.maximum(control.sum(axis=0), 1)
+    variances = np.nansum(weights**2, axis=1)
     if not variances.any():
         return []
     effective_clusters = variances.sum() ** 2 / (variances**2).sum()
