@@ -76,7 +76,8 @@ def run(given: dict[str, Any]) -> None:
 
     results = analysis.result.with_names(saved.names_by_outcome)
     secondary, notes = SecondaryAnalyses(results.primary), results.primary.notes
-    if len(outcomes) > 1 or outcomes.subgroups:
+    has_several = len(outcomes) > 1 or bool(outcomes.subgroups)
+    if has_several:
         _print_outcomes(results, given["format"])
         notes = (*(f"{name}: {note}" for name, each in results.analysed.items() for note in each.notes), *results.notes)
     else:
@@ -87,7 +88,7 @@ def run(given: dict[str, Any]) -> None:
     tell(*(f"Note: {note}" for note in notes))
     _tell_checks(results.primary)
     if "report" in given:
-        write_report(secondary, results, given["report"], saved.dataset.name, saved.extras)
+        write_report(secondary, results if has_several else None, given["report"], saved.dataset.name, saved.extras)
         tell(f"The report is in {given['report']}.")
 
 
