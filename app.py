@@ -1,10 +1,14 @@
-"""Home: what swcrt is for, and three ways in."""
+"""Home: what swcrt is for, three ways in, and the lessons."""
 
 import streamlit as st
 
 from pages.ui.display import plain, show_chart
 from pages.ui.frame import go_to, page
 from pages.ui.server import is_local_visitor
+from pages.ui.sharing import picture
+from pages.ui.state.lessons import lessons
+from pages.ui.state.links import go_to_question
+from pages.ui.widgets import button
 from swcrt.examples import DEFAULT_EXAMPLE, load_example
 from swcrt.reporting.charts.design import wedge
 from swcrt.reporting.sources import CITATION
@@ -27,8 +31,22 @@ with page("Analyse a stepped wedge trial", PURPOSE) as workspace:
         if st.button("Plan a trial", icon=":material/science:"):
             workspace.looks["use"] = "size"
             go_to("What if")
-    picture = wedge(load_example("well_behaved").trial, height=210)
-    show_chart(picture, "A stepped wedge of seven clusters", st.container(width=620))
+    left, right = st.columns(2, gap="large")
+    chart = picture(("home",), lambda: wedge(load_example("well_behaved").trial, height=210))
+    show_chart(chart, "A stepped wedge of seven clusters", left)
+    with right.container(gap="xxsmall"):
+        st.subheader("Lessons", anchor=False)
+        st.caption("Each sets up the real pages on simulated trials, and asks one question at a time.")
+        for number, lesson in lessons().items():
+            button(
+                f"{number}\\. {lesson.title}",
+                go_to_question,
+                workspace,
+                number,
+                0,
+                type="tertiary",
+                icon=":material/school:",
+            )
 
     if is_local_visitor():
         st.caption(":material/lock: Your data never leave the computer that runs this app.")

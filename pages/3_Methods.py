@@ -1,4 +1,4 @@
-"""Methods: one primary method and its scale. All else is a click away."""
+"""Methods: choose the primary method, and see what it compares. All else is a click away."""
 
 import streamlit as st
 
@@ -6,6 +6,7 @@ from pages.ui.display import plain
 from pages.ui.frame import link, page, usable_trial
 from pages.ui.methods import chosen, options, picker, primary
 from pages.ui.methods.explorer import show_explorer
+from pages.ui.methods.families import show_family, show_small_print, show_variants
 from pages.ui.methods.questions import show_questions
 from swcrt.analysis.caveats import measurement_follows_the_start
 
@@ -15,16 +16,20 @@ with page("Methods", PURPOSE) as workspace:
     trial, settings = usable_trial(workspace), workspace.settings
     method = settings.methods[0]
 
-    with st.container(border=True):
+    show_family(workspace)
+    choice, figure = st.columns([1, 2], gap="large")
+    with choice:
+        show_variants(workspace)
+        place_for_terms = st.container()
+        estimand = f"It estimates {plain(method.estimand_in_words)}. {primary.about_the_interval(method)}"
+        st.markdown(f"Primary method: {primary.described(method)}. :gray[{estimand}]")
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            primary.show_primary_controls(workspace)
+            chosen.show_inference(workspace, 0)
             chosen.show_own_weights(workspace, 0)
-        st.write(f"It estimates {plain(method.estimand_in_words)}. {primary.about_the_interval(method)}")
-        if primary.is_default(method):
-            st.caption(primary.UNTIL_YOU_CHOOSE)
+            show_small_print(method)
         with st.container(horizontal=True):
             options.show_contrast(workspace)
-    link("Results", "Go to the results")
+        link("Results", "Go to the results")
 
     # The advice opens by itself for a design that the default method does not suit.
     with st.expander("Help me choose: three questions", expanded=measurement_follows_the_start(trial)):
@@ -44,8 +49,6 @@ with page("Methods", PURPOSE) as workspace:
         st.markdown("**Restricted randomisation**")
         options.show_restriction(workspace)
 
-    # This may have to wait for a kernel to compile, so it is drawn only once it is opened.
-    explorer = st.expander("See how a method works on these data", key="explorer", on_change="rerun")
-    if explorer.open:
-        with explorer:
-            show_explorer(workspace, settings.grid(trial))
+    # This comes last, since it may have to wait for a kernel to compile.
+    with figure:
+        show_explorer(workspace, settings.grid(trial), place_for_terms)

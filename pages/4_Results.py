@@ -16,7 +16,7 @@ with page("Results", "What the intervention did, and how sure that is.") as work
     show_primary(workspace)
     st.html(STYLE)
     controls = st.container(horizontal=True, horizontal_alignment="distribute")
-    buttons, status = controls.container(horizontal=True, width="content"), st.empty()
+    buttons, status = controls.container(horizontal=True, width="content", vertical_alignment="center"), st.empty()
     main_table = outcomes.MainTable(workspace)
     outcome = outcomes.show_choices(workspace, controls)
 
@@ -32,6 +32,7 @@ with page("Results", "What the intervention did, and how sure that is.") as work
         outcomes.show_problem(view)
         running.finish(run, status, lambda: main_table.draw(run))
     else:
+        shuffles.show_player(view, buttons)
         answer = Answer(view)
         with answer.under_table:
             show_shortcuts(workspace)

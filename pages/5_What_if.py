@@ -23,4 +23,4 @@ with page("What if", "Simulate trials, to see how the methods compare or how lar
             st.html("<style>[data-testid=stSidebar] { display: none; }</style>")
             show_sizing(current_sizing(workspace), workspace)
         else:
-            show_comparison(current_what_if(workspace), workspace)
+            show_comparison(current_what_if(workspace))

@@ -147,6 +147,13 @@ EXAMPLES = {
         replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=2, onset=3),
         seed=4,
     ),
+    "by_hand": Example(
+        "Four clusters, to work by hand",
+        "Each cell has 100 people, so its risk in percent is its count of events. The true effect is 12 percentage "
+        "points fewer events.",
+        Scenario(clusters=4, baseline=0.4, effect=-0.12, cluster_sd=0.07, trends=((0, 0.05, 0.1),)),
+        seed=6227,  # Chosen so that one twin is a round blend, and matches exactly.
+    ),
     "people": Example(
         "A row for each person, with a drifting case mix",
         "Systolic blood pressure in twelve clinics, whose patients grow older and sicker at different rates. The true "

@@ -12,6 +12,7 @@ from streamlit.errors import StreamlitAPIException
 from pages.ui import compiling, server, tab, turns
 from pages.ui.caps import check_size
 from pages.ui.display import bullets, plain
+from pages.ui.lesson import show_lesson
 from pages.ui.state.document import Document
 from pages.ui.state.history import earlier_data
 from pages.ui.state.workspace import Notice, Workspace, current_workspace
@@ -52,6 +53,12 @@ def go_to(name: str) -> None:
     st.switch_page(PAGES[name][0])
 
 
+def _go_where_asked(workspace: Workspace) -> None:
+    name, workspace.next_page = workspace.next_page, ""
+    if name not in ("", workspace.page):
+        go_to(name)
+
+
 @contextmanager
 def page(title: str, purpose: str) -> Iterator[Workspace]:
     """Every page's body runs inside this. A deep link to a new server skips app.py, so each page sets up for itself."""
@@ -65,10 +72,11 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     st.title(title, anchor=False)
     st.write(purpose)
     workspace = current_workspace()
-    workspace.turn_to(title)
+    workspace.turn_to(title if title in PAGES else "Home")
     with turns.script_run():
         with _failing_plainly(title, workspace):
             tab.begin_page(workspace)
+            _go_where_asked(workspace)
         with links:
             st.space("stretch")
             with st.container(width="content"):
@@ -78,6 +86,7 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
             # Always there, so that a message does not shift the widgets below it and reset them.
             with st.container():
                 _show_notices(workspace)
+                show_lesson(workspace)
             yield workspace
         with _failing_plainly(title, workspace):
             tab.end_page(workspace)

@@ -50,6 +50,7 @@ class Switch:
 
     on: bool = True
     lock: threading.Lock = field(default_factory=threading.Lock)
+    baton: threading.Lock = field(default_factory=threading.Lock)  # Of all who share the work, its holder takes a turn.
     offers_stop: bool = False  # Whether that is the button that was last drawn.
 
     def turn(self, on: bool) -> None:
@@ -132,13 +133,15 @@ def drive(
     line = bar.container(key=f"working_{uuid4().hex}").empty() if switch.on and not work.done else bar
     with turns.script_run(is_working=True):
         while switch.on and not work.done:
-            spent += _take_a_turn(work, switch)
+            with turns.holding(switch.baton) as has_the_baton:
+                spent += _take_a_turn(work, switch) if has_the_baton else 0
             text, is_quiet = label() + _about_the_wait(work), st.session_state.get("keeps_quiet")
             if not is_quiet:
                 line.progress(work.progress, text=text)
             if work.done:
                 break
-            turns.give_way(math.inf if comes_last else _whole_length(work, spent))
+            if has_the_baton:
+                turns.give_way(math.inf if comes_last else _whole_length(work, spent))
             # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
             if not next_redraw and turns.is_crowded():
                 next_redraw = time.monotonic() + turns.working() / THREADS
@@ -146,5 +149,5 @@ def drive(
                 began = time.thread_time()
                 if redraw() is not False:
                     cost = time.thread_time() - began
-                    next_redraw = time.monotonic() + max(pause, cost * turns.working() / _SHARE_FOR_DRAWING)
+                    next_redraw = time.monotonic() + max(pause, cost * turns.present() / _SHARE_FOR_DRAWING)
     bar.empty()

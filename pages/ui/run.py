@@ -8,10 +8,13 @@ from pages.ui import compiling, turns
 from pages.ui.caps import check_analysis, check_permutations
 from pages.ui.live import Switch
 from pages.ui.memory import check_room_to_analyse
+from pages.ui.sharing import Key, join
 from swcrt.analysis.analyze import Analysis
+from swcrt.analysis.methods import is_standard
 from swcrt.analysis.outcomes import OutcomesAnalysis
 from swcrt.analysis.settings import Settings
 from swcrt.core.trial import Trial
+from swcrt.examples import EXAMPLES, load_example
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.saving.dataset import Dataset
 from swcrt.saving.file import Saved
@@ -25,6 +28,16 @@ def check_caps(dataset: Dataset, settings: Settings) -> None:
     trials = [trial for trial in outcomes.found.values() if isinstance(trial, Trial)]
     levels = [level for subgroup in outcomes.subgroups for level in subgroup.levels.values()]
     check_analysis(trials, settings, [level for level in levels if isinstance(level, Trial)])
+
+
+def _public_key(dataset: Dataset, settings: Settings) -> Key:
+    """Only an untouched example is public, and only with nothing that a user wrote or uploaded in its settings."""
+    example = next((key for key in EXAMPLES if EXAMPLES[key].title == dataset.name), None)
+    if example is None or dataset is not load_example(example):
+        return None
+    if settings.allocations is not None or not all(map(is_standard, settings.methods)):
+        return None
+    return (example, settings)
 
 
 @dataclass
@@ -41,7 +54,6 @@ class Run:
     is_settling: bool = False  # Whether permutations were added because another seed could flip a verdict.
     settle_was_pressed: bool = False
     met_a_crowd: bool = False  # If so, the checks of firmness wait for their button.
-    shuffles: int = 0  # Presses of "Shuffle once".
 
     # What the page has worked out or drawn from it, by outcome, so that no rerun does that again.
     secondary: dict[str, SecondaryAnalyses] = field(default_factory=dict)
@@ -53,8 +65,15 @@ class Run:
         settings = saved.settings if tested else replace(saved.settings, permutations=0)
         check_room_to_analyse(saved.dataset.trial)
         check_caps(saved.dataset, settings)
-        work = OutcomesAnalysis(saved.dataset.outcomes, **vars(settings) | saved.by_outcome)
-        return cls(saved.dataset, saved.settings, saved.by_outcome, work, tested)
+        options = vars(settings) | saved.by_outcome
+        key = _public_key(saved.dataset, settings)
+        work, switch = join(key, lambda: OutcomesAnalysis(saved.dataset.outcomes, **options))
+        return cls(saved.dataset, saved.settings, saved.by_outcome, work, tested, switch)
+
+    def public_key(self, *more: object) -> Key:
+        """For sharing what follows from this run."""
+        key = _public_key(self.dataset, self.settings)
+        return key and (*key, self.tested, *more)
 
     @property
     def analysis(self) -> Analysis:
@@ -91,6 +110,10 @@ class Run:
         """As if `total` permutations had been asked for at the start."""
         settings = replace(self.settings, permutations=total)
         check_caps(self.dataset, settings)
-        with self.switch.lock:
-            self.work.add_permutations(total - self.settings.permutations)
+        if self.public_key() is None:
+            with self.switch.lock:
+                self.work.add_permutations(total - self.settings.permutations)
+        else:  # Others may be reading this work, so it must stay as it is.
+            larger = Run.start(Saved(self.dataset, settings), self.tested)
+            self.work, self.switch = larger.work, larger.switch
         self.settings, self.secondary, self.switch.on = settings, {}, True

@@ -1,5 +1,6 @@
 """Who goes first. Equal turns would let one long simulation double the wait of every short analysis beside it."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ _SHORT_SECONDS = 4.0
 _MUCH_LONGER = 5
 _LONGEST_WAIT = 3.0  # After these seconds it takes one turn all the same, so that it never starves.
 _SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_OF_WATCHING = 0.3
 _A_CROWD = 2 * THREADS  # Visitors working at once.
 
 
@@ -48,6 +50,28 @@ def script_run(is_working: bool = False) -> Iterator[None]:
 def working() -> int:
     """How many visitors are taking turns now."""
     return sum(run.is_working and not run.is_waiting for run in _runs.copy().values())
+
+
+def present() -> int:
+    """How many visitors are working, watching shared work or drawing a page."""
+    return len(_runs)
+
+
+@contextmanager
+def holding(baton: threading.Lock) -> Iterator[bool]:
+    """Whether this visitor may take a turn at some work. If another has its baton, this one only watches a while."""
+    run = _runs[threading.get_ident()]
+    run.is_waiting = not baton.acquire(blocking=False)
+    if run.is_waiting:
+        run.length = math.inf  # Nobody need give way to someone who is watching.
+        time.sleep(_SECONDS_OF_WATCHING)
+        notice_a_click()
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        baton.release()
 
 
 def is_crowded() -> bool:

@@ -18,6 +18,7 @@ from pages.ui import memory, server
 from pages.ui.state.workspace import current_workspace
 from swcrt.core.errors import DataError
 from swcrt.reading.values.numbers import read_typed_number
+from swcrt.reporting.charts.style import to_spec
 from swcrt.simulation.fields import FIELDS
 
 _GONE = object()
@@ -139,6 +140,17 @@ def look(widget: Callable[..., Any], label: str, default: Any, *, key: str, **mo
         value = default
     control(widget, label, value, partial(looks.__setitem__, key), key=key, **more)
     return value
+
+
+def clickable(chart: Any, about: str, choose: Callable[[dict[str, Any]], Any], *, key: str) -> None:
+    """A chart with one selection of points. What is clicked is a `look`, and makes no step in the history."""
+
+    def report() -> None:
+        for points in st.session_state[key].selection.values():
+            if points:
+                choose(points[0])
+
+    st.vega_lite_chart(spec=to_spec(chart), width="stretch", alt=about, key=key, on_select=report)
 
 
 def setter(change: Callable[..., Any], name: str) -> Callable[[Any], Any]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from swcrt.analysis.result import Result
 from swcrt.core.errors import DataError, require_choice
+from swcrt.core.grid import Grid
 from swcrt.core.mixed import fitted_model
 from swcrt.solvers.arrays import Floats
 
@@ -74,6 +75,17 @@ def check_model(result: Result, model: str = "MEM") -> ModelChecks:
     }
     normality = _test_normality(by_cluster["standardised"].to_numpy())
     return ModelChecks(fit.cluster_variance**0.5, fit.cell_variance**0.5, by_cluster, pd.DataFrame(by_cell), normality)
+
+
+def fitted_values(grid: Grid) -> Floats | None:
+    """(I, J): MEM's value for each cell, which is its period's effect, its cluster's level and any treatment."""
+    with np.errstate(all="ignore"):
+        fit = fitted_model(grid, variances=1)
+    if np.isnan(fit.estimate):
+        return None
+    trend, levels, _ = fit.decompose(grid.trial.treated)
+    linked = trend + levels[:, None] + fit.estimate * grid.trial.treated
+    return grid.contrast.inverse(np.where(np.isnan(fit.response), np.nan, linked))
 
 
 def _test_normality(scores: Floats) -> pd.Series:

@@ -325,5 +325,4 @@ REGISTRY: dict[str, Entry] = {
 
 PAPER_METHODS = tuple(code for code, entry in REGISTRY.items() if entry.in_paper)
 PAPERS_PRIMARY = "ENS"  # When no method is named.
-# The app's first table. Synthetic control is inside ENS; its own interval would add a third to the work of a run.
-SUGGESTED_METHODS = ("ENS", "NPWP", "CO-2", "MEM", "ETI")
+SUGGESTED_METHODS = ("ENS", "SC-2", "CO-2", "NPWP", "MEM", "ETI")  # The app's first table.

@@ -247,7 +247,7 @@ class Result:
 
     def donors(self, method: str, cluster: object, period: object) -> pd.DataFrame:
         """The donors of one SC or COSC term, with their weights."""
-        return twins.twin(self.grid, self._method(method), as_label(cluster), as_label(period)).donors
+        return twins.donors(self.grid, self._method(method), as_label(cluster), as_label(period))
 
     def balance(self, method: str) -> pd.DataFrame:
         """How closely an SC or COSC method matches the covariates."""

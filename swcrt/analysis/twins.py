@@ -1,6 +1,4 @@
-"""A synthetic control up close: its donors, its path beside its target's, and covariate balance."""
-
-from dataclasses import dataclass
+"""A synthetic control up close: its donors, and covariate balance."""
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,6 @@ from swcrt.core.synthetic import SYNTHETIC_CONTROL, match_on_values
 from swcrt.solvers.arrays import Floats
 
 
-@dataclass(frozen=True)
-class Twin:
-    donors: pd.DataFrame  # donor, weight
-    paths: pd.DataFrame  # period, observed, synthetic, role ("matched" or "compared")
-    mspe: float
-    on_changes: bool
-
-
 def has_twins(method: AnyMethod) -> bool:
     return isinstance(method, Method) and method.entry.estimator in (SYNTHETIC_CONTROL, CROSSOVER_SYNTHETIC)
 
@@ -32,31 +22,17 @@ def _pose(method: AnyMethod) -> Pose:
     return match_on_values if method.leaves[0].entry.estimator is SYNTHETIC_CONTROL else match_on_changes
 
 
-def twin(grid: Grid, method: AnyMethod, cluster: str, period: str) -> Twin:
+def donors(grid: Grid, method: AnyMethod, cluster: str, period: str) -> pd.DataFrame:
     trial, batch, pose = grid.trial, grid.as_randomized(), _pose(method)
     targets = targets_and_controls(batch, pose)[0][0]
     terms = {(trial.clusters[i], trial.periods[j]): (i, j) for i, j in np.argwhere(targets)}
     if (cluster, period) not in terms:
         raise DataError(f"{method.name} has no term for cluster {cluster} in period {period}. See its terms.")
     i, j = terms[cluster, period]
-    matches, problem = match(batch, pose, only_cluster=i), grid.once(pose)
-    term = int(np.flatnonzero(matches.period == j)[0])
-    weights = matches.donor_weights[term]
+    matches = match(batch, pose, only_cluster=i)
+    weights = matches.donor_weights[matches.period == j][0]
     used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-
-    history = problem.features[:, len(grid.covariates) :]
-    earlier = np.flatnonzero(~np.isnan(history[i, : batch.control_ends[0, i]]))
-    shown = np.column_stack([history[:, earlier], problem.outcomes[:, j]])
-    paths = {
-        "period": [trial.periods[k] for k in (*earlier, j)],
-        "observed": shown[i],
-        "synthetic": weights[used] @ shown[used],
-        "role": ["matched"] * len(earlier) + ["compared"],
-    }
-    donors = {"donor": [trial.clusters[k] for k in used], "weight": weights[used]}
-    return Twin(
-        pd.DataFrame(donors), pd.DataFrame(paths), float(matches.mspe[term]), on_changes=pose is match_on_changes
-    )
+    return pd.DataFrame({"donor": [trial.clusters[k] for k in used], "weight": weights[used]})
 
 
 def balance(grid: Grid, method: AnyMethod) -> pd.DataFrame:

@@ -170,7 +170,7 @@ def _spread(scenario: Scenario, sd: float) -> str:
 
 
 def _features(scenario: Scenario) -> str:
-    trends = len(set(scenario.trends))
+    trends = len(set(scenario.trends)) if scenario.trend_spread else 1
     if not np.any(scenario.trend_grid):
         features = ["no time trend"]
     elif trends == 1:

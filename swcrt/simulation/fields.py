@@ -209,6 +209,13 @@ SCENARIO_FIELDS = _by_name(
         form="rows of numbers",
     ),
     Field("trend_shares", "Shares of the trends", "How often clusters follow each trend, as in 3,1.", form="numbers"),
+    Field(
+        "trend_spread",
+        "How far the trends differ",
+        "At 0 all clusters follow the trends' mean, at 1 the trends are as given, and at 2 twice as far apart.",
+        limits=(0, 10),
+        usual=(0.0, 2.0, 0.25),
+    ),
     _standard_deviation(
         "drift_sd", "Each cluster drifts, each period", "The spread of each step of a cluster's own random drift."
     ),

@@ -59,6 +59,7 @@ class Process:
     cell_sd: float = 0.0
     trends: tuple[tuple[float, ...], ...] = ((0.0,),)
     trend_shares: tuple[float, ...] | None = None
+    trend_spread: float = 1.0
     drift_sd: float = 0.0
     drift_memory: float = 1.0
     skew: float = 0.0
@@ -196,9 +197,10 @@ class Process:
 
     @cached_property
     def trend_grid(self) -> Floats:
-        """(trends, J): each trend stretched over the periods."""
+        """(trends, J): each trend stretched over the periods, and moved towards the trends' mean or away from it."""
         at = np.linspace(0, 1, self.shape[1])
-        return np.array([np.interp(at, np.linspace(0, 1, len(trend)), trend) for trend in self.trends])
+        trends = np.array([np.interp(at, np.linspace(0, 1, len(trend)), trend) for trend in self.trends])
+        return trends + (self.trend_spread - 1) * (trends - self.shares @ trends)
 
     @cached_property
     def shares(self) -> Floats:

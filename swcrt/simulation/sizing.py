@@ -160,7 +160,7 @@ class SizeSearch:
         self._turns = self._search()
         self._running: Simulation | None = next(self._turns, None)
 
-    # What a page or a command needs.
+    # What a page or a command needs. One visitor may read these while another's thread takes a step.
 
     @property
     def done(self) -> bool:
@@ -183,11 +183,11 @@ class SizeSearch:
     @property
     def expected_seconds(self) -> float:
         """Of one core, for the rest of the search if it stays near the rung that it is on."""
-        return 0.0 if self._running is None else self._trials_left * self._running.expected_seconds_a_trial
+        return 0.0 if (running := self._running) is None else self._trials_left * running.expected_seconds_a_trial
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self._running is None else self._trials_left * self._running.seconds_a_trial
+        return 0.0 if (running := self._running) is None else self._trials_left * running.seconds_a_trial
 
     def step(self) -> None:
         if self._running is None:
@@ -201,7 +201,7 @@ class SizeSearch:
 
     @property
     def simulating(self) -> Scenario | None:
-        return None if self._running is None else self._running.scenario
+        return None if (running := self._running) is None else running.scenario
 
     @cached_property
     def by_formula(self) -> Scenario | None:
@@ -226,7 +226,7 @@ class SizeSearch:
     @property
     def best_guess(self) -> Scenario | None:
         """From the simulated trials so far, once there are enough for a first look."""
-        if any(simulation.trials_done >= FEWEST_TRIALS for simulation in self._rungs.values()):
+        if any(simulation.trials_done >= FEWEST_TRIALS for simulation in list(self._rungs.values())):
             return self._scenario_at(self._best_guess)
         return None
 

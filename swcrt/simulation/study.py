@@ -182,6 +182,7 @@ class Simulation:
         if np.isnan(scenario.true_effect(self.settings.lag or 0)):
             raise DataError("The lag leaves no treated cells. Shorten it, or add periods.")
         self._parts: list[Outcomes] = []
+        self._latest: tuple[int, Study] | None = None
         # By number, the trials beyond those that are done: paused, or finished before an earlier one.
         self._paused: dict[int, Steps[Outcomes]] = {}
         self._finished: dict[int, Outcomes] = {}
@@ -220,7 +221,10 @@ class Simulation:
     @property
     def study(self) -> Study:
         """The trials so far, of which there must be one."""
-        return Study(self.scenario, self.settings, Outcomes.join(self._parts[:]))
+        parts, latest = self._parts[:], self._latest
+        if latest is None or latest[0] != len(parts):  # A study keeps its summaries, which are slow to make.
+            self._latest = latest = (len(parts), Study(self.scenario, self.settings, Outcomes.join(parts)))
+        return latest[1]
 
     def step(self) -> None:
         """About a quarter of a second's trials, on the shared threads."""

@@ -76,7 +76,7 @@ def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_onl
     found = Outcomes.blank(len(methods), truncated_cells)
     if not power_only:
         for k, method in enumerate(methods):
-            found.own_averages[0, k], found.truths[0, k] = _averages(scenario, grid, method)
+            found.own_averages[0, k], found.truths[0, k] = averages(scenario, grid, method)
             yield
 
     permuted = {k: method for k, method in enumerate(methods) if method.permutes}
@@ -88,7 +88,7 @@ def analyse_trial(scenario: Scenario, settings: Settings, number: int, power_onl
     return found
 
 
-def _averages(scenario: Scenario, grid: Grid, method: AnyMethod) -> tuple[float, float]:
+def averages(scenario: Scenario, grid: Grid, method: AnyMethod) -> tuple[float, float]:
     """The method's own average of this trial's expected effects, and the truth that it is judged against.
 
     An interval that claims one constant effect is judged against the mean over the treated cells.

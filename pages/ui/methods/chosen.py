@@ -34,6 +34,11 @@ _ROWS_IN_VIEW, _PIXELS_A_ROW = 8, 36
 LONGEST_NAME = 40
 
 
+def name_of_variant(code: str, scheme: str | None) -> str:
+    """For a weighting that has no code of its own."""
+    return f"{code} {scheme}".replace("_", " ")
+
+
 def _alter(workspace: Workspace, place: int, shown: AnyMethod, **changes: Any) -> None:
     methods = list(workspace.settings.methods)
     old = methods[place] if place < len(methods) else None
@@ -41,7 +46,7 @@ def _alter(workspace: Workspace, place: int, shown: AnyMethod, **changes: Any) -
         return
     if isinstance(old, Method):
         # A name that the user did not give must follow the weights, so it is made afresh.
-        if old.name == replace(old, name="").name:
+        if old.name in (replace(old, name="").name, name_of_variant(old.code, old.weighting)):
             changes.setdefault("name", "")
         if changes.get("weighting") == old.entry.scheme:
             changes["weighting"] = None
@@ -55,23 +60,30 @@ def _alter(workspace: Workspace, place: int, shown: AnyMethod, **changes: Any) -
     workspace.change(methods=methods)
 
 
-def show_weighting_and_inference(workspace: Workspace, place: int) -> None:
+def _whose(method: AnyMethod, place: int) -> str:
+    """The primary method's controls stand under its name, and need not repeat it."""
+    return f" of {plain(method.name)}" if place else ""
+
+
+def show_weighting(workspace: Workspace, place: int) -> None:
     """For the method at that place among the chosen ones. A change applies at once."""
     method = workspace.settings.methods[place]
-    alter = partial(_alter, workspace, place, method)
-    # The primary method's controls stand under its name, and need not repeat it.
-    whose = f" of {plain(method.name)}" if place else ""
     if isinstance(method, Method) and method.schemes:
-        change, schemes = setter(alter, "weighting"), method.schemes
-        control(
-            st.selectbox, f"Weighting{whose}", method.scheme, change, key=f"scheme_{place}", options=schemes, width=340
+        label, change = (
+            f"Weighting{_whose(method, place)}",
+            setter(partial(_alter, workspace, place, method), "weighting"),
         )
+        control(st.selectbox, label, method.scheme, change, key=f"scheme_{place}", options=method.schemes, width=340)
+
+
+def show_inference(workspace: Workspace, place: int) -> None:
+    method = workspace.settings.methods[place]
     usual = str(method.with_inference(None).inference)
     control(
         st.selectbox,
-        f"Inference{whose}",
+        f"Inference{_whose(method, place)}",
         method.inference,
-        setter(alter, "inference"),
+        setter(partial(_alter, workspace, place, method), "inference"),
         key=f"inference_{place}",
         options={inference: INFERENCES[inference].capitalize() for inference in (usual, *INFERENCES_FOR_ALL)},
         help=_ABOUT_INFERENCE,
@@ -129,5 +141,6 @@ def show_secondary(workspace: Workspace) -> None:
     for place, method in enumerate(workspace.settings.methods[1:], start=1):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             st.markdown(f"**{plain(named(method))}**", width=260)
-            show_weighting_and_inference(workspace, place)
+            show_weighting(workspace, place)
+            show_inference(workspace, place)
             show_own_weights(workspace, place)

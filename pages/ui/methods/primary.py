@@ -1,9 +1,11 @@
 """The one primary method, which is the first of the settings' methods. What if, Methods and Results all change it."""
 
+from functools import cache, partial
+
 import streamlit as st
 
 from pages.ui.display import plain
-from pages.ui.methods.chosen import INFERENCES, show_weighting_and_inference
+from pages.ui.methods.chosen import INFERENCES, name_of_variant, show_inference, show_weighting
 from pages.ui.state.workspace import Workspace
 from pages.ui.widgets import control
 from swcrt.analysis.methods import AnyMethod, Method, as_method
@@ -12,37 +14,39 @@ from swcrt.core.wording import continuing
 from swcrt.reporting.prose import named
 
 _DEFAULT = as_method("ENS")
-UNTIL_YOU_CHOOSE = "This is the paper's method, and the default until you choose another."
+_UNTIL_YOU_CHOOSE = "This is the paper's method, and the default until you choose another."
+
+
+@cache
+def _standard_methods() -> dict[str, AnyMethod]:
+    """Every code, and then the weightings that have none."""
+    methods = {code: as_method(code) for code in REGISTRY}
+    coded = [method for method in methods.values() if isinstance(method, Method)]
+    has_a_code = {(method.kind, method.scheme) for method in coded}
+    for method in coded:
+        for scheme in method.schemes:
+            if method.code == method.kind and (method.kind, scheme) not in has_a_code:
+                name = name_of_variant(method.code, scheme)
+                methods[name] = Method(method.code, name=name, weighting=scheme)
+    return methods
 
 
 def on_offer(workspace: Workspace) -> dict[str, AnyMethod]:
-    """By name: the chosen methods as the user has set them, and then every other standard one."""
-    offered = {method.name: method for method in workspace.settings.methods}
-    for code in REGISTRY:
-        offered.setdefault(code, as_method(code))
-    return offered
+    """By name: every standard method, and the chosen methods as the user has set them."""
+    return _standard_methods() | {method.name: method for method in workspace.settings.methods}
 
 
-def choose_primary(workspace: Workspace, method: AnyMethod) -> None:
-    workspace.document = workspace.document.with_primary(method)
+def choose_primary(workspace: Workspace, method: str | AnyMethod) -> None:
+    chosen = on_offer(workspace)[method] if isinstance(method, str) else method
+    workspace.document = workspace.document.with_primary(chosen)
 
 
-def show_primary_controls(workspace: Workspace) -> None:
+def _show_controls(workspace: Workspace) -> None:
     titles = {name: named(method) for name, method in on_offer(workspace).items()}
-    control(
-        st.selectbox,
-        "Primary method",
-        workspace.settings.methods[0].name,
-        lambda name: choose_primary(workspace, on_offer(workspace)[name]),
-        key="primary",
-        options={name: titles[name] for name in sorted(titles, key=titles.__getitem__)},
-        width=340,
-    )
-    show_weighting_and_inference(workspace, 0)
-
-
-def is_default(method: AnyMethod) -> bool:
-    return method == _DEFAULT
+    name, change = workspace.settings.methods[0].name, partial(choose_primary, workspace)
+    control(st.selectbox, "Primary method", name, change, key="primary", options=titles, width=340)
+    show_weighting(workspace, 0)
+    show_inference(workspace, 0)
 
 
 def described(method: AnyMethod) -> str:
@@ -66,12 +70,12 @@ def show_primary(workspace: Workspace) -> None:
     """One line that names it, with its controls a click away."""
     method = workspace.settings.methods[0]
     line = f"Primary method: {described(method)}."
-    if is_default(method):
-        line += f" :gray[{UNTIL_YOU_CHOOSE}]"
+    if method == _DEFAULT:
+        line += f" :gray[{_UNTIL_YOU_CHOOSE}]"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(line, width="content")
         with st.popover("Change", type="tertiary", key="change_primary"):
-            show_primary_controls(workspace)
+            _show_controls(workspace)
             st.caption(
                 "Choose it before you see any results: picking the best p-value afterwards makes it meaningless."
             )

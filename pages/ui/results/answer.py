@@ -10,9 +10,11 @@ from pages.ui.caps import check_jackknife
 from pages.ui.display import bullets, plain, show_chart
 from pages.ui.live import drive
 from pages.ui.results.view import View
+from pages.ui.sharing import join, picture
 from swcrt.analysis.checks.messages import correlations_in_words, flags_and_the_rest
+from swcrt.analysis.firmness import Firmness
 from swcrt.analysis.result import Result
-from swcrt.analysis.units import capitalised
+from swcrt.analysis.units import Names, capitalised
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind
 from swcrt.core.wording import counted
@@ -20,7 +22,6 @@ from swcrt.examples import lesson_of
 from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips
-from swcrt.reporting.charts.style import to_spec
 from swcrt.reporting.conclusion import HOW_FIRM, Conclusion, unanswered_cautions
 from swcrt.reporting.tables import readable_table
 
@@ -61,7 +62,7 @@ class Answer:
     def __init__(self, view: View) -> None:
         self._view, self._drawn = view, dict[str, object]()
         run = view.run
-        words, picture = st.columns([5, 2], gap="large")
+        words, beside = st.columns([5, 2], gap="large")
         self._headline, self._caution, self._conclusion = (words.empty() for _ in range(3))
         self._firmness, self._particulars = words.container(key="firmness").empty(), words.empty()
         if lesson := lesson_of(run.dataset):
@@ -72,10 +73,10 @@ class Answer:
         permuted = [method for method in run.settings.methods if method.permutes]
         self._permuted = [method.name for method in permuted] if run.tested else []
         if self._permuted and permuted[0] is not run.settings.methods[0]:
-            picture.caption(f"The primary method is not shuffled. This is the test of {plain(permuted[0].name)}.")
-        self._histograms = {name: picture.empty() for name in self._permuted[:1]}
+            beside.caption(f"The primary method is not shuffled. This is the test of {plain(permuted[0].name)}.")
+        self._histograms = {name: beside.empty() for name in self._permuted[:1]}
         if permuted and not run.tested:
-            picture.info("These are the estimates. Press **Run** for their permutation tests and intervals.")
+            beside.info("These are the estimates. Press **Run** for their permutation tests and intervals.")
 
     def place_other_histograms(self) -> None:
         with st.container(horizontal=True, gap="medium"):
@@ -89,10 +90,12 @@ class Answer:
         """Building a chart costs more than a batch of permutations, so each is kept until its content changes."""
         if not self._changed(about, content):
             return
-        kept, key = self._view.run.charts, (self._view.outcome, about)
-        if key not in kept or kept[key][0] != content:
-            kept[key] = (content, to_spec(make()))
-        show_chart(kept[key][1], about, place)
+        run, key = self._view.run, (self._view.outcome, about)
+        if key not in run.charts or run.charts[key][0] != content:
+            # A user's names for things are their own, even in an example.
+            shared = run.public_key(about, content) if self._view.names == Names() else None
+            run.charts[key] = (content, picture(shared, make))
+        show_chart(run.charts[key][1], about, place)
 
     def draw(self) -> None:
         if self._view.problem:  # It has only now come to light, and the next run of the page shows it.
@@ -133,14 +136,19 @@ class Answer:
         except DataError as error:
             self._firmness.caption(f"How firm this is cannot be checked here. {bullets(error.problems)}")
             return
-        if run.met_a_crowd and not secondary.firmness.done:
+        key, own = run.public_key("firmness"), secondary.firmness
+        if run.met_a_crowd and key is None and not own.done:
             about = "This takes several times as long as the answer did, so in a class it waits to be asked for."
             self._firmness.button(HOW_FIRM, on_click=setattr, args=(run, "met_a_crowd", False), help=about)
             return
-        run.switch.on = True  # Stop may have come just as the run finished.
-        drive(secondary.firmness, run.switch, self._firmness, lambda: "Checking how firm this is.", comes_last=True)
-        if secondary.firmness.done:
-            self._show_conclusion(Conclusion.of(result, secondary.firmness))
+        firmness, switch = own, run.switch
+        if key is not None and not own.done:
+            firmness, switch = join(key, lambda: Firmness(run.analysis.result))
+        switch.on = True  # Stop may have come just as the run finished.
+        drive(firmness, switch, self._firmness, lambda: "Checking how firm this is.", comes_last=True)
+        if firmness.done:
+            secondary.firmness = firmness  # A report would take it further without the baton, so it gets it finished.
+            self._show_conclusion(Conclusion.of(result, firmness))
 
     def _show_conclusion(self, conclusion: Conclusion) -> None:
         self._conclusion.markdown(plain(conclusion.sentence))

@@ -31,7 +31,9 @@ class Document:
 
     question: Question = field(default_factory=Question)  # For sizing a trial.
     plan: Plan = field(default_factory=Plan)  # For comparing methods.
-    sample: int = 0  # Which of the plan's trials is drawn.
+    sample: int = 6  # Which of the plan's trials is drawn. In the first plan, this one has clusters on both trends.
+
+    lesson: tuple[str, int] | None = None  # The number of the one in progress, and the place of its question.
 
     @property
     def dataset(self) -> Dataset:

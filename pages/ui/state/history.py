@@ -26,8 +26,12 @@ def earlier_data(history: Sequence[Step], present: Document) -> list[Document]:
     return sorted(found, key=lambda document: document.dataset.simulated)[:_MOST_EARLIER_DATA]
 
 
+def before_the_lesson(history: Sequence[Step]) -> Document | None:
+    return next((document for _, document in reversed(history) if document.lesson is None), None)
+
+
 def shortened(history: Sequence[Step], present: Document, steps: int = MOST_STEPS) -> tuple[Step, ...]:
-    """The last few steps, after any older ones that replaced the user's own data."""
-    kept = earlier_data(history, present)
+    """The last few steps, after any older ones that replaced the user's own data or began a lesson."""
+    kept = [*earlier_data(history, present), before_the_lesson(history)]
     older = [step for step in history[:-steps] if any(step.document is document for document in kept)]
     return (*older, *history[-steps:])

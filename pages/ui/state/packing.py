@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from pages.ui.state.document import Document
-from pages.ui.state.history import Step, shortened
+from pages.ui.state.history import MOST_STEPS, Step, shortened
+from pages.ui.state.lessons import lessons
 from pages.ui.state.upload import Correction, Upload
 from pages.ui.what_if.comparing.plan import Plan
 from pages.ui.what_if.sizing.question import Question
@@ -39,6 +40,12 @@ def _scenario_from_json(found: dict[str, Any]) -> Scenario:
     return Scenario(**found)
 
 
+def _lesson_from_json(found: Any) -> tuple[str, int] | None:
+    """A teacher may have taken that question out since."""
+    questions = [(number, place) for number, lesson in lessons().items() for place in range(len(lesson.steps))]
+    return next((question for question in questions if list(question) == found), None)
+
+
 def choices_to_text(document: Document) -> str:
     """All but what a saved file holds."""
     plan = document.plan
@@ -51,6 +58,7 @@ def choices_to_text(document: Document) -> str:
         "question": asdict(document.question),
         "plan": vars(plan) | {"scenario": asdict(plan.scenario), "settings": settings_to_json(plan.settings)},
         "sample": document.sample,
+        "lesson": document.lesson,
     }
     return json.dumps(choices, ensure_ascii=False, default=lambda number: number.item())  # Numpy has its own numbers.
 
@@ -71,6 +79,7 @@ def _document_of(saved: Saved, choices: str | None) -> Document:
         question=Question(**question | {"scenario": _scenario_from_json(question["scenario"])}),
         plan=Plan(**plan),
         sample=of_type(found["sample"], int),
+        lesson=_lesson_from_json(found.get("lesson")),
     )
 
 
@@ -109,7 +118,7 @@ def unpack_history(work: dict[str, Any], present: Document) -> tuple[Step, ...]:
     if work.get("previous"):  # Release 0.3 kept one earlier data set.
         packed = [{"action": "Loading these data", "saved": work["previous"], "choices": None}]
     with refusing_damage():
-        for step in packed[: 2 * STEPS_IN_A_TAB]:
+        for step in packed[:MOST_STEPS]:
             saved = later if step["saved"] is None else restore(step["saved"])
             steps.append(Step(of_type(step["action"], str), _document_of(saved, step["choices"])))
             later = saved

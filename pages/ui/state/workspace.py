@@ -40,6 +40,7 @@ class Workspace:
 
     # None of these is a choice.
     page: str = ""
+    next_page: str = ""  # One that the last action asked for.
     looks: dict[str, Any] = field(default_factory=dict)  # What is on view, and forms that are not yet sent.
     notices: list[Notice] = field(default_factory=list)
     files: dict[str, File] = field(default_factory=dict)  # By digest.

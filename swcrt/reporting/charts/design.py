@@ -1,6 +1,5 @@
 """Pictures of a trial's design and outcomes."""
 
-from dataclasses import replace
 from typing import Any
 
 import altair as alt
@@ -11,6 +10,7 @@ from swcrt.analysis.design import arm_means, cell_table
 from swcrt.analysis.units import Names, Units
 from swcrt.core.trial import Trial
 from swcrt.reporting.charts.style import (
+    FAMILIES,
     MOST_LABELS,
     NEUTRAL,
     STATES,
@@ -20,7 +20,7 @@ from swcrt.reporting.charts.style import (
     period_axis,
     state_labels,
 )
-from swcrt.solvers.arrays import Ints, Mask
+from swcrt.solvers.arrays import Floats, Mask
 
 _UNNAMED = Names()
 _MOST_NAMED = 40  # Clusters that can be labelled legibly.
@@ -58,11 +58,6 @@ def grid_chart(trial: Trial, cells: pd.DataFrame, height: int | None = None) -> 
     return chart.encode(x=period_axis(trial.periods), y=y)
 
 
-def start_marks(base: alt.Chart, colour: str) -> alt.Chart:
-    """A bar at the left edge of each cluster's first treated cell."""
-    return base.transform_filter("datum.starts").mark_rect(width=4, align="left", color=colour)
-
-
 def _tooltip(trial: Trial, *more: Any) -> list[Any]:
     fields = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("cluster", "period", "state")]
     if trial.sizes is not None:
@@ -77,25 +72,18 @@ def _outcomes(trial: Trial, names: Names) -> tuple[pd.DataFrame, Units, alt.Tool
     return cells, units, alt.Tooltip("value:Q", title=units.cell_title, format=".3~r")
 
 
-def _state_colours(present: Any, names: Names) -> alt.Color:
+def state_colours(present: Any, names: Names) -> alt.Color:
     legend = alt.Legend(labelExpr=state_labels(names)) if names.intervention else alt.Undefined
     return colours("state", STATES, present, legend=legend)
 
 
 def wedge(
-    trial: Trial,
-    lag: int = 0,
-    anticipation: int = 0,
-    height: int | None = None,
-    starts: Ints | None = None,
-    names: Names = _UNNAMED,
+    trial: Trial, lag: int = 0, anticipation: int = 0, height: int | None = None, names: Names = _UNNAMED
 ) -> alt.TopLevelMixin:
-    """With sizes in the cells, unless a `height` asks for a thumbnail. Other `starts` keep the real order of rows."""
+    """With sizes in the cells, unless a `height` asks for a thumbnail."""
     cells = cell_table(trial, lag, anticipation).drop(columns="value")
-    if starts is not None:
-        cells["state"] = cell_table(replace(trial, starts=starts.copy()), lag, anticipation)["state"]
     base = grid_chart(trial, cells, height)
-    layers = [base.mark_rect().encode(color=_state_colours(cells["state"], names), tooltip=_tooltip(trial))]
+    layers = [base.mark_rect().encode(color=state_colours(cells["state"], names), tooltip=_tooltip(trial))]
     if height is None and trial.sizes is not None and has_room_for_text(trial):
         sizes = base.transform_filter("isValid(datum.size)").mark_text(color="#111", fontSize=12)
         layers.append(sizes.encode(text=alt.Text("size:Q", format=".0f")))
@@ -110,7 +98,8 @@ def heat_map(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
     squares = (
         base.transform_filter("isValid(datum.value)").mark_rect().encode(color=colour, tooltip=_tooltip(trial, value))
     )
-    return alt.layer(squares, start_marks(base, TREATED))
+    starts = base.transform_filter("datum.starts").mark_rect(width=4, align="left", color=TREATED)
+    return alt.layer(squares, starts)
 
 
 def with_fixed_rows(chart: alt.TopLevelMixin, trial: Trial) -> alt.TopLevelMixin:
@@ -120,19 +109,25 @@ def with_fixed_rows(chart: alt.TopLevelMixin, trial: Trial) -> alt.TopLevelMixin
     return chart.properties(height=_rows_height(trial), autosize={"type": "fit-x", "contains": "padding"})
 
 
-def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380) -> alt.TopLevelMixin:
-    """Each cluster's outcome over time. A thin grey line bridges its control and treated parts."""
+def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380, fitted: Floats | None = None) -> alt.TopLevelMixin:
+    """Each cluster's outcome over time, under any `fitted` values. A thin grey line bridges control and treatment."""
     cells, units, value = _outcomes(trial, names)
+    if fitted is not None:
+        cells["fitted"] = units.cell_scale * fitted.ravel()[cells.index]
     cells = cells.dropna(subset="value")
     crowded = len(trial.clusters) > _MOST_NAMED
     y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
     base = alt.Chart(cells, height=height).encode(x=period_axis(trial.periods), y=y, detail=alt.Detail("cluster:N"))
-    arms = _state_colours(["Control", "Treated"], names)
+    arms = state_colours(["Control", "Treated"], names)
     opacity, width = (0.25, 0.8) if crowded else (0.9, 2)
     joined = base.mark_line(color=NEUTRAL, opacity=opacity / 2, strokeWidth=width / 2)
     coloured = base.mark_line(opacity=opacity, strokeWidth=width).encode(color=arms, tooltip=_tooltip(trial, value))
     crossovers = base.transform_filter("datum.starts").mark_circle(size=16 if crowded else 80, opacity=0.9)
-    return alt.layer(joined, coloured, crossovers.encode(color=arms, tooltip=_tooltip(trial, value)))
+    layers = [joined, coloured, crossovers.encode(color=arms, tooltip=_tooltip(trial, value))]
+    if fitted is not None:
+        model = base.mark_line(color=FAMILIES["Mixed model"], opacity=opacity, strokeWidth=width / 2, strokeDash=[5, 3])
+        layers.append(model.encode(y=alt.Y("fitted:Q", title=units.cell_title)))
+    return alt.layer(*layers)
 
 
 def sequence_paths(levels: pd.DataFrame, treated: Mask, units: Units) -> alt.TopLevelMixin:
@@ -141,7 +136,7 @@ def sequence_paths(levels: pd.DataFrame, treated: Mask, units: Units) -> alt.Top
     points = points.assign(state=np.where(treated.ravel(), "Treated", "Control")).dropna()
     y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
     base = alt.Chart(points, height=300).encode(x=period_axis(list(levels)), y=y, detail=alt.Detail("sequence:N"))
-    dots = base.mark_circle(size=60, opacity=1).encode(color=_state_colours(["Control", "Treated"], units.names))
+    dots = base.mark_circle(size=60, opacity=1).encode(color=state_colours(["Control", "Treated"], units.names))
     numbers = base.properties(data=points.drop_duplicates("sequence")).mark_text(dx=-12, color=NEUTRAL)
     return alt.layer(base.mark_line(color=NEUTRAL, strokeWidth=1), dots, numbers.encode(text="sequence:N"))
 
@@ -151,7 +146,7 @@ def arms(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
     units = Units(trial.outcome, "difference", names)
     by_period, overall = arm_means(trial)
     y = alt.Y("value:Q", title=units.cell_title, scale=alt.Scale(zero=False))
-    colour = _state_colours(["Control", "Treated"], names)
+    colour = state_colours(["Control", "Treated"], names)
     lines = alt.Chart(by_period.assign(value=by_period["value"] * units.cell_scale), height=380)
     pooled = alt.Chart((overall * units.cell_scale).reset_index()).mark_rule(strokeDash=[6, 4], strokeWidth=2)
     tooltip = [

@@ -8,14 +8,12 @@ import pandas as pd
 
 from swcrt.analysis.by_time import AVERAGE
 from swcrt.analysis.outcomes import OutcomesResult
-from swcrt.analysis.result import Result
+from swcrt.analysis.result import MethodResult, Result
 from swcrt.analysis.units import Units, format_level, p_equals
 from swcrt.reporting.charts.style import (
-    CONTROL,
     FAMILIES,
     MOST_LABELS,
     NEUTRAL,
-    TREATED,
     TRUTH,
     colours,
     effect_axis,
@@ -23,9 +21,10 @@ from swcrt.reporting.charts.style import (
     reference_line,
 )
 from swcrt.reporting.prose import named
-from swcrt.solvers.arrays import Floats
+from swcrt.solvers.arrays import Floats, Ints, Mask
 
 _BINS = 30
+_DECIMALS, _NUDGE = 10, 1e-6  # Relative to a bin's width.
 _SHARE_IN_VIEW, _ROOM_BEYOND = 0.99, 1.5
 _MARGIN = 0.08  # Of an axis, beyond the furthest number on it.
 # In pixels.
@@ -125,23 +124,33 @@ def subgroup_forest(results: OutcomesResult, with_figures: bool = True) -> alt.T
     return forest_plot(table.assign(figures=""), units, widest_label=_WIDEST_LABEL_ON_A_PHONE)
 
 
-def _bin_edges(observed: float, values: list[float]) -> Floats:
-    """Symmetric about the null. The observed estimate falls on an edge, so that no bar is half in the tail."""
-    reach = 1.04 * np.abs(values).max() or 1.0
-    width = 2 * reach / _BINS
-    if abs(observed) > width / 2:
-        width = abs(observed) / np.ceil(abs(observed) / width)
-    bins_a_side = np.ceil(reach / width)
-    return width * np.arange(-bins_a_side, bins_a_side + 1)
+def binned(result: Result, found: MethodResult) -> tuple[Floats, Ints, Mask]:
+    """A histogram's edges, each permuted estimate's bin, and whether it is extreme. No bar is half in the tail."""
+    permuted, observed = np.nan_to_num(found.permuted), abs(found.estimate)
+    is_extreme = result.test.margins(found.estimate, found.permuted) >= 0
+    reach = max(np.abs(permuted).max(initial=0), observed)
+    if found.method.inference == "studentized" and permuted.size:
+        # Its tails are long, so the outermost bars take in the few that lie far beyond the rest.
+        reach = max(np.quantile(np.abs(permuted), _SHARE_IN_VIEW), _ROOM_BEYOND * observed)
+    width = 2 * reach / _BINS or 1.0
+    if observed > width / 2:
+        width = observed / np.ceil(observed / width)
+    # The edges run outwards from the observed estimate, and inwards too unless it is very near the null.
+    outer = observed + width * np.arange(-np.round(observed / width), np.ceil((reach - observed) / width) + 2)
+    edges = np.unique(np.concatenate([-outer, outer]).round(_DECIMALS - int(np.log10(width))))
+    # A tie is on an edge, and belongs on the side of the tail.
+    outwards = {"greater": 1, "less": -1}.get(result.test.alternative, np.sign(permuted))
+    bins = np.searchsorted(edges, permuted + _NUDGE * width * outwards * is_extreme) - 1
+    return edges, np.clip(bins, 0, edges.size - 2), is_extreme
 
 
-def _marker(units: Units, linked: float, label: str, colour: str, top: int) -> list[alt.Chart]:
-    """A labelled line. The label is on the side towards the middle, where there is room."""
+def _observed_line(units: Units, linked: float) -> list[alt.Chart]:
+    """Its label is on the side towards the middle, where there is room."""
     at = alt.Chart({"values": [{"at": float(units.shown(linked))}]}).encode(x=alt.X("at:Q"))
     side: dict[str, Any] = {"align": "left", "dx": 4} if linked < 0 else {"align": "right", "dx": -4}
     return [
-        at.mark_rule(color=colour, strokeWidth=2),
-        at.mark_text(text=label, color=colour, fontSize=12, y=top, **side),
+        at.mark_rule(color="currentColor", strokeWidth=2),
+        at.mark_text(text="observed", color="currentColor", fontSize=12, y=6, **side),
     ]
 
 
@@ -155,21 +164,13 @@ def _test_in_brief(result: Result, name: str) -> str:
     return f"{words}, {test['assignments']:,} shuffles"
 
 
-def histogram(result: Result, name: str, units: Units, shuffled: float | None = None) -> alt.TopLevelMixin:
-    """The permuted estimates so far, with the tail coloured. `shuffled` marks one more estimate."""
+def histogram(result: Result, name: str, units: Units) -> alt.TopLevelMixin:
+    """The permuted estimates so far, with the tail coloured."""
     found = next(found for found in result.methods if found.method.name == name)
-    permuted = found.permuted[~np.isnan(found.permuted)]
-    is_extreme = result.test.margins(found.estimate, permuted) >= 0
-    if found.method.inference == "studentized" and permuted.size:
-        # Its tails are long, so the outermost bars take in the few that lie far beyond the rest.
-        reach = max(np.quantile(np.abs(permuted), _SHARE_IN_VIEW), _ROOM_BEYOND * abs(found.estimate))
-        permuted = np.clip(permuted, -reach, reach)
-    values, markers = [*permuted, found.estimate], _marker(units, found.estimate, "observed", "currentColor", top=6)
-    if shuffled is not None and not np.isnan(shuffled):
-        values.append(shuffled)
-        markers += _marker(units, shuffled, "this shuffle", TREATED, top=22)
-    edges = _bin_edges(found.estimate, values)
-    tail, total = np.histogram(permuted[is_extreme], edges)[0], np.histogram(permuted, edges)[0]
+    (edges, bins, is_extreme), has_estimate = binned(result, found), ~np.isnan(found.permuted)
+    tail, total = (
+        np.bincount(bins[kept], minlength=edges.size - 1) for kept in (has_estimate & is_extreme, has_estimate)
+    )
     bars = pd.DataFrame({"low": units.shown(edges[:-1]), "high": units.shown(edges[1:]), "total": total, "tail": tail})
 
     domain = units.shown(edges[[0, -1]]).tolist()
@@ -189,7 +190,7 @@ def histogram(result: Result, name: str, units: Units, shuffled: float | None = 
     return alt.layer(
         base.mark_rect(color=NEUTRAL, opacity=0.45).encode(y=y),
         base.mark_rect(color=FAMILIES[found.method.family]).encode(y=alt.Y("tail:Q")),
-        *markers,
+        *_observed_line(units, found.estimate),
         height=220,
         title=title,
     )
@@ -244,14 +245,13 @@ def by_time(curves: dict[str, Result], units: Units, height: int = 360) -> alt.T
 def time_weights(weights: pd.DataFrame) -> alt.TopLevelMixin:
     """`weights` is times on treatment by methods. Its columns line up with those of `by_time`."""
     rows = weights.rename(index=str).rename_axis(index="time", columns="method").stack().reset_index(name="weight")
-    rows["sign"] = np.where(rows["weight"] < 0, "Negative weight", "Positive weight")
     rows["strength"] = 0.8 * np.sqrt(rows["weight"].abs().clip(upper=1))
-    base = alt.Chart(rows, height=26 * weights.shape[1] + 85).encode(
+    base = alt.Chart(rows, height=26 * weights.shape[1] + 60).encode(
         x=alt.X(
             "time:O",
             scale=alt.Scale(domain=list(map(str, weights.index))),
             axis=_time_axis(len(weights)),
-            title="Each method's weight on each treated period",
+            title="Each method's weight on each treated period; a negative one is boxed",
         ),
         y=alt.Y(
             "method:N",
@@ -261,8 +261,11 @@ def time_weights(weights: pd.DataFrame) -> alt.TopLevelMixin:
         ),
         tooltip=[alt.Tooltip("weight:Q", title="Weight", format=".1%")],
     )
-    signs = colours("sign", {"Positive weight": TREATED, "Negative weight": CONTROL})
-    layers = [base.mark_rect().encode(color=signs, opacity=alt.Opacity("strength:Q", scale=None, legend=None))]
+    negative = base.transform_filter("datum.weight <= -0.005").mark_rect(filled=False, stroke="currentColor")
+    layers = [
+        base.mark_rect(color=NEUTRAL).encode(opacity=alt.Opacity("strength:Q", scale=None, legend=None)),
+        negative,
+    ]
     if len(weights) <= MOST_LABELS:
         numbers = base.transform_filter("abs(datum.weight) >= 0.005").mark_text(fontSize=12, color="currentColor")
         layers.append(numbers.encode(text=alt.Text("weight:Q", format=".0%")))

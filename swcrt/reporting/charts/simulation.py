@@ -7,11 +7,59 @@ import pandas as pd
 
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.units import Units
-from swcrt.reporting.charts.style import FAMILIES, NEUTRAL, colours, method_axis, method_colours, reference_line
+from swcrt.core.wording import listed
+from swcrt.reporting.charts.results import drawable
+from swcrt.reporting.charts.style import (
+    FAMILIES,
+    MISS,
+    NEUTRAL,
+    TRUTH,
+    colours,
+    effect_axis,
+    effect_scale,
+    method_axis,
+    method_colours,
+    reference_line,
+)
 from swcrt.simulation.study import Study
 
 _CURRENT_AND_PINNED = (("circle", 1.0), ("diamond", 0.5))  # The shape and opacity of each.
 _CROSS = "M-1.6,-1.2L-1.2,-1.6L0,-.4L1.2,-1.6L1.6,-1.2L.4,0L1.6,1.2L1.2,1.6L0,.4L-1.2,1.6L-1.6,1.2L-.4,0Z"
+
+
+def intervals_against_the_truth(
+    table: pd.DataFrame, trials: int, methods: Sequence[AnyMethod], units: Units
+) -> alt.TopLevelMixin:
+    """The intervals of `Repeats.table`, in a pile for each method that has room for so many `trials`."""
+    rows, domain = drawable(table, units, table["truth"].mean())
+    rows = rows.join(table.dropna(subset="estimate")[["trial", "truth", "misses"]].reset_index(drop=True))
+    scale, axis, is_pile = effect_scale(units, domain=domain), effect_axis(units, domain, 5), trials > 1
+    base = alt.Chart(
+        rows.assign(truth=units.shown(rows["truth"])), height=max(340, 4.5 * trials * len(methods))
+    ).encode(
+        y=method_axis(methods, paddingInner=0.2),
+        yOffset=alt.YOffset("trial:O", scale=alt.Scale(domain=list(range(trials)))),
+        color=alt.when(alt.datum.misses).then(alt.value(MISS)).otherwise(alt.value(NEUTRAL)),
+        tooltip=[alt.Tooltip("text:N", title="Estimate"), alt.Tooltip("interval:N", title="Interval")],
+    )
+    x = alt.X("estimate:Q", scale=scale, axis=axis, title=units.title)
+    limits = base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=2 if is_pile else 4)
+    return alt.layer(
+        base.mark_circle(size=14 if is_pile else 130, opacity=1).encode(x=x),
+        limits.encode(x=alt.X("ci_low:Q", title=units.title), x2=alt.X2("ci_high:Q")),
+        reference_line(x=units.null),
+        base.mark_tick(thickness=2.5, opacity=1, size=5 if is_pile else 50).encode(
+            x=alt.X("truth:Q", title=units.title), color=alt.value(TRUTH)
+        ),
+    )
+
+
+def misses_in_words(table: pd.DataFrame) -> str:
+    """Such as 'Misses in 20 trials: MEM 1, MEM-a 7.'"""
+    misses = table.groupby("method", sort=False)["misses"].sum()
+    if (trials := table["trial"].nunique()) == 1:
+        return f"It is missed by {listed(misses.index[misses > 0]) or 'none'}."
+    return f"Misses in {trials} trials: {', '.join(f'{name} {count}' for name, count in misses.items())}."
 
 
 def measure(

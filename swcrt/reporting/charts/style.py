@@ -11,8 +11,9 @@ import pandas as pd
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.units import Names, Units
 
+# Each colour has one meaning in all charts.
 CONTROL, TREATED, NEUTRAL = "#56B4E9", "#E8702A", "#8a8f98"
-TRUTH = "#009E73"  # The true effect of a simulated trial.
+TRUTH, MISS = "#009E73", "#E0203C"  # The true effect of a simulated trial, and an interval that misses it.
 STATES = {"Control": CONTROL, "Treated": TREATED, "Transition": "#F0E442", "Absent": "#8a8f9830"}
 FAMILIES = {
     "Mixed model": "#AA4499",
@@ -21,9 +22,9 @@ FAMILIES = {
     "Crossover": "#5B7BD5",
     "Crossover with synthetic control": "#CC6677",
     "Ensemble": "#DDAA33",
-    "Robust model": "#E8702A",
-    "Difference in differences": "#66B2D6",
-    "Adaptive": "#228833",
+    "Robust model": "#9C7A5B",
+    "Difference in differences": "#9A86D6",
+    "Adaptive": "#5F8796",
 }
 
 _LONGEST_UPRIGHT_LABEL = 4  # Letters. A period with a longer name is slanted.
@@ -83,8 +84,8 @@ def method_colours(methods: Sequence[AnyMethod], **options: Any) -> alt.Color:
     return colours("method", {method.name: FAMILIES[method.family] for method in methods}, **options)
 
 
-def method_axis(methods: Sequence[AnyMethod]) -> alt.Y:
-    return alt.Y("method:N", scale=alt.Scale(domain=[method.name for method in methods]), title=None)
+def method_axis(methods: Sequence[AnyMethod], **scale: Any) -> alt.Y:
+    return alt.Y("method:N", scale=alt.Scale(domain=[method.name for method in methods], **scale), title=None)
 
 
 def has_slanted_labels(periods: Sequence[str]) -> bool:
@@ -141,9 +142,9 @@ def effect_axis(units: Units, domain: Sequence[float], ticks: int = 6) -> alt.Ax
     return alt.Axis(values=values, labelExpr="format(datum.value, ',.3~r')", labelOverlap=True)
 
 
-def reference_line(*, x: float | None = None, y: float | None = None) -> alt.Chart:
+def reference_line(*, x: float | None = None, y: float | None = None, colour: str = NEUTRAL) -> alt.Chart:
     """A dashed line across the chart, at one value of `x` or of `y`."""
-    line = alt.Chart({"values": [{}]}).mark_rule(color=NEUTRAL, strokeDash=[4, 3])
+    line = alt.Chart({"values": [{}]}).mark_rule(color=colour, strokeDash=[4, 3])
     if x is not None:
         return line.encode(x=alt.XDatum(x))
     return line.encode(y=alt.YDatum(y))

@@ -12,6 +12,7 @@ from pages.ui.what_if.controls import Controls
 from pages.ui.widgets import button, control, editor, look, setter
 from swcrt.analysis.registry import REGISTRY
 from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
+from swcrt.simulation.sizing import with_clusters
 
 _SCENARIOS = ("one trend", "one trend, cell noise", "two trends", "two trends, cell noise")
 BUILDS_UP = "An effect that builds up (not in the paper)"
@@ -43,7 +44,7 @@ def show_presets(what_if: WhatIf) -> None:
 
 
 def _show_effect(controls: Controls) -> None:
-    for name in ("effect", "onset", "fade", "effect_sd", "effect_by_calendar", "effect_by_size"):
+    for name in ("fade", "effect_sd", "effect_by_calendar", "effect_by_size"):
         controls.show(name)
     scenario = controls.owner.scenario
     if scenario.effect_by_size and not scenario.size_spread and scenario.layout is None:
@@ -66,7 +67,7 @@ def _show_trends(controls: Controls) -> None:
     editor(
         "Editing the trends",
         table,
-        lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10)),
+        lambda new: change(trends=np.round(new.fillna(0).to_numpy().T / scale, 10), trend_spread=1.0),
         key=controls.key("trends"),
         disabled=["_index"],
         column_width=190 // max(count, 2),
@@ -80,12 +81,12 @@ def _show_trends(controls: Controls) -> None:
     for k in range(1, count):
         label, key = f"Clusters that follow trend {k + 1} (%)", controls.key(f"share_{k}")
         control(st.slider, label, shares[k], partial(reshare, k), key=key, min_value=0, max_value=100)
-    controls.show("drift_sd")
+    if count > 1:  # Otherwise it is among the main sliders.
+        controls.show("drift_sd")
 
 
 def _show_design(controls: Controls) -> None:
     scenario = controls.owner.scenario
-    controls.show("clusters")
     if scenario.layout or scenario.design:
         st.caption(
             f"The steps and periods are those of {'the data that were copied' if scenario.layout else 'the grid'}."
@@ -125,7 +126,18 @@ _SECTIONS = {
 }
 
 
+def show_main_sliders(what_if: WhatIf) -> None:
+    controls = Controls(what_if, "what", what_if.workspace.looks.get("what_exact", False))
+    trends = "trend_spread" if len(what_if.scenario.trends) > 1 else "drift_sd"
+    # More clusters share the same steps, so that the trial does not grow longer too.
+    changes = {"clusters": lambda count: what_if.take(with_clusters(what_if.scenario, count))}
+    for column, name in zip(st.columns(4, gap="medium"), (trends, "effect", "onset", "clusters"), strict=True):
+        with column:
+            controls.show(name, change=changes.get(name))
+
+
 def show_scenario_controls(what_if: WhatIf) -> None:
+    """All but the main sliders."""
     is_typed = look(st.toggle, "Type exact numbers", False, key="what_exact")
     for title, show in _SECTIONS.items():
         with st.expander(title, expanded=title == "Effect", key=f"what_section_{title}"):

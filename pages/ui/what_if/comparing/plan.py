@@ -47,6 +47,10 @@ class Plan:
         check_simulation(self.scenario, self.settings, self.trials, self.command)
         return self
 
+    def public_key(self, *more: object) -> tuple[object, ...] | None:
+        """For sharing what follows from it. A scenario like the user's trial is never shared."""
+        return (replace(self, copied_from=""), *more) if self.scenario.layout is None else None
+
     @property
     def lag(self) -> int:
         return max(self.settings.lag or 0, self.scenario.lag)

@@ -1,6 +1,7 @@
 """What a comparison found: a study, and power curves."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,14 @@ import streamlit as st
 from pages.ui.display import bullets, show_chart, show_table
 from pages.ui.frame import wait_for
 from pages.ui.live import drive
+from pages.ui.sharing import once, picture
 from pages.ui.what_if.addresses import show_command
 from pages.ui.what_if.comparing.state import Runs, WhatIf
 from pages.ui.widgets import button, download, look
 from swcrt.analysis.units import Units
 from swcrt.core.wording import listed
 from swcrt.reporting.charts import simulation as charts
+from swcrt.reporting.charts.style import to_spec
 from swcrt.reporting.tables import study_table, to_csv
 from swcrt.simulation.curves import power_table
 from swcrt.simulation.fields import SCENARIO_FIELDS
@@ -62,6 +65,31 @@ def _has_estimates(runs: Runs) -> bool:
     return bool(runs.simulations[0].study.estimates.count().any())
 
 
+def _panels(shown: dict[str, Runs]) -> tuple[list[tuple[dict[str, Any], str]], list[str]]:
+    """Each chart with its caption, and the methods whose type I error is inflated in the current study."""
+    main = {label: run.simulations[0].study for label, run in shown.items()}
+    null = {label: run.nulls[0].study for label, run in shown.items()}
+    inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(shown["Current"])
+    same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
+    panels = {
+        "How often the test finds the effect.": charts.measure(
+            main, "rejection_rate", "Power (%)", None, doubtful=inflated
+        ),
+        "The same trials with no effect. It should be 5%.": charts.measure(
+            null, "rejection_rate", "Type I error (%)", 5
+        ),
+        "How often the 95% interval holds the true effect.": charts.measure(main, "coverage", "Coverage (%)", 95),
+        "The mean estimate less the true effect that its interval is for.": charts.measure(
+            same_scale, "bias", f"Bias ({units.link_unit})", 0, units.link_scale
+        ),
+        "Smaller is more precise.": charts.measure(
+            same_scale, "sd", f"Spread (SD, {units.link_unit})", None, units.link_scale
+        ),
+    }
+    flagged = list(inflated["Current"].index[inflated["Current"]])
+    return [(to_spec(chart), caption) for caption, chart in panels.items()], flagged
+
+
 def _draw_study(runs: Runs, pinned: Runs | None) -> None:
     if not _has_estimates(runs):
         st.warning(
@@ -69,33 +97,9 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
         )
         return
     shown = {"Current": runs} | ({"Pinned": pinned} if pinned and pinned is not runs else {})
-    main = {label: run.simulations[0].study for label, run in shown.items()}
-    null = {label: run.nulls[0].study for label, run in shown.items()}
-    inflated, units = {label: study.rejects_too_often for label, study in null.items()}, _units(runs)
-    same_scale = {label: study for label, study in main.items() if _units(shown[label]) == units}
-    panels = [
-        (
-            charts.measure(main, "rejection_rate", "Power (%)", None, doubtful=inflated),
-            "How often the test finds the effect.",
-        ),
-        (
-            charts.measure(null, "rejection_rate", "Type I error (%)", 5),
-            "The same trials with no effect. It should be 5%.",
-        ),
-        (
-            charts.measure(main, "coverage", "Coverage (%)", 95),
-            "How often the 95% interval holds the true effect.",
-        ),
-        (
-            charts.measure(same_scale, "bias", f"Bias ({units.link_unit})", 0, units.link_scale),
-            "The mean estimate less the true effect that its interval is for.",
-        ),
-        (
-            charts.measure(same_scale, "sd", f"Spread (SD, {units.link_unit})", None, units.link_scale),
-            "Smaller is more precise.",
-        ),
-    ]
-    if flagged := list(inflated["Current"].index[inflated["Current"]]):
+    key = runs.public_key("panels") if len(shown) == 1 else None
+    (panels, flagged), notes = once(key, lambda: (_panels(shown), runs.simulations[0].study.notes))
+    if flagged:
         st.warning(
             f"The type I error of {listed(flagged)} is inflated here, so that power (drawn as a cross) is not "
             "to be trusted."
@@ -106,14 +110,8 @@ def _draw_study(runs: Runs, pinned: Runs | None) -> None:
     for column, (chart, caption) in zip(columns, panels, strict=False):
         show_chart(chart, caption, column)
         column.caption(caption)
-    columns[-1].caption(
-        bullets(
-            [
-                "Bars are 95% Monte Carlo intervals.",
-                *(main["Current"].notes or ["No fit failed, and nothing was truncated."]),
-            ]
-        )
-    )
+    notes = notes or ["No fit failed, and nothing was truncated."]
+    columns[-1].caption(bullets(["Bars are 95% Monte Carlo intervals.", *notes]))
 
 
 def _show_pin(what_if: WhatIf, runs: Runs | None) -> None:
@@ -174,7 +172,8 @@ def show_study(what_if: WhatIf) -> None:
         if len(charts.could_be_mixed(main)) > 1:
             with st.expander("Which methods would make a good ensemble"):
                 st.caption("Methods whose estimates have a low covariance err in different ways.")
-                show_chart(charts.covariances(main, _units(runs)), "Covariance between the methods' estimates")
+                chart = picture(runs.public_key("covariances"), lambda: charts.covariances(main, _units(runs)))
+                show_chart(chart, "Covariance between the methods' estimates")
         show_command("The command that repeats this study", runs.plan.command)
 
 

@@ -14,7 +14,7 @@ from pages.ui.frame import wait_for
 from pages.ui.live import Switch, Together, drive
 from pages.ui.what_if.addresses import command_for, show_command
 from pages.ui.what_if.sizing.question import Question, method_to_text
-from pages.ui.what_if.sizing.state import Answer, Sizing
+from pages.ui.what_if.sizing.state import LESS_WORK, Answer, Sizing
 from pages.ui.widgets import button
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
@@ -36,7 +36,6 @@ from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.sizing import SampleSize, SizeSearch, with_value
 
 _ENOUGH_FOR_A_FIGURE = 250  # Trials. A size that is plainly too small gets too few for its power to be quoted.
-_LESS_WORK = "Under More assumptions, ask for fewer simulated trials."
 
 
 def _size_in_words(scenario: Scenario, vary: str) -> str:
@@ -104,7 +103,7 @@ def _settle(answer: Answer, command: str | None) -> None:
         if work.simulating is not None:
             settings = Settings(**answer.question.options_for(answer.method))
             check_simulation(work.simulating, settings, answer.question.trials, command)
-            check_seconds(work.expected_seconds, _LESS_WORK, command)
+            check_seconds(work.expected_seconds, LESS_WORK, command)
         return f"Settling it by simulation: {work.trials_done:,} trials so far."
 
     def redraw() -> bool:
@@ -157,12 +156,6 @@ def _table_of(powers: Mapping[tuple[float, float], float]) -> pd.DataFrame:
     return table.rename(columns="CAC {:g}".format, index="{:.3g}".format).rename_axis("ICC").reset_index()
 
 
-def _try_other_correlations(answer: Answer) -> None:
-    simulations = answer.at_other_correlations()
-    check_seconds(sum(simulation.expected_seconds for simulation in simulations.values()), _LESS_WORK)
-    answer.other_correlations, answer.switch.on = simulations, True
-
-
 def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
     st.markdown("**If the correlations are not what you expect**")
     question, simulations, place = answer.question, answer.other_correlations, st.empty()
@@ -174,7 +167,7 @@ def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
                 _table_of({pair: power(other, answer.method, **options) for pair, other in others.items()}), place
             )
             st.caption("The power of this trial, by formula.")
-        button("Simulate other correlations", _try_other_correlations, answer)
+        button("Simulate other correlations", answer.try_other_correlations)
         return
 
     def redraw() -> bool:

@@ -90,6 +90,12 @@ class Question:
             target = f"risk of {scenario.target:.1%}" if scenario.outcome == "binary" else f"of {scenario.target:g}"
             raise DataError(f"The baseline and the effect give a target {target}, which cannot be. Type the target.")
 
+    def public_key(self, method: AnyMethod, *more: object) -> tuple[object, ...] | None:
+        """For sharing its answer. A copy of the user's trial is never shared, nor is a method of their own."""
+        if self.scenario.layout is not None or not is_standard(method):
+            return None
+        return (replace(self, copied_from=""), method, *more)
+
     def options_for(self, method: AnyMethod) -> dict[str, Any]:
         return {
             "methods": (method,),

@@ -1,11 +1,14 @@
 """A visitor's sizing of a trial: the changes to their question, and the work that answers it."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
+from pages.ui.caps import check_seconds
 from pages.ui.live import Switch, Together
+from pages.ui.sharing import join
 from pages.ui.state.workspace import Workspace
 from pages.ui.what_if.sizing.question import Question
 from swcrt.analysis.methods import AnyMethod
@@ -16,6 +19,7 @@ from swcrt.simulation.sizing import FEWEST_TRIALS, SizeSearch
 from swcrt.simulation.study import Simulation
 
 _SHARE_OF_TRIALS_FOR_A_RANGE = 0.2
+LESS_WORK = "Under More assumptions, ask for fewer simulated trials."
 
 
 class PowerAtOneSize(Together):
@@ -45,31 +49,35 @@ class PowerAtOneSize(Together):
         return PlannedTrial(study, nulls[0] if nulls else None)
 
 
+def _work_for(question: Question, method: AnyMethod) -> SizeSearch | PowerAtOneSize:
+    if question.vary == "power":
+        return PowerAtOneSize(question, method)
+    options = question.options_for(method) | {"trials": question.trials}
+    return SizeSearch(question.scenario_asked_of, method, question.power, question.vary, **options)
+
+
 @dataclass
 class Answer:
     question: Question
     method: AnyMethod
     work: SizeSearch | PowerAtOneSize
     switch: Switch = field(default_factory=Switch)
-    # By ICC and CAC, once they are asked for.
+    # By ICC and CAC, once they are asked for. The switch is then theirs.
     other_correlations: dict[tuple[float, float], Simulation] = field(default_factory=dict)
 
     @classmethod
     def begin(cls, question: Question, method: AnyMethod) -> "Answer":
         question.check_the_target()
-        if question.vary == "power":
-            return cls(question, method, PowerAtOneSize(question, method))
-        options = question.options_for(method) | {"trials": question.trials}
-        return cls(
-            question, method, SizeSearch(question.scenario_asked_of, method, question.power, question.vary, **options)
-        )
+        return cls(question, method, *join(question.public_key(method), partial(_work_for, question, method)))
 
-    def at_other_correlations(self) -> dict[tuple[float, float], Simulation]:
-        trials = max(round(_SHARE_OF_TRIALS_FOR_A_RANGE * self.question.trials), FEWEST_TRIALS)
-        return {
-            pair: Simulation(scenario, trials, power_only=True, **self.question.options_for(self.method))
-            for pair, scenario in with_other_correlations(self.work.result.scenario, self.question.protocol).items()
+    def try_other_correlations(self) -> None:
+        question, trials = self.question, max(round(_SHARE_OF_TRIALS_FOR_A_RANGE * self.question.trials), FEWEST_TRIALS)
+        simulations = {
+            pair: Simulation(scenario, trials, power_only=True, **question.options_for(self.method))
+            for pair, scenario in with_other_correlations(self.work.result.scenario, question.protocol).items()
         }
+        check_seconds(sum(simulation.expected_seconds for simulation in simulations.values()), LESS_WORK)
+        self.other_correlations, self.switch = join(question.public_key(self.method, "others"), lambda: simulations)
 
 
 @dataclass
