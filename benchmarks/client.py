@@ -18,7 +18,7 @@ from benchmarks.server import Server
 from pages.ui.display import CUT
 
 _PATIENCE = 180  # In seconds.
-_WIDGETS = ("button", "button_group", "selectbox", "text_area", "file_uploader")
+_WIDGETS = ("button", "button_group", "radio", "selectbox", "slider", "text_area", "file_uploader")
 
 
 def _unescaped(markdown: str) -> str:
@@ -52,6 +52,7 @@ class Client:
         self._values: dict[str, WidgetState] = {}
         self.received = bytearray()  # Everything that the server has sent.
         self.table = pd.DataFrame()  # The last one shown.
+        self.words: set[str] = set()  # The sentences and headings of the last run of the page.
         self.charts, self.is_working = 0, False  # Since the last request.
         self.gathers_usage = False
         self.title = ""
@@ -128,6 +129,8 @@ class Client:
             message = self._receive()
             self._session = message.new_session.initialize.session_id or self._session
             self.gathers_usage |= message.new_session.config.gather_usage_stats
+            if message.HasField("new_session"):
+                self.words = set()
             self._notice(message.delta.new_element)
             if tabs := message.delta.add_block.tab_container.id:
                 self._widgets["Tabs"] = tabs
@@ -148,6 +151,8 @@ class Client:
                 self._largest_upload = element.file_uploader.max_upload_size_mb
         elif kind == "heading" and element.heading.tag == "h1":
             self.title = element.heading.body
+        elif kind in ("markdown", "heading"):
+            self.words.add(getattr(element, kind).body)
         elif kind == "download_button":
             self._downloads[element.download_button.label] = element.download_button.deferred_file_id
         elif kind == "progress":

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from urllib.parse import urlencode
 
 import swcrt
 from benchmarks.client import Client
@@ -38,6 +39,7 @@ def _study(client: Client, scenario: swcrt.Scenario, methods: tuple[str, ...], p
     what_if.start_study()
     assert what_if.study is not None
     _open_what_if(client, plan, sum(part.expected_seconds for part in what_if.study.distinct))
+    client.choose("View", "Study")
     client.press("Run", _is_working)
 
 
@@ -53,7 +55,9 @@ def _curve(client: Client) -> None:
 def _open_what_if(client: Client, plan: Plan, seconds: float) -> None:
     """With as many trials as the caps allow, given the seconds that its own take."""
     trials = min(int(plan.trials * _SECONDS / seconds), CAPS["SWCRT_MAX_TRIALS"][0])
-    client.open("What_if", "&".join(f"{key}={text}" for key, text in replace(plan, trials=trials).to_query().items()))
+    # The first view would analyse one such trial, which a visitor need not wait for.
+    query = urlencode(replace(plan, trials=trials).to_query())
+    client.open("What_if", query, until=lambda client: client.has_widget("View"))
 
 
 def _most_permutations(trial: Trial, analyses: list[Settings]) -> int:

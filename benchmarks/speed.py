@@ -242,17 +242,24 @@ def pages() -> Iterator[Row]:
         time.sleep(8)  # for the last kernel to load
         home, design = (min(client.open(page) for _ in range(3)) for page in ("", "Design"))
         client.open("Methods")
-        client.set("See how a method works on these data", bool_value=True)
-        twins = ("Synthetic control (SC-1)", "Synthetic control (SC-2)")
-        methods = max(client.set("Method to look at", string_value=name) for name in twins * 3)
+        methods = max(client.set("Cluster", string_value=name) for name in "123456")
         client.open("What_if")
-        first = client.press("Run", until=lambda client: client.charts > 2)
+        # No value is used twice, so that nothing comes from the shared store.
+        moves = [("How far the trends differ", spread) for spread in (0, 0.5, 1.5, 2)]
+        moves += [("Effect (percentage points)", -15), ("Periods for the effect to build up", 2)]
+        sliders = sorted(client.set(label, double_array_value={"data": [value]}) for label, value in moves)
+        larger = client.set("Clusters", double_array_value={"data": [14]})
+        client.open("What_if")
+        client.choose("View", "Study")
+        first = client.press("Run", until=lambda client: client.charts > 0)
         with closing(Client(server)) as other:
             client.close()
             whole = other.open("What_if", "run=1&seed=1")
     for work, seconds in (
         ("Redraw Design", design),
-        ("Redraw Methods, with an SC twin", methods),
+        ("Redraw Methods, with both parts of ENS", methods),
+        ("What if: a slider, the slowest of six moves", sliders[-1]),
+        ("What if: the slider to 14 clusters", larger),
         ("What if: first results", first),
         ("What if: the default run", whole),
     ):

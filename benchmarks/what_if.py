@@ -43,11 +43,11 @@ def point_by_point(power_only: bool) -> tuple[float, Floats]:
 
 
 def main() -> None:
-    with serve() as server:
-        with closing(Client(server)) as client:
-            client.open("")
-        server.wait_until_idle()
-        for _ in range(_REPEATS):
+    for _ in range(_REPEATS):
+        with serve() as server:  # A new one each time, since a server keeps what it has found.
+            with closing(Client(server)) as client:
+                client.open("")
+            server.wait_until_idle()
             first, whole = sizing_on_the_page(server)
             print(f"First size: {first:.1f} s. Settled: {whole:.1f} s.", flush=True)
             first, whole = curve_on_the_page(server)

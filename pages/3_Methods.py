@@ -21,8 +21,8 @@ with page("Methods", PURPOSE) as workspace:
     with choice:
         show_variants(workspace)
         place_for_terms = st.container()
-        estimand = f"It estimates {plain(method.estimand_in_words)}. {primary.about_the_interval(method)}"
-        st.markdown(f"Primary method: {primary.described(method)}. :gray[{estimand}]")
+        st.markdown(primary.primary_line(method))
+        st.caption(f"It estimates {plain(method.estimand_in_words)}. {primary.about_the_interval(method)}")
         with st.container(horizontal=True, vertical_alignment="bottom"):
             chosen.show_inference(workspace, 0)
             chosen.show_own_weights(workspace, 0)

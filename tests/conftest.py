@@ -2,6 +2,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import streamlit as st
 
 from pages.ui import compiling
 
@@ -43,6 +44,11 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def no_compiling_in_another_process(monkeypatch):
     monkeypatch.setattr(compiling, "load_all_in_background", lambda: None)
+
+
+@pytest.fixture(autouse=True)
+def nothing_shared_between_tests():
+    st.cache_resource.clear()
 
 
 @pytest.fixture(autouse=True)

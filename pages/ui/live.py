@@ -17,6 +17,7 @@ from swcrt.analysis.workers import POOL, THREADS, Work
 _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
 _SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
+_SECONDS_IF_LAST = 30  # Work that comes last counts as this long: it yields to an analysis, but not to a vast study.
 _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
 
 
@@ -125,7 +126,7 @@ def drive(
     """Work until done. A click, or the visitor leaving, ends the script after the next turn.
 
     `redraw` shows the results so far, at least `pause` seconds apart. It returns False while there is nothing to show.
-    Work that `comes_last` gives way to everyone else's.
+    Work that `comes_last` gives way to other visitors' short work.
     """
     next_redraw = spent = 0.0
     st.session_state["driven"] = switch
@@ -141,7 +142,7 @@ def drive(
             if work.done:
                 break
             if has_the_baton:
-                turns.give_way(math.inf if comes_last else _whole_length(work, spent))
+                turns.give_way(max(_whole_length(work, spent), _SECONDS_IF_LAST if comes_last else 0))
             # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
             if not next_redraw and turns.is_crowded():
                 next_redraw = time.monotonic() + turns.working() / THREADS

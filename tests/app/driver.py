@@ -6,6 +6,7 @@ from streamlit.testing.v1 import AppTest
 
 from pages.ui.display import CUT
 from pages.ui.frame import PAGES
+from pages.ui.methods.primary import choose_primary
 from tests.trials import ROOT
 
 
@@ -38,10 +39,16 @@ def open_tab(app, name):
 
 
 def look_at(app, name):
-    """Open the explorer of the Methods page on that method."""
-    app.session_state["explorer"] = True
-    workspace_of(app).looks["explored"] = name
+    """Make that method primary, and show the estimates on the Methods page."""
+    workspace = workspace_of(app)
+    choose_primary(workspace, name)
+    workspace.looks[f"reveal_{workspace.dataset.name}"] = True
     return app.run()
+
+
+def with_all_controls(app):
+    """On What if."""
+    return keyed(app.toggle, "what_all").set_value(True).run()
 
 
 def shown(markdown):

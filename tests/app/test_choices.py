@@ -21,7 +21,18 @@ from swcrt.core.errors import DataError
 from swcrt.reporting.files import report_bytes
 from swcrt.saving.dataset import Dataset
 from swcrt.saving.file import Saved, restore, save
-from tests.app.driver import act, errors, keyed, labelled, open_tab, press, shown, visit, workspace_of
+from tests.app.driver import (
+    act,
+    errors,
+    keyed,
+    labelled,
+    open_tab,
+    press,
+    shown,
+    visit,
+    with_all_controls,
+    workspace_of,
+)
 from tests.app.test_reading import answer, in_use, pick, upload
 from tests.app.test_sizing import address, question_of, sizing, text, type_in
 from tests.test_saving import edit, every_feature
@@ -75,7 +86,7 @@ def test_an_impossible_risk_gets_no_power():
 
 
 def test_the_data_that_a_scenario_copies_are_named():
-    app = visit("What if", paste(visit("Data"), 0))
+    app = with_all_controls(visit("What if", paste(visit("Data"), 0)))
     assert "those of **Pasted cells**" in text(press(app, "Like my trial: Pasted cells"))
     app = visit("What if", press(app, "Analyse this trial"))
     assert not [button for button in app.button if "my trial" in button.label]
@@ -287,7 +298,7 @@ def test_an_ensembles_part_gives_up_a_name_that_has_come_to_mean_other_weights()
     assert workspace_of(app).settings.methods[-1].label == "50% NPWP (reweighted) + 50% CO-3"
     box = labelled(app.selectbox, "Weighting of NPWP")
     box.select_index(len(box.options) - 1).run()
-    _, reweighted, *_, ensemble = workspace_of(app).settings.methods
+    *_, reweighted, _, _, ensemble = workspace_of(app).settings.methods
     part = ensemble.parts[0][0]
     assert (part.weighting, part.name) == ("equal", "NPWP (reweighted) as it was when My ensemble was built")
     assert reweighted.name == "NPWP (reweighted)" and reweighted.weighting != "equal"

@@ -5,14 +5,14 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import swcrt
-from pages.ui import display
+from pages.ui import display, sharing, widgets
 from pages.ui.frame import PAGES
-from pages.ui.results import answer
+from pages.ui.what_if.comparing import results
 from swcrt.analysis.registry import REGISTRY
 from swcrt.examples import EXAMPLES
 from swcrt.reporting.charts import style
 from swcrt.saving.dataset import Dataset
-from tests.app.driver import act, errors, look_at, open_tab, press, visit, workspace_of
+from tests.app.driver import act, errors, labelled, look_at, open_tab, press, visit, with_all_controls, workspace_of
 from tests.test_saving import every_feature
 from tests.trials import ROOT, as_means, random_cells
 
@@ -32,12 +32,12 @@ def test_each_example_goes_through_every_page(example):
     app = visit("Results", example=example, run="1", permutations="49")
     assert workspace_of(app).run.analysis.done
     for name in ("Why the methods differ", "Diagnostics"):
-        open_tab(app, name).toggle[0].set_value(True).run()
+        open_tab(app, name).toggle[-1].set_value(True).run()
     assert workspace_of(app).saved.extras == {"by_time", "diagnostics"} and not errors_in_any_tab(app)
-    assert not errors(press(app, "Shuffle once"))
+    assert not errors(labelled(app.toggle, "Watch").set_value(True).run())
     for name in ("Data", "Design", "Methods"):
         assert not errors(visit(name, app))
-    assert not errors(press(visit("What if", app), "Like the simulated data"))
+    assert not errors(press(with_all_controls(visit("What if", app)), "Like the simulated data"))
     assert app.session_state["what_if"].plan.scenario.layout is not None and not app.query_params
 
 
@@ -51,13 +51,14 @@ def test_every_chart_is_valid_vega_lite(monkeypatch):
             assert isinstance(chart, alt.TopLevelMixin) and chart.to_dict(validate=True)
         return to_spec(chart)
 
-    for module in (display, answer):
+    for module in (display, sharing, widgets, results):
         monkeypatch.setattr(module, "to_spec", validating)
     app = visit("Design")
     act(app, "opening", every_feature())
-    assert not errors_in_any_tab(press(press(visit("Results", app), "Run"), "Shuffle once"))
+    assert not errors_in_any_tab(press(visit("Results", app), "Run"))
     assert not errors(look_at(visit("Methods", app), "SC-2"))
     assert not errors(visit("What if", trials="4", permutations="19", run="1"))
+    assert not errors(visit("What if", methods="MEM-a", repeat="1"))
     assert len(checked) > 10
 
 

@@ -13,6 +13,7 @@ from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.pvalues import PermutationTest
 from swcrt.examples import EXAMPLES, load_example
+from swcrt.saving.dataset import Dataset
 from swcrt.saving.file import OutcomeChoices, Saved
 from tests.app.driver import act, errors, labelled, open_tab, press, shown, visit, workspace_of
 from tests.test_saving import analysed, cohort_with_outcomes, edit
@@ -106,7 +107,8 @@ def test_the_true_effect_is_drawn_only_on_its_own_scale(monkeypatch):
 
 def test_in_a_crowd_the_checks_of_firmness_wait_for_their_button(monkeypatch):
     monkeypatch.setattr("pages.ui.turns.is_crowded", lambda: True)
-    app = visit("Results", example="well_behaved", methods="CO-2", run="1")
+    own = Saved(Dataset.of(swcrt.Scenario().draw(), "Mine"), Settings(["CO-2"]))
+    app = press(visit("Results", act(visit("Design"), "opening", own)), "Run")
     assert "studentized" not in str([text.value for text in app.markdown if "firm" in text.value])
     assert "studentized" in str(
         [text.value for text in press(app, "How firm is this?").markdown if "firm" in text.value]

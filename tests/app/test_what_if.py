@@ -9,13 +9,15 @@ import pytest
 from pages.ui.what_if.comparing.controls import BUILDS_UP, PRESETS
 from swcrt.cli import main
 from swcrt.saving.file import save
-from tests.app.driver import errors, keyed, labelled, press, shown, visit, workspace_of
+from tests.app.driver import errors, keyed, labelled, press, shown, visit, with_all_controls, workspace_of
 
 
 def test_what_if_presets_controls_and_address():
     assert len(set(PRESETS.values())) == 25
     app = (
-        labelled(visit("What if").selectbox, "One of the paper's").select("Odds ratio, two trends, strong effect").run()
+        labelled(with_all_controls(visit("What if")).selectbox, "One of the paper's")
+        .select("Odds ratio, two trends, strong effect")
+        .run()
     )
     next(slider for slider in app.slider if slider.label == "Clusters").set_value(9).run()
     for outcome in ("count", "continuous", "binary"):
@@ -36,7 +38,8 @@ def test_what_if_pins_compares_and_draws_curves():
         assert what_if.curves[axis].work.done
     workspace_of(app).looks["what_view"] = "Variances by formula"
     assert not errors(app.run()) and app.table
-    assert press(app, "Analyse this trial").session_state["workspace"].dataset.name == "A trial from What if"
+    workspace_of(app).looks["what_view"] = "One trial"
+    assert press(app.run(), "Analyse this trial").session_state["workspace"].dataset.name == "A trial from What if"
 
 
 @pytest.mark.parametrize(("scenario", "flagged"), [("1", []), ("3", ["MEM-a"])])
@@ -49,7 +52,7 @@ def test_power_curves_flag_a_wald_test_only_where_trends_differ(scenario, flagge
 
 
 def test_like_my_trial_takes_the_lag_and_its_sliders_can_go_further():
-    app = visit("What if", example="tuberculosis", lag="0")
+    app = with_all_controls(visit("What if", example="tuberculosis", lag="0"))
     workspace_of(app).change(lag=1)
     assert press(app, "Like the simulated data").session_state["what_if"].plan.settings.lag == 1
     size = labelled(labelled(app.slider, "People in a cell").set_value(500).run().slider, "People in a cell")
@@ -67,15 +70,15 @@ def plan_of(app):
 
 def test_the_preset_that_builds_up_is_the_fourth_exercises_link():
     link = {"simulation": "1", "scenario": "1", "clusters": "14", "per_step": "2", "effect": "-0.1", "onset": "3"}
-    linked = visit("What if", **link, methods="ETI,MEM,CO-2,ENS")
-    chosen = labelled(visit("What if").selectbox, "One of the paper's").select(BUILDS_UP).run()
+    linked = with_all_controls(visit("What if", **link, methods="ETI,MEM,CO-2,ENS"))
+    chosen = labelled(with_all_controls(visit("What if")).selectbox, "One of the paper's").select(BUILDS_UP).run()
     assert plan_of(chosen) == plan_of(linked) and labelled(linked.selectbox, "One of the paper's").value == BUILDS_UP
 
 
 def test_a_released_link_to_a_plan_opens_its_scenario_and_a_staircase_has_its_tests_size_measured():
     app = visit("What if", icc="0.05", target="0.2", clusters="8", per_step="2", methods="CO-2,ETI", trials="10")
     assert (plan_of(app).scenario.icc, plan_of(app).scenario.target) == pytest.approx((0.05, 0.2))
-    app.session_state["what_grid_open"] = True
+    with_all_controls(app).session_state["what_grid_open"] = True
     app.run().session_state["what_grid_open"] = True
     press(app, "A staircase")
     assert plan_of(app).scenario.design == ("0011...", ".0011..", "..0011.", "...0011")
@@ -100,7 +103,8 @@ def test_the_table_says_what_each_method_is_judged_against_where_that_differs():
 def test_the_command_for_a_scenario_like_ones_trial_repeats_the_study(tmp_path, monkeypatch, capsys):
     app = visit("What if", example="stratified", methods="CO-3,ETI", trials="6", permutations="19", seed="4")
     workspace_of(app).change(lag=1)
-    labelled(press(app, "Like the simulated data").slider, "Effect").set_value(0.8).run()
+    workspace_of(app).looks["what_view"] = "Study"
+    labelled(press(with_all_controls(app), "Like the simulated data").slider, "Effect").set_value(0.8).run()
     command = press(app, "Run").code[-1].value
     (tmp_path / "trial.swcrt.json").write_text(save(workspace_of(app).saved), encoding="utf-8")
     monkeypatch.chdir(tmp_path)

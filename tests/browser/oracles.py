@@ -98,6 +98,7 @@ def _on_methods(document):
     chosen = [method.with_inference(None) for method in settings.methods]
     return {
         **_of_the_primary_method(document),
+        "Variant and weighting": f"{settings.methods[0].name} {settings.methods[0].label}",
         **{f"{as_method(code).label} ({code})": as_method(code) in chosen for code in REGISTRY},
         **{question: document.worries.get(worry) for worry, question in QUESTIONS.items()},
         "Confidence level (%)": 100 * settings.level,
@@ -173,7 +174,6 @@ def _on_sizing(document):
 def _on_comparing(document):
     plan = document.plan
     return _of_a_scenario(plan.scenario) | {
-        "Primary method": prose.named(document.settings.methods[0]),
         "Methods": [method.name for method in plan.settings.methods],
         "Trials": plan.trials,
         "Permutations": plan.settings.permutations,

@@ -34,6 +34,7 @@ LINKS = (
     "Results?example=diverging&methods=CO-2,MEM-a&permutations=99&run=1",
     "Methods?example=stratified&methods=SC-1,NPWP&lag=1&permutations=49",
     "Results?example=continuous&permutations=0&run=1",
+    "?lesson=6",
     "Results?example=divergent",
     "What_if?use=size&metod=CO-2",
 )
@@ -53,12 +54,13 @@ WORDS = ("screening", "falls *a* day", "65, 80", "")
 NOT_PRESSED = re.compile("Clear my|Start again|Simulate other|Add more perm|Settle it|Undo|Redo|Stop$")
 OF_THE_DATA = {"data", "read_from", "waiting", "methods", "settings", "names", "secondary", "extras", "unticked"}
 OF_THE_METHODS = {"methods", "brought_in", "unticked"}
+ANYTHING = OF_THE_DATA | OF_THE_METHODS | {"question", "plan", "sample", "worries", "lesson"}
 MOMENT = 5000  # The milliseconds that a control which is in view may take to accept a click.
 
 
 def _may_change(view, label):
     """The parts of the document that a control may change."""
-    if view != "Data" and re.match(r"Primary method|Weighting|Name for these|.*\(.*[A-Z].*\)$", label):
+    if view != "Data" and re.match(r"Primary method|Variant|Weighting|Name for these|.*\(.*[A-Z].*\)$", label):
         return OF_THE_METHODS | {"question", "plan"} if view in ("size", "compare") and "(" in label else OF_THE_METHODS
     own = {
         "Data": OF_THE_DATA,
@@ -120,14 +122,15 @@ class Walk:
     def open_or_close(self):
         self._close_pop_ups()
         kinds = ("summary", "[role=tab]", "[data-testid=stButtonGroup] [role=radio]", ".st-key-page .stPopover button")
-        element, text = self._any(self.random.choice([*kinds, kinds[0]]))
+        element, text = self._any(kind := self.random.choice([*kinds, kinds[0]]))
         if element is None:
             return None
         element.click(timeout=MOMENT)
         if self.random.random() < 1 / 2:
             self.visitor.settle()
             self._close_pop_ups()
-        return f"look at {text}", set()
+        is_a_family = self.title == "Methods" and kind.endswith("[role=radio]")
+        return f"look at {text}", OF_THE_METHODS if is_a_family else set()
 
     def type_a_number(self):
         box, label = self._any("[data-testid=stNumberInput]")
@@ -191,7 +194,7 @@ class Walk:
         if element is None or (text.endswith("Run") and self.page.get_by_role("combobox", name="Vary").count()):
             return None
         element.click(timeout=MOMENT)
-        return f"press {text}", OF_THE_DATA | OF_THE_METHODS | {"question", "plan", "sample"}
+        return f"press {text}", ANYTHING
 
     def load(self):
         self._close_pop_ups()
@@ -232,7 +235,7 @@ class Walk:
             if not re.search("link could not be followed|link was not understood", self.visitor.text()):
                 self._find("a link", "it is mistyped, and the page says nothing")
             return f"follow {link}", set()
-        return f"follow {link}", OF_THE_DATA | OF_THE_METHODS | {"question", "plan", "sample"}
+        return f"follow {link}", ANYTHING
 
     def reload(self):
         self._close_pop_ups()

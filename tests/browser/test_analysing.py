@@ -30,7 +30,7 @@ def test_the_answer_checks_and_report_are_on_the_first_screen_and_fit_a_phone(vi
     page.set_viewport_size({"width": 1280, "height": 720})
     for text in (
         "By the primary method",
-        "jackknife interval is",
+        "There is no clear evidence",
         "appears to change with time",
         "Report in Word",
         "999 shuffles",

@@ -27,7 +27,7 @@ from tests.trials import public_path, random_cells
         ("Design", "What this design can show"),
         ("Methods", "It estimates"),
         ("Results", "These are the estimates"),
-        ("What_if", "analyse many such trials"),
+        ("What_if", "The green line is the truth"),
     ],
 )
 def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
@@ -135,10 +135,11 @@ def test_a_large_upload_never_touches_the_disk(visit, server, tmp_path):
 def test_a_scenario_runs_from_a_shared_link(visit):
     teacher = (
         visit("What_if?trials=60&permutations=39&methods=MEM-a,CO-3")
+        .switch("All the controls")
         .pick("One of the paper's", "Odds ratio, two trends, moderate effect")
         .settle()
     )
-    student = visit(teacher.page.url.split("/", 3)[3]).press("Run").sees("Every trial's estimates")
+    student = visit(teacher.page.url.split("/", 3)[3]).choose("Study").press("Run").sees("Every trial's estimates")
     expected = swcrt.simulate(
         swcrt.Scenario.paper(2, 3, np.log(0.66)), ["MEM-a", "CO-3"], trials=60, permutations=39
     ).table
@@ -147,7 +148,8 @@ def test_a_scenario_runs_from_a_shared_link(visit):
 
 
 def test_a_slider_keeps_its_value_when_its_range_changes(visit):
-    visitor = visit("What_if?outcome=continuous&effect=-0.22").settle()
+    visitor = visit("What_if?outcome=continuous&effect=-0.22").switch("All the controls")
     visitor.page.locator("summary", has_text="Outcome").click()
     visitor.fill("Variation between people", "5").settle()
-    expect(visitor.page.locator("[data-testid=stSliderThumbValue]").first).to_have_text("-0.22", timeout=PATIENCE)
+    effect = visitor.page.locator(".stMain [data-testid=stSlider]", has_text="Effect (")
+    expect(effect.locator("[data-testid=stSliderThumbValue]")).to_have_text("-0.22", timeout=PATIENCE)

@@ -5,6 +5,7 @@ import docx
 import swcrt
 from swcrt.reporting.tables import readable_table
 from swcrt.saving.dataset import cells_of
+from tests.browser import oracles
 
 CHOSEN = swcrt.Method("SC-1", weighting="first_period", inference="jackknife")
 WEIGHTING = CHOSEN.schemes["first_period"]
@@ -30,8 +31,8 @@ def test_one_method_is_kept_from_the_plan_to_the_report(visit, tmp_path):
     cells_of(trial).to_csv(tmp_path / "simulated.csv", index=False)
     visitor.go("Data").upload(tmp_path / "simulated.csv").sees("These data are in use")
     assert f"It estimates {CHOSEN.estimand_in_words}." in visitor.go("Methods").text()
-    boxes = [visitor.page.get_by_role("combobox", name=name).first for name in ("Primary", "Weighting", "Inference")]
-    assert [box.input_value() for box in boxes] == [TITLE, WEIGHTING, "Jackknife"]
+    shown = visitor.page.evaluate(oracles.CONTROLS)
+    assert (shown["Variant and weighting"], shown["Inference"]) == (f"{CHOSEN.name} {CHOSEN.label}", "Jackknife")
 
     visitor.go("Results").page.reload()
     assert primary_line(visitor.sees("Restored from this tab")) == planned

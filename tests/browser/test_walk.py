@@ -71,7 +71,7 @@ def test_from_a_raw_workbook_to_a_word_file_with_outcomes_and_subgroups_through_
     picture(visitor, "images/walk-outcomes.png", more, more)
 
     visitor.press("Use these data").sees("These data are in use").go("Methods").sees("the paper's method")
-    visitor.go("Results").press("Run").sees("jackknife interval is")
+    visitor.go("Results").press("Run").sees("Without the most influential")
     page.locator("button:enabled:visible", has_text="Report in Word").wait_for()
     before = rows_in(visitor, "outcomes"), rows_in(visitor, "subgroups")
     picture(visitor, "images/walk-results.png", page.locator(".st-key-outcomes"), page.locator(".st-key-estimates"))
@@ -94,7 +94,9 @@ def test_from_a_raw_workbook_to_a_word_file_with_outcomes_and_subgroups_through_
 
 
 def test_the_finished_example_has_its_answer_and_its_lesson(visit):
-    visitor = visit().press("See a finished example").sees("jackknife interval is").sees("About this example")
+    visitor = visit().press("See a finished example").sees("Without the most influential").sees("About this example")
     page = visitor.settle().page
-    assert page.locator("[data-testid=stAlert]").count() == 1
+    assert page.locator("[data-testid=stAlert]").count() == 0
     picture(visitor, "results.png", page.get_by_text("Simulated data"), page.locator(".st-key-estimates"))
+    visitor.go("Methods").sees("The twin is")
+    picture(visitor, "images/methods.png", page.get_by_text("Family", exact=True), page.locator(".st-key-wedge_1"))

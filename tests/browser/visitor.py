@@ -1,5 +1,6 @@
 """What a person does on the pages."""
 
+import re
 from pathlib import Path
 
 PATIENCE = 180_000  # milliseconds: only a failing test waits this long
@@ -92,6 +93,22 @@ class Visitor:
         field = self.settle().page.get_by_role("spinbutton", name=label)
         field.fill(value)
         field.press("Enter")
+        return self
+
+    def choose(self, name):
+        """Among buttons of which one is chosen."""
+        self.settle().page.get_by_role("radio", name=name, exact=True).click()
+        return self
+
+    def switch(self, label):
+        self.settle().page.locator("label", has_text=label).first.click()
+        return self.settle()
+
+    def click_cell(self, cluster, period):
+        """In the first wedge of the Methods page."""
+        cells = self.settle().page.locator(".st-key-wedge_0 path[aria-roledescription='rect mark']")
+        cell = cells.and_(self.page.get_by_label(re.compile(rf"^Period: {period}; Cluster: {cluster};"))).first
+        cell.click(force=True)
         return self
 
     def type_down(self, grid, across, values, row=0, last_key="Enter", patience=PATIENCE):

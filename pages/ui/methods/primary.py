@@ -66,14 +66,15 @@ def about_the_interval(method: AnyMethod) -> str:
     return "Its interval assumes one constant effect."
 
 
+def primary_line(method: AnyMethod) -> str:
+    line = f"Primary method: {described(method)}."
+    return f"{line} :gray[{_UNTIL_YOU_CHOOSE}]" if method == _DEFAULT else line
+
+
 def show_primary(workspace: Workspace) -> None:
     """One line that names it, with its controls a click away."""
-    method = workspace.settings.methods[0]
-    line = f"Primary method: {described(method)}."
-    if method == _DEFAULT:
-        line += f" :gray[{_UNTIL_YOU_CHOOSE}]"
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(line, width="content")
+        st.markdown(primary_line(workspace.settings.methods[0]), width="content")
         with st.popover("Change", type="tertiary", key="change_primary"):
             _show_controls(workspace)
             st.caption(
