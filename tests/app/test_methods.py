@@ -101,7 +101,7 @@ def test_trying_several_primary_methods_leaves_only_the_last_and_loses_none():
     for code in ("SC-1", "GEE", "CPI"):
         labelled(app.selectbox, "Primary method").select(code).run()
     assert names(app) == ["CPI", *before]
-    for code in ("NPWP", "ENS"):
+    for code in ("SC-2", "ENS"):
         labelled(app.selectbox, "Primary method").select(code).run()
     assert names(app) == before
 

@@ -61,4 +61,4 @@ def test_a_teacher_adds_a_lesson_by_writing_it(tmp_path, monkeypatch, request):
     app = press(visit("Home"), "9\\. Mine")
     assert "See this.\n\n**Why?**" in [text.value for text in app.markdown]
     assert workspace_of(app).dataset.name == "An effect that builds up"
-    assert "The lesson must be" in errors(visit("Home", lesson="1"))[0]
+    assert "The lesson cannot be" in errors(visit("Home", lesson="1"))[0]
