@@ -1,7 +1,5 @@
 """What is asked, and which answers are offered, where the cluster, the period or the starts were not settled."""
 
-from collections.abc import Mapping
-
 from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.notes import Note
 from swcrt.reading.building.keys import joined
@@ -35,10 +33,10 @@ def starts_on_offer(draft: Draft) -> dict[str, dict[str, object]]:
     return offers | {f"Sheet '{name}' gives the starts": {"rollout": name} for name in rollout_sheets(draft)}
 
 
-def which_of(draft: Draft, role: str, question: str = "", answers: Mapping | None = None) -> Note:
+def which_of(draft: Draft, role: str, question: str = "") -> Note:
     choices = {" with ".join(names): list(names) for names in draft.rivals[role][:_MOST_OFFERED]}
     text = f"{question} The {ROLES[role]} could be column {' or '.join(map(repr, choices))}. Choose one ({role})."
-    return problem(text.strip(), role, answers=answers or {said: {role: names} for said, names in choices.items()})
+    return problem(text.strip(), role, answers={said: {role: names} for said, names in choices.items()})
 
 
 def ask_for_a_key(draft: Draft, role: str) -> Note | None:

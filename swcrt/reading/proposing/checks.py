@@ -19,7 +19,7 @@ from swcrt.reading.formats.table import Column
 from swcrt.reading.proposing import words
 from swcrt.reading.proposing.asking import starts_on_offer
 from swcrt.reading.proposing.design import cluster_columns
-from swcrt.reading.proposing.draft import Draft
+from swcrt.reading.proposing.draft import AS_READ, Draft
 from swcrt.reading.proposing.measures import denominators
 from swcrt.reading.proposing.outcomes import USUAL_CODES
 from swcrt.reading.proposing.structure import holds_days
@@ -272,7 +272,7 @@ def doubt_codes(draft: Draft, rows: Rows, column: Column) -> None:
             f"values, in {counted(marked.sum(), 'row')}. If it means missing, say so (missing_values)."
         )
         if codes:
-            as_read = {"It is right as read": {"outcome_type": "continuous"}} if is_outcome else {}
+            as_read = {AS_READ: {"outcome_type": "continuous"}} if is_outcome else {}
             draft.doubts.append(Note(text, Kind.DOUBT, (), ("missing_values",), {**rows.as_missing(labels), **as_read}))
         else:
             draft.doubt(text, "missing_values", answers=rows.as_missing(labels), missing_values=[])

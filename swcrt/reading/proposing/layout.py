@@ -21,7 +21,7 @@ from swcrt.reading.values.columns import determines, each_once
 from swcrt.reading.values.periods import end_of_trial, is_about_time, sort_keys
 
 _ROLES_IN_HEADERS = ("events", "n", "exposure", "treated", "sd", "outcome")
-_NAMING_COLUMNS = (*ROLES, "adjust_for", "covariates", "period_columns", "fill_down")
+_NAMING_COLUMNS = (*ROLES, "adjust_for", "covariates", "fill_down")
 _MOST_COMPARED = 8  # sheets
 _ENOUGH_ROWS = 1_000  # of a sample, once it is filtered
 
@@ -101,7 +101,7 @@ def propose_layout(draft: Draft) -> None:
     if columns:  # a sum over a row's periods is neither its size nor its outcome
         totals = filter(_is_a_row_total, draft.unused)
         draft.view = replace(draft.view, columns={name: draft.view[name] for name in draft.view.apart_from(totals)})
-    names = {option: draft.recipe.columns_of(option) for option in _NAMING_COLUMNS if option != "period_columns"}
+    names = {option: draft.recipe.columns_of(option) for option in _NAMING_COLUMNS}
     if unknown := [name for each in names.values() for name in each if draft.view.find(name) is None]:
         raise no_column(unknown, sample.names)
     draft.settle(**{option: [draft.view[name].name for name in each] for option, each in names.items() if each})
