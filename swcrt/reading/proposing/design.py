@@ -122,13 +122,12 @@ def _pool(draft: Draft, role: str) -> list[Labels]:
         return [own] if (own := draft.recipe.columns_of(role)) else []
     view = draft.view
     names = [name for name in draft.unused if _could_be(draft, role, view[name])]
-    if role == "treated":  # With slips in it, this may have too many levels.
-        names = list(dict.fromkeys([*by_header(draft, role, STANDARD), *names]))
-    if role != "treated" or draft.recipe.as_randomised:
-        standard = [name for name in by_header(draft, role, STANDARD) if role != "period" or name in names]
-        # A 'period' with two levels may be the before and after of a wedge over some other column.
-        if standard and (role != "period" or len(view[standard[0]].few_levels(2)) != 2):
-            names = standard
+    standard = [name for name in by_header(draft, role, STANDARD) if role != "period" or name in names]
+    if role == "treated" and not draft.recipe.as_randomised:
+        names = list(dict.fromkeys([*standard, *names]))  # With slips in it, the standard one may have too many levels.
+    # A 'period' with two levels may be the before and after of a wedge over some other column.
+    elif standard and (role != "period" or len(view[standard[0]].few_levels(2)) != 2):
+        names = standard
     if role == "cluster" and any(suggestion(name, role) >= NAMED for name in names):
         names = [name for name in names if suggestion(name, role) or not words.names_an_identifier(name)]
     pool: list[Labels] = [(name,) for name in names]
@@ -455,10 +454,10 @@ def _propose_starts(draft: Draft, wedge: Design | None) -> None:
     if draft.is_open("treated"):
         found, is_borne_out = candidates(draft, "treated", wedge)
         if has_plan:
-            found = [names for names in found if suggestion(names[0], "treated") and names[0] not in of_clusters]
-        if not is_borne_out and (has_plan or draft.has("sequence") or len(draft.sheets) > 1):
-            least = NAMED if has_plan else HINTED
-            found = [names for names in found if suggestion(names[0], "treated") >= least]
+            least = HINTED if is_borne_out else NAMED
+            found = [(name,) for (name,) in found if suggestion(name, "treated") >= least and name not in of_clusters]
+        elif not is_borne_out and (draft.has("sequence") or len(draft.sheets) > 1):
+            found = [(name,) for (name,) in found if suggestion(name, "treated")]
         _choose(draft, "treated", found, is_borne_out)
     if draft.has("treated") and not recipe.start_values:
         starts = [name for name in starts if suggestion(name, "start") == STANDARD]

@@ -311,16 +311,15 @@ def _outcome(draft: Draft) -> None:
     outcome, rows = draft.recipe.named.get("outcome"), rows_a_cell(draft)
     is_a_number = outcome is not None and not is_yes_no(draft.view[outcome])
     # Beside a row for each person a column of sizes is a covariate, but repeated summaries must not pass for people.
-    row_numbers = [name for name in draft.unused if _numbers_the_rows(draft.view[name])]
-    has_size = draft.has("n") or any(simplified(name) in ("n", "sd") for name in set(draft.unused) - set(row_numbers))
+    others = [name for name in draft.unused if not _numbers_the_rows(draft.view[name])]
+    has_size = draft.has("n") or any(simplified(name) in ("n", "sd") for name in others)
     are_summaries = (
         has_a_row_a_cell(draft) or draft.recipe.rows == "parts" or (is_a_number and has_size and rows < PEOPLE_A_CELL)
     )
     if are_summaries and draft.recipe.rows != "people" and not draft.has("frequency", "exposure"):
         _by_header(draft, "n", NAMED)
         _by_header(draft, "sd", HINTED if draft.has("n") else NAMED)
-        sizes = [name for name in draft.unused if words.counts_people(name) and "population" not in simplified(name)]
-        sizes = [name for name in sizes if name not in row_numbers]
+        sizes = [name for name in others if words.counts_people(name) and "population" not in simplified(name)]
         if is_a_number and len(sizes) == 1 and draft.is_open("n") and not draft.has("n"):
             draft.settle(n=sizes[0])
     if draft.is_open("outcome") and not draft.has("outcome") and draft.has("cluster") and draft.has("period"):

@@ -44,9 +44,10 @@ _ENOUGH_PEOPLE = 15  # In a cluster, for it to mean something that none has a ce
 def settle_decimal(draft: Draft, rows: Rows) -> None:
     if not draft.is_open("decimal"):
         return
-    columns = [(role, rows.column(role)) for role in (*MEASURES, "frequency") if role in draft.recipe.named]
-    columns += [
-        ("", rows.table[name]) for role in ("covariates", "adjust_for") for name in draft.recipe.columns_of(role)
+    columns = [
+        (role, rows.table[name])
+        for role in (*MEASURES, "frequency", "covariates", "adjust_for")
+        for name in draft.recipe.columns_of(role)
     ]
     marks = {column.name: mark for role, column in columns if (mark := _decimal_mark(draft, column, role))}
     if marks:
@@ -160,10 +161,10 @@ def _beside_n(draft: Draft, rows: Rows) -> None:
     values, people = found.values[known], rows.read("n").values[known]
     if draft.recipe.per:
         return draft.settle(outcome_type="binary")
-    if kind == "continuous" or (kind is None and words.mentions(column.name, words.MEANS)) or not known.any():
-        return draft.settle(outcome_type="continuous")
     stated, of_people = words.per_what(column.name)
-    if stated and not of_people and kind is None:  # It is a measurement, as doses per 100 bed days are.
+    # What is per anything but people is a measurement, as doses per 100 bed days are.
+    names_a_measurement = words.mentions(column.name, words.MEANS) or (stated and not of_people)
+    if kind == "continuous" or (kind is None and names_a_measurement) or not known.any():
         return draft.settle(outcome_type="continuous")
     stated = stated if of_people else None
     says_so = words.mentions(column.name, words.PROPORTIONS) or found.has_percent_signs or stated is not None

@@ -136,10 +136,9 @@ def settle_starts(draft: Draft, rows: Rows) -> None:
         if role == "start":
             draft.written_starts.update(rows.first_labels(rows.column(role)))
         meanings = place_starts(draft, rows, column.levels[1], f"column '{column.name}'")
-        if needed := {label: period for label, period in meanings.items() if label != period or role == "sequence"}:
+        needed = {label: period for label, period in meanings.items() if label != period or role == "sequence"}
+        if needed or draft.recipe.start_values:
             draft.settle(start_values=needed)
-        elif draft.recipe.start_values:
-            draft.settle(start_values={})
 
 
 def _settle_sequences(draft: Draft, rows: Rows) -> None:
@@ -154,9 +153,9 @@ def _settle_sequences(draft: Draft, rows: Rows) -> None:
         start = members.sum(axis=0).argmin()
         meanings[column.levels[1][int(code)]] = [*rows.periods, NEVER][start]
         late += (members[:, start] > members.min(axis=1)).sum()
-    if late and draft.has("stratum") and late > len(sequences) / 4:  # each stratum may number its own sequences
-        return
-    if late:
+    # Where so many clusters seem late, each stratum may number its own sequences.
+    may_differ_by_stratum = draft.has("stratum") and late > len(sequences) / 4
+    if late and not may_differ_by_stratum:
         said = listed((f"'{label}' in {period}" for label, period in meanings.items()), most=12)
         text = f"the sequences were taken to start {said}. If the protocol says otherwise, say when (start_values)."
         draft.doubt(text, "start_values", start_values=meanings)
