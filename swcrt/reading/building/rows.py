@@ -12,7 +12,7 @@ from swcrt.core.labels import folded, natural_key
 from swcrt.core.notes import Note
 from swcrt.core.wording import listed, quoted
 from swcrt.reading.building.keys import key_column
-from swcrt.reading.formats.table import Column, Table, first_rows
+from swcrt.reading.formats.table import MANY_VALUES, Column, Table, first_rows
 from swcrt.reading.questions import Answers, ask, problem, remark
 from swcrt.reading.recipe import Recipe
 from swcrt.reading.values.numbers import COUNT_AND_SHARE, FRACTION, MEAN_AND_SD, Numbers, part_of, read_numbers
@@ -28,7 +28,6 @@ _PAIRS = (("events", "n", FRACTION), ("events", "exposure", FRACTION), ("outcome
 _NAMED = 6  # The most rows, or values, that one message names.
 _INITIALS = 3  # The most letters in a name that may be initials.
 _SPELLINGS = 20  # The most ways in which one name is likely to be written.
-_MANY = 30_000  # A column with so many distinct values is not from a table that was made for reading.
 
 
 class Rows:
@@ -75,7 +74,7 @@ class Rows:
         if key not in self._numbers:
             if pair is not None:
                 column = part_of(column, pair[2], pair.index(role))
-            elif role == "events" and column.values.dtype.kind == "O" and len(column.values) < _MANY:
+            elif role == "events" and column.values.dtype.kind == "O" and len(column.values) < MANY_VALUES:
                 column = part_of(column, COUNT_AND_SHARE, 0)
             self._numbers[key] = read_numbers(column, decimal, missing)
         return self._numbers[key]

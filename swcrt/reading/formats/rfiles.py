@@ -152,10 +152,8 @@ def _column(node: Any, encoding: str | None) -> pd.Series | None:
     return values.mask(missing) if missing.any() else values
 
 
-def _zone(name: str) -> tzinfo | None:
+def _zone(name: str) -> tzinfo:
     """R takes any name for a zone, and shows the times of one that it does not know in UTC."""
-    if not name:
-        return None
     with suppress(ZoneInfoNotFoundError, ValueError, OSError):
         return ZoneInfo(name)
     # In the POSIX form, which R follows, GMT+3 is three hours behind Greenwich.
@@ -166,8 +164,8 @@ def _zone(name: str) -> tzinfo | None:
 
 
 def _local_times(times: pd.Series, node: Any) -> pd.Series:
-    if zone := _zone((_attribute(node, "tzone") or [""])[0] or ""):
-        return times.dt.tz_convert(zone)
+    if name := (_attribute(node, "tzone") or [""])[0]:
+        return times.dt.tz_convert(_zone(name))
     # The file was saved in its author's own zone, which it does not name. Plain dates then all lie at that zone's
     # midnight, which summer time moves by an hour, perhaps across midnight in Greenwich.
     hours = (times.dropna() - times.dropna().dt.normalize()) / pd.Timedelta(hours=1)

@@ -22,7 +22,7 @@ ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#N/A", "#SPILL!", "
 # CommCare writes three dashes for a question that was skipped, and MySQL and PostgreSQL write \N for a null.
 MISSING = frozenset({"", ".", "---", "na", "n/a", "<na>", "nan", "null", "\\n", "#null!", *map(folded, ERRORS)})
 SHEET = "sheet"  # the column that stacked sheets gain
-_MANY = 30_000  # distinct values, beyond which they are not tidied one at a time
+MANY_VALUES = 30_000  # With so many distinct values, a column is not tidied one value at a time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Column:
     @cached_property
     def blank(self) -> Mask:
         """For each row."""
-        if len(self.values) < _MANY or self.values.dtype == object:
+        if len(self.values) < MANY_VALUES or self.values.dtype == object:
             return np.array([not label for label in self.labels], dtype=bool)[self.codes]
         blank = self.values.isna()
         if isinstance(self.values.dtype, pd.StringDtype):
@@ -109,7 +109,7 @@ class Column:
     @cached_property
     def groups(self) -> Ints:
         """For each row, a number that like values share (-1 if missing), however many there are."""
-        return self.levels[0] if len(self.values) < _MANY else np.where(self.blank, -1, self.codes)
+        return self.levels[0] if len(self.values) < MANY_VALUES else np.where(self.blank, -1, self.codes)
 
     def few_levels(self, most: int) -> list[str]:
         """Its levels; none if there are more than `most`."""
@@ -147,13 +147,6 @@ def comparable(label: str) -> str | float:
         return folded(label)
 
 
-def find_name(name: str, names: Iterable[str]) -> str | None:
-    """Allowing for case, spaces and punctuation, if only one fits."""
-    names = list(names)
-    near = [name] if name in names else [other for other in names if simplified(other) == simplified(name)]
-    return near[0] if len(near) == 1 else None
-
-
 def no_column(unknown: Iterable[str], names: Iterable[str]) -> DataError:
     return DataError(f"There is no column {quoted(unknown)}. Choose from {quoted(names, most=30)}.")
 
@@ -177,7 +170,11 @@ class Table:
         return list(self.columns)
 
     def find(self, name: str) -> str | None:
-        return name if name in self.columns else find_name(name, self.columns)
+        """The column of this name. Failing that, the only one that differs just in case, spaces and punctuation."""
+        if name in self.columns:
+            return name
+        near = [other for other in self.columns if simplified(other) == simplified(name)]
+        return near[0] if len(near) == 1 else None
 
     def apart_from(self, names: Iterable[str]) -> list[str]:
         taken = set(map(self.find, names))

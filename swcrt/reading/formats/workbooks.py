@@ -113,5 +113,4 @@ def _extent(xml: IO[bytes]) -> tuple[int, int]:
         piece = piece[-40:] + more
         letters.update(re.findall(rb' r="([A-Z]{1,3})\d', piece))
         rows = max([rows, *map(int, re.findall(rb' r="[A-Z]*(\d+)"', piece[-_LAST_BYTES:]))])
-    widest = max(letters, key=lambda name: (len(name), name))
-    return rows, column_number(widest)
+    return rows, max(map(column_number, letters))
