@@ -1,6 +1,7 @@
 """Build: from a table and a complete recipe to a Trial, with an account of every row. This step never guesses."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -68,15 +69,15 @@ def build(arranged: Arranged, rows: Rows, only: Mask | None = None) -> Trial:
         return None if grid is None else grid[np.ix_(clusters, periods)]
 
     trial = Trial(
-        clusters=_kept(rows.clusters, clusters),
-        periods=_kept(rows.periods, periods),
+        clusters=tuple(compress(rows.clusters, clusters)),
+        periods=tuple(compress(rows.periods, periods)),
         starts=starts.latest[clusters],
         outcome=found.outcome,
         values=cells.values[np.ix_(clusters, periods)],
         events=trimmed(cells.events),
         sizes=trimmed(cells.sizes),
         sds=trimmed(cells.sds),
-        strata=None if strata is None else _kept(strata, clusters),
+        strata=None if strata is None else tuple(compress(strata, clusters)),
         covariates={name: values[clusters] for name, values in covariates.items()},
         lag=starts.lag,
         consecutive_periods=bool(recipe.consecutive_periods),
@@ -105,12 +106,8 @@ def _people_counted(rows: Rows, found: Measured, used: Mask) -> int | None:
     return int(used.sum() if found.frequencies is None else found.frequencies[used].sum())
 
 
-def _kept(labels: list[str], kept: Mask) -> tuple[str, ...]:
-    return tuple(label for label, is_kept in zip(labels, kept, strict=True) if is_kept)
-
-
 def _outcome_name(rows: Rows) -> str:
-    name = rows.recipe.named.get("events") or rows.recipe.named["outcome"]
+    name = rows.recipe.named[rows.recipe.outcome_role]
     return "" if is_standard(name, "events") or is_standard(name, "outcome") else name
 
 
@@ -194,7 +191,7 @@ def _measured(rows: Rows, cells: Cells, starts: Starts) -> tuple[Mask, Mask]:
     observed = ~np.isnan(cells.values)
     clusters, periods = observed.sum(axis=1) > 0, (observed.sum(axis=0) > 0) | (starts.lag > 0)
     for kind, labels, kept in (("Cluster", rows.clusters, clusters), ("Period", rows.periods, periods)):
-        if empty := _kept(labels, ~kept):
+        if empty := tuple(compress(labels, ~kept)):
             text = f"{kind} {quoted(empty)} has no outcomes at all, and was left out."
             rows.notes.append(Note(text, lost=empty if kind == "Cluster" else ()))
     return clusters, periods

@@ -9,6 +9,7 @@ from swcrt.core.cells import Outcome
 from swcrt.core.wording import counted, listed
 from swcrt.reading.building.rows import Rows
 from swcrt.reading.questions import ask, remark
+from swcrt.reading.recipe import DENOMINATORS
 from swcrt.reading.values.answers import familiar
 from swcrt.solvers.arrays import Floats, Mask
 
@@ -125,7 +126,7 @@ def _zeros_for_blanks(rows: Rows, role: str, values: Floats, among: Mask | bool 
 
 def _events(rows: Rows) -> Measured:
     named = rows.recipe.named
-    role = next((role for role in ("n", "non_events", "exposure") if role in named), None)
+    role = next((role for role in DENOMINATORS if role in named), None)
     sizes = np.ones(len(rows.table)) if role is None else _counts(rows, role)
     outcome: Outcome = "binary" if role in ("n", "non_events") else "count"
     if "events" in named:

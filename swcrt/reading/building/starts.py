@@ -146,19 +146,16 @@ def _cells_by_arm(rows: Rows, arms: Arms) -> list[Mask]:
 
 
 def _from_arms(rows: Rows, arms: Arms, has_data: Mask, planned: Floats | None) -> Starts:
-    if planned is None:
+    if planned is None and not rows.recipe.as_randomised:
         blank = has_data & rows.placed & ~(arms.control | arms.transition | arms.treated)
-        mend = (
-            "Fill it in, say that a blank is the same as above (fill_down), or analyse as randomised (as_randomised)."
+        rows.report(
+            blank,
+            "The treatment is blank in {rows}. Fill it in, say that a blank is the same as above (fill_down), or "
+            "analyse as randomised (as_randomised).",
+            "fill_down",
+            "as_randomised",
+            answers=AS_RANDOMISED,
         )
-        if not rows.recipe.as_randomised:
-            rows.report(
-                blank,
-                f"The treatment is blank in {{rows}}. {mend}",
-                "fill_down",
-                "as_randomised",
-                answers=AS_RANDOMISED,
-            )
     on_control, in_transition, on_treatment = _cells_by_arm(rows, arms)
     periods = np.arange(len(rows.periods))
     earliest = np.where(on_control, periods + 1, 0).max(axis=1)

@@ -37,7 +37,7 @@ def _parts(table: Table, recipe: Recipe) -> dict[str, tuple[str, str]]:
         for header in headers
     }
     if len({part and part[0] for part in parts.values()}) == 1:
-        return {header: (recipe.named.get("events") or recipe.named["outcome"], header) for header in headers}
+        return {header: (recipe.named[recipe.outcome_role], header) for header in headers}
     if stray := [header for header, part in parts.items() if part is None]:
         raise ask(
             f"It is not clear what column {quoted(stray)} holds. Name it like the others, as in 'events_1' and "
