@@ -11,6 +11,7 @@ from swcrt.analysis.cost import seconds_to_test
 from swcrt.analysis.leaving_out import LeavingOut
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
+from swcrt.analysis.workers import WorkInParts
 from swcrt.core.assignments import count_assignments
 from swcrt.core.trial import Trial
 
@@ -44,7 +45,7 @@ def second_opinion(trial: Trial, settings: Settings) -> Settings:
 
 
 @dataclass(eq=False)
-class Firmness:
+class Firmness(WorkInParts):
     """Work in short steps, on a result whose primary method has an estimate."""
 
     result: Result
@@ -79,17 +80,9 @@ class Firmness:
         return parts if self._studentized is None else [*parts, self._studentized]
 
     @property
-    def done(self) -> bool:
-        return all(part.done for part in self._parts)
-
-    @property
     def progress(self) -> float:
         """That of the longest part."""
         return (self._studentized or self._leaving_out).progress
-
-    @property
-    def seconds_left(self) -> float:
-        return sum(part.seconds_left for part in self._parts)
 
     def step(self) -> None:
         for part in self._parts:

@@ -14,6 +14,7 @@ from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.subgroups import ONE_BY_ONE, Subgroup, SubgroupAnalysis, SubgroupResult, subgroup_table
 from swcrt.analysis.units import Names
+from swcrt.analysis.workers import WorkInParts
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label
 from swcrt.core.notes import Note
@@ -184,7 +185,7 @@ def _by_outcome(outcomes: Outcomes, option: str, given: str | Mapping[str, str])
     return dict.fromkeys(outcomes, getattr(Settings, option)) | {as_label(name): each for name, each in given.items()}
 
 
-class OutcomesAnalysis:
+class OutcomesAnalysis(WorkInParts):
     """`analyze_outcomes` in short steps. The primary outcome goes first, and the subgroups last."""
 
     def __init__(self, outcomes: Outcomes, contrast: str | Mapping[str, str] = "difference", **options: Any) -> None:
@@ -212,16 +213,6 @@ class OutcomesAnalysis:
     @property
     def _parts(self) -> list[Analysis | SubgroupAnalysis]:
         return [*self.analyses.values(), *self.subgroups]
-
-    @property
-    def done(self) -> bool:
-        return all(part.done for part in self._parts)
-
-    @property
-    def progress(self) -> float:
-        if self.done:
-            return 1.0
-        return float(np.mean([part.progress for part in self._parts]))
 
     @property
     def seconds_left(self) -> float:

@@ -18,6 +18,7 @@ from swcrt.analysis.diagnostics import leave_one_out
 from swcrt.analysis.result import Result
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
+from swcrt.analysis.workers import WorkInParts
 from swcrt.core.errors import DataError
 from swcrt.core.jackknife import jackknife_covariance, jackknife_degrees_of_freedom
 from swcrt.core.notes import Kind, Note
@@ -133,7 +134,7 @@ def _settings_for(level: Trial, settings: Settings) -> Settings:
     return replace(settings, methods=methods, permutations=0, intervals=True, allocations=None)
 
 
-class SubgroupAnalysis:
+class SubgroupAnalysis(WorkInParts):
     """The levels of one column, in short steps."""
 
     def __init__(self, subgroup: Subgroup, settings: Settings) -> None:
@@ -152,18 +153,8 @@ class SubgroupAnalysis:
                     self._problems[name] = " ".join(error.problems)
 
     @property
-    def done(self) -> bool:
-        return all(analysis.done for analysis in self._analyses.values())
-
-    @property
-    def progress(self) -> float:
-        if self.done:
-            return 1.0
-        return float(np.mean([analysis.progress for analysis in self._analyses.values()]))
-
-    @property
-    def seconds_left(self) -> float:
-        return sum(analysis.seconds_left for analysis in self._analyses.values())
+    def _parts(self) -> list[Analysis]:
+        return list(self._analyses.values())
 
     def step(self) -> None:
         for name, analysis in self._analyses.items():
@@ -188,11 +179,11 @@ class SubgroupAnalysis:
         analysed = {level.name: level.result for level in levels if level.result is not None}
         p_interaction = _p_interaction(list(analysed.values()))
         notes = [*self._subgroup.messages, *_notes_on_levels(column, analysed)]
-        if len(analysed) < 2:
-            reason = "fewer than two of its levels could be analysed"
-            notes.append(Note(f"There is no test of interaction for '{column}': {reason}.", Kind.CAUTION))
-        elif np.isnan(p_interaction):
-            reason = "there are too few clusters for so many levels, or two levels move exactly alike"
+        if np.isnan(p_interaction):
+            if len(analysed) < 2:
+                reason = "fewer than two of its levels could be analysed"
+            else:
+                reason = "there are too few clusters for so many levels, or two levels move exactly alike"
             notes.append(Note(f"There is no test of interaction for '{column}': {reason}.", Kind.CAUTION))
         elif without := [level.name for level in levels if level.result is None]:
             notes.append(Note(f"The test of interaction for '{column}' leaves out {quoted(without)}."))

@@ -6,9 +6,12 @@ simpler, but it can abort the process when two threads enter it together.
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
+
+import numpy as np
 
 from swcrt.analysis.machine import usable_cores, whole_number_setting
 
@@ -31,6 +34,29 @@ class Work(Protocol):
     def seconds_left(self) -> float: ...
 
     def step(self) -> None: ...
+
+
+class WorkInParts(ABC):
+    """Work that is made of other work, and is done when all of that is."""
+
+    @property
+    @abstractmethod
+    def _parts(self) -> Collection[Work]:
+        """They may change as the work goes on."""
+
+    @property
+    def done(self) -> bool:
+        return all(part.done for part in self._parts)
+
+    @property
+    def progress(self) -> float:
+        if self.done:
+            return 1.0
+        return float(np.mean([part.progress for part in self._parts]))
+
+    @property
+    def seconds_left(self) -> float:
+        return sum(part.seconds_left for part in self._parts)
 
 
 def _join_the_pool() -> None:
