@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import listed, quoted
-from swcrt.people.columns import Column, columns_of
+from swcrt.people.columns import Column, cannot_adjust, columns_of
 from swcrt.people.rows import People
 from swcrt.people.slopes import CellRegression, Slopes
 from swcrt.solvers.arrays import Floats, Ints
@@ -19,25 +18,21 @@ _SCORE_BIN = 1e-3  # People this close in log odds are pooled, which moves a ris
 _NO_EXPOSURE = 1e-6  # As a share of the cell's own.
 
 
-def _cannot_adjust(text: str) -> DataError:
-    return DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
-
-
 def _usable(regression: CellRegression, columns: list[Column]) -> tuple[list[Column], list[Note]]:
     people = regression.people
     if regression.by_cell(people.weights).max() < 2:
-        raise _cannot_adjust(
+        raise cannot_adjust(
             "Every cell holds one person, so people cannot be compared within cells. Group the periods or clusters "
             "more coarsely, or do not adjust (adjust_for)."
         )
     if not regression.weights.any():
-        raise _cannot_adjust(
+        raise cannot_adjust(
             "The outcome never varies within a cell, so there is nothing to adjust. Do not adjust (adjust_for)."
         )
     varies, kept = regression.variation(columns) if columns else ((), ())
     varying = {column.covariate for column, does in zip(columns, varies, strict=True) if does}
     if fixed := [name for name in people.covariates if name not in varying]:
-        raise _cannot_adjust(
+        raise cannot_adjust(
             f"Column {quoted(fixed)} never differs between people in one cell whose outcomes can be compared, so it "
             "cannot be adjusted for (adjust_for). If it describes clusters, match on it instead (covariates)."
         )
@@ -58,7 +53,7 @@ def _separation(regression: CellRegression, slopes: Slopes, columns: list[Column
     rarer = outcomes > 0 if events_are_rarer else outcomes == 0
     certain = np.abs(slopes.fitted - outcomes) < _CERTAIN
     if weights[rarer & certain].sum() > weights[rarer].sum() / 2:
-        raise _cannot_adjust(
+        raise cannot_adjust(
             f"The outcome is predicted almost perfectly by {named}, so no effect could show after adjusting. That is "
             "usual for a column that comes from the outcome, or was measured after it. Leave it out (adjust_for)."
         )
@@ -95,7 +90,7 @@ def _adjusted_cells(trial: Trial, regression: CellRegression, slopes: Slopes) ->
         # The trial's total exposure is left as it was.
         exposure = np.where(trial.observed, exposure * np.nansum(sizes) / exposure.sum(), np.nan)
         if (empty := exposure < _NO_EXPOSURE * sizes).any():
-            raise _cannot_adjust(
+            raise cannot_adjust(
                 f"After adjusting, nobody is at risk in {trial.name_cells(empty, most=3)}: its people are all of a "
                 "kind that never has events. Merge rare categories, or leave that column out (adjust_for)."
             )

@@ -48,15 +48,18 @@ def blocks(columns: Sequence[Column], rows: int) -> Iterator[tuple[slice, Floats
         yield part, np.array([column.at(part) for column in columns])
 
 
+def cannot_adjust(text: str) -> DataError:
+    return DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
+
+
 def _of_categories(name: str, values: pd.Categorical, weights: Floats) -> tuple[list[Column], list[Note]]:
     counts = np.bincount(values.codes + 1, weights, len(values.categories) + 1)
     present = np.flatnonzero(counts)
     if (levels := np.count_nonzero(counts[1:])) > MOST_CATEGORIES:
-        text = (
+        raise cannot_adjust(
             f"Column '{name}' has {levels:,} categories, and adjustment takes up to {MOST_CATEGORIES}. If it holds "
             "numbers, clear any text out of it; otherwise group the categories, or leave it out (adjust_for)."
         )
-        raise DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
     # The commonest category is the reference. Counts are shifted by one, since the code for missing is -1.
     labels = ["missing", *(f"'{label}'" for label in values.categories)]
     columns = [Column(name, values.codes, int(k) - 1, labels[k]) for k in present if k != counts.argmax()]
@@ -94,8 +97,7 @@ def columns_of(people: People) -> tuple[list[Column], list[Note]]:
     for name, values in people.covariates.items():
         missing = people.weights[pd.isna(values)].sum()
         if missing == people.weights.sum():
-            text = f"Column '{name}' is empty, so nothing can be adjusted for. Leave it out (adjust_for)."
-            raise DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
+            raise cannot_adjust(f"Column '{name}' is empty, so nothing can be adjusted for. Leave it out (adjust_for).")
         if isinstance(values, pd.Categorical):
             found, remarks = _of_categories(name, values, people.weights)
             how = "as a category of their own"

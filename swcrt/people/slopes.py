@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from swcrt.core.cells import Outcome
-from swcrt.core.errors import DataError
-from swcrt.core.notes import Kind, Note
-from swcrt.people.columns import Column, blocks
+from swcrt.people.columns import Column, blocks, cannot_adjust
 from swcrt.people.rows import People
 from swcrt.solvers.arrays import Floats, Ints, Mask
 
@@ -137,6 +135,7 @@ class CellRegression:
             if gain < _CONVERGED:
                 break
         if not gain < _FLAT:
-            text = "The adjustment did not converge. Merge rare categories, or adjust for fewer columns (adjust_for)."
-            raise DataError(Note(text, Kind.PROBLEM, options=("adjust_for",)))
+            raise cannot_adjust(
+                "The adjustment did not converge. Merge rare categories, or adjust for fewer columns (adjust_for)."
+            )
         return Slopes(scores, effects, fitted, infinite)
