@@ -55,8 +55,7 @@ def check_model(result: Result, model: str = "MEM") -> ModelChecks:
 
     require_choice("The model", model, ("MEM", "CPI"))
     trial = result.grid.trial
-    with np.errstate(all="ignore"):
-        fit = fitted_model(result.grid, variances=1 if model == "MEM" else 2)
+    fit = fitted_model(result.grid, variances=1 if model == "MEM" else 2)
     if np.isnan(fit.estimate):
         raise DataError(f"{model} has no fit to check. {' '.join(map(str, fit.notes))}")
     used = ~np.isnan(fit.response)
@@ -79,8 +78,7 @@ def check_model(result: Result, model: str = "MEM") -> ModelChecks:
 
 def fitted_values(grid: Grid) -> Floats | None:
     """(I, J): MEM's value for each cell, which is its period's effect, its cluster's level and any treatment."""
-    with np.errstate(all="ignore"):
-        fit = fitted_model(grid, variances=1)
+    fit = fitted_model(grid, variances=1)
     if np.isnan(fit.estimate):
         return None
     trend, levels, _ = fit.decompose(grid.trial.treated)

@@ -228,7 +228,7 @@ class Result:
 
     def terms(self, method: str) -> pd.DataFrame:
         """The terms whose weighted mean is the estimate: with its fit for SC and COSC, and its interval for ETI."""
-        chosen = self._method(method)
+        chosen = self._found(method).method
         terms = chosen.explain(self.grid).terms
         if terms is None and np.isnan(self.table.loc[method, "estimate"]):
             raise DataError(f"{method} has no estimate, and so no terms. The notes say why.")
@@ -242,24 +242,21 @@ class Result:
 
     def cell_weights(self, method: str) -> pd.DataFrame:
         """Clusters by periods: the signed weight of each cell in the estimate."""
-        trial, weights = self.grid.trial, self._method(method).explain(self.grid).cell_weights
+        trial, weights = self.grid.trial, self._found(method).method.explain(self.grid).cell_weights
         return pd.DataFrame(weights, index=list(trial.clusters), columns=list(trial.periods))
 
     def donors(self, method: str, cluster: object, period: object) -> pd.DataFrame:
         """The donors of one SC or COSC term, with their weights."""
-        return twins.donors(self.grid, self._method(method), as_label(cluster), as_label(period))
+        return twins.donors(self.grid, self._found(method).method, as_label(cluster), as_label(period))
 
     def balance(self, method: str) -> pd.DataFrame:
         """How closely an SC or COSC method matches the covariates."""
-        return twins.balance(self.grid, self._method(method))
+        return twins.balance(self.grid, self._found(method).method)
 
     def _found(self, name: str) -> MethodResult:
         by_name = {found.method.name: found for found in self.methods}
         require_choice("The method", name, by_name)
         return by_name[name]
-
-    def _method(self, name: str) -> AnyMethod:
-        return self._found(name).method
 
     @property
     def _tested(self) -> tuple[MethodResult, ...]:

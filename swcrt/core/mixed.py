@@ -21,10 +21,10 @@ from swcrt.solvers.least_squares import precisions, treatment_weights
 
 
 def fitted_model(grid: Grid, variances: int) -> FittedModel:
-    """The whole fit under the observed assignment."""
-    if grid.trial.outcome == "continuous":
-        return grid.once(mixed_gaussian.fit, variances)
-    return grid.once(mixed_counts.fit, variances)
+    """The whole fit under the observed assignment. Its notes report any failure, so numpy's warnings are silenced."""
+    fit = mixed_gaussian.fit if grid.trial.outcome == "continuous" else mixed_counts.fit
+    with np.errstate(all="ignore"):
+        return grid.once(fit, variances)
 
 
 def _estimate(batch: Batch, weights: Weights, variances: int) -> Floats:

@@ -111,7 +111,7 @@ def _notes(grid: Grid, effect: float) -> tuple[Note, ...]:
         reason = "The model is fitted to the transformed cell means alone"
     elif grid.trial.is_cohort:
         reason = "The model is fitted to the cell means alone, as this is a cohort"
-    elif not grid.once(_statistics).degrees_of_freedom.any():
+    elif not grid.once(_statistics).has_spread:
         reason = "The cell means are all that is known, with no spread within cells"
     else:
         return ()

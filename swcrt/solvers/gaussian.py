@@ -7,8 +7,7 @@ SS the sum of squares within cells, profiling out the coefficients and s leaves 
     df × log(e'V⁻¹e + SS) + log det V + log det X'V⁻¹X.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,13 +45,6 @@ class MixedFit:
     deviance: float
 
 
-class _Profile(NamedTuple):
-    deviance: float
-    gradient: Floats
-    residual_variance: float
-    model: LinearModel
-
-
 @singular_is_no_fit()
 def fit_gaussian(fixed: FixedEffects, means: Floats, spread: Spread, patterns: Floats) -> MixedFit:
     """`patterns` (variances, J, J) are the shapes of the random effects' covariances."""
@@ -67,7 +59,8 @@ def fit_gaussian(fixed: FixedEffects, means: Floats, spread: Spread, patterns: F
     degrees_of_freedom = cells + spread.degrees_of_freedom[used].sum() - columns.shape[2]
     noise, pairs = spread.noise, used[:, :, None] & used[:, None, :]
 
-    def profile(variances: Floats) -> _Profile:
+    def profile(variances: Floats) -> tuple[MixedFit, Floats]:
+        """The best fit with these relative variances, and the gradient of its deviance in them."""
         covariance = np.where(pairs, noise + np.tensordot(variances, patterns, 1), np.eye(periods))
         precision = precisions(covariance, used)
         weighted = precision @ columns
@@ -84,15 +77,15 @@ def fit_gaussian(fixed: FixedEffects, means: Floats, spread: Spread, patterns: F
         projection = (precision - loadings @ weighted.swapaxes(1, 2)).sum(axis=0)
         gradient = np.tensordot(patterns, projection - scores.T @ scores / residual_variance, 2)
         model = LinearModel(fixed, ordinary + shift, residuals, precision / residual_variance)
-        return _Profile(deviance, gradient, residual_variance, model)
+        return MixedFit(model, variances * residual_variance, residual_variance, deviance), gradient
 
     def deviance(no_coefficients: Floats, variances: Floats) -> tuple[float, Floats, Floats]:
-        found = profile(variances)
-        return found.deviance, no_coefficients, found.gradient
+        fit, gradient = profile(variances)
+        return fit.deviance, no_coefficients, gradient
 
     # A pattern's largest eigenvalue is about how many cells share each of its draws.
     sharing, typical_noise = np.linalg.eigvalsh(patterns)[:, -1], 1 / spread.sizes[used].mean()
     start = np.full(len(patterns), typical_noise)
     best = minimise(deviance, np.empty(0), start, units=typical_noise / sharing, draws=cells / sharing)
-    found = profile(best.variances)
-    return MixedFit(found.model, best.variances * found.residual_variance, found.residual_variance, best.deviance)
+    fit, _ = profile(best.variances)
+    return replace(fit, deviance=best.deviance)

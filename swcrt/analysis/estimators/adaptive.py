@@ -30,7 +30,6 @@ _LARGEST_TABLE = 12_000_000  # numbers
 class _Setup:
     data: Any  # the kernel's Data
     candidates: Floats  # (G, 3): level, trend and evenness
-    scale: float
     table: Floats
     tabled_starts: Ints
 
@@ -63,7 +62,7 @@ def _set_up(grid: Grid) -> _Setup:
     shared = np.array([level + trend * smooth for level, trend, _ in candidates])
     states = grid.once(states_by_start)
     arms = coded_arms(states.treated, states.control)
-    outcome, scale = grid.standardised
+    outcome, _ = grid.standardised
     parts = (
         outcome,
         noise,
@@ -78,14 +77,14 @@ def _set_up(grid: Grid) -> _Setup:
     # Each cluster's cross-products under each start are worked out once, if a table of them all is small enough.
     shape = (starts.size, (periods + 3) * (periods + 2) // 2 + 2, len(candidates))
     table = np.zeros((clusters if clusters * np.prod(shape) <= _LARGEST_TABLE else 0, *shape))
-    setup = _Setup(data, candidates, scale, table, starts)
+    setup = _Setup(data, candidates, table, starts)
     setup.fit(np.empty((0, clusters), dtype=np.int64), fill_table=True)
     return setup
 
 
 def _estimate(batch: Batch, weights: Weights) -> Floats:
-    setup = batch.grid.once(_set_up)
-    return setup.fit(batch.starts)[0] * setup.scale
+    _, scale = batch.grid.standardised
+    return batch.grid.once(_set_up).fit(batch.starts)[0] * scale
 
 
 def _inferred(grid: Grid) -> pd.DataFrame:
