@@ -9,12 +9,13 @@ import streamlit as st
 
 from pages.ui.data.upload import OpenFile
 from pages.ui.display import plain
-from pages.ui.widgets import control, editor
+from pages.ui.widgets import button, control, editor
 from swcrt.core.labels import as_label
 from swcrt.reading.formats.encodings import CODE_PAGES
 from swcrt.reading.recipe import CALENDAR_UNITS, OPTIONS, OptionKind, as_labels
 
 WIDTH = 265
+MOST_ANSWERS = 4  # To one question, each with its button.
 _UNSAID = "As the data show"
 GROUPINGS: dict[Any, str] = {
     **{unit: unit.capitalize() for unit in CALENDAR_UNITS},
@@ -207,3 +208,11 @@ def show_controls(opened: OpenFile, names: Iterable[str]) -> None:
     with st.container(horizontal=True):
         for name in names:
             show_control(opened, name)
+
+
+def show_answers(answers: Iterable[tuple[str, Mapping[str, Any]]], choose: Callable[..., None], key: str) -> None:
+    """A button for each answer to a question. It passes that answer's options to `choose`, as keywords."""
+    with st.container(horizontal=True, gap="small"):
+        for place, (words, options) in enumerate(answers):
+            # A second click on an answer that has gone must not press the one that has taken its place.
+            button(plain(words), partial(choose, **options), key=f"{key}_{place}_{words}")

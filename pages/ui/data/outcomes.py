@@ -1,16 +1,16 @@
 """Further outcomes and subgroups of a file being read, and putting it all to use."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
+from pages.ui.data.controls import MOST_ANSWERS, show_answers
 from pages.ui.data.corrections import notes_on_corrections
 from pages.ui.data.upload import OpenFile
 from pages.ui.display import bullets, plain
-from pages.ui.widgets import button, control
+from pages.ui.widgets import control
 from swcrt.analysis.subgroups import Subgroup
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind, Note
@@ -22,7 +22,6 @@ from swcrt.reading.reused import Reading
 from swcrt.reading.subgroups import MOST_LEVELS, cut_points_in, holds_numbers, read_subgroup
 from swcrt.saving.dataset import Dataset
 
-_MOST_ANSWERS = 4
 _MOST_SUBGROUPS = 20
 _KINDS = {"binary": "yes or no", "count": "a rate", "continuous": "a measurement"}
 
@@ -100,7 +99,7 @@ def _choose_denominator(opened: OpenFile, column: str, denominator: str | None) 
     _say(opened, denominators={**upload.denominators, column: denominator}, answers={**upload.answers, column: {}})
 
 
-def _answer(opened: OpenFile, column: str, options: Mapping[str, Any]) -> None:
+def _answer(opened: OpenFile, column: str, **options: Any) -> None:
     answers = opened.upload.answers
     _say(opened, answers={**answers, column: {**answers.get(column, {}), **options}})
 
@@ -116,10 +115,8 @@ def _choose_cut_points(opened: OpenFile, column: str, text: str) -> None:
 def _show_question(opened: OpenFile, column: str, question: Note) -> None:
     """With those of its answers that bear on this outcome alone."""
     st.warning(bullets([str(question)]))
-    answers = {words: each for words, each in question.answers.items() if set(each) <= set(OF_THE_OUTCOME)}
-    with st.container(horizontal=True, gap="small"):
-        for words in list(answers)[:_MOST_ANSWERS]:
-            button(plain(words), _answer, opened, column, answers[words], key=f"further_answer_{column}_{words}")
+    answers = [(words, each) for words, each in question.answers.items() if set(each) <= set(OF_THE_OUTCOME)]
+    show_answers(answers[:MOST_ANSWERS], partial(_answer, opened, column), key=f"further_answer_{column}")
 
 
 def _show_outcome(opened: OpenFile, column: str, trial: Trial | DataError) -> None:
@@ -162,9 +159,7 @@ def _show_subgroup(opened: OpenFile, column: str, subgroup: Subgroup | DataError
         st.caption(plain(f"The levels of {column} are {quoted(subgroup.levels, most=MOST_LEVELS)}."))
         for doubt in (note for note in subgroup.messages if note.kind is Kind.DOUBT):
             st.warning(bullets([doubt]))
-            with st.container(horizontal=True, gap="small"):
-                for words, options in doubt.answers.items():
-                    button(plain(words), partial(opened.choose, **options), key=f"subgroup_answer_{column}_{words}")
+            show_answers(doubt.answers.items(), opened.choose, key=f"subgroup_answer_{column}")
 
 
 def show_further_outcomes(opened: OpenFile) -> None:

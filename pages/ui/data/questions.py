@@ -41,6 +41,11 @@ def _title(question: str) -> str:
     return f"**{list(QUESTIONS).index(question) + 1}\\. {QUESTIONS[question]}**"
 
 
+def _likely_first(opened: OpenFile, role: str) -> list[str]:
+    """The columns that could have this role, and then all of them."""
+    return [*(name for (name,) in Reading(opened.draft).likely(role)), *opened.columns]
+
+
 def _pick(
     key: str, label: str, names: Iterable[str], chosen: str | None, change: Callable[[Any], Any], **more: Any
 ) -> None:
@@ -84,12 +89,11 @@ def _start(opened: OpenFile, reading: Reading) -> list[str]:
         if way == "rollout":
             _rollout(opened)
             return []
-        names = [*(name for (name,) in reading.likely(way)), *opened.columns]
         chosen = recipe.named.get(way) or (recipe.named.get("sequence") if way == "start" else None)
         _pick(
             way,
             _WAYS_TO_START[way],
-            names,
+            _likely_first(opened, way),
             chosen,
             lambda new: opened.choose(**reading.start_options(way, new)),
             label_visibility="collapsed",
@@ -185,14 +189,12 @@ def _outcome(opened: OpenFile, reading: Reading) -> None:
             opened.choose(**reading.outcome_options(outcome, name, kind))
 
     with _row():
-        names = [*(name for (name,) in reading.likely("outcome")), *opened.columns]
-        _pick("outcome", _title("outcome"), names, outcome, choose_outcome)
-        names = [*(name for (name,) in reading.likely("n")), *opened.columns]
+        _pick("outcome", _title("outcome"), _likely_first(opened, "outcome"), outcome, choose_outcome)
         about = "For counts, the people or the person-time. A follow-up time makes a yes/no outcome a rate."
         _pick(
             "size",
             "Denominator or follow-up time",
-            names,
+            _likely_first(opened, "n"),
             size,
             choose_size,
             placeholder="None",

@@ -1,13 +1,12 @@
 """A file being read: its first rows, the four questions, and the design that the answers give."""
 
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from pages.ui.caps import check_size
-from pages.ui.data.controls import show_controls
+from pages.ui.data.controls import MOST_ANSWERS, show_answers, show_controls
 from pages.ui.data.corrections import show_corrections
 from pages.ui.data.outcomes import put_to_use, show_further_outcomes
 from pages.ui.data.questions import show_questions, show_starts
@@ -27,7 +26,6 @@ from swcrt.reporting.charts.design import wedge
 
 _ROWS_SHOWN, _ROWS_IN_VIEW, _COLUMNS_SHOWN = 30, 4, 150
 _COLUMNS_IN_VIEW = 8
-_MOST_ANSWERS = 4
 _MOST_PERIODS_NAMED = 8
 _TINT = "background-color: rgba(11, 106, 168, 0.13)"
 _OPTIONS_ARE_OPEN = "reading_options"
@@ -110,14 +108,11 @@ def _show_wedge(trial: Trial | None) -> None:
             show_chart(wedge(trial, trial.lag, height=190), "The design, as read")
 
 
-def _show_answers(opened: OpenFile, note: Note, number: int = 0) -> None:
+def _show_likely_answers(opened: OpenFile, note: Note, number: int = 0) -> None:
     """The first few likely answers, and the last, which keeps what was read."""
     answers = list(note.answers.items())
-    del answers[_MOST_ANSWERS - 1 : -1]
-    with st.container(horizontal=True, gap="small"):
-        for place, (words, options) in enumerate(answers):
-            # A second click on an answer that has gone must not press the one that has taken its place.
-            button(plain(words), partial(opened.choose, **options), key=f"answer_{number}_{place}_{words}")
+    del answers[MOST_ANSWERS - 1 : -1]
+    show_answers(answers, opened.choose, key=f"answer_{number}")
 
 
 def _show_problems(opened: OpenFile) -> None:
@@ -130,7 +125,7 @@ def _show_problems(opened: OpenFile) -> None:
     show(bullets(asked), title=f"Not in use yet: {plain(opened.upload.name)}")
     # Columns to choose between are already at the head of their question's list.
     if not (draft.unanswered and set(asked[0].options[:1]) <= set(draft.rivals)):
-        _show_answers(opened, asked[0])
+        _show_likely_answers(opened, asked[0])
     if not draft.unanswered and (later := len(draft.problems) - len(asked)):
         st.caption(f"{counted(later, 'more question')} may follow.")
 
@@ -143,7 +138,7 @@ def _show_understood(opened: OpenFile, trial: Trial) -> None:
     show(about, title=f"Understood: {plain(opened.upload.name)}")
     for number, doubt in enumerate(opened.draft.doubts):
         st.warning(bullets([doubt]))
-        _show_answers(opened, doubt, number)
+        _show_likely_answers(opened, doubt, number)
     if not opened.is_in_use and (
         remarks := [note for note in trial.messages if note.kind in (Kind.REMARK, Kind.CAUTION)]
     ):
