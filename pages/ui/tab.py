@@ -66,9 +66,8 @@ class Tab:
             if self.is_open:
                 return
             work = offer.get("work") if isinstance(offer, dict) else None
-            is_restored = isinstance(work, dict) and _restore(work, workspace)
             is_new_link = bool(query)
-            if isinstance(work, dict) and is_restored:
+            if isinstance(work, dict) and _restore(work, workspace):
                 # After a reload, or Back, the address may name something that the visitor has since changed.
                 came_by_link = offer.get("came_by_link")
                 is_new_link &= work.get("link") != query if came_by_link is None else bool(came_by_link)

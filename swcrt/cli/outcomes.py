@@ -38,8 +38,9 @@ def add_outcomes(parser: argparse.ArgumentParser) -> None:
 
 def _own_flags(name: str, words: list[str], alternative: str) -> dict[str, Any]:
     """Each word is one of the command's own flags without its dashes, so they mean the same in both places."""
-    parser = argparse.ArgumentParser(argument_default=argparse.SUPPRESS, allow_abbrev=False, add_help=False)
-    parser.exit_on_error = False
+    parser = argparse.ArgumentParser(
+        argument_default=argparse.SUPPRESS, allow_abbrev=False, add_help=False, exit_on_error=False
+    )
     parser.add_argument("--contrast", default="difference")
     parser.add_argument("--alternative", default=alternative)
     parser.add_argument("--unit-name", default="")

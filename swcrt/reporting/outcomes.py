@@ -8,9 +8,8 @@ import pandas as pd
 from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import capitalised, format_level, format_number, format_p
-from swcrt.core.wording import continuing
 from swcrt.reporting.descriptives import NOT_FOR_TIME, under
-from swcrt.reporting.prose import SIDES, kind_of_odds_ratio, named
+from swcrt.reporting.prose import SIDES, kind_of_odds_ratio, named, title_of_measure
 
 AS_A_RATE = "Time to event is analysed as a rate over person-time, and there is no Cox model."
 _NO_FIGURE = format_number(np.nan)
@@ -45,17 +44,11 @@ def _estimate(result: Result) -> str:
     return result.units.with_interval(row.estimate, row.ci_low, row.ci_high)
 
 
-def _measure(result: Result) -> str:
-    if result.grid.trial.adjusted_for:
-        return f"Adjusted {continuing(result.units.title)}"
-    return result.units.title
-
-
 def _measure_and_test(result: Result) -> str:
     """Each outcome has its own direction, and a one-sided p-value means nothing without it."""
     if result.settings.alternative == "two-sided":
-        return _measure(result)
-    return f"{_measure(result)}; test {SIDES[result.settings.alternative]}"
+        return title_of_measure(result)
+    return f"{title_of_measure(result)}; test {SIDES[result.settings.alternative]}"
 
 
 def outcomes_table(results: OutcomesResult) -> pd.DataFrame:
@@ -102,7 +95,7 @@ def jackknife_of_outcomes(results: OutcomesResult) -> pd.DataFrame:
     for result in results.analysed.values():
         row = result.jackknife_of(result.table.index[:1]).iloc[0]
         estimate = result.units.with_interval(row.estimate, row.ci_low, row.ci_high)
-        rows.append([capitalised(result.units.names.outcome), _measure(result), estimate])
+        rows.append([capitalised(result.units.names.outcome), title_of_measure(result), estimate])
     return pd.DataFrame(rows, columns=["Outcome", "Measure", _titles(_any_result(results))[1]])
 
 
@@ -110,7 +103,7 @@ def subgroups_table(results: OutcomesResult) -> pd.DataFrame:
     """The primary outcome in each level. A column's name and its test of interaction stand in its first row."""
     primary = results.primary
     treated = _titles(primary)[0]
-    estimate = f"{_measure(primary)}, with {format_level(primary.settings.level)} CI"
+    estimate = f"{title_of_measure(primary)}, with {format_level(primary.settings.level)} CI"
     rows = []
     for subgroup in results.by_subgroup:
         heading, test = subgroup.column, format_p(subgroup.p_interaction)

@@ -34,6 +34,8 @@ _ABOUT_CURVES = {
     "their coverage is approximate.",
 }
 SIDES = {"two-sided": "two-sided", "greater": "one-sided, for an increase", "less": "one-sided, for a decrease"}
+# These average the risks over clusters before taking log odds. The rest take each cluster's own log odds.
+_POPULATION_AVERAGED = ("GEE", "NPWP")
 _MOST_FACTORS_NAMED = 4  # More than these stand in a table.
 _WELL_WITHIN_CHANCE = 0.2  # A two-sided p-value above this.
 
@@ -103,14 +105,9 @@ def estimand_of(method: AnyMethod, grid: Grid) -> str:
     return f"{words} (here, {weights[0]:z.0%} on the first treated period)"
 
 
-def _is_population_averaged(leaf: AnyMethod) -> bool:
-    """These average the risks over clusters before taking log odds. The rest take each cluster's own log odds."""
-    return leaf.leaves[0].kind in ("GEE", "NPWP")
-
-
 def kind_of_odds_ratio(method: AnyMethod) -> str:
     """Where clusters differ, the population's odds ratio is nearer 1 than the one within each cluster."""
-    averaged = {_is_population_averaged(leaf) for leaf in method.leaves}
+    averaged = {leaf.kind in _POPULATION_AVERAGED for leaf in method.leaves}
     if len(averaged) > 1:
         return "a blend of cluster-specific and population-averaged"
     return "population-averaged" if averaged.pop() else "cluster-specific"
@@ -159,6 +156,13 @@ def measure_of(result: Result) -> str:
     """Such as 'adjusted risk ratio'."""
     name = result.units.name.lower()
     return f"adjusted {name}" if result.grid.trial.adjusted_for else name
+
+
+def title_of_measure(result: Result) -> str:
+    """Such as 'Adjusted risk difference (percentage points)', for a table."""
+    if result.grid.trial.adjusted_for:
+        return f"Adjusted {continuing(result.units.title)}"
+    return result.units.title
 
 
 def _finding(result: Result, place: int) -> str:

@@ -23,11 +23,9 @@ class SecondaryAnalyses:
     _curves: dict[str, Analysis] = field(default_factory=dict)
     _model_checks: dict[str, ModelChecks] = field(default_factory=dict)
 
-    def work(self, extras: frozenset[str] = frozenset()) -> list[Work]:
-        """The long work that a report needs, for a page to advance in steps beforehand."""
-        work: list[Work] = [*self.reanalyses.values(), *self.curve_analyses(extras).values()]
-        if "diagnostics" in extras:
-            work.append(self.result.jackknife_work())
+    def work(self) -> list[Work]:
+        """The long work that every report needs, for a page to advance in steps beforehand."""
+        work: list[Work] = [*self.reanalyses.values(), *self.curve_analyses(extras=frozenset()).values()]
         return work if self.firmness is None else [self.firmness, *work]
 
     @cached_property

@@ -8,8 +8,7 @@ from swcrt.analysis.diagnostics import ModelChecks
 from swcrt.analysis.result import MethodResult, Result
 from swcrt.analysis.units import Units, capitalised, format_level, format_number, format_p
 from swcrt.core.labels import as_text
-from swcrt.core.wording import continuing
-from swcrt.reporting.prose import estimand_of, in_full, kind_of_odds_ratio, named, own_weights
+from swcrt.reporting.prose import estimand_of, in_full, kind_of_odds_ratio, named, own_weights, title_of_measure
 from swcrt.simulation.study import Study
 from swcrt.version import __version__
 
@@ -45,10 +44,9 @@ def inference_of(result: Result, found: MethodResult) -> str:
 def _figures(result: Result, table: pd.DataFrame) -> dict[str, list[str]]:
     """The columns of estimates, intervals and p-values for a table like `result.table`."""
     units = result.units
-    title = f"Adjusted {continuing(units.title)}" if result.grid.trial.adjusted_for else units.title
     intervals = map(units.format_interval, table["ci_low"], table["ci_high"])
     return {
-        title: [units.format(estimate) for estimate in table["estimate"]],
+        title_of_measure(result): [units.format(estimate) for estimate in table["estimate"]],
         f"{format_level(result.settings.level)} interval": list(intervals),
         "p": [format_p(p_value, result.test.alpha) for p_value in table["p_value"]],
     }

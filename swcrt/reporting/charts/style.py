@@ -45,12 +45,11 @@ def _records(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def _inline_data(chart: Any) -> None:
-    """Turns the frames of a chart and of its parts into records, so that no data transformer sees them."""
+    """Turns the frames of a chart and of its layers into records, so that no data transformer sees them."""
     if isinstance(chart.data, pd.DataFrame):
         chart.data = _records(chart.data)
-    for parts in ("layer", "hconcat", "vconcat"):
-        for part in getattr(chart, parts, ()):
-            _inline_data(part)
+    for layer in getattr(chart, "layer", ()):
+        _inline_data(layer)
 
 
 def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
@@ -92,9 +91,9 @@ def has_slanted_labels(periods: Sequence[str]) -> bool:
     return max(map(len, periods)) > _LONGEST_UPRIGHT_LABEL
 
 
-def period_axis(periods: Sequence[str], **options: Any) -> alt.X:
+def period_axis(periods: Sequence[str]) -> alt.X:
     axis = alt.Axis(labelAngle=-40 if has_slanted_labels(periods) else 0, labelOverlap=len(periods) > MOST_LABELS)
-    return alt.X("period:O", scale=alt.Scale(domain=list(periods)), axis=axis, title="Period", **options)
+    return alt.X("period:O", scale=alt.Scale(domain=list(periods)), axis=axis, title="Period")
 
 
 def effect_scale(units: Units, **options: Any) -> alt.Scale:
