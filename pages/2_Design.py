@@ -2,14 +2,12 @@
 
 import streamlit as st
 
-from pages.ui.display import plain, show_chart, show_table
+from pages.ui.display import plain, show_chart
 from pages.ui.frame import link, page, usable_trial
-from swcrt.analysis.design import describe_count, informative_periods, naive_and_fair, smallest_p_value
+from swcrt.analysis.design import describe_count, naive_and_fair, smallest_p_value
 from swcrt.core.assignments import count_assignments
 from swcrt.core.wording import counted
 from swcrt.reporting.charts import design as charts
-
-TICKS = {True: "✓", False: ""}
 
 with page("Design", "See the trial before you analyse it.") as workspace:
     trial, settings = usable_trial(workspace), workspace.settings
@@ -55,8 +53,3 @@ with page("Design", "See the trial before you analyse it.") as workspace:
             f"{settings.permutations:,} permutations the smallest is "
             f"**{smallest_p_value(assignments, settings.permutations):.2g}**."
         )
-        st.caption("Which periods inform which methods:")
-        periods = informative_periods(grid)
-        for column in periods.select_dtypes(bool):
-            periods[column] = periods[column].map(TICKS)
-        show_table(periods)

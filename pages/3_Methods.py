@@ -36,10 +36,10 @@ with page("Methods", PURPOSE) as workspace:
         show_questions(workspace)
 
     with st.expander("Other methods to read beside it"):
-        chosen.show_secondary(workspace)
+        picker.show_others(workspace)
         with st.container(horizontal=True):
             picker.show_shortcuts(workspace)
-        picker.show_families(workspace)
+        chosen.show_secondary(workspace)
         st.markdown("**Build an ensemble**")
         picker.show_ensemble_builder(workspace)
 

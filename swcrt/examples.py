@@ -181,11 +181,11 @@ def load_example(key: str) -> Dataset:
     return Dataset.of(replace(trial, messages=(SIMULATED,)), example.title, simulated=True, truth=truth)
 
 
-def lesson_of(dataset: Dataset) -> str:
-    """What an example is there to show, or nothing for other data and for an example that was edited."""
+def example_of(dataset: Dataset) -> str | None:
+    """Its key. None for other data, and for an example that was edited."""
     if not dataset.simulated or dataset.edits:
-        return ""
-    return next((example.lesson for example in EXAMPLES.values() if example.title == dataset.name), "")
+        return None
+    return next((key for key, example in EXAMPLES.items() if example.title == dataset.name), None)
 
 
 @cache

@@ -58,7 +58,7 @@ def _analyze_command(permutations: int) -> str:
     return f"swcrt analyze {SAVED_FILE} --permutations {permutations}"
 
 
-def _seconds_to_analyse(trial: Trial, settings: Settings) -> float:
+def seconds_to_analyse(trial: Trial, settings: Settings) -> float:
     assignments = min(settings.permutations, count_assignments(trial, settings.allocations))
     return seconds_to_test(settings.methods, trial.observed, assignments, settings.intervals)
 
@@ -76,7 +76,7 @@ def check_analysis(trials: Trial | Sequence[Trial], settings: Settings, subgroup
     if isinstance(trials, Trial):
         trials = [trials]
     check_permutations(settings.permutations)
-    seconds = sum(_seconds_to_analyse(trial, settings) for trial in trials)
+    seconds = sum(seconds_to_analyse(trial, settings) for trial in trials)
     seconds += sum(seconds_to_leave_out(settings.methods[:1], trial.observed) for trial in subgroup_trials)
     smaller = "On the Methods page, choose fewer methods or, under Options, fewer permutations or no intervals."
     if any(method.uses_jackknife for method in settings.methods):
@@ -94,7 +94,7 @@ def check_jackknife(trial: Trial, methods: Sequence[AnyMethod]) -> None:
 
 
 def check_by_time(trial: Trial, curves: Iterable[Settings]) -> None:
-    seconds = sum(_seconds_to_analyse(trial, settings) for settings in curves)
+    seconds = sum(seconds_to_analyse(trial, settings) for settings in curves)
     check_seconds(seconds, "Under Options on the Methods page, choose fewer permutations or no intervals.")
 
 

@@ -12,7 +12,7 @@ import streamlit as st
 
 from pages.ui import turns
 from swcrt.analysis.units import format_duration
-from swcrt.analysis.workers import POOL, THREADS, Work
+from swcrt.analysis.workers import POOL, THREADS, Work, WorkInParts
 
 _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
@@ -22,25 +22,13 @@ _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together
 
 
 @dataclass
-class Together:
+class Together(WorkInParts):
     """Several pieces of work, advancing side by side."""
 
-    parts: Sequence[Work]
-
-    @property
-    def done(self) -> bool:
-        return all(part.done for part in self.parts)
-
-    @property
-    def progress(self) -> float:
-        return sum(part.progress for part in self.parts) / len(self.parts)
-
-    @property
-    def seconds_left(self) -> float:
-        return sum(part.seconds_left for part in self.parts)
+    _parts: Sequence[Work] = ()
 
     def step(self) -> None:
-        waiting = [part for part in self.parts if not part.done]
+        waiting = [part for part in self._parts if not part.done]
         if waiting:
             min(waiting, key=lambda part: part.progress).step()
 

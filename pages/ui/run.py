@@ -14,7 +14,7 @@ from swcrt.analysis.methods import is_standard
 from swcrt.analysis.outcomes import OutcomesAnalysis
 from swcrt.analysis.settings import Settings
 from swcrt.core.trial import Trial
-from swcrt.examples import EXAMPLES, load_example
+from swcrt.examples import example_of, load_example
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.saving.dataset import Dataset
 from swcrt.saving.file import Saved
@@ -32,7 +32,7 @@ def check_caps(dataset: Dataset, settings: Settings) -> None:
 
 def _public_key(dataset: Dataset, settings: Settings) -> Key:
     """Only an untouched example is public, and only with nothing that a user wrote or uploaded in its settings."""
-    example = next((key for key in EXAMPLES if EXAMPLES[key].title == dataset.name), None)
+    example = example_of(dataset)
     if example is None or dataset is not load_example(example):
         return None
     if settings.allocations is not None or not all(map(is_standard, settings.methods)):

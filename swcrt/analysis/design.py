@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from swcrt.analysis.methods import Method
-from swcrt.core.crossover_synthetic import match_on_changes
 from swcrt.core.grid import Grid
-from swcrt.core.matching import targets_and_controls
 from swcrt.core.trial import Trial
 from swcrt.solvers.arrays import Mask
 
@@ -28,28 +26,6 @@ def smallest_p_value(assignments: int, permutations: int) -> float:
     if assignments <= permutations:  # They are all enumerated.
         return 1 / assignments
     return 1 / (permutations + 1)
-
-
-def informative_periods(grid: Grid) -> pd.DataFrame:
-    """For each period, its clusters in each arm, and whether each kind of method has a term there."""
-    batch, periods = grid.as_randomized(), grid.trial.periods
-
-    def has_term(code: str) -> np.ndarray:
-        terms = Method(code).explain(grid).terms
-        return np.isin(periods, [] if terms is None else terms["period"].tolist())
-
-    columns = {
-        "Period": periods,
-        "On control": batch.control[0].sum(axis=0),
-        "Treated": batch.treated[0].sum(axis=0),
-        "Crossing over": batch.first_treated[0].sum(axis=0),
-        "Within period, synthetic control": batch.has_both_arms[0],
-        "Crossover": has_term("CO-1"),
-        "Crossover against all": has_term("CO-3"),
-        "Matched crossover": targets_and_controls(batch, match_on_changes)[0][0].any(axis=0),
-        "Mixed models": (batch.control | batch.treated)[0].any(axis=0),
-    }
-    return pd.DataFrame(columns)
 
 
 def cell_table(trial: Trial, lag: int = 0, anticipation: int = 0) -> pd.DataFrame:

@@ -13,8 +13,6 @@ from swcrt.core.notes import Note
 from swcrt.core.wording import quoted
 from swcrt.solvers.arrays import Floats
 
-_MOST_OF_THE_WEIGHT = 0.9
-
 
 @dataclass(frozen=True)
 class Weights:
@@ -84,12 +82,3 @@ class Estimator:
     kernel: str | None = None  # Names the compiled code that it needs, which other estimators may share.
     # (I, J) weights on the cells' true effects. Without this, they are the treated cells' weights in `explain`.
     estimand: Callable[[Grid, Weights], Floats] | None = None
-
-
-def concentration(weights: pd.Series) -> int:
-    """How many terms carry 90% of the weight, if that is a third of them or fewer; otherwise 0."""
-    heaviest_first = np.sort(weights)[::-1]
-    heavy = int(np.searchsorted(np.cumsum(heaviest_first), _MOST_OF_THE_WEIGHT)) + 1
-    if heavy <= len(weights) / 3:
-        return heavy
-    return 0

@@ -63,8 +63,7 @@ def _sizes(trial: Trial) -> Floats:
 
 def fields_like(trial: Trial, contrast: str) -> dict[str, Any]:
     grid = Grid.of(trial, contrast, trial.lag)
-    with np.errstate(all="ignore"):
-        model = fitted_model(grid, variances=2)
+    model = fitted_model(grid, variances=2)
     if np.isnan(model.estimate):
         raise DataError(
             f"The variances cannot be taken from this trial on this scale. {' '.join(map(str, model.notes))}"

@@ -109,7 +109,9 @@ def test_trying_several_primary_methods_leaves_only_the_last_and_loses_none():
 def test_a_users_method_that_bears_a_codes_name_is_not_taken_for_that_method():
     app, own = visit("Methods"), swcrt.Method("CO-1", name="ETI", weighting="harmonic")
     workspace_of(app).change(methods=["ENS", own])
-    assert not keyed(app.run().checkbox, "use_ETI").value and keyed(app.checkbox, "use_own_ETI").value
+    others = keyed(app.run().multiselect, "others")
+    assert others.value == ["ETI"] and "Crossover (ETI)" in others.options
+    keyed(others.unselect("ETI").run().multiselect, "others").select("ETI").run()
     assert not errors(look_at(app, "ETI")) and primary(app) == own
 
 
@@ -152,10 +154,9 @@ def test_an_own_method_can_be_unticked_and_ticked_again():
     app = press(visit("Methods"), "Add the ensemble")
     workspace = workspace_of(app)
     methods = workspace.settings.methods
-    assert (
-        len(keyed(app.checkbox, "use_own_My ensemble").uncheck().run().session_state["workspace"].settings.methods) == 6
-    )
-    keyed(app.checkbox, "use_own_My ensemble").check().run()
+    keyed(app.multiselect, "others").unselect("My ensemble").run()
+    assert workspace.settings.methods == methods[:-1]
+    keyed(app.multiselect, "others").select("My ensemble").run()
     assert workspace.settings.methods == methods
 
 
@@ -163,6 +164,6 @@ def test_a_restored_file_brings_back_a_method_that_was_unticked():
     app = press(visit("Methods"), "Add the ensemble")
     workspace = workspace_of(app)
     saved = workspace.saved
-    keyed(app.checkbox, "use_own_My ensemble").uncheck().run()
+    keyed(app.multiselect, "others").unselect("My ensemble").run()
     act(app, "opening", saved)
-    assert not errors(app.run()) and keyed(app.checkbox, "use_own_My ensemble").value
+    assert not errors(app.run()) and "My ensemble" in keyed(app.multiselect, "others").value

@@ -6,14 +6,14 @@ import shlex
 import pandas as pd
 import pytest
 
-from pages.ui.what_if.comparing.controls import BUILDS_UP, PRESETS
+from pages.ui.what_if.comparing.controls import PRESETS
 from swcrt.cli import main
 from swcrt.saving.file import save
 from tests.app.driver import errors, keyed, labelled, press, shown, visit, with_all_controls, workspace_of
 
 
 def test_what_if_presets_controls_and_address():
-    assert len(set(PRESETS.values())) == 25
+    assert len(set(PRESETS.values())) == 24
     app = (
         labelled(with_all_controls(visit("What if")).selectbox, "One of the paper's")
         .select("Odds ratio, two trends, strong effect")
@@ -66,13 +66,6 @@ def test_a_study_with_no_estimates_says_so_in_place_of_empty_charts():
 
 def plan_of(app):
     return app.session_state["what_if"].plan
-
-
-def test_the_preset_that_builds_up_is_the_fourth_exercises_link():
-    link = {"simulation": "1", "scenario": "1", "clusters": "14", "per_step": "2", "effect": "-0.1", "onset": "3"}
-    linked = with_all_controls(visit("What if", **link, methods="ETI,MEM,CO-2,ENS"))
-    chosen = labelled(with_all_controls(visit("What if")).selectbox, "One of the paper's").select(BUILDS_UP).run()
-    assert plan_of(chosen) == plan_of(linked) and labelled(linked.selectbox, "One of the paper's").value == BUILDS_UP
 
 
 def test_a_released_link_to_a_plan_opens_its_scenario_and_a_staircase_has_its_tests_size_measured():

@@ -11,8 +11,7 @@ from pages.ui.state.document import first_document
 from pages.ui.state.packing import Packer, unpack_document, unpack_history
 from pages.ui.what_if.sizing.question import DIRECTIONS, UNKNOWNS
 from swcrt.analysis.advice import QUESTIONS
-from swcrt.analysis.methods import Method, as_method
-from swcrt.analysis.registry import REGISTRY
+from swcrt.analysis.methods import Method
 from swcrt.analysis.units import Units
 from swcrt.reporting import prose
 from swcrt.reporting.protocol import format_power
@@ -95,11 +94,10 @@ def _of_the_primary_method(document):
 
 def _on_methods(document):
     settings = document.settings
-    chosen = [method.with_inference(None) for method in settings.methods]
     return {
         **_of_the_primary_method(document),
         "Variant and weighting": f"{settings.methods[0].name} {settings.methods[0].label}",
-        **{f"{as_method(code).label} ({code})": as_method(code) in chosen for code in REGISTRY},
+        "Other methods": [prose.named(method) for method in settings.methods[1:]],
         **{question: document.worries.get(worry) for worry, question in QUESTIONS.items()},
         "Confidence level (%)": 100 * settings.level,
         "Test": {"two-sided": "Two-sided", "greater": "One-sided: an increase", "less": "One-sided: a decrease"}[

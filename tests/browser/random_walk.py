@@ -60,7 +60,7 @@ MOMENT = 5000  # The milliseconds that a control which is in view may take to ac
 
 def _may_change(view, label):
     """The parts of the document that a control may change."""
-    if view != "Data" and re.match(r"Primary method|Variant|Weighting|Name for these|.*\(.*[A-Z].*\)$", label):
+    if view != "Data" and re.match(r"Primary|Other methods|Variant|Weighting|Name for these|.*\(.*[A-Z].*\)$", label):
         return OF_THE_METHODS | {"question", "plan"} if view in ("size", "compare") and "(" in label else OF_THE_METHODS
     own = {
         "Data": OF_THE_DATA,

@@ -55,7 +55,7 @@ def _alter(workspace: Workspace, place: int, shown: AnyMethod, **changes: Any) -
     new = replace(old, **changes)
     others = methods[:place] + methods[place + 1 :]
     if any(other.name == new.name and other.inference == new.inference for other in others):
-        raise DataError(f"There is already a '{new.name}'. On the Methods page, untick it or give it another name.")
+        raise DataError(f"There is already a '{new.name}'. On Methods, remove it or give it another name.")
     methods[place] = new
     workspace.change(methods=methods)
 

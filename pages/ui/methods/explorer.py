@@ -14,7 +14,6 @@ from swcrt.analysis import twins
 from swcrt.analysis.comparisons import Comparison, parts_of, telling_cell, terms_of
 from swcrt.analysis.methods import AnyMethod, Method
 from swcrt.analysis.units import Units
-from swcrt.core.estimator import concentration
 from swcrt.core.grid import Grid
 from swcrt.core.wording import listed
 from swcrt.reporting.charts import weights as charts
@@ -91,8 +90,6 @@ def _show_terms(method: AnyMethod, grid: Grid, chosen: list[Comparison | None], 
     drawn = terms[["method", "label", "estimate", "weight", "is_chosen"]]
     show_chart(charts.weighted_terms(drawn, method.leaves, estimate, units), "The terms, as wide as their weights")
     st.caption("Each bar is a term, as wide as its weight. Their mean height, the dashed line, is the estimate.")
-    if heavy := concentration(terms["weight"]):
-        st.caption(f"{heavy} of the {len(terms)} terms carry over 90% of the weight.")
     if look(st.toggle, "List the terms", False, key="lists_terms"):
         st.dataframe(terms_table(terms.drop(columns=["label", "is_chosen"]), units), hide_index=True)
 

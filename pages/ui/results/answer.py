@@ -18,7 +18,7 @@ from swcrt.analysis.units import Names, capitalised
 from swcrt.core.errors import DataError
 from swcrt.core.notes import Kind
 from swcrt.core.wording import counted
-from swcrt.examples import lesson_of
+from swcrt.examples import EXAMPLES, example_of
 from swcrt.reporting import prose
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.charts.strips import forest_strips
@@ -65,8 +65,8 @@ class Answer:
         words, beside = st.columns([5, 2], gap="large")
         self._headline, self._caution, self._conclusion = (words.empty() for _ in range(3))
         self._firmness, self._particulars = words.container(key="firmness").empty(), words.empty()
-        if lesson := lesson_of(run.dataset):
-            st.caption(f"**About this example.** {plain(lesson)}")
+        if example := example_of(run.dataset):
+            st.caption(f"**About this example.** {plain(EXAMPLES[example].lesson)}")
         self._table = st.container(key="estimates").empty()
         self._rest, self.under_table = st.empty(), st.container(horizontal=True)
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
 from pages.ui import server, turns
+from pages.ui.caps import seconds_to_analyse
 from pages.ui.frame import PREPARING
 from pages.ui.live import drive
 from pages.ui.run import Run
 from pages.ui.state.workspace import Workspace
 from pages.ui.widgets import button
-from swcrt.analysis.cost import seconds_to_test
 from swcrt.analysis.settings import Settings
-from swcrt.core.assignments import count_assignments
 from swcrt.core.errors import DataError
 from swcrt.core.pvalues import MOST_TO_SETTLE
 from swcrt.reporting.prose import UNSETTLED
@@ -66,12 +66,8 @@ def _enough_to_settle(run: Run) -> int | None:
 
 
 def _expected_seconds(run: Run, total: int) -> float:
-    settings, seconds = run.settings, 0.0
-    for result in run.work.result.analysed.values():
-        trial = result.grid.trial
-        assignments = min(total, count_assignments(trial, settings.allocations))
-        seconds += seconds_to_test(settings.methods, trial.observed, assignments, settings.intervals)
-    return seconds
+    settings = replace(run.settings, permutations=total)
+    return sum(seconds_to_analyse(result.grid.trial, settings) for result in run.work.result.analysed.values())
 
 
 def _seconds_unasked() -> float:

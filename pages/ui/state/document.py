@@ -25,7 +25,7 @@ class Document:
     read_from: Upload | None = None  # The file and the answers that gave those data.
     waiting: Upload | None = None  # A file that is on the Data page, and is not in use with these answers.
 
-    unticked: tuple[AnyMethod, ...] = ()  # The user's own methods, kept to be ticked again.
+    unticked: tuple[AnyMethod, ...] = ()  # The user's own methods, taken off the list and kept on offer.
     brought_in: str = ""  # The primary method's name, if it joined the chosen methods only by being made primary.
     worries: Mapping[str, str] = field(default_factory=dict)  # The answers to the three questions on Methods.
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from swcrt.analysis.subgroups import Subgroup, SubgroupResult
+from swcrt.core.labels import as_label
 from swcrt.core.notes import Note
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, listed, quoted
@@ -83,7 +84,7 @@ def receipt_of(trials: Iterable[object], subgroups: Iterable[Subgroup | Subgroup
 
 
 def account_for_sheets(names: Iterable[str], used: Sequence[object]) -> list[str]:
-    others = [name for name in names if name and name not in used]
+    others = [name for name in names if name and as_label(name) not in used]
     return [f"Sheets not used: {quoted(others, len(others))}."] if others else []
 
 

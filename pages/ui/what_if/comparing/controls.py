@@ -1,6 +1,5 @@
 """The controls of a comparison: where its scenario starts, the scenario itself, and the methods."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,27 +14,21 @@ from swcrt.simulation.scenario import PAPER_EFFECTS, Scenario
 from swcrt.simulation.sizing import with_clusters
 
 _SCENARIOS = ("one trend", "one trend, cell noise", "two trends", "two trends, cell noise")
-BUILDS_UP = "An effect that builds up (not in the paper)"
-PRESETS = {BUILDS_UP: replace(Scenario.paper(1, 1, -0.1), clusters=14, per_step=2, onset=3)} | {
+PRESETS = {
     f"{scale}, {kind}, {size} effect": Scenario.paper(simulation, number + 1, effect)
     for simulation, scale in ((1, "Difference"), (2, "Odds ratio"))
     for number, kind in enumerate(_SCENARIOS)
     for size, effect in zip(("no", "moderate", "strong"), PAPER_EFFECTS[simulation], strict=True)
 }
-_OWN_SETTINGS: dict[str, dict[str, object]] = {BUILDS_UP: {"methods": ("ETI", "MEM", "CO-2", "ENS"), "lag": 0}}
-
-
-def _choose(what_if: WhatIf, name: str) -> None:
-    what_if.take(PRESETS[name], **_OWN_SETTINGS.get(name, {}))
 
 
 def show_presets(what_if: WhatIf) -> None:
     current = next((name for name, scenario in PRESETS.items() if scenario == what_if.scenario), None)
     control(
         st.selectbox,
-        "One of the paper's settings, or another",
+        "One of the paper's settings",
         current,
-        partial(_choose, what_if),
+        lambda name: what_if.take(PRESETS[name]),
         key="what_preset",
         options=list(PRESETS),
         placeholder="Your own scenario",
