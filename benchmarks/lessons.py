@@ -43,7 +43,7 @@ def _finished_words(client: Client) -> set[str]:
 
 
 def main(numbers: list[str]) -> None:
-    places = {}
+    places: dict[Link, str] = {}
     for number in numbers or lessons():
         for place, step in enumerate(lessons()[number].steps, start=1):
             places.setdefault((step.page.replace(" ", "_"), urlencode(step.query)), f"{number}.{place}")

@@ -73,7 +73,7 @@ def two_sides(comparison: Comparison, labels: Sequence[str], units: Units) -> al
     )
 
 
-def weighted_terms(terms: pd.DataFrame, parts: Sequence[AnyMethod], estimate: float, units: Units) -> alt.LayerChart:
+def weighted_terms(terms: pd.DataFrame, parts: Sequence[AnyMethod], estimate: float, units: Units) -> alt.TopLevelMixin:
     """A bar for each term, as wide as its weight, so that the estimate is their mean height.
 
     `terms` has each one's method, label, estimate and weight, and whether it `is_chosen`. Ratios are drawn as logs.
