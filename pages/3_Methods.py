@@ -17,7 +17,7 @@ with page("Methods", PURPOSE) as workspace:
     method = settings.methods[0]
 
     show_family(workspace)
-    choice, figure = st.columns([1, 2], gap="large")
+    choice, figure = st.container(key="figure").columns([1, 2], gap="large")
     with choice:
         show_variants(workspace)
         place_for_terms = st.container()

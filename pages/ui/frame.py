@@ -35,11 +35,12 @@ PAGES = {
 }
 PREPARING = "Preparing the fast solvers. This takes up to half a minute, the first time only."
 _SECONDS_A_SPELL = 0.3
-# In its usual corner a toast would cover Undo.
+# In its usual corner a toast would cover Undo. On a phone, the figure of Methods comes before its options.
 _STYLE = """
     .stMainBlockContainer { padding-top: 4.5rem; max-width: 84rem; }
     .stToastContainer { top: auto !important; bottom: 1rem; }
     .stToastContainer, .stToastContainer * { pointer-events: none !important; }
+    @media (max-width: 640px) { .st-key-figure > div > .stHorizontalBlock { flex-wrap: wrap-reverse; } }
 """
 
 

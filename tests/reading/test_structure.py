@@ -482,3 +482,10 @@ def test_a_code_for_missing_in_a_covariate():
 def test_people_are_counted_beside_their_person_time():
     trial = swcrt.read_trial(DESIGN.assign(events=PEOPLE["outcome"], exposure=2.0))
     assert f"{COUNT:,} people" in trial.describe()
+
+
+def test_a_sheet_whose_name_ends_in_a_space_is_not_listed_as_unused(tmp_path):
+    with pd.ExcelWriter(tmp_path / "trial.xlsx") as book:
+        random_cells(0).to_excel(book, sheet_name="Data ", index=False)
+        pd.DataFrame({"Note": ["Simulated"]}).to_excel(book, sheet_name="About", index=False)
+    assert "Sheets not used: 'About'." in swcrt.read_trial(tmp_path / "trial.xlsx").receipt

@@ -11,7 +11,6 @@ from pages.ui.results.running import show_more_button
 from pages.ui.results.view import View
 from pages.ui.widgets import look
 from swcrt.analysis.result import Result
-from swcrt.analysis.units import format_number
 from swcrt.reporting.charts.results import binned
 from swcrt.reporting.charts.style import CONTROL, FAMILIES, NEUTRAL, TREATED, effect_ticks
 
@@ -46,7 +45,7 @@ def to_play(result: Result, name: str) -> dict[str, Any]:
         "estimate": units.format(found.estimate),
         "observed": float(np.interp(found.estimate, ends, [0, 1])),
         "edges": np.interp(edges, ends, [0, 1]).tolist(),
-        "ticks": [(place, format_number(tick, digits=2)) for place, tick in zip(places, ticks, strict=True)],
+        "ticks": [(place, f"{tick:g}".replace("-", "−")) for place, tick in zip(places, ticks, strict=True)],
         "title": units.title,
         "colours": {"control": CONTROL, "treated": TREATED, "usual": NEUTRAL, "extreme": FAMILIES[found.method.family]},
         "shuffles": shuffles,

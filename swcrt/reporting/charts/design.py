@@ -125,7 +125,7 @@ def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380, fitted: Floa
     crossovers = base.transform_filter("datum.starts").mark_circle(size=16 if crowded else 80, opacity=0.9)
     layers = [joined, coloured, crossovers.encode(color=arms, tooltip=_tooltip(trial, value))]
     if fitted is not None:
-        model = base.mark_line(color=FAMILIES["Mixed model"], opacity=opacity, strokeWidth=width / 2, strokeDash=[5, 3])
+        model = base.mark_line(color=FAMILIES["Mixed model"], opacity=opacity, strokeWidth=width, strokeDash=[5, 3])
         layers.append(model.encode(y=alt.Y("fitted:Q", title=units.cell_title)))
     return alt.layer(*layers)
 

@@ -55,11 +55,11 @@ def intervals_against_the_truth(
 
 
 def misses_in_words(table: pd.DataFrame) -> str:
-    """Such as 'Misses in 20 trials: MEM 1, MEM-a 7.'"""
+    """Such as 'Misses in 20 trials: 1 by MEM, 7 by MEM-a.'"""
     misses = table.groupby("method", sort=False)["misses"].sum()
     if (trials := table["trial"].nunique()) == 1:
         return f"It is missed by {listed(misses.index[misses > 0]) or 'none'}."
-    return f"Misses in {trials} trials: {', '.join(f'{name} {count}' for name, count in misses.items())}."
+    return f"Misses in {trials} trials: {', '.join(f'{count} by {name}' for name, count in misses.items())}."
 
 
 def measure(

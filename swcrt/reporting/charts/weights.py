@@ -16,8 +16,8 @@ from swcrt.reporting.charts.style import CONTROL, TREATED, colours, method_colou
 from swcrt.solvers.arrays import Floats
 
 _ROUNDING = 1e-7  # A weight below this share of the largest is zero but for rounding.
-_UNLIT, _LEAST_LIT = 0.16, 0.45  # Opacities.
-_ROW, _TALLEST = 20, 300  # In pixels.
+_UNLIT, _LEAST_LIT, _UNLIT_NUMBER = 0.16, 0.45, 0.7  # Opacities.
+_ROW, _SHORTEST, _TALLEST = 20, 170, 300  # In pixels.
 
 
 def compared_cells(grid: Grid, weights: Floats, units: Units, numbers: str | None) -> alt.TopLevelMixin:
@@ -36,7 +36,7 @@ def compared_cells(grid: Grid, weights: Floats, units: Units, numbers: str | Non
         is_lit=is_lit,
         strength=np.where(is_lit, _LEAST_LIT + (1 - _LEAST_LIT) * np.sqrt(relative), _UNLIT),
     ).drop(columns=["value", "size"])
-    base = grid_chart(trial, cells, min(_ROW * len(trial.clusters), _TALLEST))
+    base = grid_chart(trial, cells, int(np.clip(_ROW * len(trial.clusters), _SHORTEST, _TALLEST)))
     tooltip = [alt.Tooltip(f"{name}:N", title=name.capitalize()) for name in ("cluster", "period", "state")]
     squares = base.mark_rect(cursor="pointer").encode(
         color=state_colours(cells["state"], units.names),
@@ -47,7 +47,7 @@ def compared_cells(grid: Grid, weights: Floats, units: Units, numbers: str | Non
     if numbers and has_room_for_text(trial):
         written = base.transform_filter(f"isValid(datum.{numbers})").mark_text(fontSize=11, color="currentColor")
         text = alt.Text(f"{numbers}:Q", format="+.2~r" if numbers == "weight" else ".3~r")
-        opacity = alt.when(alt.datum.is_lit).then(alt.value(1)).otherwise(alt.value(_LEAST_LIT))
+        opacity = alt.when(alt.datum.is_lit).then(alt.value(1)).otherwise(alt.value(_UNLIT_NUMBER))
         layers.append(written.encode(text=text, opacity=opacity, tooltip=tooltip))
     return alt.layer(*layers)
 
