@@ -10,7 +10,7 @@ from swcrt.core.notes import Kind
 from swcrt.reading.formats import open_sheets
 from swcrt.reading.proposing import propose
 from swcrt.reading.recipe import Recipe
-from tests.trials import ROOT, assert_same_trial
+from tests.trials import ROOT, assert_same_trial, random_cells
 
 RNG = np.random.default_rng(5)
 NAMES = np.array(
