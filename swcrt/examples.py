@@ -166,14 +166,20 @@ EXAMPLES = {
     ),
 }
 DEFAULT_EXAMPLE = "two_trends"
+_LOADED: dict[str, Dataset] = {}
 
 
 def path_of(key: str) -> Path:
     return APP_ROOT / "data" / f"simulated_{key}.csv"
 
 
-@cache
 def load_example(key: str) -> Dataset:
+    """Always the same object, by which the app knows an untouched example, even if threads ask for it at once."""
+    return _LOADED.setdefault(key, _read_example(key))
+
+
+@cache
+def _read_example(key: str) -> Dataset:
     example, cells = EXAMPLES[key], pd.read_csv(path_of(key))
     covariates = [name for name in cells if name == "deprivation"]
     trial = read_trial(cells, covariates=covariates, adjust_for=list(example.adjust_for))

@@ -46,6 +46,10 @@ class Switch:
         with self.lock:
             self.on = on
 
+    def is_due(self, work: Work) -> bool:
+        """Whether to drive it, and then draw the page afresh. Others may have finished it since Stop was drawn."""
+        return self.on and (self.offers_stop or not work.done)
+
     def show_button(self) -> None:
         self.offers_stop = self.on
         if self.offers_stop:
@@ -139,4 +143,5 @@ def drive(
                 if redraw() is not False:
                     cost = time.thread_time() - began
                     next_redraw = time.monotonic() + max(pause, cost * turns.present() / _SHARE_FOR_DRAWING)
+    switch.offers_stop = False
     bar.empty()

@@ -85,7 +85,7 @@ def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
 
 def test_settings_and_results_are_kept_across_pages(visit):
     visitor = visit("Methods").press("Risk ratio").expand("Options").fill("Seed", "7").fill("Permutations", "199")
-    visitor.expand("Other methods").page.get_by_text("(CO-3)").first.click()
+    visitor.expand("Other methods").pick("Other methods", "Crossover against all (CO-3)")
     shown = visitor.go("Results").press("Run").tab("For your manuscript").sees("(seed 7)").table()
     assert shown[-1][0] == "Crossover against all (CO-3)" and "199" in shown[-1][-1] and "risk ratio" in visitor.text()
     assert (

@@ -9,7 +9,7 @@ from tests.browser import oracles
 
 CHOSEN = swcrt.Method("SC-1", weighting="first_period", inference="jackknife")
 WEIGHTING = CHOSEN.schemes["first_period"]
-TITLE = "Synthetic control (SC-1 (reweighted))"
+TITLE = "Synthetic control (SC-1, reweighted)"
 
 
 def primary_line(visitor):

@@ -124,7 +124,7 @@ def _stage(run: Run) -> str:
 
 def finish(run: Run, status: Any, draw: Callable[[], None], tab_waits: bool = False) -> None:
     """Returns once there is nothing left to do, or the user has stopped. The open tab may wait for estimates."""
-    if run.switch.on and not run.done:
+    if run.switch.is_due(run):
         drive(run, run.switch, status, lambda: _stage(run), draw)
         if run.tested or tab_waits:
             st.rerun()  # The buttons and the tabs change.

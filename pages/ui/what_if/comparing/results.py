@@ -51,7 +51,7 @@ def _stream(runs: Runs, show: Callable[[], None]) -> bool:
                 show()
         return started
 
-    if runs.switch.on and not runs.work.done:
+    if runs.switch.is_due(runs.work):
         for method in runs.plan.settings.methods:
             wait_for(method, runs.plan.scenario.outcome)
         drive(runs.work, runs.switch, status, label, redraw, pause=2.0)
