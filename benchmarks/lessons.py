@@ -49,10 +49,12 @@ def main(numbers: list[str]) -> None:
             places.setdefault((step.page.replace(" ", "_"), urlencode(step.query)), f"{number}.{place}")
     links, rows = list(places), []
     for link, [(alone, first)], visits in zip(links, _classes(links, 1), _classes(links, STUDENTS), strict=True):
+        slowest = max(seconds for seconds, _ in visits)
+        print(f"{places[link]}: {slowest:.1f} s", flush=True)
         for _, client in visits:
             if not client.table.equals(first.table) or _finished_words(client) != _finished_words(first):
                 raise RuntimeError(f"A student at {places[link]} saw {client.words ^ first.words}\n{client.table}")
-        slowest = max(seconds for seconds, _ in visits)
+
         rows.append((places[link], link[0], round(alone, 1), round(slowest, 1), round(slowest / alone, 1)))
     table = pd.DataFrame(rows, columns=["Question", "Page", "Alone (s)", "Slowest of thirty (s)", "Ratio"])
     print_markdown("Every student saw the numbers that one sees alone", table)

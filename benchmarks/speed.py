@@ -245,9 +245,10 @@ def pages() -> Iterator[Row]:
         methods = max(client.set("Cluster", string_value=name) for name in "123456")
         client.open("What_if")
         # No value is used twice, so that nothing comes from the shared store.
-        moves = [("How far the trends differ", spread) for spread in (0, 0.5, 1.5, 2)]
-        moves += [("Effect (percentage points)", -15), ("Periods for the effect to build up", 2)]
-        sliders = sorted(client.set(label, double_array_value={"data": [value]}) for label, value in moves)
+        moves = [("How far the trends differ", spread) for spread in (0, 0.25, 0.5, 0.75, 1.25, 1.5, 1.75, 2)]
+        moves += [("Effect (percentage points)", effect) for effect in (-20, -15, -5, 5)]
+        moves += [("Periods for the effect to build up", onset) for onset in (1, 2, 3)]
+        sliders = [client.set(label, double_array_value={"data": [value]}) for label, value in moves]
         larger = client.set("Clusters", double_array_value={"data": [14]})
         client.open("What_if")
         client.choose("View", "Study")
@@ -258,7 +259,8 @@ def pages() -> Iterator[Row]:
     for work, seconds in (
         ("Redraw Design", design),
         ("Redraw Methods, with both parts of ENS", methods),
-        ("What if: a slider, the slowest of six moves", sliders[-1]),
+        ("What if: a slider, the median of 15 moves", float(np.median(sliders))),
+        ("What if: the slowest of those", max(sliders)),
         ("What if: the slider to 14 clusters", larger),
         ("What if: first results", first),
         ("What if: the default run", whole),

@@ -18,6 +18,7 @@ _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
 _SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
 _SECONDS_IF_LAST = 30  # Work that comes last counts as this long: it yields to an analysis, but not to a vast study.
+_SECONDS_TO_FIRST_PICTURE = 3  # In a crowd.
 _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
 
 
@@ -136,8 +137,8 @@ def drive(
             if has_the_baton:
                 turns.give_way(max(_whole_length(work, spent), _SECONDS_IF_LAST if comes_last else 0))
             # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
-            if not next_redraw and turns.is_crowded():
-                next_redraw = time.monotonic() + turns.working() / THREADS
+            if not next_redraw and turns.present() > turns.A_CROWD:
+                next_redraw = time.monotonic() + max(turns.working() / THREADS, _SECONDS_TO_FIRST_PICTURE)
             if time.monotonic() > next_redraw and not is_quiet:
                 began = time.thread_time()
                 if redraw() is not False:

@@ -13,6 +13,7 @@ from swcrt.analysis.analyze import Analysis
 from swcrt.analysis.methods import is_standard
 from swcrt.analysis.outcomes import OutcomesAnalysis
 from swcrt.analysis.settings import Settings
+from swcrt.analysis.workers import WorkInParts
 from swcrt.core.trial import Trial
 from swcrt.examples import example_of, load_example
 from swcrt.reporting.secondary import SecondaryAnalyses
@@ -41,7 +42,7 @@ def _public_key(dataset: Dataset, settings: Settings) -> Key:
 
 
 @dataclass
-class Run:
+class Run(WorkInParts):
     """A trial with one outcome is run as one with several is. It is the work that the page drives."""
 
     dataset: Dataset
@@ -85,16 +86,8 @@ class Run:
         return self.tested and self.done
 
     @property
-    def done(self) -> bool:
-        return self.work.done
-
-    @property
-    def progress(self) -> float:
-        return self.work.progress
-
-    @property
-    def seconds_left(self) -> float:
-        return self.work.seconds_left
+    def _parts(self) -> list[OutcomesAnalysis]:
+        return [self.work]
 
     def step(self) -> None:
         """On a server's first run, the methods whose kernels are ready go ahead of those still being compiled."""

@@ -16,8 +16,8 @@ _SHORT_SECONDS = 4.0
 _MUCH_LONGER = 5
 _LONGEST_WAIT = 3.0  # After these seconds it takes one turn all the same, so that it never starves.
 _SECONDS_BETWEEN_LOOKS = 0.1
-_SECONDS_OF_WATCHING = 0.3
-_A_CROWD = 2 * THREADS  # Visitors working at once.
+_SECONDS_OF_WATCHING = 0.5
+A_CROWD = 2 * THREADS  # Visitors at once.
 
 
 @dataclass
@@ -75,7 +75,7 @@ def holding(baton: threading.Lock) -> Iterator[bool]:
 
 
 def is_crowded() -> bool:
-    return working() > _A_CROWD
+    return working() > A_CROWD
 
 
 def _has_shorter(length: float) -> bool:

@@ -168,6 +168,8 @@ def on_few_clusters(method: AnyMethod, grid: Grid) -> list[Note]:
 
 def measurement_follows_the_start(trial: Trial) -> bool:
     """Whether cells are absent at set times from the start, rather than by chance, by the calendar or by stratum."""
+    if trial.observed.all():
+        return False
     codes = trial.stratum_codes
     # Starts are permuted within strata, so a period that a whole stratum lacks is absent under every assignment.
     measured_in_stratum = pd.DataFrame(trial.observed).groupby(codes).transform("any").to_numpy()

@@ -15,6 +15,7 @@ from swcrt.core.grid import Grid
 from swcrt.solvers.arrays import Floats, Ints
 
 _SECONDS_A_BATCH = 0.1
+_SECONDS_WORTH_SHARING = 0.005  # A shorter batch is done before other threads could be woken.
 _CAUTION = 3
 _CELLS_A_TASK = 150_000  # This bounds the memory of the (B, I, J) arrays.
 _MOST_TASKS_A_THREAD = 8  # In one batch.
@@ -53,13 +54,16 @@ class Sweeper:
 
     def estimate(self, grid: Grid, methods: Sequence[AnyMethod], starts: Ints) -> Floats:
         """(methods, B): what their tests compare. Every thread gets the same number of tasks."""
-        threads = workers.threads_at_hand()
-        tasks = threads * math.ceil(len(starts) / (threads * rows_a_task(grid)))
-        parts = np.array_split(starts, min(tasks, len(starts)))
-        done = workers.share_out(lambda part: _timed_estimates(grid, methods, part), parts)
+        threads, names = workers.threads_at_hand(), tuple(method.name for method in methods)
+        if self._together.get(names, math.inf) * len(starts) < _SECONDS_WORTH_SHARING:
+            done = [_timed_estimates(grid, methods, starts)]
+        else:
+            tasks = threads * math.ceil(len(starts) / (threads * rows_a_task(grid)))
+            parts = np.array_split(starts, min(tasks, len(starts)))
+            done = workers.share_out(lambda part: _timed_estimates(grid, methods, part), parts)
         for kind in done[0][1]:
             self._seconds[kind] = sum(seconds[kind] for _, seconds, _ in done) / len(starts)
-        self._together[tuple(method.name for method in methods)] = sum(total for *_, total in done) / len(starts)
+        self._together[names] = sum(total for *_, total in done) / len(starts)
         return np.hstack([estimates for estimates, *_ in done])
 
 

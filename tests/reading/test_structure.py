@@ -487,5 +487,7 @@ def test_people_are_counted_beside_their_person_time():
 def test_a_sheet_whose_name_ends_in_a_space_is_not_listed_as_unused(tmp_path):
     with pd.ExcelWriter(tmp_path / "trial.xlsx") as book:
         random_cells(0).to_excel(book, sheet_name="Data ", index=False)
-        pd.DataFrame({"Item": ["Source", "Use"], "Note": ["Simulated", "A test"]}).to_excel(book, sheet_name="About", index=False)
+        pd.DataFrame({"Item": ["Source", "Use"], "Note": ["Simulated", "A test"]}).to_excel(
+            book, sheet_name="About", index=False
+        )
     assert "Sheets not used: 'About'." in swcrt.read_trial(tmp_path / "trial.xlsx").receipt

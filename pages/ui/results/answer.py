@@ -110,7 +110,8 @@ class Answer:
                 content = (count, len(result.assignments), result.units)
                 histogram = partial(charts.histogram, result, name, result.units)
                 self._chart(f"Permuted estimates of {name}", content, histogram, self._histograms[name])
-        self._draw_words(result)
+        with self._view.run.switch.baton:  # The first of a class to come makes the checks, and the rest find them made.
+            self._draw_words(result)
 
     def _draw_words(self, result: Result) -> None:
         primary = result.methods[0]

@@ -17,6 +17,7 @@ from swcrt.reporting.charts.style import (
     TREATED,
     colours,
     has_slanted_labels,
+    layered,
     period_axis,
     state_labels,
 )
@@ -87,7 +88,7 @@ def wedge(
     if height is None and trial.sizes is not None and has_room_for_text(trial):
         sizes = base.transform_filter("isValid(datum.size)").mark_text(color="#111", fontSize=12)
         layers.append(sizes.encode(text=alt.Text("size:Q", format=".0f")))
-    return alt.layer(*layers)
+    return layered(*layers)
 
 
 def heat_map(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
@@ -99,7 +100,7 @@ def heat_map(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
         base.transform_filter("isValid(datum.value)").mark_rect().encode(color=colour, tooltip=_tooltip(trial, value))
     )
     starts = base.transform_filter("datum.starts").mark_rect(width=4, align="left", color=TREATED)
-    return alt.layer(squares, starts)
+    return layered(squares, starts)
 
 
 def with_fixed_rows(chart: alt.TopLevelMixin, trial: Trial) -> alt.TopLevelMixin:
@@ -127,7 +128,7 @@ def paths(trial: Trial, names: Names = _UNNAMED, height: int = 380, fitted: Floa
     if fitted is not None:
         model = base.mark_line(color=FAMILIES["Mixed model"], opacity=opacity, strokeWidth=width, strokeDash=[5, 3])
         layers.append(model.encode(y=alt.Y("fitted:Q", title=units.cell_title)))
-    return alt.layer(*layers)
+    return layered(*layers)
 
 
 def sequence_paths(levels: pd.DataFrame, treated: Mask, units: Units) -> alt.TopLevelMixin:
@@ -138,7 +139,7 @@ def sequence_paths(levels: pd.DataFrame, treated: Mask, units: Units) -> alt.Top
     base = alt.Chart(points, height=300).encode(x=period_axis(list(levels)), y=y, detail=alt.Detail("sequence:N"))
     dots = base.mark_circle(size=60, opacity=1).encode(color=state_colours(["Control", "Treated"], units.names))
     numbers = base.properties(data=points.drop_duplicates("sequence")).mark_text(dx=-12, color=NEUTRAL)
-    return alt.layer(base.mark_line(color=NEUTRAL, strokeWidth=1), dots, numbers.encode(text="sequence:N"))
+    return layered(base.mark_line(color=NEUTRAL, strokeWidth=1), dots, numbers.encode(text="sequence:N"))
 
 
 def arms(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
@@ -154,4 +155,4 @@ def arms(trial: Trial, names: Names = _UNNAMED) -> alt.TopLevelMixin:
         alt.Tooltip("value:Q", title=units.cell_title, format=".3~r"),
     ]
     lines = lines.mark_line(point=True, strokeWidth=3).encode(x=period_axis(trial.periods), tooltip=tooltip)
-    return alt.layer(lines.encode(y=y, color=colour), pooled.encode(y=y, color=colour))
+    return layered(lines.encode(y=y, color=colour), pooled.encode(y=y, color=colour))

@@ -17,6 +17,7 @@ from swcrt.reporting.charts.style import (
     colours,
     effect_axis,
     effect_scale,
+    layered,
     method_axis,
     method_colours,
     reference_line,
@@ -44,7 +45,7 @@ def intervals_against_the_truth(
     )
     x = alt.X("estimate:Q", scale=scale, axis=axis, title=units.title)
     limits = base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=2 if is_pile else 4)
-    return alt.layer(
+    return layered(
         base.mark_circle(size=14 if is_pile else 130, opacity=1).encode(x=x),
         limits.encode(x=alt.X("ci_low:Q", title=units.title), x2=alt.X2("ci_high:Q")),
         reference_line(x=units.null),
@@ -105,7 +106,7 @@ def measure(
     layers = [points, base.mark_rule(strokeWidth=2).encode(x=alt.X("low:Q", title=title), x2=alt.X2("high:Q"))]
     if reference is not None:
         layers.append(reference_line(x=reference))
-    return alt.layer(*layers)
+    return layered(*layers)
 
 
 def could_be_mixed(study: Study) -> list[str]:
@@ -130,7 +131,7 @@ def covariances(study: Study, units: Units) -> alt.TopLevelMixin:
     )
     middle = float(cells["value"].min() + cells["value"].max()) / 2 if len(cells) else 0
     ink = alt.when(alt.datum.value > middle).then(alt.value("#111")).otherwise(alt.value("#fff"))
-    return alt.layer(
+    return layered(
         base.mark_rect().encode(color=colour),
         base.mark_text(fontSize=11).encode(text=alt.Text("value:Q", format=".2~r"), color=ink),
     )
@@ -154,7 +155,7 @@ def power_curves(table: pd.DataFrame, methods: Sequence[AnyMethod], title: str, 
     )
     limits = base.mark_rule(opacity=0.5).encode(y=alt.Y("low:Q", title="Power"), y2=alt.Y2("high:Q"))
     dashes = alt.StrokeDash("doubtful:N", scale=alt.Scale(domain=[False, True], range=[[1, 0], [6, 4]]), legend=None)
-    return alt.layer(points, base.mark_line().encode(y=y, strokeDash=dashes), limits, reference_line(y=target))
+    return layered(points, base.mark_line().encode(y=y, strokeDash=dashes), limits, reference_line(y=target))
 
 
 def closed_forms(
@@ -194,4 +195,4 @@ def closed_forms(
     if winning is not None and squared * winning[0] < end:
         band = alt.Chart({"values": [{"cluster_variance": squared * winning[0], "to": min(squared * winning[1], end)}]})
         layers.insert(0, band.mark_rect(color=FAMILIES["Ensemble"], opacity=0.15).encode(x=x, x2=alt.X2("to:Q")))
-    return alt.layer(*layers)
+    return layered(*layers)

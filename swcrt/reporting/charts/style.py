@@ -67,6 +67,12 @@ def to_spec(chart: alt.TopLevelMixin) -> dict[str, Any]:
     return spec
 
 
+def layered(*charts: alt.Chart, **properties: Any) -> alt.LayerChart:
+    """As `alt.layer`. That names each unnamed layer by printing its data, which takes most of a chart's time."""
+    named = (chart.properties(name=f"layer_{place}") for place, chart in enumerate(charts))
+    return alt.LayerChart(layer=list(named), **properties)
+
+
 def colours(field: str, scheme: dict[str, str], present: Any = None, **options: Any) -> alt.Color:
     """The colours of `scheme`, with a legend of only the values that are `present`."""
     names = [name for name in scheme if present is None or name in set(present)]

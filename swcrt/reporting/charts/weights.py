@@ -12,7 +12,7 @@ from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.units import Units
 from swcrt.core.grid import Grid
 from swcrt.reporting.charts.design import grid_chart, has_room_for_text, state_colours
-from swcrt.reporting.charts.style import CONTROL, TREATED, colours, method_colours, period_axis, reference_line
+from swcrt.reporting.charts.style import CONTROL, TREATED, colours, layered, method_colours, period_axis, reference_line
 from swcrt.solvers.arrays import Floats
 
 _ROUNDING = 1e-7  # A weight below this share of the largest is zero but for rounding.
@@ -49,7 +49,7 @@ def compared_cells(grid: Grid, weights: Floats, units: Units, numbers: str | Non
         text = alt.Text(f"{numbers}:Q", format="+.2~r" if numbers == "weight" else ".3~r")
         opacity = alt.when(alt.datum.is_lit).then(alt.value(1)).otherwise(alt.value(_UNLIT_NUMBER))
         layers.append(written.encode(text=text, opacity=opacity, tooltip=tooltip))
-    return alt.layer(*layers)
+    return layered(*layers)
 
 
 def two_sides(comparison: Comparison, labels: Sequence[str], units: Units) -> alt.TopLevelMixin:
@@ -66,7 +66,7 @@ def two_sides(comparison: Comparison, labels: Sequence[str], units: Units) -> al
     )
     used = base.transform_filter("datum.is_used")
     numbers = used.mark_text(dy=alt.expr("datum.is_above ? -13 : 15"), fontSize=12)
-    return alt.layer(
+    return layered(
         base.mark_line(strokeWidth=1.5, strokeDash=[3, 3]),
         used.mark_line(strokeWidth=3.5, point={"size": 110}),
         numbers.encode(text=alt.Text("value:Q", format=".3~r"), color=alt.value("currentColor")),
@@ -97,4 +97,4 @@ def weighted_terms(terms: pd.DataFrame, parts: Sequence[AnyMethod], estimate: fl
     ]
     filled = base.mark_rect(stroke="#fff8", strokeWidth=0.7).encode(color=method_colours(parts), tooltip=tooltip)
     chosen = base.transform_filter("datum.is_chosen").mark_rect(filled=False, stroke="currentColor", strokeWidth=2)
-    return alt.layer(filled, chosen, reference_line(y=units.link_scale * estimate, colour="currentColor"))
+    return layered(filled, chosen, reference_line(y=units.link_scale * estimate, colour="currentColor"))
