@@ -63,7 +63,10 @@ def _check(student: int, client: Client) -> None:
 
 
 def _study(server: Server, together: Barrier, student: int) -> tuple[float, Client]:
-    """Return the seconds from pressing Run to the finished page, and the client that saw it."""
+    """Return the seconds from pressing Run to the finished table, and the client that saw it.
+
+    A student who is alone would go on to the checks of firmness, which are no part of that answer.
+    """
     with closing(Client(server)) as client:
         client.open("Data")
         client.choose("Start from", "A paste")
@@ -71,7 +74,7 @@ def _study(server: Server, together: Barrier, student: int) -> tuple[float, Clie
         client.press("Read these cells")
         client.open("Results")
         together.wait(_SECONDS_TO_GATHER)
-        return client.press("Run"), client
+        return client.press("Run", lambda client: b"Checking how firm" in client.received), client
 
 
 def lesson(server: Server, students: int) -> float:
