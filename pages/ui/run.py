@@ -92,7 +92,7 @@ class Run(WorkInParts):
     def step(self) -> None:
         """On a server's first run, the methods whose kernels are ready go ahead of those still being compiled."""
         methods = self.settings.methods
-        self.met_a_crowd = self.met_a_crowd or turns.is_crowded()
+        self.met_a_crowd = self.met_a_crowd or turns.working() > turns.A_CROWD
         types = {trial.outcome for trial in self.dataset.outcomes.found.values() if isinstance(trial, Trial)}
         ready = [method.name for method in methods if all(compiling.is_ready(method, each) for each in types)]
         if not self.work.step_only(ready):

@@ -74,10 +74,6 @@ def holding(baton: threading.Lock) -> Iterator[bool]:
         baton.release()
 
 
-def is_crowded() -> bool:
-    return working() > A_CROWD
-
-
 def _has_shorter(length: float) -> bool:
     shortest = min(run.length for run in _runs.copy().values())
     return length > _SHORT_SECONDS and length > _MUCH_LONGER * shortest

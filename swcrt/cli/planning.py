@@ -5,10 +5,10 @@ import textwrap
 from typing import Any
 
 from swcrt.analysis.methods import AnyMethod, Method, as_method
-from swcrt.cli.common import add_flags, print_table, run_to_the_end
+from swcrt.cli.common import add_flags, print_table, run_to_the_end, tell
 from swcrt.cli.scenario import add_scenario, scenario_in
 from swcrt.reporting.protocol import protocol_paragraph
-from swcrt.simulation.closed_forms import power
+from swcrt.simulation.closed_forms import formula_cautions, power
 from swcrt.simulation.planning import USUAL_TRIALS
 from swcrt.simulation.sizing import VARIED, SizeSearch
 
@@ -38,6 +38,7 @@ def add_power_arguments(parser: argparse.ArgumentParser) -> None:
 def run_power(given: dict[str, Any]) -> None:
     found = power(scenario_in(given), _method_in(given), **_among(given, "known_variances", *_OF_THE_TEST))
     print(f"{found:.4f}")
+    tell(*(f"Caution: {caution}" for caution in formula_cautions(scenario_in(given), _method_in(given))))
 
 
 def add_sample_size_arguments(parser: argparse.ArgumentParser) -> None:

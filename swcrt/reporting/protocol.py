@@ -16,7 +16,6 @@ from swcrt.simulation.planning import PlannedTrial, SimulatedPower
 from swcrt.simulation.scenario import Scenario
 from swcrt.version import __version__
 
-_MEANS = {"binary": "risk", "count": "rate", "continuous": "mean"}
 _SCALES_OF_THE_ICC = {
     "binary": " on the scale of proportions",
     "count": " for one unit of person-time",
@@ -62,7 +61,7 @@ def means_in_words(scenario: Scenario) -> str:
     with np.errstate(divide="ignore"):
         effect = float(np.diff(link(means))[0])
     return (
-        f"a {_MEANS[scenario.outcome]} of {control} on control and {treated} with the intervention "
+        f"a {units.measure} of {control} on control and {treated} with the intervention "
         f"({units.name.lower()} {units.with_unit(effect)})"
     )
 
@@ -85,7 +84,7 @@ def _design(scenario: Scenario, lag: int) -> list[str]:
         f"Each cluster-period will have {amount}, {sampling}, making {total_in_words(scenario)} in all.",
     ]
     if lag:
-        sentences.append(f"The analysis will leave out {counted(lag, 'transition period')} after each start.")
+        sentences.append(f"Estimates will leave out {counted(lag, 'measured transition period')} after each start.")
     return sentences
 
 
@@ -185,9 +184,7 @@ def _features(scenario: Scenario) -> str:
     if scenario.tail_df:
         features.append(f"random effects from t on {scenario.tail_df:g} degrees of freedom")
     if (share := truncated_share(scenario)) > NOTABLE_SHARE:
-        features.append(
-            f"about {share:.0%} of cluster-periods at the limit of the possible {_MEANS[scenario.outcome]}s"
-        )
+        features.append(f"about {share:.0%} of cluster-periods at the limit of what is possible")
     return f"The simulations had {listed(features, most=len(features))}."
 
 
@@ -206,7 +203,7 @@ def _findings(planned: PlannedTrial) -> list[str]:
         sentences.append(
             f"In {null.trials:,} with no effect, the type I error was {format_number(100 * null.power, 1)}%."
         )
-    return sentences + planned.notes
+    return sentences
 
 
 def protocol_paragraph(planned: PlannedTrial) -> str:

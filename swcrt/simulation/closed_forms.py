@@ -22,6 +22,10 @@ from swcrt.solvers.arrays import Floats
 from swcrt.solvers.least_squares import precisions
 
 NOTABLE_SHARE = 0.02  # Of cells truncated.
+NOT_EXACT = (
+    "Measurement follows each cluster's start, so a permutation test is not exact, and can have no power whatever the "
+    "formula says. The jackknife, ETI, CPI-r and GEE do not permute."
+)
 
 # The methods that have a formula, by where their weights come from. The rest learn theirs from the outcomes.
 _WITH_CLUSTER_INTERCEPT = ("MEM", "MEM-a")
@@ -118,7 +122,8 @@ def _cell_weights(scenario: Scenario, method: AnyMethod, grid: Grid) -> Floats:
         return np.sum([share * _cell_weights(scenario, part, grid) for part, share in method.shares], axis=0)
     if method.code in _LEAST_SQUARES:
         return _least_squares_weights(scenario, method, grid)
-    return method.explain(grid).cell_weights
+    weights = method.explain(grid).cell_weights
+    return weights if weights.any() else np.full(scenario.shape, np.nan)
 
 
 def has_formula(method: AnyMethod) -> bool:
@@ -134,8 +139,13 @@ def noncentrality(scenario: Scenario, method: AnyMethod, lag: int = 0) -> float:
     """The expected estimate over its standard deviation, for a method that has a formula."""
     grid, linear = _empty_grid(scenario, lag), _untruncated(scenario)
     weights = _cell_weights(linear, method, grid)
-    if np.isnan(weights).any() or not weights.any():
+    if not grid.as_randomized().has_both_arms.any() and np.isnan(weights).any():
         raise DataError(f"This design leaves {method.name} nothing to compare. Shorten the lag, or add steps.")
+    if np.isnan(weights).any():
+        raise DataError(
+            f"This design leaves {method.name} nothing to compare. The method is the cause, so no size or effect can "
+            "help. Choose one that can use this design, such as CPI-r or ETI."
+        )
     mean = float((weights * scenario.cell_effects(scenario.starts)).sum())
     variance = float(np.einsum("ij,ijk,ik->", weights, _covariances(linear), weights))
     return float(np.clip(mean / np.sqrt(max(variance, 1e-300)), -_CERTAIN, _CERTAIN))
@@ -144,6 +154,15 @@ def noncentrality(scenario: Scenario, method: AnyMethod, lag: int = 0) -> float:
 def fewest_possible_p(scenario: Scenario) -> float:
     """Of a permutation test that tries every assignment."""
     return 1 / count_assignments(scenario.draw())
+
+
+def formula_cautions(scenario: Scenario, method: AnyMethod) -> list[str]:
+    """What `power` does not allow for, where that matters."""
+    applies = {
+        NOT_EXACT: method.permutes and scenario.measurement_follows_start,
+        "The formula gives every cluster the mean size, so it overstates the power.": scenario.size_spread > 0,
+    }
+    return [caution for caution in applies if applies[caution]]
 
 
 def power(
@@ -160,7 +179,8 @@ def power(
     Parameters
     ----------
     scenario : Scenario
-        The design, and how its outcomes arise. Every cluster is taken to have the mean size.
+        The design, and how its outcomes arise. Every cluster is taken to have the mean size. Where measurement
+        follows the start, as in a staircase, a permutation test can have far less power than this gives.
     method : str, Method or Ensemble
         A mixed model, GEE, ETI, GDID, a crossover method, or NPWP with fixed weights. The others, ENS among them,
         learn their weights from the outcomes, so they have no formula and are refused.
@@ -182,6 +202,7 @@ def power(
     from scipy import stats
 
     require_scenario(scenario)
+    scenario.check_target()
     method = as_method(method)
     Settings((method,), level=level, alternative=alternative, lag=lag)  # It checks them.
     if not has_formula(method):

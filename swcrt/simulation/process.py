@@ -213,6 +213,12 @@ class Process:
         """The risk, rate or mean that the full effect makes of the baseline."""
         return float(CONTRASTS[self.contrast].inverse(self.linked_baseline + self.effect))
 
+    def check_target(self) -> None:
+        """A study may truncate such risks, and says so. A plan for them would be of a trial that cannot be."""
+        if self.outcome != "continuous" and (self.target < 0 or (self.outcome == "binary" and self.target > 1)):
+            target = f"risk of {self.target:.1%}" if self.outcome == "binary" else f"rate of {self.target:g}"
+            raise DataError(f"The baseline and the effect give a target {target}, which cannot be. Give the target.")
+
     @cached_property
     def cells(self) -> Population:
         """What turns this scenario's centres and variances on the link scale into a population's moments."""

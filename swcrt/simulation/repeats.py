@@ -1,6 +1,6 @@
 """A few trials from one scenario, each analysed in full, so that every interval can be set against the truth."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ class Repeats:
     """Work in short steps. The trials are those that `simulate` draws under these `numbers`."""
 
     scenario: Scenario
-    settings: Settings
+    settings: Settings  # On the scenario's scale.
     numbers: range
     _tables: list[pd.DataFrame] = field(default_factory=list, compare=False)
     _analysis: Analysis | None = field(default=None, compare=False)
@@ -45,13 +45,12 @@ class Repeats:
         return table.assign(misses=(table["truth"] < table["ci_low"]) | (table["truth"] > table["ci_high"]))
 
     def step(self) -> None:
-        settings = replace(self.settings, contrast=self.scenario.contrast)
         if self._analysis is None:
             self._analysis = Analysis(
-                self.scenario.draw(settings.seed, self.numbers[self.trials_done]), **vars(settings)
+                self.scenario.draw(self.settings.seed, self.numbers[self.trials_done]), **vars(self.settings)
             )
         self._analysis.step()
         if self._analysis.done:
             result, self._analysis = self._analysis.result, None
-            truths = [averages(self.scenario, result.grid, method)[1] for method in settings.methods]
+            truths = [averages(self.scenario, result.grid, method)[1] for method in self.settings.methods]
             self._tables.append(result.table.assign(trial=self.trials_done, truth=truths))

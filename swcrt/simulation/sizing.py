@@ -20,7 +20,7 @@ from swcrt.analysis.methods import AnyMethod, Ensemble, Method, as_method
 from swcrt.analysis.settings import Settings
 from swcrt.core.cells import MAX_CLUSTERS
 from swcrt.core.errors import DataError, require_choice, require_whole
-from swcrt.simulation.closed_forms import fewest_possible_p, has_formula, noncentrality
+from swcrt.simulation.closed_forms import NOT_EXACT, fewest_possible_p, has_formula, noncentrality
 from swcrt.simulation.closed_forms import power as power_by_formula
 from swcrt.simulation.fields import require_number
 from swcrt.simulation.planning import USUAL_TRIALS, PlannedTrial, SimulatedPower, is_exact, permutations_for
@@ -100,15 +100,15 @@ def _ladder(scenario: Scenario, vary: str, alternative: str) -> list[float]:
     return [clusters for clusters in range(each, MAX_CLUSTERS + 1, each) if clusters >= fewest]
 
 
-def _guide_for(method: AnyMethod) -> AnyMethod:
-    """The method, or one with a formula that compares much the same cells. It only steers, and is never reported."""
+def guide_for(method: AnyMethod) -> AnyMethod:
+    """The method, or one with a formula that compares much the same cells. Its figures only steer a search."""
     if has_formula(method):
         return method
     if isinstance(method, Ensemble):
-        return Ensemble([(_guide_for(part), share) for part, share in method.shares])
+        return Ensemble([(guide_for(part), share) for part, share in method.shares], name=method.name)
     if method.code == "NPWP":
-        return Method("NPWP", weighting="harmonic")
-    return Method("CO-2" if method.code.startswith("COSC") else "CPI")
+        return Method("NPWP", name=method.name, weighting="harmonic")
+    return Method("CO-2" if method.code.startswith("COSC") else "CPI", name=method.name)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -257,8 +257,10 @@ class SizeSearch:
         scenario, settings = self.scenario, self.settings
         if self.vary != "effect" and scenario.effect == 0:
             raise DataError("With no effect there is nothing to detect. Give an effect, or a target to reach.")
+        if self.vary != "effect":
+            scenario.check_target()
         wrong_way = {"greater": scenario.effect < 0, "less": scenario.effect > 0}.get(settings.alternative, False)
-        if self.vary != "effect" and wrong_way:
+        if wrong_way:
             raise DataError("The one-sided test looks the other way from the effect. Change one of them.")
         permutes = self.method.permutes
         if permutes and 1 / (settings.permutations + 1) > self._alpha:
@@ -276,7 +278,7 @@ class SizeSearch:
             raise DataError("No size can reach the power, since this test needs at least three clusters. Add clusters.")
 
     def _noncentrality_by_formula(self, rung: int) -> float:
-        return abs(noncentrality(self._scenario_at(rung), _guide_for(self.method), self.settings.lag or 0))
+        return abs(noncentrality(self._scenario_at(rung), guide_for(self.method), self.settings.lag or 0))
 
     def _noncentrality_for(self, probit: float, rung: int) -> float:
         """Roughly what gives a t test the power with this probit."""
@@ -384,6 +386,8 @@ class SizeSearch:
             "effect": ("the largest effect that is possible", "Add clusters, steps or people."),
         }[self.vary]
         found = "falls far short" if most_power is None else f"has a power of about {most_power:.0%}"
+        if self.method.permutes and top.measurement_follows_start:
+            mend = f"The method may be the cause. {NOT_EXACT}"
         return f"No size can reach a power of {self.wanted:.0%}. Even with {utmost}, {self.method.name} {found}. {mend}"
 
 

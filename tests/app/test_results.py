@@ -106,7 +106,7 @@ def test_the_true_effect_is_drawn_only_on_its_own_scale(monkeypatch):
 
 
 def test_in_a_crowd_the_checks_of_firmness_wait_for_their_button(monkeypatch):
-    monkeypatch.setattr("pages.ui.turns.is_crowded", lambda: True)
+    monkeypatch.setattr("pages.ui.turns.A_CROWD", 0)
     own = Saved(Dataset.of(swcrt.Scenario().draw(), "Mine"), Settings(["CO-2"]))
     app = press(visit("Results", act(visit("Design"), "opening", own)), "Run")
     assert "studentized" not in str([text.value for text in app.markdown if "firm" in text.value])

@@ -58,7 +58,7 @@ def test_typed_numbers_hold_as_others_change_and_go_into_the_link():
         type_in(app, label, value)
     labelled(app.checkbox, "The correlation decays").check().run()
     type_in(labelled(app.selectbox, "Scale").select("odds_ratio").run(), "People in a cell", 437)
-    scenario = question_of(type_in(type_in(app, "Sequences", 5), "Clusters in each", 2)).scenario
+    scenario = question_of(type_in(type_in(app, "Sequences", 5), "Clusters", 10)).scenario
     found = (scenario.icc, scenario.cac, scenario.target, scenario.baseline, scenario.size, *scenario.shape)
     assert found == pytest.approx((0.037, 0.65, 0.125, 0.175, 437, 10, 6)) and scenario.cell_sd == 0
     assert "17.5% on control and 12.5% with" in app.code[0].value
@@ -120,3 +120,37 @@ def test_a_search_that_outgrows_a_cap_stops_and_says_so(monkeypatch):
     monkeypatch.setenv("SWCRT_MAX_SIMULATED_CELLS", "60")
     app = sizing()
     assert "allows up to 60 cells" in text(app) and not app.subheader and not errors(app)
+
+
+def test_ten_wards_in_four_steps():
+    app = type_in(sizing(vary="power"), "Clusters", 10)
+    assert sorted(question_of(app).scenario.starts.tolist().count(start) for start in (1, 2, 3, 4)) == [2, 2, 3, 3]
+    assert "10 clusters to 4 sequences over 5 periods" in app.code[0].value
+
+
+@pytest.mark.parametrize("vary", ["power", "clusters", "effect"])
+def test_a_method_that_cannot_use_a_staircase_is_named_as_the_cause(vary):
+    staircase = {"design": "00t11.../.00t11../..00t11./...00t11", "clusters": "16", "effect": "-0.1", "vary": vary}
+    app = sizing(method="ENS", **staircase)
+    assert "leaves ENS nothing to compare. The method is the cause" in text(app) and "ETI" in text(app)
+    assert not app.code and not app.subheader and sizing(method="ETI", **staircase).subheader
+
+
+def test_cautions_stand_beside_the_answer_and_not_in_the_protocol():
+    app = sizing(vary="power", design="0011../.0011./..0011", clusters="6", effect="-0.2", size_spread="0.5")
+    assert "not exact" in app.warning[0].value and "not exact" not in app.code[0].value
+    assert "no power whatever the formula says" in text(app) and "gives every cluster the mean size" in text(app)
+
+
+def test_the_command_warns_where_its_formula_misleads(capsys):
+    plan = ["power", "--design", "0011../.0011./..0011", "--clusters", "6", "--effect", "-0.2", "--method"]
+    assert main([*plan, "CO-2"]) == 0 and "can have no power" in capsys.readouterr().err
+    assert main([*plan, "ETI"]) == 0 and not capsys.readouterr().err
+
+
+def test_no_power_is_given_for_a_negative_risk_nor_a_rise_for_a_typed_fall():
+    for ask in (swcrt.power, swcrt.sample_size):
+        with pytest.raises(swcrt.DataError, match=r"target risk of -5\.0%"):
+            ask(swcrt.Scenario(baseline=0.05, effect=-0.1), "CO-2")
+    with pytest.raises(swcrt.DataError, match="looks the other way"):
+        swcrt.sample_size(swcrt.Scenario(effect=-0.1), "CO-2", vary="effect", alternative="greater")

@@ -43,14 +43,16 @@ def show_one_trial(what_if: WhatIf) -> None:
     for method in (Method("MEM"), *methods):
         wait_for(method, scenario.outcome)
 
-    grid = replace(plan.settings, contrast=scenario.contrast, lag=plan.lag).grid(trial)
-    chart = picture(plan.public_key("paths", sample), lambda: paths(trial, height=340, fitted=fitted_values(grid)))
+    work, switch = what_if.repeats()
+    chart = picture(
+        plan.public_key("paths", sample),
+        lambda: paths(trial, height=340, fitted=fitted_values(work.settings.grid(trial))),
+    )
     show_chart(chart, "One simulated trial, under the mixed model's fitted lines", outcomes)
     about.caption(
         f":orange-badge[Simulated data] {plain(trial.describe())} The dashed lines are the mixed model's fit, which "
         "gives every cluster the same trend."
     )
-    work, switch = what_if.repeats()
 
     def redraw() -> bool:
         if not work.trials_done:

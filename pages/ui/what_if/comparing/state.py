@@ -120,16 +120,13 @@ class WhatIf:
         return self._repeated == (self.plan, self.workspace.document.sample)
 
     def repeat(self) -> None:
-        self._repeats_of(REPEATS)
         self._repeated = (self.plan, self.workspace.document.sample)
 
     def repeats(self) -> tuple[Repeats, Switch]:
         """The trial that is drawn, followed by its repeats if they were asked for."""
-        return self._repeats_of(REPEATS if self.is_repeated else 1)
-
-    def _repeats_of(self, count: int) -> tuple[Repeats, Switch]:
         plan, first = self.plan, self.workspace.document.sample
-        wanted = Repeats(plan.scenario, replace(plan.analysis, lag=plan.lag), range(first, first + count))
+        settings = replace(plan.analysis, contrast=plan.scenario.contrast, lag=plan.lag)
+        wanted = Repeats(plan.scenario, settings, range(first, first + (REPEATS if self.is_repeated else 1)))
         if self._repeats is None or self._repeats[0] != wanted:
             check_seconds(wanted.seconds_left, "Choose fewer clusters, permutations or methods.")
             self._repeats = join(plan.public_key(wanted.numbers), lambda: wanted, is_small=True)

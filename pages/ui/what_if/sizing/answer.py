@@ -30,7 +30,7 @@ from swcrt.reporting.protocol import (
     protocol_paragraph,
     total_in_words,
 )
-from swcrt.simulation.closed_forms import has_formula, power
+from swcrt.simulation.closed_forms import formula_cautions, has_formula, power
 from swcrt.simulation.planning import PlannedTrial, SimulatedPower, with_other_correlations
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.sizing import SampleSize, SizeSearch, with_value
@@ -57,7 +57,9 @@ def _by_formula(answer: Answer) -> str:
         found = "no size is enough"
     else:
         found = _size_in_words(answer.work.by_formula, question.vary)
-    return f"By formula: **{found}**. That is a first guess, which can flatter a small trial."
+    return f"By formula: **{found}**. That is a first guess, which can flatter a small trial. " + " ".join(
+        formula_cautions(question.scenario, method)
+    )
 
 
 def _so_far(answer: Answer) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any
 from swcrt.analysis.methods import AnyMethod, Method, is_standard
 from swcrt.analysis.settings import Settings
 from swcrt.core.cells import Outcome
-from swcrt.core.errors import DataError, require_choice, require_whole
+from swcrt.core.errors import require_choice, require_whole
 from swcrt.simulation.fields import FIELDS, PROTOCOL_FIELDS, Field, require_number
 from swcrt.simulation.planning import USUAL_TRIALS, permutations_for
 from swcrt.simulation.scenario import Scenario
@@ -82,13 +82,6 @@ class Question:
         if self.vary != "effect" or sign * self.scenario.effect > 0:
             return self.scenario
         return replace(self.scenario, effect=math.copysign(_SMALL_EFFECT, sign))
-
-    def check_the_target(self) -> None:
-        """A link can give an effect, and a copied trial a baseline, that lead to an impossible risk or rate."""
-        scenario, (least, most) = self.scenario, self.scenario.mean_limits
-        if self.vary != "effect" and not least <= scenario.target <= most:
-            target = f"risk of {scenario.target:.1%}" if scenario.outcome == "binary" else f"of {scenario.target:g}"
-            raise DataError(f"The baseline and the effect give a target {target}, which cannot be. Type the target.")
 
     def public_key(self, method: AnyMethod, *more: object) -> tuple[object, ...] | None:
         """For sharing its answer. A copy of the user's trial is never shared, nor is a method of their own."""

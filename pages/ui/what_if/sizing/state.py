@@ -13,9 +13,10 @@ from pages.ui.state.workspace import Workspace
 from pages.ui.what_if.sizing.question import Question
 from swcrt.analysis.methods import AnyMethod
 from swcrt.core.cells import Outcome
+from swcrt.simulation.closed_forms import noncentrality
 from swcrt.simulation.planning import PlannedTrial, is_exact, with_other_correlations
 from swcrt.simulation.scenario import Scenario
-from swcrt.simulation.sizing import FEWEST_TRIALS, SizeSearch
+from swcrt.simulation.sizing import FEWEST_TRIALS, SizeSearch, guide_for
 from swcrt.simulation.study import Simulation
 
 _SHARE_OF_TRIALS_FOR_A_RANGE = 0.2
@@ -27,6 +28,8 @@ class PowerAtOneSize(Together):
 
     def __init__(self, question: Question, method: AnyMethod) -> None:
         scenario, options = question.scenario, question.options_for(method)
+        scenario.check_target()
+        noncentrality(scenario, guide_for(method), question.lag)  # This refuses a method that has nothing to compare.
         self.simulations = [Simulation(scenario, question.trials, power_only=True, **options)]
         if not is_exact(method, scenario):
             self.simulations.append(
@@ -67,7 +70,6 @@ class Answer:
 
     @classmethod
     def begin(cls, question: Question, method: AnyMethod) -> "Answer":
-        question.check_the_target()
         return cls(question, method, *join(question.public_key(method), partial(_work_for, question, method)))
 
     def try_other_correlations(self) -> None:

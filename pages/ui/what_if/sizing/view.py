@@ -15,10 +15,10 @@ from pages.ui.what_if.sizing.answer import show_answer
 from pages.ui.what_if.sizing.question import DIRECTIONS, UNKNOWNS, Question
 from pages.ui.what_if.sizing.state import Sizing
 from pages.ui.widgets import PERCENT, button, control, setter
-from swcrt.core.cells import MAX_CLUSTERS, MAX_PERIODS
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.errors import require_whole
 from swcrt.simulation.fields import require_number
-from swcrt.simulation.sizing import clusters_a_round, with_clusters
+from swcrt.simulation.sizing import clusters_a_round
 
 
 def _option(sizing: Sizing, widget: Callable[..., Any], label: str, name: str, **more: Any) -> None:
@@ -47,25 +47,26 @@ def _show_outcome(sizing: Sizing, controls: Controls) -> None:
 
 def _show_design(sizing: Sizing, controls: Controls) -> None:
     scenario, vary = sizing.scenario, sizing.question.vary
-    sequences = clusters_a_round(scenario)
-    each = max(round(scenario.clusters / sequences), 1)
+    sequences, has_even_steps = clusters_a_round(scenario), scenario.layout is None and scenario.design is None
 
-    def set_sequences(new: int) -> None:
-        require_whole("The number of sequences", new, 2, MAX_PERIODS - 1)
-        sizing.change_scenario(clusters=new * each, per_step=each, periods=None)
-
-    def set_each(new: int) -> None:
-        require_whole("The number of clusters in each sequence", new, 1, MAX_CLUSTERS // sequences)
-        sizing.change(scenario=with_clusters(sizing.scenario, new * sequences))
+    def share_out(clusters: int, count: int) -> None:
+        require_whole("The number of sequences", count, 2, MAX_PERIODS - 1)
+        sizing.change_scenario(clusters=clusters, per_step=max(clusters / count, 1), periods=None)
 
     with st.container(horizontal=True):
-        if scenario.layout is None and scenario.design is None:
+        if has_even_steps:
             about = "Groups of clusters that start one period apart, after a first period with all on control."
-            control(st.number_input, "Sequences", sequences, set_sequences, key="size_sequences", step=1, help=about)
-        if vary != "clusters" and (scenario.layout is not None or scenario.clusters % sequences):
-            controls.show("clusters")
-        elif vary != "clusters":
-            control(st.number_input, "Clusters in each sequence", each, set_each, key="size_each", step=1)
+            control(
+                st.number_input,
+                "Sequences",
+                sequences,
+                lambda new: share_out(max(scenario.clusters, new), new),
+                key="size_sequences",
+                step=1,
+                help=about,
+            )
+        if vary != "clusters":
+            controls.show("clusters", change=partial(share_out, count=sequences) if has_even_steps else None)
         if vary != "size":
             controls.show("size")
 
@@ -124,11 +125,12 @@ def _show_question(sizing: Sizing, workspace: Workspace) -> None:
 def show_sizing(sizing: Sizing, workspace: Workspace) -> None:
     method = workspace.settings.methods[0]
     show_primary(workspace)
+    # The grid is above the answer, whose changing height would move it out of view.
+    with st.container():
+        show_design_grid(sizing)
     question, answer = st.columns([2, 3], gap="large")
     with question:
         _show_question(sizing, workspace)
-    with st.container():
-        show_design_grid(sizing)
     show_how_to_share(sizing.scenario, sizing.question.copied_from)
     with answer:
         show_answer(sizing, method)
