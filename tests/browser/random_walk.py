@@ -55,6 +55,8 @@ NOT_PRESSED = re.compile("Clear my|Start again|Simulate other|Add more perm|Sett
 OF_THE_DATA = {"data", "read_from", "waiting", "methods", "settings", "names", "secondary", "extras", "unticked"}
 OF_THE_METHODS = {"methods", "brought_in", "unticked"}
 ANYTHING = OF_THE_DATA | OF_THE_METHODS | {"question", "plan", "sample", "worries", "lesson"}
+# These say where the visitor is looking, and are no choice that a reload must keep.
+ONLY_ON_VIEW = ("Cluster", "Period", "All comparisons at once", "List the terms", "Show the outcomes and estimates")
 MOMENT = 5000  # The milliseconds that a control which is in view may take to accept a click.
 
 
@@ -239,7 +241,8 @@ class Walk:
 
     def reload(self):
         self._close_pop_ups()
-        view, before = self.view, self.page.evaluate(oracles.CONTROLS)
+        view, shown = self.view, self.page.evaluate(oracles.CONTROLS)
+        before = {label: value for label, value in shown.items() if label not in ONLY_ON_VIEW}
         self.page.reload()
         after = self.visitor.settle().page.evaluate(oracles.CONTROLS)
         if view in ("Methods", "size") and (lost := [x for x in after if x in before and after[x] != before[x]]):

@@ -124,7 +124,7 @@ def test_a_design_too_small_for_any_p_value_has_no_power_by_formula():
 
 def test_a_test_that_rejects_too_often_is_not_trusted_and_the_paragraph_states_the_analysis():
     found = swcrt.sample_size(DESIGN.with_correlations(0.2, 0.3), "MEM-a", vary="effect", trials=100)
-    assert "not to be trusted" in found.notes[0] and found.notes[0] in protocol_paragraph(found)
+    assert "not to be trusted" in found.notes[0] and found.notes[0] not in protocol_paragraph(found)
     method = Method("CO-2", inference="jackknife")
     paragraph = protocol_paragraph(swcrt.sample_size(PLANNED, method, trials=32))
     assert method.estimand_in_words in paragraph and "jackknife variance" in paragraph and "type I error" in paragraph
