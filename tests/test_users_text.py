@@ -143,7 +143,7 @@ def through_python(seed, folder):
         design.wedge(trial, names=result.names),
         design.paths(trial, result.names),
         design.heat_map(trial, result.names),
-        weights.cell_weights(result.grid, own.explain(result.grid).cell_weights),
+        weights.compared_cells(result.grid, own.explain(result.grid).cell_weights, result.units, "outcome"),
         results.time_weights(disagreement(result).weights),
     ):
         assert_harmless_chart("a page's chart", chart)
