@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from pages.ui.state.document import Document
-from pages.ui.state.history import MOST_STEPS, Step, shortened
+from pages.ui.state.history import Step, shortened
 from pages.ui.state.lessons import lessons
 from pages.ui.state.upload import Correction, Upload
 from pages.ui.what_if.comparing.plan import Plan
@@ -118,7 +118,7 @@ def unpack_history(work: dict[str, Any], present: Document) -> tuple[Step, ...]:
     if work.get("previous"):  # Release 0.3 kept one earlier data set.
         packed = [{"action": "Loading these data", "saved": work["previous"], "choices": None}]
     with refusing_damage():
-        for step in packed[:MOST_STEPS]:
+        for step in packed[: 2 * STEPS_IN_A_TAB + 1]:  # Also those that replaced own data, and one before a lesson.
             saved = later if step["saved"] is None else restore(step["saved"])
             steps.append(Step(of_type(step["action"], str), _document_of(saved, step["choices"])))
             later = saved
