@@ -9,6 +9,7 @@ from pages.ui.methods.explorer import show_explorer
 from pages.ui.methods.families import show_family, show_small_print, show_variants
 from pages.ui.methods.questions import show_questions
 from swcrt.analysis.caveats import measurement_follows_the_start
+from swcrt.reporting.prose import about_the_interval
 
 PURPOSE = "Choose one primary method before you see any results, ideally in the protocol."
 
@@ -22,7 +23,7 @@ with page("Methods", PURPOSE) as workspace:
         show_variants(workspace)
         place_for_terms = st.container()
         st.markdown(primary.primary_line(method))
-        st.caption(f"It estimates {plain(method.estimand_in_words)}. {primary.about_the_interval(method)}")
+        st.caption(f"It estimates {plain(method.estimand_in_words)}. {about_the_interval(method)}")
         with st.container(horizontal=True, vertical_alignment="bottom"):
             chosen.show_inference(workspace, 0)
             chosen.show_own_weights(workspace, 0)

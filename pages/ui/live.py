@@ -1,6 +1,5 @@
 """Running long work from a page, in short steps, so that it can be watched and stopped."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -16,7 +15,6 @@ from swcrt.analysis.workers import POOL, THREADS, Work, WorkInParts
 
 _SECONDS_A_TURN = 0.12
 _SHORTEST_WAIT_SHOWN = 3  # In seconds.
-_SHARE_BEFORE_A_FORECAST = 0.1  # At most this much of the work is done before it can say how much is left.
 _SECONDS_IF_LAST = 30  # Work that comes last counts as this long: it yields to an analysis, but not to a vast study.
 _SECONDS_TO_FIRST_PICTURE = 3  # In a crowd.
 _SHARE_FOR_DRAWING = 0.15  # Of the server's time, for all its visitors together.
@@ -100,13 +98,6 @@ def _about_the_wait(work: Work) -> str:
     return ""
 
 
-def _whole_length(work: Work, spent: float) -> float:
-    """The seconds that the work takes in all, as well as can be told so far."""
-    if math.isnan(work.seconds_left):
-        return spent / _SHARE_BEFORE_A_FORECAST
-    return spent + work.seconds_left
-
-
 def drive(
     work: Work,
     switch: Switch,
@@ -135,7 +126,7 @@ def drive(
             if work.done:
                 break
             if has_the_baton:
-                turns.give_way(max(_whole_length(work, spent), _SECONDS_IF_LAST if comes_last else 0))
+                turns.give_way(max(spent + work.seconds_left, _SECONDS_IF_LAST if comes_last else 0))
             # In a crowd the first picture waits too, so that the finished one comes sooner for everyone.
             if not next_redraw and turns.present() > turns.A_CROWD:
                 next_redraw = time.monotonic() + max(turns.working() / THREADS, _SECONDS_TO_FIRST_PICTURE)

@@ -186,13 +186,13 @@ class Analysis:
 
     @property
     def seconds_left(self) -> float:
-        """A rough forecast; NaN until every method has been timed."""
+        """A rough forecast, which improves as the methods are timed."""
         seconds = self._jackknife(self._methods).seconds_left
         if testing := [p for p in self._methods if self._needs_test(p)]:
-            together = self._sweeper.seconds_each([p.method for p in testing])
+            together = self._sweeper.seconds_each(self._grid, [p.method for p in testing])
             seconds += together * max(map(self._left_to_test, testing))
         for p in filter(self._needs_interval, self._methods):
-            seconds += self._sweeper.seconds_each([p.method]) * self._left_to_search(p)
+            seconds += self._sweeper.seconds_each(self._grid, [p.method]) * self._left_to_search(p)
         return seconds
 
     def step(self, batch_size: int | None = None) -> None:

@@ -38,11 +38,6 @@ class Entry:
     uses_raw_counts: bool = False  # Whether it models events themselves, and so needs no cell corrected.
     allows_changing_effect: bool = False  # Whether it aims at a stated average whatever its inference.
 
-    @property
-    def estimates(self) -> str:
-        estimand = self.estimands[self.scheme]
-        return f"{estimand[0].upper()}{estimand[1:]}."
-
 
 _ONE_EFFECT = (
     "one constant effect; if the effect varies, a mix that leans on the first treated periods and can count later "

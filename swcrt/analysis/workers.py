@@ -22,7 +22,7 @@ _this_thread = threading.local()
 
 
 class Work(Protocol):
-    """The one way to pause work: it goes on only while `step` is called. `seconds_left` is NaN until it is known."""
+    """The one way to pause work: it goes on only while `step` is called."""
 
     @property
     def done(self) -> bool: ...

@@ -2,11 +2,10 @@
 
 import argparse
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from swcrt.cli.common import flag
-from swcrt.core.errors import DataError
+from swcrt.reading import read_bytes
 from swcrt.saving.file import restore
 from swcrt.simulation.fields import FIELDS, Field
 from swcrt.simulation.scenario import Scenario, like_analysis
@@ -37,10 +36,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
 
 
 def _like(path: str) -> Scenario:
-    try:
-        saved = restore(Path(path).read_bytes())
-    except OSError as error:
-        raise DataError(f"{path} cannot be opened: {error.strerror}. Check its name and folder.") from None
+    saved = restore(read_bytes(path))
     return like_analysis(saved.dataset.trial, saved.settings)
 
 

@@ -9,6 +9,8 @@ tested like any other estimator: every part is estimated afresh under each assig
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from swcrt.solvers.arrays import Floats
 
 PAPER_ENSEMBLE = {"SC-2": 0.5, "CO-2": 0.5}
@@ -16,7 +18,4 @@ PAPER_ENSEMBLE = {"SC-2": 0.5, "CO-2": 0.5}
 
 def weighted_mean(parts: Sequence[Floats], shares: Sequence[float]) -> Floats:
     """Of the parts' estimates, or of their weights on the cells. It is NaN where any part is."""
-    total = shares[0] * parts[0]
-    for share, part in zip(shares[1:], parts[1:], strict=True):
-        total = total + share * part
-    return total
+    return np.sum([share * part for share, part in zip(shares, parts, strict=True)], axis=0)

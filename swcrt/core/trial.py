@@ -211,13 +211,13 @@ class Trial(Provenance, _Cells):
         # The denominators of one period may be the same people as those of the next.
         return counted(observations, "observation")
 
-    def sample_in_words(self) -> list[str]:
+    def sample_in_words(self, units_of_time: str = "units of person-time") -> list[str]:
         """People, observations and person-time, as far as each is known."""
         parts = []
         if people := self._people_in_words():
             parts.append(people)
         if self.outcome == "count" and self.sizes is not None:
-            parts.append(f"{np.nansum(self.sizes):,.0f} units of person-time")
+            parts.append(f"{np.nansum(self.sizes):,.0f} {units_of_time}")
         return parts
 
     def describe(self, outcome_name: str = "") -> str:

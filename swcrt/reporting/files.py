@@ -11,6 +11,7 @@ from swcrt.analysis.units import Names
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label, clean_text
 from swcrt.core.wording import quoted
+from swcrt.reporting.outcomes import with_primary
 from swcrt.reporting.secondary import SecondaryAnalyses
 
 ENDINGS = (".docx", ".html", ".htm")
@@ -129,11 +130,9 @@ def report(
     if not result.complete:
         raise DataError("This analysis is unfinished. Call its finish(), and pass what that returns.")
     shared = Names(intervention, outcome, rates_per=rates_per)
-    if isinstance(result, OutcomesResult):
-        results = result.with_names(_names_by_outcome(result, shared, unit))
-        write_report(SecondaryAnalyses(_primary_of(results)), results, path, str(source))
-        return
-    if isinstance(unit, Mapping):
-        raise DataError("This result has one outcome. Give its unit as text, such as 'mmHg'.")
-    names = replace(shared, unit=unit).checked_for(result.grid.trial.outcome)
-    write_report(SecondaryAnalyses(replace(result.primary_first, names=names)), None, path, str(source))
+    if isinstance(result, Result):
+        if isinstance(unit, Mapping):
+            raise DataError("This result has one outcome. Give its unit as text, such as 'mmHg'.")
+        result = with_primary(result.primary_first)
+    results = result.with_names(_names_by_outcome(result, shared, unit))
+    write_report(SecondaryAnalyses(_primary_of(results)), results, path, str(source))

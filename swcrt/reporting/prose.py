@@ -105,6 +105,15 @@ def estimand_of(method: AnyMethod, grid: Grid) -> str:
     return f"{words} (here, {weights[0]:z.0%} on the first treated period)"
 
 
+def about_the_interval(method: AnyMethod) -> str:
+    """It follows the method's estimand."""
+    if method.uses_jackknife:
+        return "Its interval is for that average, and holds if the effect varies with time or by site."
+    if method.inference == "robust":
+        return "Its interval allows for effects that differ by site at random, but not for one that changes with time."
+    return "Its interval assumes one constant effect."
+
+
 def kind_of_odds_ratio(method: AnyMethod) -> str:
     """Where clusters differ, the population's odds ratio is nearer 1 than the one within each cluster."""
     averaged = {leaf.kind in _POPULATION_AVERAGED for leaf in method.leaves}

@@ -5,12 +5,11 @@ Risks and correlations are worked out from the scenario, and are those of the po
 
 import numpy as np
 
-from swcrt.analysis.methods import AnyMethod, Method, is_standard
-from swcrt.analysis.registry import REGISTRY
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Units, format_number
 from swcrt.core.contrasts import CONTRASTS
-from swcrt.core.wording import continuing, counted, listed
+from swcrt.core.wording import counted, listed
+from swcrt.reporting.prose import about_the_interval, in_words
 from swcrt.simulation.closed_forms import NOTABLE_SHARE, truncated_share
 from swcrt.simulation.planning import PlannedTrial, SimulatedPower
 from swcrt.simulation.scenario import Scenario
@@ -88,14 +87,6 @@ def _design(scenario: Scenario, lag: int) -> list[str]:
     return sentences
 
 
-def _method_in_words(method: AnyMethod) -> str:
-    if is_standard(method):
-        return f"{REGISTRY[method.name].in_words} ({method.name})"
-    if isinstance(method, Method):
-        return f"{method.name} ({continuing(method.label)})"
-    return f"an ensemble, {method.name} ({method.label})"
-
-
 def _analysis(scenario: Scenario, settings: Settings) -> list[str]:
     method, units = settings.methods[0], Units(scenario.outcome, scenario.contrast)
     test = {
@@ -106,16 +97,12 @@ def _analysis(scenario: Scenario, settings: Settings) -> list[str]:
         "jackknife": "t test with a jackknife variance that leaves out each cluster in turn",
     }[str(method.inference)]
     sides = "two-sided" if settings.alternative == "two-sided" else "one-sided"
-    sentences = [
-        f"The primary analysis will use {_method_in_words(method)}, with a {sides} {test} at the "
+    return [
+        f"The primary analysis will use {in_words(method)}, with a {sides} {test} at the "
         f"{100 * (1 - settings.level):g}% level.",
         f"Its estimand is the {units.name.lower()}, taken as {method.estimand_in_words}.",
+        about_the_interval(method),
     ]
-    if method.inference == "robust" and not method.claims_own_average:
-        sentences.append("Its confidence interval assumes that the effect does not change with time.")
-    elif not method.claims_own_average:
-        sentences.append("Its confidence interval assumes that the effect is the same in every cluster and period.")
-    return sentences
 
 
 def _correlations(scenario: Scenario) -> list[str]:

@@ -15,13 +15,7 @@ from swcrt.reporting.secondary import SecondaryAnalyses
 
 def sample_in_words(result: Result) -> str:
     trial = result.grid.trial.as_observed
-    amounts = []
-    if trial.persons is not None:
-        amounts.append(counted(trial.persons, "person", "people"))
-    if trial.outcome == "count" and trial.sizes is not None:
-        amounts.append(f"{np.nansum(trial.sizes):,.0f} {result.units.names.units_of_time}")
-    elif trial.sizes is not None and np.nansum(trial.sizes) != trial.persons:
-        amounts.append(counted(np.nansum(trial.sizes), "observation"))
+    amounts = trial.sample_in_words(result.units.names.units_of_time)
     cells = counted(trial.observed.sum(), "cluster-period")
     sentence = f"The data covered {cells} in {counted(len(trial.clusters), 'cluster')}"
     if amounts:

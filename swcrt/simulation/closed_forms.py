@@ -23,8 +23,8 @@ from swcrt.solvers.least_squares import precisions
 
 NOTABLE_SHARE = 0.02  # Of cells truncated.
 NOT_EXACT = (
-    "Measurement follows each cluster's start, so a permutation test is not exact, and can have no power whatever the "
-    "formula says. The jackknife, ETI, CPI-r and GEE do not permute."
+    "Measurement follows each cluster's start, so a permutation test is not exact: its type I error can be far from "
+    "its level, and it can have no power whatever a formula says. The jackknife, ETI, CPI-r and GEE do not permute."
 )
 
 # The methods that have a formula, by where their weights come from. The rest learn theirs from the outcomes.

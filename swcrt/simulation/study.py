@@ -21,6 +21,7 @@ from swcrt.core.errors import DataError, require_whole
 from swcrt.core.intervals import Steps
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest
+from swcrt.simulation.closed_forms import NOT_EXACT
 from swcrt.simulation.scenario import Scenario, require_scenario
 from swcrt.simulation.trials import Outcomes, analyse_trial, analyse_trials
 
@@ -115,11 +116,7 @@ class Study:
         for text in too_few_assignments(draw_assignments(trial, settings.permutations, 0), test):
             yield Note(text, Kind.CAUTION)
         if self.scenario.measurement_follows_start:
-            yield Note(
-                "Measurement follows each cluster's start, so the permutation tests are not exact: their type I error "
-                "can be far from its level, either way. The jackknife, ETI, CPI-r and GEE do not permute.",
-                Kind.CAUTION,
-            )
+            yield Note(NOT_EXACT, Kind.CAUTION)
 
     def _about_truncation(self) -> Iterator[Note]:
         if self.truncated_cells:

@@ -58,14 +58,6 @@ def described(method: AnyMethod) -> str:
     return ", ".join(parts)
 
 
-def about_the_interval(method: AnyMethod) -> str:
-    if method.uses_jackknife:
-        return "Its interval is for that average, and holds if the effect varies with time or by site."
-    if method.inference == "robust":
-        return "Its interval allows for effects that differ by site at random."
-    return "Its interval assumes one constant effect."
-
-
 def primary_line(method: AnyMethod) -> str:
     line = f"Primary method: {described(method)}."
     return f"{line} :gray[{_UNTIL_YOU_CHOOSE}]" if method == _DEFAULT else line

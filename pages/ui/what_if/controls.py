@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import streamlit as st
 
@@ -11,29 +11,22 @@ from pages.ui.data.sources import OUTCOME_NAMES
 from pages.ui.display import plain
 from pages.ui.frame import wait_for
 from pages.ui.state.workspace import Workspace
+from pages.ui.what_if.comparing.state import WhatIf
+from pages.ui.what_if.sizing.state import Sizing
 from pages.ui.widgets import AS_IT_IS, PERCENT, Unit, control, setter
 from swcrt.analysis.methods import Method
 from swcrt.analysis.units import Units
-from swcrt.core.cells import Outcome
 from swcrt.core.errors import DataError
 from swcrt.simulation.fields import FIELDS, Field
 from swcrt.simulation.process import CONTRASTS_OF
-from swcrt.simulation.scenario import Scenario, like_analysis
+from swcrt.simulation.scenario import like_analysis
 
 _OPEN_ENDED = ("clusters", "per_step", "size")  # At the end of the slider, its range doubles.
 _RATIOS = (0.2, 3.0, 0.01)
 _USUAL_STEP = 0.05
 
 
-class HasScenario(Protocol):
-    @property
-    def scenario(self) -> Scenario: ...
-
-    def change_scenario(self, **changes: Any) -> None: ...
-
-    def change_scale(self, outcome: Outcome, contrast: str) -> None: ...
-
-    def copy(self, scenario: Scenario, lag: int, name: str) -> None: ...
+HasScenario = WhatIf | Sizing  # Each holds a scenario, and changes it by the same methods.
 
 
 def _round_step(reach: float) -> float:

@@ -12,6 +12,7 @@ from swcrt.reporting.charts.style import (
     NEUTRAL,
     effect_axis,
     effect_scale,
+    layered,
     method_axis,
     method_colours,
     period_axis,
@@ -27,7 +28,7 @@ def quantiles(checks: ModelChecks) -> alt.TopLevelMixin:
     base = alt.Chart(checks.cluster_effects, height=320).encode(x=alt.X("normal_quantile:Q", title="Normal quantile"))
     y = alt.Y("standardised:Q", title="Standardised cluster effect")
     points = base.mark_circle(size=70, color=FAMILIES["Mixed model"]).encode(y=y, tooltip=[_CLUSTER])
-    return alt.layer(
+    return layered(
         points,
         base.mark_line(color=NEUTRAL, strokeDash=[4, 3]).encode(y=alt.Y("normal_quantile:Q", title=y["title"])),
     )
@@ -43,7 +44,7 @@ def residuals(checks: ModelChecks, trial: Trial) -> alt.TopLevelMixin:
         tooltip=[_CLUSTER],
     )
     lines = base.mark_line(color=NEUTRAL, opacity=0.12 if crowded else 0.35, strokeWidth=1)
-    return alt.layer(
+    return layered(
         lines,
         base.mark_circle(color=FAMILIES["Mixed model"], size=10 if crowded else 40),
         reference_line(y=0),
@@ -65,7 +66,7 @@ def influence(result: Result, left_out: pd.DataFrame, units: Units) -> alt.TopLe
     ]
     dots = alt.Chart(rows, height=32 * len(methods) + 70).mark_circle(size=70, opacity=0.55)
     bars = alt.Chart(whole).mark_tick(color="currentColor", thickness=2, size=24)
-    return alt.layer(
+    return layered(
         dots.encode(x=x, y=method_axis(methods), color=method_colours(methods, legend=None), tooltip=tooltip),
         bars.encode(x=x, y=method_axis(methods)),
         reference_line(x=units.null),

@@ -18,6 +18,7 @@ from swcrt.reporting.charts.style import (
     colours,
     effect_axis,
     effect_scale,
+    layered,
     reference_line,
 )
 from swcrt.reporting.prose import named
@@ -103,7 +104,7 @@ def forest_plot(
         label = words.mark_text(dx=-width - 6, limit=width, **font).encode(x=alt.value(0), text=alt.Text("label:N"))
         figures = words.mark_text(dx=10, **font).encode(x=alt.value("width"), text=alt.Text("figures:N"))
         layers += [label, figures]
-    return alt.layer(*layers, height=_FOREST_ROW * len(table) + 64)
+    return layered(*layers, height=_FOREST_ROW * len(table) + 64)
 
 
 def subgroup_forest(results: OutcomesResult, with_figures: bool = True) -> alt.TopLevelMixin:
@@ -187,7 +188,7 @@ def histogram(result: Result, name: str, units: Units) -> alt.TopLevelMixin:
         subtitleColor=NEUTRAL,
         limit=200,
     )
-    return alt.layer(
+    return layered(
         base.mark_rect(color=NEUTRAL, opacity=0.45).encode(y=y),
         base.mark_rect(color=FAMILIES[found.method.family]).encode(y=alt.Y("tail:Q")),
         *_observed_line(units, found.estimate),
@@ -233,7 +234,7 @@ def by_time(curves: dict[str, Result], units: Units, height: int = 360) -> alt.T
     limits = base.transform_filter("isValid(datum.ci_low)").mark_rule(strokeWidth=2)
     # Shapes tell the curves apart in greyscale too.
     shape = alt.Shape("terms:N", scale=alt.Scale(domain=list(curves)), title=None)
-    return alt.layer(
+    return layered(
         base.mark_line(opacity=0.5).encode(y=y),
         base.mark_point(size=90, filled=True, opacity=1).encode(y=y, shape=shape),
         limits.encode(y=alt.Y("ci_low:Q"), y2=alt.Y2("ci_high:Q")),
@@ -269,4 +270,4 @@ def time_weights(weights: pd.DataFrame) -> alt.TopLevelMixin:
     if len(weights) <= MOST_LABELS:
         numbers = base.transform_filter("abs(datum.weight) >= 0.005").mark_text(fontSize=12, color="currentColor")
         layers.append(numbers.encode(text=alt.Text("weight:Q", format=".0%")))
-    return alt.layer(*layers)
+    return layered(*layers)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.ui.display import plain, show_chart
-from pages.ui.frame import go_to, wait_for
+from pages.ui.frame import wait_for
 from pages.ui.live import drive
 from pages.ui.sharing import picture
 from pages.ui.what_if.comparing.state import REPEATS, WhatIf
@@ -21,14 +21,16 @@ from swcrt.saving.dataset import Dataset, Truth
 
 def _show_buttons(what_if: WhatIf, trial: Trial) -> None:
     workspace, scenario, lag = what_if.workspace, what_if.scenario, what_if.plan.lag
-    button(f"Repeat the trial {REPEATS} times", what_if.repeat, type="primary", disabled=what_if.is_repeated)
-    button("Draw another", lambda: workspace.update(sample=workspace.document.sample + 1))
-    if st.button("Analyse this trial"):
+
+    def analyse() -> None:
         truth = Truth(scenario.contrast, scenario.true_effect(lag))
         dataset = Dataset.of(replace(trial, lag=lag), "A trial from What if", simulated=True, truth=truth)
-        with workspace.action("Analyse this trial"):
-            workspace.document = workspace.document.with_data(dataset, scenario.contrast)
-        go_to("Results")
+        workspace.document = workspace.document.with_data(dataset, scenario.contrast)
+        workspace.next_page = "Results"
+
+    button(f"Repeat the trial {REPEATS} times", what_if.repeat, type="primary", disabled=what_if.is_repeated)
+    button("Draw another", lambda: workspace.update(sample=workspace.document.sample + 1))
+    button("Analyse this trial", analyse)
 
 
 def show_one_trial(what_if: WhatIf) -> None:

@@ -119,17 +119,22 @@ class WhatIf:
     def is_repeated(self) -> bool:
         return self._repeated == (self.plan, self.workspace.document.sample)
 
+    def _repeats_of(self, count: int) -> Repeats:
+        plan, first = self.plan, self.workspace.document.sample
+        settings = replace(plan.analysis, contrast=plan.scenario.contrast, lag=plan.lag)
+        wanted = Repeats(plan.scenario, settings, range(first, first + count))
+        check_seconds(wanted.seconds_left, "Choose fewer clusters, permutations or methods.")
+        return wanted
+
     def repeat(self) -> None:
+        self._repeats_of(REPEATS)  # If that is over the caps, the one trial stays on show.
         self._repeated = (self.plan, self.workspace.document.sample)
 
     def repeats(self) -> tuple[Repeats, Switch]:
         """The trial that is drawn, followed by its repeats if they were asked for."""
-        plan, first = self.plan, self.workspace.document.sample
-        settings = replace(plan.analysis, contrast=plan.scenario.contrast, lag=plan.lag)
-        wanted = Repeats(plan.scenario, settings, range(first, first + (REPEATS if self.is_repeated else 1)))
+        wanted = self._repeats_of(REPEATS if self.is_repeated else 1)
         if self._repeats is None or self._repeats[0] != wanted:
-            check_seconds(wanted.seconds_left, "Choose fewer clusters, permutations or methods.")
-            self._repeats = join(plan.public_key(wanted.numbers), lambda: wanted, is_small=True)
+            self._repeats = join(self.plan.public_key(wanted.numbers), lambda: wanted, is_small=True)
         return self._repeats
 
     def _start(self, name: str, make: Callable[[Plan], Runs]) -> Runs:
