@@ -89,10 +89,6 @@ def save(saved: Saved) -> str:
     return json.dumps(document, ensure_ascii=False, allow_nan=False)
 
 
-def is_saved_file(content: bytes) -> bool:
-    return content[:100].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
-
-
 def restore(content: bytes | str) -> Saved:
     check_bytes(len(content))
     check_memory(_BYTES_WHEN_PARSED * len(content))
