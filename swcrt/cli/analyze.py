@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--intervals", action=argparse.BooleanOptionalAction, help="find confidence intervals; default: yes"
     )
-    parser.add_argument("--allocations", metavar="FILE", help="those that a restricted randomisation allowed")
+    parser.add_argument("--allocations", metavar="FILE", help="the randomisation's record, or a table of those allowed")
     report = parser.add_argument_group("the report")
     report.add_argument("--report", metavar="PATH", help="also write the report, as .docx (Word) or .html")
     for name, about in _NAMES.items():

@@ -22,7 +22,7 @@ from swcrt.core.trial import SIMULATED
 from swcrt.core.wording import continuing
 from swcrt.reading import python_call
 from swcrt.reading.building.receipt import receipt_of
-from swcrt.reporting import descriptives, outcomes, prose, results_section, tables
+from swcrt.reporting import descriptives, outcomes, prose, randomisation, results_section, tables
 from swcrt.reporting.charts import design, diagnostics, printing
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.conclusion import HOW_FIRM, unanswered_cautions
@@ -34,6 +34,7 @@ from swcrt.reporting.sources import References
 from swcrt.solvers.arrays import Mask
 from swcrt.version import __version__
 
+_MOST_SEQUENCES_ABREAST = 5
 _MOST_COLUMNS = 7  # Of figures, beside a table's labels.
 _GAP = 6  # Pixels between charts that stand side by side.
 _THIRD, _HALF = printing.WIDTH // 3 - _GAP, printing.WIDTH // 2 - _GAP
@@ -46,10 +47,12 @@ def _under_heading(heading: str, bullets: Iterable[object], level: int = 2) -> I
         yield from (Paragraph(line, "bullet") for line in lines)
 
 
-def _in_parts(caption: str, frame: pd.DataFrame, labels: int, shaded: Mask | None = None) -> Iterator[Table]:
+def _in_parts(
+    caption: str, frame: pd.DataFrame, labels: int, shaded: Mask | None = None, most: int = _MOST_COLUMNS
+) -> Iterator[Table]:
     """A wide table as several that each fit a page, repeating the first `labels` columns."""
     figures = np.arange(labels, frame.shape[1])
-    for part in np.array_split(figures, math.ceil(figures.size / _MOST_COLUMNS)):
+    for part in np.array_split(figures, math.ceil(figures.size / most)):
         columns = [*range(labels), *part]
         yield Table(caption, frame.iloc[:, columns], shaded=None if shaded is None else shaded[:, columns])
         caption = ""
@@ -190,14 +193,22 @@ def _checks_and_notes(secondary: SecondaryAnalyses, results: OutcomesResult) -> 
     yield from _under_heading("Rules that were applied", _notes(secondary, results, Kind.REMARK))
 
 
+def _flow_diagram(result: Result) -> Iterator[Block]:
+    """That of the CONSORT extension for stepped wedge trials. It is text and a table, so that Word can edit it."""
+    for box in randomisation.flow_before_allocation(result):
+        yield from (Paragraph(box, "box"), Paragraph("↓", "arrow"))
+    flow, treated = randomisation.flow_by_sequence(result)
+    caption = "Flow diagram of clusters by sequence and period. Shaded periods are from the start on."
+    yield from _in_parts(caption, flow, 1, treated, _MOST_SEQUENCES_ABREAST)
+
+
 def _who_was_observed(result: Result) -> Iterator[Block]:
     trial, names = result.grid.trial, result.units.names
     yield Heading("Who was observed", 2)
     yield Table("The numbers under each condition.", descriptives.by_condition(result), descriptives.NOT_FOR_TIME)
     if trial.follow_up is not None and trial.follow_up.is_followed:
         yield Table("The cohort's follow-up.", descriptives.follow_up_table(trial, names), descriptives.ABOUT_FOLLOW_UP)
-    counts, treated = descriptives.by_sequence_and_period(result)
-    yield from _in_parts("Numbers by sequence and period. Shaded periods are from the start on.", counts, 2, treated)
+    yield from _flow_diagram(result)
     levels, treated = descriptives.outcome_by_sequence(result)
     caption = f"{result.units.cell_title} by sequence and period. Shaded periods are from the start on."
     shown = levels.map(result.units.format_cell).reset_index(allow_duplicates=True)

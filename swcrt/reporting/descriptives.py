@@ -12,7 +12,7 @@ from swcrt.analysis.units import Names, Units, format_number
 from swcrt.core.trial import Trial
 from swcrt.people.baseline import CONDITIONS
 from swcrt.saving.dataset import cells_of
-from swcrt.solvers.arrays import Floats, Mask
+from swcrt.solvers.arrays import Mask
 
 NOT_FOR_TIME = (
     "The figures under each condition are not adjusted for time. The intervention comes later than control, so their "
@@ -25,19 +25,19 @@ ABOUT_FOLLOW_UP = (
 _LEAST_SHOWN_WHOLE = 100  # A larger amount of person-time needs no decimals.
 
 
-def _amount(number: float) -> str:
+def amount(number: float) -> str:
     """A count, or an amount of person-time."""
     if float(number).is_integer() or number > _LEAST_SHOWN_WHOLE:
         return format_number(number, decimals=0)
     return format_number(number)
 
 
-def _size_title(trial: Trial) -> str:
+def size_title(trial: Trial) -> str:
     """Summed denominators are not people, since one person may be in those of many periods."""
     return "Person-time" if trial.outcome == "count" else "Observations"
 
 
-def _conditions(result: Result) -> dict[str, Mask]:
+def conditions(result: Result) -> dict[str, Mask]:
     batch = result.grid.as_randomized()
     control, treated = batch.control[0], batch.treated[0]
     return {"Control": control, "Treated": treated, "Transition": result.grid.trial.observed & ~control & ~treated}
@@ -68,14 +68,14 @@ def _standard_deviation(trial: Trial, cells: Mask) -> float:
 def by_condition(result: Result) -> pd.DataFrame:
     trial, units, rows = result.grid.trial.as_observed, result.units, []
     titles = {"Control": "Control", "Treated": units.names.treated, "Transition": "Transition (left out)"}
-    for condition, cells in _conditions(result).items():
+    for condition, cells in conditions(result).items():
         if not cells.any():
             continue
-        row = {"Condition": titles[condition], "Cluster-periods": _amount(cells.sum())}
+        row = {"Condition": titles[condition], "Cluster-periods": amount(cells.sum())}
         if trial.events is not None:
-            row["Events"] = _amount(trial.events[cells].sum())
+            row["Events"] = amount(trial.events[cells].sum())
         if trial.sizes is not None:
-            row[_size_title(trial)] = _amount(np.nansum(trial.sizes[cells]))
+            row[size_title(trial)] = amount(np.nansum(trial.sizes[cells]))
         row[units.cell_title] = _level(trial, units, cells)
         if trial.sds is not None:
             row["SD"] = format_number(_standard_deviation(trial, cells))
@@ -85,52 +85,31 @@ def by_condition(result: Result) -> pd.DataFrame:
 
 def under(result: Result, condition: str) -> str:
     """What was observed under "Treated" or "Control", such as '27.0% (123 of 456)'."""
-    trial, units, cells = result.grid.trial.as_observed, result.units, _conditions(result)[condition]
+    trial, units, cells = result.grid.trial.as_observed, result.units, conditions(result)[condition]
     level = _level(trial, units, cells)
     if not cells.any():
         return level
     if trial.sizes is None:
-        return f"{level} {units.names.unit}".strip() + f" ({_amount(cells.sum())} cluster-periods)"
-    size = _amount(np.nansum(trial.sizes[cells]))
+        return f"{level} {units.names.unit}".strip() + f" ({amount(cells.sum())} cluster-periods)"
+    size = amount(np.nansum(trial.sizes[cells]))
     if trial.events is None:
         spread = _standard_deviation(trial, cells)
         details = f"n = {size}" if np.isnan(spread) else f"SD {format_number(spread)}; n = {size}"
         return f"{level} {units.names.unit}".strip() + f" ({details})"
-    events = _amount(trial.events[cells].sum())
+    events = amount(trial.events[cells].sum())
     if trial.outcome == "binary":
         return f"{level}% ({events} of {size})"
     return f"{level} {units.rate_unit} ({events} in {size})"
 
 
 def crude_in_words(result: Result) -> str:
-    conditions, units = _conditions(result), result.units
-    if not (conditions["Treated"].any() and conditions["Control"].any()):
+    cells, units = conditions(result), result.units
+    if not (cells["Treated"].any() and cells["Control"].any()):
         return ""
     return (
         f"Without allowing for time, the {units.measure} was {under(result, 'Treated')} under "
         f"{units.names.intervention or 'the intervention'} and {under(result, 'Control')} under control."
     )
-
-
-def by_sequence_and_period(result: Result) -> tuple[pd.DataFrame, Mask]:
-    """A few rows for each sequence and a column for each period, and which of those entries are treated."""
-    trial, in_transition = result.grid.trial.as_observed, _conditions(result)["Transition"]
-    analysed = trial.observed & ~in_transition
-    always: dict[str, Mask | Floats] = {"Clusters analysed": analysed}
-    if_any: dict[str, Mask | Floats] = {
-        "Clusters with no data": ~trial.observed,
-        "Clusters left out in transition": in_transition,
-    }
-    if trial.sizes is not None:
-        always[f"{_size_title(trial)} analysed"] = np.where(analysed, trial.sizes, 0)
-        if_any[f"{_size_title(trial)} left out"] = np.where(in_transition, trial.sizes, 0)
-    rows, shaded = [], []
-    for name, members in sequences_of(trial).items():
-        counts = always | {title: cells for title, cells in if_any.items() if cells[members].any()}
-        for place, (title, cells) in enumerate(counts.items()):
-            rows.append([name if place == 0 else "", title, *map(_amount, np.nansum(cells[members], axis=0))])
-            shaded.append([False, False, *trial.treated[members][0]])
-    return pd.DataFrame(rows, columns=["Sequence", "Count", *trial.periods]), np.array(shaded)
 
 
 def outcome_by_sequence(result: Result) -> tuple[pd.DataFrame, Mask]:
@@ -159,13 +138,13 @@ def follow_up_table(trial: Trial, names: Names) -> pd.DataFrame:
             (names.treated, cohort.due_on_treatment, cohort.lost_on_treatment),
         )
         for title, due, lost in conditions:
-            rows.append([title, _amount(due), _amount(lost), format_number(100 * lost / due if due else np.nan, 1)])
+            rows.append([title, amount(due), amount(lost), format_number(100 * lost / due if due else np.nan, 1)])
     return pd.DataFrame(rows, columns=["Condition", "Follow-up visits due", "People lost", "Lost in a period (%)"])
 
 
 def trend_table(result: Result) -> pd.DataFrame:
     """By period: the level on control, and the level that the mixed model fits without the intervention."""
-    trial, units, control = result.grid.trial, result.units, _conditions(result)["Control"]
+    trial, units, control = result.grid.trial, result.units, conditions(result)["Control"]
     places = np.arange(len(trial.periods))
     fitted = units.cell_scale * result.grid.once(time_trend)
     columns = {
@@ -186,7 +165,7 @@ def _characteristic(name: str, level: str, groups: pd.DataFrame) -> list[str]:
     """Its title and an entry for each group: a count (%) for a level of a category, or a mean (SD)."""
     if level:
         shares = zip(groups["count"], 100 * groups["mean"], strict=True)
-        return [f"{name}: {level}", *(f"{_amount(count)} ({format_number(share, 1)}%)" for count, share in shares)]
+        return [f"{name}: {level}", *(f"{amount(count)} ({format_number(share, 1)}%)" for count, share in shares)]
     moments = zip(groups["mean"], groups["sd"], strict=True)
     return [f"{name}, mean (SD)", *(f"{format_number(mean)} ({format_number(sd)})" for mean, sd in moments)]
 
@@ -195,9 +174,9 @@ def baseline_table(baseline: pd.DataFrame, by: str, names: Names) -> pd.DataFram
     """By "condition" or by "sequence", with standardised differences in place of tests."""
     chosen = baseline[baseline["by"] == by]
     groups = chosen.drop_duplicates("group")
-    rows = [["Observations", *map(_amount, groups["observations"]), ""]]
+    rows = [["Observations", *map(amount, groups["observations"]), ""]]
     if groups["people"].notna().any():
-        rows.insert(0, ["People", *map(_amount, groups["people"]), ""])
+        rows.insert(0, ["People", *map(amount, groups["people"]), ""])
     for (name, level), found in chosen.groupby(["characteristic", "level"], sort=False):
         differences = found["standardised_difference"]
         difference = differences.iloc[-1] if by == "condition" else differences.abs().max()

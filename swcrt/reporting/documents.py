@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
@@ -30,7 +31,7 @@ class Heading:
 @dataclass(frozen=True)
 class Paragraph:
     text: str
-    style: Literal["plain", "lead", "small", "bullet", "code"] = "plain"
+    style: Literal["plain", "lead", "small", "bullet", "code", "box", "arrow"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,15 @@ _LETTER_WIDTH, _CELL_PADDING = 2.0, 4.5
 _MOST_LETTERS_A_LINE = 30
 _MOST_ROWS_KEPT_TOGETHER = 22
 _LONGEST_PROPERTY = 255  # Word refuses a longer title.
-_WORD_STYLES = {"plain": "Normal", "lead": "Lead", "small": "Small", "bullet": "List Bullet", "code": "Code"}
+_WORD_STYLES = {
+    "plain": "Normal",
+    "lead": "Lead",
+    "small": "Small",
+    "bullet": "List Bullet",
+    "code": "Code",
+    "box": "Box",
+    "arrow": "Arrow",
+}
 _POINT_SIZES = {"Normal": 10.5, "Title": 18, "Small": 9, "Code": 8.5, "Cell": 8.5, "Caption": 9}
 
 
@@ -99,7 +108,7 @@ def _element(tag: str, **attributes: str) -> Any:
 
 
 def _set_styles(styles: Any) -> None:
-    for name in ("Lead", "Small", "Code", "Cell"):
+    for name in ("Lead", "Small", "Code", "Cell", "Box", "Arrow"):
         styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
     for name, size in _POINT_SIZES.items():
         styles[name].font.size = Pt(size)
@@ -113,6 +122,12 @@ def _set_styles(styles: Any) -> None:
     styles["Lead"].font.bold = True
     styles["Caption"].font.bold = False
     styles["Cell"].paragraph_format.line_spacing = 1
+    border = _element("pBdr")
+    border.extend(_element(side, val="single", sz="6", space="4") for side in ("top", "left", "bottom", "right"))
+    styles["Box"].element.get_or_add_pPr().append(border)
+    for name in ("Box", "Arrow"):
+        styles[name].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        styles[name].paragraph_format.keep_with_next = True
 
 
 def _blank_document(title: str) -> Any:

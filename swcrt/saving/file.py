@@ -11,6 +11,7 @@ from typing import Any
 
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
+from swcrt.core import draw
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError, require_choice
 from swcrt.core.pvalues import ALTERNATIVES
@@ -113,6 +114,11 @@ def refusing_damage() -> Iterator[None]:
 
 
 def _in_this_version(document: dict[str, Any]) -> dict[str, Any]:
+    if document["format"] == draw.FORMAT:
+        raise DataError(
+            "This is the record of a randomisation, and holds no outcomes. Load the trial's data, and then give the "
+            "record as the allowed allocations: on the Methods page, or with --allocations."
+        )
     if document["format"] != "swcrt":
         raise ValueError("it is some other JSON")
     if of_type(document["version"], int) > FORMAT_VERSION:
