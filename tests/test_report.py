@@ -27,6 +27,7 @@ from swcrt.reporting.charts.results import subgroup_forest
 from swcrt.reporting.charts.strips import forest_strips
 from swcrt.reporting.charts.style import TRUTH
 from swcrt.reporting.files import report_bytes
+from swcrt.reporting.randomisation import flow_by_sequence
 from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table
@@ -122,10 +123,9 @@ def test_counts_by_condition_and_by_sequence_are_those_of_the_file():
         descriptives.by_condition(result)[["Events", "Observations"]].to_numpy().tolist()
         == expected.to_numpy().tolist()
     )
-    table = descriptives.by_sequence_and_period(result)[0].set_index("Count").drop(columns="Sequence")
-    totals = table.map(lambda text: int(text.replace(",", ""))).sum(axis=1).groupby("Count").sum()
-    assert totals["Observations analysed"] + totals["Observations left out"] == cells["n"].sum()
-    assert totals["Clusters with no data"] == 7 * 5 - len(cells)
+    boxes = " ".join(flow_by_sequence(result)[0].to_numpy().ravel()).replace(",", "")
+    assert sum(map(int, re.findall(r"Observations: (\d+)", boxes))) == cells["n"].sum()
+    assert sum(map(int, re.findall(r"(\d+) with no data", boxes))) == 7 * 5 - len(cells)
 
 
 def test_the_spread_under_each_condition_is_that_of_its_people():

@@ -7,12 +7,14 @@ import numpy as np
 
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Units, format_number
+from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.wording import counted, listed
 from swcrt.reporting.prose import about_the_interval, in_words
 from swcrt.simulation.closed_forms import NOTABLE_SHARE, truncated_share
 from swcrt.simulation.planning import PlannedTrial, SimulatedPower
 from swcrt.simulation.scenario import Scenario
+from swcrt.simulation.sequences import TRANSITION
 from swcrt.version import __version__
 
 _SCALES_OF_THE_ICC = {
@@ -78,12 +80,25 @@ def _design(scenario: Scenario, lag: int) -> list[str]:
     if scenario.size_spread:
         amount += f" (coefficient of variation between clusters {_short(scenario.size_spread)})"
     sampling = "followed as a cohort" if scenario.person_correlation else "sampled afresh in each period"
-    sentences = [
+    return [
         f"{layout}.",
         f"Each cluster-period will have {amount}, {sampling}, making {total_in_words(scenario)} in all.",
+        *about_the_design(scenario, lag),
     ]
-    if lag:
-        sentences.append(f"Estimates will leave out {counted(lag, 'measured transition period')} after each start.")
+
+
+def about_the_design(scenario: Scenario, lag: int) -> list[str]:
+    """What the power rests on, and a planner might not expect."""
+    sentences, counts = [], np.unique(scenario.starts, return_counts=True)[1]
+    if np.ptp(counts):
+        sentences.append(f"The sequences are unequal, with {listed(counts, most=MAX_PERIODS)} clusters.")
+    if lag := max(lag, scenario.lag):
+        sentences.append(
+            f"Estimates will leave out {counted(lag, 'transition period')} after each start, but outcomes must still "
+            "be measured then: the power assumes it."
+        )
+    if any(row.count(TRANSITION) > scenario.lag for row in scenario.design or ()):
+        sentences.append("Transition periods that only some sequences have are taken to be unmeasured.")
     return sentences
 
 
@@ -107,6 +122,8 @@ def _analysis(scenario: Scenario, settings: Settings) -> list[str]:
 
 def _correlations(scenario: Scenario) -> list[str]:
     icc = f"a within-period intracluster correlation of {_short(scenario.icc)}{_SCALES_OF_THE_ICC[scenario.outcome]}"
+    if scenario.outcome == "count":
+        icc = f"a coefficient of variation of {_short(scenario.cv)} between clusters' rates, which is {icc}"
     if scenario.drift_sd:
         icc += f" (from {_short(scenario.icc_in(0))} in the first period to {_short(scenario.icc_in(-1))} in the last)"
     cac = f"a cluster autocorrelation of {_short(scenario.cac)}"

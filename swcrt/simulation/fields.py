@@ -247,6 +247,14 @@ PROTOCOL_FIELDS = _by_name(
         sets=_SET_BY_CORRELATIONS,
     ),
     Field(
+        "cv",
+        "CV of clusters' rates",
+        "For rates, in place of the ICC: the SD of clusters' true rates in a period over their mean. At 0.25, most "
+        "clusters lie within half of the baseline rate either way.",
+        limits=(0, 5),
+        sets=_SET_BY_CORRELATIONS,
+    ),
+    Field(
         "cac",
         "CAC",
         "The cluster autocorrelation: the share of the ICC that remains between people in different periods.",

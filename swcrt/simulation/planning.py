@@ -107,18 +107,20 @@ class PlannedTrial:
 
 
 def with_other_correlations(scenario: Scenario, protocol: Mapping[str, Any]) -> dict[tuple[float, float], Scenario]:
-    """By ICC and CAC, the scenario at several of each around its own, since a planner never knows them.
+    """By ICC (or CV) and CAC, the scenario at several of each around its own, since a planner never knows them.
 
     `protocol` has any that were typed, and says what scale they are on. A pair that no population has is left out.
     """
-    icc, cac = protocol.get("icc", float(f"{scenario.icc:.2g}")), protocol.get("cac", round(scenario.cac, 2))
-    iccs = [icc / 2, icc, min(2 * icc, (1 + icc) / 2)] if icc else [0.0, 0.01, 0.05]
+    spread = "cv" if "cv" in protocol else "icc"
+    own, cac = protocol.get(spread, float(f"{scenario.icc:.2g}")), protocol.get("cac", round(scenario.cac, 2))
+    larger = 2 * own if spread == "cv" else min(2 * own, (1 + own) / 2)
+    spreads = [own / 2, own, larger] if own else [0.0, 0.01, 0.05]
     middle = min(max(cac, _STEP_IN_CAC), 1 - _STEP_IN_CAC)
     around = [round(middle + step, 10) for step in (-_STEP_IN_CAC, 0, _STEP_IN_CAC)]
     around.remove(min(around, key=lambda other: abs(other - cac)))
     correlations = {name: value for name, value in protocol.items() if name != "target"}
     scenarios = {}
-    for pair in itertools.product(iccs, sorted([*around, cac])):
+    for pair in itertools.product(spreads, sorted([*around, cac])):
         with suppress(DataError):
-            scenarios[pair] = with_protocol(scenario, correlations | {"icc": pair[0], "cac": pair[1]})
+            scenarios[pair] = with_protocol(scenario, correlations | {spread: pair[0], "cac": pair[1]})
     return scenarios

@@ -137,6 +137,11 @@ class Scenario(Process):
         effect = CONTRASTS[self.contrast].link(np.array(float(target))) - self.linked_baseline
         return replace(self, effect=rounded(effect), population=True)
 
+    @property
+    def cv(self) -> float:
+        """For counts: the coefficient of variation of clusters' true rates in a period, on control."""
+        return math.sqrt(self.icc / (1 - self.icc) / self.baseline)
+
     def with_correlations(
         self, icc: float, cac: float = 1.0, *, logit: bool = False, decay: bool = False
     ) -> "Scenario":

@@ -57,10 +57,12 @@ class Sequences:
         return cls(tuple((CONTROL * start).ljust(periods, TREATED) for start in repeated.tolist()))
 
     @classmethod
-    def stepped(cls, count: int, before: int, transition: int, after: int, staircase: bool) -> "Sequences":
+    def stepped(
+        cls, count: int, before: int, transition: int, after: int, staircase: bool, measured: bool = True
+    ) -> "Sequences":
         """Each starts a period after the last. A staircase is measured only `before` and `after` its transition."""
         early, late = (UNMEASURED, UNMEASURED) if staircase else (CONTROL, TREATED)
-        middle = CONTROL * before + TRANSITION * transition + TREATED * after
+        middle = CONTROL * before + (TRANSITION if measured else UNMEASURED) * transition + TREATED * after
         return cls(tuple(early * step + middle + late * (count - 1 - step) for step in range(count)))
 
     @property

@@ -33,6 +33,12 @@ def with_protocol(scenario: Scenario, protocol: Mapping[str, Any]) -> Scenario:
     if "target" in protocol:
         scenario = scenario.with_target(protocol["target"])
     given = {name: protocol[name] for name in _CORRELATIONS if name in protocol}
+    if "cv" in protocol:
+        if scenario.outcome != "count" or "icc" in given:
+            raise DataError("A coefficient of variation (cv) is for rates, in place of the ICC. Give one of the two.")
+        PROTOCOL_FIELDS["cv"].check(protocol["cv"])
+        between_over_within = protocol["cv"] ** 2 * scenario.baseline  # A Poisson count's variance is its mean.
+        given["icc"] = between_over_within / (1 + between_over_within)
     if given:
         icc = scenario.logit_icc if given.get("logit") else scenario.icc
         present: dict[str, Any] = {"icc": icc, "cac": scenario.cac, "decay": scenario.cluster_memory < 1}

@@ -23,6 +23,7 @@ _STRETCHES = {
     "Transition periods": (0, 0),
     "Treated periods after that": (1, 2),
 }
+_MEASURED = "Outcomes are measured in transition periods"
 _LONGEST_STRETCH = 20
 
 
@@ -42,11 +43,12 @@ def _show_shapes(owner: HasScenario, count: int) -> None:
     def fill_in(staircase: bool) -> None:
         form = current_workspace().looks
         before, transition, after = (form.get(label, usual) for label, (_, usual) in _STRETCHES.items())
-        _use(owner, Sequences.stepped(count, before, transition, after, staircase))
+        _use(owner, Sequences.stepped(count, before, transition, after, staircase, form.get(_MEASURED, True)))
 
     with st.popover("Fill it in for me"):
         for label, (least, usual) in _STRETCHES.items():
             look(st.number_input, label, usual, key=label, min_value=least, max_value=_LONGEST_STRETCH)
+        look(st.checkbox, _MEASURED, True, key=_MEASURED, help="A permutation test has less power without them.")
         for label, about, staircase in (
             ("A staircase", "Each sequence is measured in those periods alone.", True),
             ("A complete wedge", "Each sequence has at least those periods, and is measured throughout.", False),

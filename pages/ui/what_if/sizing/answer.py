@@ -14,7 +14,7 @@ from pages.ui.frame import wait_for
 from pages.ui.live import Switch, Together, drive
 from pages.ui.what_if.addresses import command_for, show_command
 from pages.ui.what_if.sizing.question import Question, method_to_text
-from pages.ui.what_if.sizing.state import LESS_WORK, Answer, Sizing
+from pages.ui.what_if.sizing.state import ALTERNATIVES, LESS_WORK, Answer, Sizing
 from pages.ui.widgets import button
 from swcrt.analysis.methods import AnyMethod
 from swcrt.analysis.settings import Settings
@@ -23,6 +23,7 @@ from swcrt.analysis.workers import Work
 from swcrt.core.errors import DataError
 from swcrt.core.wording import counted
 from swcrt.reporting.protocol import (
+    about_the_design,
     count_sequences,
     format_power,
     means_in_words,
@@ -147,15 +148,31 @@ def _show_result(answer: Answer, planned: PlannedTrial) -> None:
         sentences.append(_next_size_down(planned))
     if answer.question.vary == "effect":
         sentences.append(f"The detectable effect is {plain(means_in_words(scenario))}.")
-    st.markdown(" ".join(sentences))
+    st.markdown(" ".join([*sentences, *about_the_design(scenario, answer.question.lag)]))
     st.caption(_by_formula(answer))
     if planned.notes:
         st.warning(bullets(planned.notes))
 
 
-def _table_of(powers: Mapping[tuple[float, float], float]) -> pd.DataFrame:
+def _show_alternatives(answer: Answer) -> None:
+    rows = []
+    for name, found in answer.alternatives.items():
+        if isinstance(found, Scenario):
+            text = _size_in_words(found, answer.question.vary)
+        else:
+            text = "it cannot serve here" if found is None else f"a power of {format_power(found)}"
+        rows.append([name, text, ALTERNATIVES[name]])
+    st.markdown("**What the choice of method costs**")
+    show_table(pd.DataFrame(rows, columns=["Method", "By formula", "Its test holds if"]))
+
+
+def _table_of(powers: Mapping[tuple[float, float], float], question: Question) -> pd.DataFrame:
     table = pd.Series(powers).map(format_power).unstack(fill_value="–")
-    return table.rename(columns="CAC {:g}".format, index="{:.3g}".format).rename_axis("ICC").reset_index()
+    return (
+        table.rename(columns="CAC {:g}".format, index="{:.3g}".format)
+        .rename_axis("CV" if "cv" in question.protocol else "ICC")
+        .reset_index()
+    )
 
 
 def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
@@ -166,7 +183,8 @@ def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
             others = with_other_correlations(scenario, question.protocol)
             options: dict[str, Any] = {"level": question.level, "lag": question.lag}
             show_table(
-                _table_of({pair: power(other, answer.method, **options) for pair, other in others.items()}), place
+                _table_of({pair: power(other, answer.method, **options) for pair, other in others.items()}, question),
+                place,
             )
             st.caption("The power of this trial, by formula.")
         button("Simulate other correlations", answer.try_other_correlations)
@@ -176,7 +194,8 @@ def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
         started = all(simulation.trials_done for simulation in simulations.values())
         if started:
             show_table(
-                _table_of({pair: SimulatedPower.of(each.study).power for pair, each in simulations.items()}), place
+                _table_of({pair: SimulatedPower.of(each.study).power for pair, each in simulations.items()}, question),
+                place,
             )
         return started
 
@@ -190,6 +209,7 @@ def _show_other_correlations(answer: Answer, scenario: Scenario) -> None:
 
 
 def _show_details(answer: Answer, planned: PlannedTrial, command: str | None) -> None:
+    _show_alternatives(answer)
     correlations = st.container()  # It is filled last, since it may have work to do.
     st.markdown("**For your protocol**")
     st.code(protocol_paragraph(planned), None, wrap_lines=True)

@@ -32,6 +32,7 @@ IN_A_LINK = {
 # With no time trend, so that the risks that are typed hold throughout.
 _USUAL_DESIGN = Scenario(clusters=16, per_step=4, size=50, baseline=0.4)
 _USUAL_PROTOCOL = {"target": 0.3, "icc": 0.05, "cac": 0.8}
+_USUAL_CV = 0.25
 _SMALL_EFFECT = 1e-3
 
 
@@ -116,6 +117,10 @@ class Question:
         scenario = self.scenario.on_scale(outcome, contrast)
         if outcome != self.scenario.outcome and "target" in held:
             held["target"] = float(f"{scenario.target:.3g}")
+        if outcome != self.scenario.outcome and "count" in (outcome, self.scenario.outcome):
+            # An ICC for one unit of person-time is on another scale altogether, so the variation starts afresh.
+            held = {name: value for name, value in held.items() if name not in ("icc", "cv")}
+            held |= {"cv": _USUAL_CV} if outcome == "count" else {"icc": _USUAL_PROTOCOL["icc"]}
         return self.holding(scenario, held)
 
     def to_text(self, method: AnyMethod) -> dict[str, str]:

@@ -1,7 +1,8 @@
 """A visitor's sizing of a trial: the changes to their question, and the work that answers it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import streamlit as st
@@ -13,13 +14,19 @@ from pages.ui.state.workspace import Workspace
 from pages.ui.what_if.sizing.question import Question
 from swcrt.analysis.methods import AnyMethod
 from swcrt.core.cells import Outcome
-from swcrt.simulation.closed_forms import noncentrality
+from swcrt.core.errors import DataError
+from swcrt.simulation.closed_forms import noncentrality, power
 from swcrt.simulation.planning import PlannedTrial, is_exact, with_other_correlations
 from swcrt.simulation.scenario import Scenario
 from swcrt.simulation.sizing import FEWEST_TRIALS, SizeSearch, guide_for
 from swcrt.simulation.study import Simulation
 
 _SHARE_OF_TRIALS_FOR_A_RANGE = 0.2
+ALTERNATIVES = {
+    "CPI": "All clusters share one trend. Otherwise it rejects too often.",
+    "CPI-r": "There are enough clusters for a robust standard error.",
+    "CO-2": "Every cluster is measured in every period. Its test is then exact.",
+}
 LESS_WORK = "Under More assumptions, ask for fewer simulated trials."
 
 
@@ -71,6 +78,21 @@ class Answer:
     @classmethod
     def begin(cls, question: Question, method: AnyMethod) -> "Answer":
         return cls(question, method, *join(question.public_key(method), partial(_work_for, question, method)))
+
+    @cached_property
+    def alternatives(self) -> dict[str, Scenario | float | None]:
+        """What other methods need by formula, or their power if the size is given. None where one cannot serve."""
+        question, found = self.question, dict.fromkeys(ALTERNATIVES)
+        options: dict[str, Any] = {"level": question.level, "lag": question.lag}
+        for name in ALTERNATIVES:
+            with suppress(DataError):
+                if question.vary == "power":
+                    found[name] = power(question.scenario, name, **options)
+                else:
+                    found[name] = SizeSearch(
+                        question.scenario_asked_of, name, question.power, question.vary, **options
+                    ).by_formula
+        return found
 
     def try_other_correlations(self) -> None:
         question, trials = self.question, max(round(_SHARE_OF_TRIALS_FOR_A_RANGE * self.question.trials), FEWEST_TRIALS)

@@ -73,8 +73,8 @@ def _show_design(sizing: Sizing, controls: Controls) -> None:
 
 def _show_correlations(sizing: Sizing, controls: Controls) -> None:
     scenario, protocol = sizing.scenario, sizing.question.protocol
-    numbers = {"icc": scenario.icc, "cac": scenario.cac}
-    numbers = {name: protocol.get(name, value) for name, value in numbers.items()}
+    spread = "cv" if scenario.outcome == "count" and "icc" not in protocol else "icc"
+    numbers = {name: protocol.get(name, getattr(scenario, name)) for name in (spread, "cac")}
 
     def type_in(name: str, new: float) -> None:
         typed = sizing.question.protocol
@@ -118,6 +118,10 @@ def _show_question(sizing: Sizing, workspace: Workspace) -> None:
     _show_design(sizing, controls)
     with st.container():
         _show_correlations(sizing, controls)
+    controls.show("drift_sd")
+    st.caption(
+        "Above 0, clusters' trends differ. That misleads a mixed model, and is the reason to pay for a robust method."
+    )
     with st.expander("More assumptions", key="size_more"):
         _show_more(sizing, controls, workspace)
 
