@@ -20,6 +20,7 @@ from swcrt.core.draw import Draw
 from swcrt.reporting.randomisation import as_planned, flow_by_sequence, traits_by_sequence
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import to_csv
+from swcrt.saving.dataset import Dataset
 from swcrt.saving.file import Saved, restore, save
 from tests.trials import ROOT, public_path
 
@@ -286,7 +287,7 @@ def test_the_command_draws_once_and_its_record_reaches_the_analysis(tmp_path, ca
 
 def test_a_record_survives_the_saved_file_and_the_script(capsys):
     draw = randomize(WARDS.replace({"A": "Saint  Éloi's", "town": "町"}), 4, balance=["beds", "setting"], method="SC-2")
-    trial = trial_of(cells_of(draw).fillna(0))
+    trial = trial_of(cells_of(draw).fillna({"outcome": 0}))
     saved = Saved(Dataset.of(trial, "wards"), Settings(["CO-2"], allocations=draw, intervals=False))
     assert restore(save(saved)).settings.allocations == draw
     exec(python_script(saved), names := {})

@@ -30,7 +30,10 @@ def what_is_allowed(draw: Draw) -> str:
             f"{scores['greatest']:,.1f}, with mean {scores['mean']:,.1f} and SD {scores['sd']:,.1f}. The {count:,} "
             f"that are allowed score {scores['cutoff']:,.1f} or less."
         )
-    return f"{text} No p-value can be below 1 in {describe_count(count)}, or 2 where an order and its reverse tie."
+    return (
+        f"{text} The smallest p-value is 1 in {describe_count(count)}, or twice that for a two-sided test of two "
+        "equal sequences."
+    )
 
 
 def sequences_in_words(draw: Draw) -> str:

@@ -1,7 +1,9 @@
 """Size a trial, on the What if page, without a browser."""
 
+import math
 import re
 import shlex
+from dataclasses import replace
 
 import pytest
 
@@ -33,12 +35,17 @@ def text(app):
     return shown(" ".join(element.value for element in (*app.subheader, *app.markdown, *app.caption, *app.warning)))
 
 
-def test_the_default_is_the_papers_ensemble_and_no_other_methods_formula_is_shown():
+def test_the_default_is_the_papers_ensemble_and_other_methods_formulas_stand_apart():
     app = visit("What if", use="size", trials="32")
     found = swcrt.sample_size(question_of(app).scenario, "ENS", trials=32)
     assert app.subheader[0].value == f"{found.scenario.clusters} clusters" and not errors(app)
-    assert "ENS has no formula" in text(app) and "By formula" not in text(app) and not app.table
-    assert press(app, "Simulate other correlations").table[0].value.shape == (3, 4)
+    assert "ENS has no formula" in text(app) and "By formula" not in text(app)
+    (alternatives,) = (table.value.map(shown) for table in app.table)
+    for name, needs, _ in alternatives.to_numpy():
+        enough = replace(found.scenario, clusters=(clusters := int(needs.split()[0])), per_step=clusters // 4)
+        fewer = replace(enough, clusters=clusters - 4, per_step=clusters // 4 - 1)
+        assert swcrt.power(fewer, name) < 0.8 <= swcrt.power(enough, name)
+    assert press(app, "Simulate other correlations").table[1].value.shape == (3, 4)
 
 
 def test_the_page_sizes_for_the_primary_method_and_its_command_repeats_the_answer(capsys):
@@ -46,7 +53,7 @@ def test_the_page_sizes_for_the_primary_method_and_its_command_repeats_the_answe
     primary = workspace_of(app).settings.methods[0]
     assert primary == swcrt.Method("ETI", weighting="equal") == app.session_state["sizing"].answer.method
     found = app.session_state["sizing"].answer.work.result.scenario
-    assert shown(app.table[0].value.iloc[1, 2]) == format_power(swcrt.power(found, primary))
+    assert shown(app.table[1].value.iloc[1, 2]) == format_power(swcrt.power(found, primary))
     words = shlex.split(app.code[-1].value)
     assert main(words[words.index("sample-size") :]) == 0
     assert " ".join(app.code[0].value.split()).replace(" ", "") in "".join(capsys.readouterr().out.split())
@@ -104,7 +111,7 @@ def test_the_walk_from_an_idea_to_a_sample_size():
     for label, value in typed:
         type_in(app, label, float(value) if "." in value else int(value))
     press(type_in(app, "Simulated trials", 2000), "Simulate other correlations")
-    page = " ".join([text(app), app.code[0].value, shown(app.table[0].value.to_string())])
+    page = " ".join([text(app), app.code[0].value, *(shown(table.value.to_string()) for table in app.table)])
     figures = re.findall("`(.+?)`", walk.replace("\n", " "))
     assert len(typed) == len(figures) == 6 and [figure for figure in figures if figure not in page] == []
 
@@ -139,7 +146,7 @@ def test_a_method_that_cannot_use_a_staircase_is_named_as_the_cause(vary):
 def test_cautions_stand_beside_the_answer_and_not_in_the_protocol():
     app = sizing(vary="power", design="0011../.0011./..0011", clusters="6", effect="-0.2", size_spread="0.5")
     assert "not exact" in app.warning[0].value and "not exact" not in app.code[0].value
-    assert "no power whatever the formula says" in text(app) and "gives every cluster the mean size" in text(app)
+    assert "no power whatever a formula says" in text(app) and "gives every cluster the mean size" in text(app)
 
 
 def test_the_command_warns_where_its_formula_misleads(capsys):
@@ -154,3 +161,27 @@ def test_no_power_is_given_for_a_negative_risk_nor_a_rise_for_a_typed_fall():
             ask(swcrt.Scenario(baseline=0.05, effect=-0.1), "CO-2")
     with pytest.raises(swcrt.DataError, match="looks the other way"):
         swcrt.sample_size(swcrt.Scenario(effect=-0.1), "CO-2", vary="effect", alternative="greater")
+
+
+def test_rates_are_planned_with_a_cv_which_holds_as_the_baseline_changes():
+    app = sizing(vary="power")
+    app.session_state["sizing"].change_scale("count", "ratio")
+    type_in(type_in(app.run(), "Baseline rate", 0.004), "Target rate", 0.003)
+    assert labelled(app.number_input, "CV of").value == 0.25 and address(app)["cv"] == "0.25"
+    # Rates are log-normal between clusters, whose CV has a closed form.
+    scenario = question_of(app).scenario
+    assert math.sqrt(math.expm1(scenario.cluster_sd**2 + scenario.cell_sd**2)) == pytest.approx(0.25)
+    assert "coefficient of variation of 0.25" in app.code[0].value and app.table[1].value.columns[0] == "CV"
+
+
+@pytest.mark.parametrize(
+    ("design", "said", "unsaid"),
+    [
+        ("0t111/00t11/000t1", "outcomes must still be measured", "taken to be unmeasured"),
+        ("0.111/00.11/000.1", "cluster-periods measured", "must still be measured"),
+        ("0t111/00111/00011", "only some sequences have are taken to be unmeasured", "must still be measured"),
+    ],
+)
+def test_the_plan_says_whether_it_takes_transitions_to_be_measured(design, said, unsaid):
+    paragraph = sizing(vary="power", method="ETI", design=design, clusters="9").code[0].value
+    assert said in paragraph and unsaid not in paragraph

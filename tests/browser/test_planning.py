@@ -70,10 +70,11 @@ def test_from_a_plan_through_a_draw_and_its_data_to_a_report_with_the_flow_diagr
     )
 
     cells_of(draw).to_csv(data := tmp_path / "simulated_wards.csv", index=False)
-    visitor.go("Data").upload(data).press("Use these data").go("Methods").expand("Options")
-    visitor.upload(record).sees(f"In use: {len(draw.rows)} ").go("Results").sees("How firm is this?")
+    visitor.go("Data").upload(data).sees("These data are in use").go("Methods").expand("Options")
+    visitor.upload(record).sees(f"In use: {len(draw.rows)} ").go("Results").press("Run")
+    visitor.page.locator("button:enabled:visible", has_text="Report in Word").wait_for()
     with visitor.settle().page.expect_download() as download:
-        visitor.tab("Report").button("Word").click()
+        visitor.button("Report in Word").click()
     report = docx.Document(download.value.path())
     text = " ".join(paragraph.text for paragraph in report.paragraphs)
     for words in (f"seed {draw.seed}", "are those recorded at randomisation", "Randomised: 8 clusters", "Flow diagram"):
