@@ -26,7 +26,7 @@ from swcrt.core.jackknife import jackknife_degrees_of_freedom, jackknife_error
 from swcrt.core.labels import as_label, folded
 from swcrt.core.notes import Kind, Note
 from swcrt.core.pvalues import PermutationTest, Tally
-from swcrt.core.wording import counted, listed, noun_for
+from swcrt.core.wording import counted, grouped, listed, noun_for
 from swcrt.solvers.arrays import Floats
 
 _COLUMNS = ["estimate", "se", "ci_low", "ci_high", "p_value"]
@@ -146,10 +146,7 @@ class Result:
     @property
     def messages(self) -> tuple[Note, ...]:
         """Every correction, assumption and failure that a report should mention."""
-        methods_of: dict[Note, list[str]] = {}
-        for found in self.methods:
-            for note in self._notes_on(found):
-                methods_of.setdefault(note, []).append(found.method.name)
+        methods_of = grouped((note, found.method.name) for found in self.methods for note in self._notes_on(found))
         return (*self._design_caveats, *(replace(note, methods=tuple(names)) for note, names in methods_of.items()))
 
     @property

@@ -1,6 +1,7 @@
 """Lists and counts in English, for messages."""
 
 from collections.abc import Iterable
+from typing import Any
 
 
 def listed(items: Iterable[object], most: int = 8, total: int | None = None) -> str:
@@ -35,3 +36,11 @@ def continuing(sentence: str) -> str:
     if sentence[1:2].isupper():
         return sentence
     return sentence[:1].lower() + sentence[1:]
+
+
+def grouped(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, list[Any]]:
+    """The items that share each key, so that one sentence can speak for them all. Keys keep their first order."""
+    groups: dict[Any, list[Any]] = {}
+    for key, item in pairs:
+        groups.setdefault(key, []).append(item)
+    return groups

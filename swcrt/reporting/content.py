@@ -269,12 +269,18 @@ def _model_diagnostics(secondary: SecondaryAnalyses, model: str) -> Iterator[Blo
         yield Paragraph(" ".join(error.problems))
         return
     pair = [diagnostics.quantiles(checks), diagnostics.residuals(checks, secondary.result.grid.trial)]
-    yield Figure("Quantiles of the cluster effects, and residuals by period.", pair, _HALF)
+    caption = (
+        "Quantiles of the cluster effects, which would lie near the line if they were normal; and residuals by "
+        "period, whose lines drift apart smoothly if trends differ."
+    )
+    yield Figure(caption, pair, _HALF)
     if len(checks.normality):
         yield Table("Whether the cluster effects are normal.", tables.normality_table(checks), LOW_POWER)
+    else:
+        yield Paragraph("There are too few clusters to test normality.")
 
 
-def _diagnostics(secondary: SecondaryAnalyses) -> Iterator[Block]:
+def diagnostics_section(secondary: SecondaryAnalyses) -> Iterator[Block]:
     result = secondary.result
     for model in secondary.models_to_check:
         yield from _model_diagnostics(secondary, model)
@@ -285,7 +291,9 @@ def _diagnostics(secondary: SecondaryAnalyses) -> Iterator[Block]:
     chart = diagnostics.influence(result, left_out, result.units)
     yield Figure("Each dot leaves out one cluster. The bar uses them all.", [chart])
     yield Table("The range of each estimate with one cluster left out.", tables.influence_table(result, left_out))
-    yield Table("Each method's interval by the jackknife.", tables.jackknife_table(result))
+    yield Table(
+        "Each method's interval by the jackknife, which holds if the effect varies.", tables.jackknife_table(result)
+    )
 
 
 def _bookkeeping(results: OutcomesResult, source: str) -> Iterator[Block]:
@@ -324,7 +332,7 @@ def _appendix(
     yield from _over_time(secondary, extras)
     yield from _workings(secondary.result)
     if "diagnostics" in extras:
-        yield from _diagnostics(secondary)
+        yield from diagnostics_section(secondary)
     yield from _bookkeeping(results, source)
 
 

@@ -14,9 +14,8 @@ from swcrt.analysis.units import format_level
 from swcrt.core.assignments import count_assignments
 from swcrt.core.draw import Draw
 from swcrt.core.jackknife import jackknife_degrees_of_freedom
-from swcrt.core.models import Model
 from swcrt.core.trial import Trial
-from swcrt.core.wording import counted, listed, noun_for, quoted
+from swcrt.core.wording import counted, grouped, listed, noun_for, quoted
 from swcrt.reading.recipe import as_labels
 from swcrt.reporting import prose
 from swcrt.reporting.prose import in_full, in_words, paragraph
@@ -186,11 +185,8 @@ def _leaves(methods: list[AnyMethod]) -> list[Method]:
 
 def _models(result: Result, leaves: list[Method]) -> list[str]:
     """A sentence for each model, which several methods may share."""
-    sharing: dict[Model, list[str]] = {}
-    for leaf in leaves:
-        if (model := leaf.assess(result.grid).model) is not None:
-            sharing.setdefault(model, []).append(leaf.name)
-    return [f"{in_full(names)} used {model}." for model, names in sharing.items()]
+    sharing = grouped((leaf.assess(result.grid).model, leaf.name) for leaf in leaves)
+    return [f"{in_full(names)} used {model}." for model, names in sharing.items() if model is not None]
 
 
 def _synthetic_controls(result: Result) -> str:
@@ -233,9 +229,7 @@ def _primary_analysis(result: Result, references: References) -> str:
 def _kinds_of_odds_ratio(result: Result, methods: list[AnyMethod]) -> str:
     if result.settings.contrast != "odds_ratio":
         return ""
-    by_kind: dict[str, list[AnyMethod]] = {}
-    for method in methods:
-        by_kind.setdefault(prose.kind_of_odds_ratio(method), []).append(method)
+    by_kind = grouped((prose.kind_of_odds_ratio(method), method) for method in methods)
     kinds = [f"{kind} by {_names(of_kind)}" for kind, of_kind in by_kind.items()]
     return f"The odds ratio is {', and '.join(kinds)}."
 
@@ -363,10 +357,8 @@ _INFERENCES = {
 
 
 def _inference(result: Result, references: References) -> str:
-    by_inference: dict[str, list[AnyMethod]] = {}
-    for found in result.methods:
-        if not np.isnan(result.table.loc[found.method.name, "p_value"]):
-            by_inference.setdefault(str(found.method.inference), []).append(found.method)
+    tested = result.table["p_value"].dropna().index
+    by_inference = grouped((method.inference, method) for method in result.settings.methods if method.name in tested)
     return paragraph(*(_INFERENCES[kind](result, methods, references) for kind, methods in by_inference.items()))
 
 
@@ -386,9 +378,7 @@ def _firmness(secondary: SecondaryAnalyses, references: References) -> str:
 
 
 def _sides(results: OutcomesResult) -> str:
-    by_side: dict[str, list[str]] = {}
-    for name, result in results.analysed.items():
-        by_side.setdefault(prose.SIDES[result.settings.alternative], []).append(name)
+    by_side = grouped((prose.SIDES[result.settings.alternative], name) for name, result in results.analysed.items())
     tests = _list_of_phrases([f"tests{_for_outcomes(results, names)} are {side}" for side, names in by_side.items()])
     return f"Intervals are at the {format_level(results.primary.settings.level)} level, and {tests}."
 
@@ -410,12 +400,9 @@ def _secondary_outcomes(results: OutcomesResult, references: References) -> str:
     primary, *secondary = results.analysed.values()
     if not secondary:
         return ""
-    by_change: dict[str, list[str]] = {}
-    for result in secondary:
-        if change := _changed_models(result, primary):
-            by_change.setdefault(change, []).append(result.units.names.outcome)
+    by_change = grouped((_changed_models(result, primary), result.units.names.outcome) for result in secondary)
     sentences = ["Each secondary outcome was analysed in the same way."]
-    sentences += [f"For {in_full(names)}, {change}." for change, names in by_change.items()]
+    sentences += [f"For {in_full(names)}, {change}." for change, names in by_change.items() if change]
     odds_ratios = [result for result in secondary if result.settings.contrast == "odds_ratio"]
     if odds_ratios and primary.settings.contrast != "odds_ratio":
         sentences.append(_kinds_of_odds_ratio(odds_ratios[0], list(primary.settings.methods)))

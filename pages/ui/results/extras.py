@@ -1,5 +1,7 @@
 """The tabs that look secondary: the effect over time with why the methods differ, and diagnostics."""
 
+from collections.abc import Iterable
+
 import streamlit as st
 
 from pages.ui.caps import check_by_time, check_jackknife
@@ -8,12 +10,13 @@ from pages.ui.frame import wait_for
 from pages.ui.live import Together, drive
 from pages.ui.results.view import View
 from pages.ui.widgets import control
-from swcrt.analysis.diagnostics import LOW_POWER, leave_one_out
 from swcrt.analysis.disagreement import disagreement
 from swcrt.analysis.methods import Method
 from swcrt.core.errors import DataError
 from swcrt.reporting import prose, tables
-from swcrt.reporting.charts import diagnostics, results
+from swcrt.reporting.charts import results
+from swcrt.reporting.content import diagnostics_section
+from swcrt.reporting.documents import Block, Heading, Paragraph, Table
 from swcrt.reporting.secondary import SecondaryAnalyses
 
 
@@ -76,36 +79,20 @@ def show_over_time(view: View) -> None:
         show_table(tables.by_time_table(curves))
 
 
-def _show_model_checks(secondary: SecondaryAnalyses, model: str) -> None:
-    trial = secondary.result.grid.trial
-    st.markdown(f"**Does {model} fit?**")
-    wait_for(Method(model), trial.outcome)
-    try:
-        checks = secondary.model_checks(model)
-    except DataError as error:
-        st.info(bullets(error.problems))
-        return
-    quantiles, residuals, tests = st.columns(3)
-    show_chart(diagnostics.quantiles(checks), "Quantile plot of cluster effects", quantiles)
-    quantiles.caption("Normal cluster effects would lie near the line.")
-    show_chart(diagnostics.residuals(checks, trial), "Residuals by period", residuals)
-    residuals.caption("Lines that drift apart smoothly suggest that trends differ.")
-    if len(checks.normality):
-        show_table(tables.normality_table(checks), tests)
-    tests.caption(LOW_POWER if len(checks.normality) else "There are too few clusters to test normality.")
-
-
-def _show_influence(view: View) -> None:
-    result = view.result
-    st.markdown("**Does one cluster drive the result?**")
-    drive(result.jackknife_work(), view.run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
-    left_out = leave_one_out(result)
-    chart, table = st.columns(2)
-    show_chart(diagnostics.influence(result, left_out, result.units), "Estimates without each cluster", chart)
-    chart.caption("Each dot leaves out one cluster. The bar uses them all.")
-    show_table(tables.influence_table(result, left_out), table)
-    st.markdown("**Every method's interval if the effect varies**")
-    show_table(tables.jackknife_table(result))
+def _show_blocks(blocks: Iterable[Block]) -> None:
+    """A section of the report, so that the page and the report cannot differ."""
+    for block in blocks:
+        if isinstance(block, Heading):
+            st.markdown(f"**{plain(block.text)}**")
+        elif isinstance(block, Paragraph):
+            st.info(plain(block.text))
+        elif isinstance(block, Table):
+            show_table(block.frame)
+            st.caption(plain(f"{block.caption} {block.footnote}"))
+        else:
+            for column, chart in zip(st.columns(len(block.charts)), block.charts, strict=True):
+                show_chart(chart, block.caption, column)
+            st.caption(plain(block.caption))
 
 
 def show_diagnostics(view: View) -> None:
@@ -118,6 +105,6 @@ def show_diagnostics(view: View) -> None:
         st.info(bullets(error.problems))
         return
     for model in secondary.models_to_check:
-        _show_model_checks(secondary, model)
-    if secondary.result.table["estimate"].notna().any():
-        _show_influence(view)
+        wait_for(Method(model), secondary.result.grid.trial.outcome)
+    drive(secondary.result.jackknife_work(), view.run.switch, st.empty(), lambda: "Leaving out each cluster in turn.")
+    _show_blocks(diagnostics_section(secondary))
