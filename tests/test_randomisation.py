@@ -17,7 +17,8 @@ from swcrt.analysis.settings import Settings
 from swcrt.cli import main
 from swcrt.core.assignments import count_assignments
 from swcrt.core.draw import Draw
-from swcrt.reporting.randomisation import as_planned, flow_by_sequence, traits_by_sequence
+from swcrt.reporting.flow import flow_by_sequence
+from swcrt.reporting.randomisation import as_planned, traits_by_sequence
 from swcrt.reporting.script import python_script
 from swcrt.reporting.tables import to_csv
 from swcrt.saving.dataset import Dataset

@@ -27,7 +27,7 @@ from swcrt.reporting.charts.results import subgroup_forest
 from swcrt.reporting.charts.strips import forest_strips
 from swcrt.reporting.charts.style import TRUTH
 from swcrt.reporting.files import report_bytes
-from swcrt.reporting.randomisation import flow_by_sequence
+from swcrt.reporting.flow import flow_by_sequence
 from swcrt.reporting.script import python_script
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table

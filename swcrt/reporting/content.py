@@ -22,11 +22,12 @@ from swcrt.core.trial import SIMULATED
 from swcrt.core.wording import continuing
 from swcrt.reading import python_call
 from swcrt.reading.building.receipt import receipt_of
-from swcrt.reporting import descriptives, outcomes, prose, randomisation, results_section, tables
+from swcrt.reporting import descriptives, outcomes, prose, results_section, tables
 from swcrt.reporting.charts import design, diagnostics, printing
 from swcrt.reporting.charts import results as charts
 from swcrt.reporting.conclusion import HOW_FIRM, unanswered_cautions
 from swcrt.reporting.documents import Block, Figure, Heading, Paragraph, Table
+from swcrt.reporting.flow import flow_before_allocation, flow_by_sequence
 from swcrt.reporting.methods_section import design_in_words, methods_paragraphs
 from swcrt.reporting.prose import paragraph
 from swcrt.reporting.secondary import SecondaryAnalyses
@@ -195,9 +196,9 @@ def _checks_and_notes(secondary: SecondaryAnalyses, results: OutcomesResult) -> 
 
 def _flow_diagram(result: Result) -> Iterator[Block]:
     """That of the CONSORT extension for stepped wedge trials. It is text and a table, so that Word can edit it."""
-    for box in randomisation.flow_before_allocation(result):
+    for box in flow_before_allocation(result):
         yield from (Paragraph(box, "box"), Paragraph("↓", "arrow"))
-    flow, treated = randomisation.flow_by_sequence(result)
+    flow, treated = flow_by_sequence(result)
     caption = "Flow diagram of clusters by sequence and period. Shaded periods are from the start on."
     yield from _in_parts(caption, flow, 1, treated, _MOST_SEQUENCES_ABREAST)
 

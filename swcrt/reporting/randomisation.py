@@ -1,21 +1,17 @@
-"""A randomisation in words and tables, and the flow of its clusters through the trial."""
-
-from collections.abc import Iterator
+"""A randomisation in words and tables."""
 
 import numpy as np
 import pandas as pd
 
-from swcrt.analysis.design import describe_count, sequences_of
+from swcrt.analysis.design import describe_count
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import format_number
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.draw import Draw
-from swcrt.core.wording import counted, listed
+from swcrt.core.wording import counted
 from swcrt.randomisation import planned_analysis
-from swcrt.reporting import descriptives
 from swcrt.reporting.prose import in_full, in_words, paragraph
 from swcrt.saving.settings import method_from_json
-from swcrt.solvers.arrays import Mask
 
 SCALES = {contrast: contrast.replace("_", " ") for contrast in CONTRASTS}
 
@@ -105,44 +101,3 @@ def traits_by_sequence(draw: Draw) -> pd.DataFrame:
                 f"{name}: {word}": list(n) for word, n in pd.crosstab(values, np.array(draw.drawn)).map(str).iterrows()
             }
     return pd.DataFrame(rows, index=sequences).T.reset_index(names="")
-
-
-def flow_before_allocation(result: Result) -> list[str]:
-    """The boxes at the head of the CONSORT diagram. Square brackets mark what only the trialist knows."""
-    lost = result.lost_clusters
-    return [
-        "Assessed for eligibility: [number] clusters",
-        "Excluded: [number] not eligible, [number] declined, [number] for other reasons",
-        f"Randomised: {counted(len(result.grid.trial.clusters) + len(lost), 'cluster')}"
-        + (f", of which {len(lost):,} gave no data ({listed(lost)}) [reasons]" if lost else ""),
-    ]
-
-
-def flow_by_sequence(result: Result) -> tuple[pd.DataFrame, Mask]:
-    """A column for each sequence and a row for each period, and which of those boxes are treated."""
-    trial, draw = result.grid.trial.as_observed, result.settings.allocations
-    sequences = {name: (members, members.sum()) for name, members in sequences_of(trial).items()}
-    if isinstance(draw, Draw):  # Only the record knows the sequence of a cluster that gave no data.
-        drawn = np.take(draw.drawn, draw.places_of(trial))
-        sequences = {str(k): (drawn == k, draw.drawn.count(k)) for k in sorted(set(draw.drawn))}
-    columns, treated = {"Period": ["Allocated", *trial.periods]}, [np.zeros(len(trial.periods), dtype=bool)]
-    for name, (members, allocated) in sequences.items():
-        columns[f"Sequence {name}"] = [counted(allocated, "cluster"), *_periods_of(result, members, allocated)]
-        treated.append(trial.treated[members].sum(axis=0) > 0)
-    return pd.DataFrame(columns), np.insert(np.transpose(treated), 0, False, axis=0)
-
-
-def _periods_of(result: Result, members: Mask, allocated: int) -> Iterator[str]:
-    trial, in_transition = result.grid.trial.as_observed, descriptives.conditions(result)["Transition"]
-    for j in range(len(trial.periods)):
-        seen = members & trial.observed[:, j]
-        lines = [f"{counted(seen.sum(), 'cluster')} observed"]
-        if trial.sizes is not None and seen.any():
-            sizes, amount = trial.sizes[seen, j], descriptives.amount
-            spread = f" (mean {amount(sizes.mean())}, variance {amount(sizes.var(ddof=1))})" if len(sizes) > 1 else ""
-            lines.append(f"{descriptives.size_title(trial)}: {amount(sizes.sum())}{spread}")
-        if in_transition[members, j].any():
-            lines.append("Left out as a transition")
-        if seen.sum() < allocated:
-            lines.append(f"{allocated - seen.sum()} with no data [reasons]")
-        yield "\n".join(lines)
