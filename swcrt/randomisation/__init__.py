@@ -76,6 +76,7 @@ def randomize(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> wards = pd.DataFrame({"ward": list("ABCDEFGH"), "beds": [12, 30, 18, 25, 40, 22, 16, 35]})
     >>> draw = randomize(wards, 4, balance=["beds"], keep=0.2, seed=1)
     >>> draw.sequences.value_counts().tolist()

@@ -42,7 +42,8 @@ class LinearModel:
     @property
     def effects(self) -> Floats:
         """(K,): NaN where an effect cannot be estimated."""
-        return np.where(self.fixed.estimable, self.fixed.effects @ self.coefficients, np.nan)
+        # A matrix product may round equal rows differently, and pooled effects must be equal.
+        return np.where(self.fixed.estimable, (self.fixed.effects * self.coefficients).sum(axis=1), np.nan)
 
     @property
     def degrees_of_freedom(self) -> int:

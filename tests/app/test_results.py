@@ -20,7 +20,7 @@ from tests.test_saving import analysed, cohort_with_outcomes, edit
 
 
 def test_results_are_dropped_once_settings_or_data_change():
-    app = press(visit("Results"), "Run")
+    app = press(visit("Results", methods="CO-2", permutations="99"), "Run")
     workspace, first = workspace_of(app), workspace_of(app).run
     assert visit("Results", visit("Design", app)).session_state["workspace"].run is first
     labelled(visit("Methods", app).number_input, "Seed").set_value(5).run()

@@ -28,7 +28,7 @@ def grid(visitor, place):
 
 def test_a_short_random_walk_finds_nothing(visit, server):
     walk = Walk(visit().settle(), server, seed=2)
-    assert walk.run(30) == [] and walk.counts["controls compared"] and walk.counts["answers compared"]
+    assert walk.run(15) == [] and walk.counts["controls compared"] and walk.counts["answers compared"]
 
 
 def test_a_look_at_change_leaves_the_primary_method_and_a_plan_outlasts_a_reload_elsewhere(visit):

@@ -1,6 +1,7 @@
 """What a release answered, it still answers. More may be added: parameters, flags and columns."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,12 @@ pytestmark = pytest.mark.parametrize("release", sorted(Path(__file__).parent.glo
 
 def pinned(release, kind):
     return json.loads(release.read_text(encoding="utf-8"))[kind]
+
+
+@cache
+def todays(kind):
+    """They are the same whichever release they are compared with."""
+    return getattr(answers, kind)()
 
 
 def test_parameters_keep_their_names_places_and_defaults(release):
@@ -31,7 +38,7 @@ def test_flags_remain(release):
 
 @pytest.mark.parametrize("kind", ["calls", "commands", "links"])
 def test_numbers_are_unchanged(release, kind):
-    today = getattr(answers, kind)()
+    today = todays(kind)
     for name, table in pinned(release, kind).items():
         assert list(today[name])[: len(table)] == list(table), name
         assert today[name]["index"] == table.pop("index"), name
