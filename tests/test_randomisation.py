@@ -207,7 +207,7 @@ def test_allocations_that_look_alike_without_lost_clusters_each_count():
     assert sorted(result.assignments.starts.tolist()) == sorted(expected.to_numpy().tolist())
     assert sorted(result.lost_clusters) == sorted(lost)
     flow, treated = flow_by_sequence(result)
-    assert flow["Sequence 3"].tolist()[:2] == ["2 clusters", "1 cluster observed\n1 with no data [reasons]"]
+    assert flow["Sequence 3"].tolist()[:2] == ["2 clusters", "1 cluster observed. No data from 1 [reasons]."]
     assert treated[:, 3].tolist() == [False, False, False, False, True, True]
 
 
@@ -217,7 +217,7 @@ def test_with_a_whole_sequence_lost_the_others_keep_their_own_starts():
     result = swcrt.analyze(trial_of(cells[cells["start"] != 3]), ["CO-2"], allocations=draw, intervals=False)
     expected = draw.allowed[list(result.grid.trial.clusters)]
     assert sorted(result.assignments.starts.tolist()) == sorted(expected[(expected != 2).all(axis=1)].values.tolist())
-    assert flow_by_sequence(result)[0]["Sequence 2"][1] == "0 clusters observed\n2 with no data [reasons]"
+    assert flow_by_sequence(result)[0]["Sequence 2"][1] == "0 clusters observed. No data from 2 [reasons]."
 
 
 def test_data_that_do_not_fit_the_record_are_refused_by_the_clusters_name():

@@ -125,7 +125,23 @@ def test_counts_by_condition_and_by_sequence_are_those_of_the_file():
     )
     boxes = " ".join(flow_by_sequence(result)[0].to_numpy().ravel()).replace(",", "")
     assert sum(map(int, re.findall(r"Observations: (\d+)", boxes))) == cells["n"].sum()
-    assert sum(map(int, re.findall(r"(\d+) with no data", boxes))) == 7 * 5 - len(cells)
+    assert sum(map(int, re.findall(r"No data from (\d+)", boxes))) == 7 * 5 - len(cells)
+
+
+def test_the_flow_diagram_is_text_that_word_can_edit(tmp_path):
+    cells = pd.DataFrame({"cluster": list("aabbccdd"), "period": [1, 2] * 4, "treated": [0, 1, 0, 1, 0, 0, 0, 0]})
+    cells = cells.assign(events=[3, 1, 4, 2, 5, 6, 2, np.nan], n=[10, 10, 20, 30, 15, 12, 25, np.nan])
+    swcrt.report(swcrt.analyze(swcrt.Trial.from_cells(cells), ["CO-2"]), tmp_path / "report.docx")
+    document = docx.Document(tmp_path / "report.docx")
+    boxes = [paragraph.text for paragraph in document.paragraphs if paragraph.style.name == "Box"]
+    assert (boxes[0], boxes[-1]) == ("Assessed for eligibility: [number] clusters", "Randomised: 4 clusters")
+    tables = [[[cell.text for cell in row.cells] for row in table.rows] for table in document.tables]
+    (flow,) = (table for table in tables if table[1][0] == "Allocated")
+    assert flow[1] == ["Allocated", "2 clusters", "2 clusters"]
+    assert flow[3][1:] == [
+        "2 clusters observed. Observations: 40 (mean 20, variance 200).",
+        "1 cluster observed. Observations: 12. No data from 1 [reasons].",
+    ]
 
 
 def test_the_spread_under_each_condition_is_that_of_its_people():

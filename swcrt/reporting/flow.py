@@ -50,5 +50,5 @@ def _periods_of(result: Result, members: Mask, allocated: int) -> Iterator[str]:
         if in_transition[members, j].any():
             lines.append("Left out as a transition")
         if seen.sum() < allocated:
-            lines.append(f"{allocated - seen.sum()} with no data [reasons]")
-        yield "\n".join(lines)
+            lines.append(f"No data from {allocated - seen.sum()} [reasons]")
+        yield ". ".join(lines) + "."
