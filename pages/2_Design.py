@@ -1,22 +1,15 @@
-"""Design: the wedge, the outcomes and what the design can show, or the randomisation of a new trial."""
+"""Design: the wedge, the outcomes, and what the design can show."""
 
 import streamlit as st
 
 from pages.ui.display import plain, show_chart
 from pages.ui.frame import link, page, usable_trial
-from pages.ui.randomise import show_randomise
-from pages.ui.state.randomising import Randomising
-from pages.ui.state.workspace import Workspace
-from pages.ui.widgets import look
 from swcrt.analysis.design import describe_count, naive_and_fair, smallest_p_value
 from swcrt.core.assignments import count_assignments
 from swcrt.core.wording import counted
 from swcrt.reporting.charts import design as charts
 
-USES = {"see": "See this trial", "randomise": "Randomise a new trial"}
-
-
-def show_design(workspace: Workspace) -> None:
+with page("Design", "See the trial before you analyse it.") as workspace:
     trial, settings = usable_trial(workspace), workspace.settings
     grid, units = settings.grid(trial), workspace.units("difference")
 
@@ -60,20 +53,3 @@ def show_design(workspace: Workspace) -> None:
             f"{settings.permutations:,} permutations the smallest is "
             f"**{smallest_p_value(assignments, settings.permutations):.2g}**."
         )
-
-
-with page("Design", "See a trial before you analyse it, or draw the order in which a new one starts.") as workspace:
-    is_under_way = workspace.document.randomising != Randomising() and workspace.dataset.simulated
-    use = look(
-        st.segmented_control,
-        "Use",
-        "randomise" if is_under_way else "see",
-        key="design_use",
-        options=USES,
-        required=True,
-        label_visibility="collapsed",
-    )
-    if use == "randomise":
-        show_randomise(workspace)
-    else:
-        show_design(workspace)

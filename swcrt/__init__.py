@@ -19,7 +19,6 @@ from swcrt.core.trial import Trial
 from swcrt.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from swcrt.randomisation import randomize
     from swcrt.reading import read_trial
     from swcrt.reading.outcomes import read_outcomes
     from swcrt.reporting.files import report
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
 _LOADED_ON_USE = {
     "Scenario": "swcrt.simulation.scenario",
     "power": "swcrt.simulation.closed_forms",
-    "randomize": "swcrt.randomisation",
     "read_outcomes": "swcrt.reading.outcomes",
     "read_trial": "swcrt.reading",
     "report": "swcrt.reporting.files",
@@ -56,7 +54,6 @@ __all__ = [
     "effect_by_time",
     "leave_one_out",
     "power",
-    "randomize",
     "read_outcomes",
     "read_trial",
     "report",

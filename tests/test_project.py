@@ -17,7 +17,7 @@ from tests.trials import ROOT
 # A module may import only from its own layer and those before it.
 LAYERS = [
     *("version locations", "solvers", "core", "analysis", "people", "simulation", "reading", "saving", "examples"),
-    *("randomisation", "reporting", "cli", "__init__ __main__"),
+    *("reporting", "cli", "__init__ __main__"),
 ]
 
 

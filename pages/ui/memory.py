@@ -25,7 +25,6 @@ _KEPT_FOR_A_BYTE_READ = 4  # The file and its columns then stay for the visit.
 _BYTES_A_CELL_AND_PERIOD = 230  # The models have a column for each period and each time on treatment.
 
 SMALL_FILE = MEGABYTE // 2  # Any table of cells within the caps is smaller.
-_BYTES_A_CLUSTER_DRAWN = 300_000  # Two bytes in each allocation that is scored, and half as much again.
 _SMALL_ANALYSIS = 8 * MEGABYTE
 
 _M_ARENA_MAX = -8  # From malloc.h.
@@ -115,10 +114,6 @@ def check_room_to_analyse(trial: Trial) -> None:
     if needed > _SMALL_ANALYSIS:
         mend = "Use longer periods, or save the data and settings and open them on a computer with more memory."
         _require(needed, "Analysing a trial of this size", mend)
-
-
-def check_room_to_draw(clusters: int) -> None:
-    _require(_BYTES_A_CLUSTER_DRAWN * clusters, "Randomising so many clusters", "Run swcrt on your own computer.")
 
 
 def largest_upload() -> int:

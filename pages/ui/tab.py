@@ -157,7 +157,7 @@ def end_page(workspace: Workspace) -> None:
 
 def show_forget_button(workspace: Workspace) -> None:
     documents = [workspace.document, *(step.document for step in (*workspace.history, *workspace.undone))]
-    if any(document.waiting or document.holds_own_data or document.randomising.seed for document in documents):
+    if any(document.waiting or document.holds_own_data for document in documents):
         with st.popover("Kept in this tab", icon=":material/lock:", type="tertiary"):
             st.write(
                 "Your cells, settings and plans stay in this browser tab until you close it, so a reload loses "

@@ -6,9 +6,9 @@ from typing import Any
 
 from swcrt.analysis.methods import AnyMethod, as_methods
 from swcrt.analysis.registry import INFERENCES_FOR_ALL, PAPER_METHODS
+from swcrt.core.allocations import Allocations
 from swcrt.core.cells import MAX_PERIODS
 from swcrt.core.contrasts import CONTRASTS
-from swcrt.core.draw import Restriction, as_restriction
 from swcrt.core.errors import Limits, require_choice, require_whole
 from swcrt.core.grid import Grid
 from swcrt.core.labels import as_label
@@ -37,7 +37,7 @@ class Settings:
     lag: int | None = None  # None takes the trial's own
     anticipation: int = 0
     covariates: tuple[str, ...] = ()
-    allocations: Restriction | None = None
+    allocations: Allocations | None = None
     inference: InitVar[str | None] = None  # It is given to every method, each of which then holds it.
 
     def __post_init__(self, inference: str | None) -> None:
@@ -58,7 +58,7 @@ class Settings:
             methods = tuple(method.with_inference(inference) for method in methods)
         object.__setattr__(self, "methods", methods)
         if self.allocations is not None:
-            object.__setattr__(self, "allocations", as_restriction(self.allocations))
+            object.__setattr__(self, "allocations", Allocations.of(self.allocations))
 
     @property
     def permutes(self) -> bool:

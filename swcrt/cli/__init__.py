@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from swcrt.cli import analyze, app, planning, randomize, simulate
+from swcrt.cli import analyze, app, planning, simulate
 from swcrt.core.errors import DataError
 from swcrt.version import __version__
 
@@ -20,7 +20,6 @@ _COMMANDS = {
         planning.add_sample_size_arguments,
         planning.run_sample_size,
     ),
-    "randomize": ("allocate clusters to sequences, and record the draw", randomize.add_arguments, randomize.run),
 }
 
 

@@ -23,7 +23,6 @@ from swcrt.core.errors import DataError
 from swcrt.core.labels import clean_text
 from swcrt.reading import command_line, read_allocations, read_bytes
 from swcrt.reading.building.receipt import receipt_of
-from swcrt.reading.formats import is_json
 from swcrt.reading.outcomes import outcomes_of
 from swcrt.reporting.conclusion import HOW_FIRM, Conclusion, unanswered_cautions
 from swcrt.reporting.files import check_destination, write_report
@@ -32,7 +31,7 @@ from swcrt.reporting.prose import beside_the_answer, headline
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.tables import readable_table
 from swcrt.saving.dataset import Dataset
-from swcrt.saving.file import Saved, restore
+from swcrt.saving.file import Saved, is_saved_file, restore
 
 _NAMES = {
     "intervention": 'what to call the intervention, such as "rapid testing"',
@@ -48,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--intervals", action=argparse.BooleanOptionalAction, help="find confidence intervals; default: yes"
     )
-    parser.add_argument("--allocations", metavar="FILE", help="the randomisation's record, or a table of those allowed")
+    parser.add_argument("--allocations", metavar="FILE", help="those that a restricted randomisation allowed")
     report = parser.add_argument_group("the report")
     report.add_argument("--report", metavar="PATH", help="also write the report, as .docx (Word) or .html")
     for name, about in _NAMES.items():
@@ -62,7 +61,7 @@ def run(given: dict[str, Any]) -> None:
     if "report" in given:
         check_destination(given["report"])
     content = read_bytes(Path(given["file"]))
-    if is_json(content):
+    if is_saved_file(content):
         saved = _open_saved_file(content, given)
         outcomes, receipt = saved.dataset.outcomes, []
     else:
@@ -83,7 +82,7 @@ def run(given: dict[str, Any]) -> None:
         notes = (*(f"{name}: {note}" for name, each in results.analysed.items() for note in each.notes), *results.notes)
     else:
         # With no methods named, the table keeps the paper's order, although ENS is primary.
-        _print_methods(results.primary, "methods" not in given and not is_json(content), given["format"])
+        _print_methods(results.primary, "methods" not in given and not is_saved_file(content), given["format"])
     if given["format"] == "table":
         _tell_conclusion(secondary)
     tell(*(f"Note: {note}" for note in notes))

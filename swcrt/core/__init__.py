@@ -12,7 +12,7 @@ Sections and equations are numbered as in its preprint. Read the modules in this
     2.4      Crossover, CO, (10)-(12)                    crossover
     2.5      Both together, COSC, (13)-(15)              crossover_synthetic
     2.6      The ensemble, ENS, (16)                     ensemble
-    2.3.1    Permuting the order of crossover            assignments, allocations, draw, pvalues
+    2.3.1    Permuting the order of crossover            assignments, allocations, pvalues
     2.3.1    Intervals, by inverting that test           intervals
 
 `jackknife` adds an interval for any of them that does not assume one constant effect.

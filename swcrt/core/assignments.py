@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from swcrt.core.draw import Draw, Restriction
+from swcrt.core.allocations import Allocations
 from swcrt.core.trial import Trial
 from swcrt.solvers.arrays import Ints
 
@@ -29,11 +29,10 @@ class Assignments:
         return len(self.starts)
 
 
-def count_assignments(trial: Trial, allocations: Restriction | None = None) -> int:
+def count_assignments(trial: Trial, allocations: Allocations | None = None) -> int:
     """The distinct assignments: a multinomial coefficient for each stratum, multiplied together."""
-    trial, allowed = _as_restricted(trial, allocations)
-    if allowed is not None:
-        return len(allowed)
+    if allocations is not None:
+        return len(allocations.starts_for(trial))
     total = 1
     for members in _strata(trial):
         clusters_a_start = Counter(trial.starts[members].tolist()).values()
@@ -45,13 +44,13 @@ def draw_assignments(
     trial: Trial,
     permutations: int,
     seed: int | np.random.SeedSequence,
-    allocations: Restriction | None = None,
+    allocations: Allocations | None = None,
 ) -> Assignments:
     """Enumerate if `permutations` covers them all, else sample. A larger sample begins with the smaller one."""
     rng = np.random.default_rng(seed)
     exact = count_assignments(trial, allocations) <= permutations
-    trial, allowed = _as_restricted(trial, allocations)
-    if allowed is not None:
+    if allocations is not None:
+        allowed = allocations.starts_for(trial)
         starts = allowed[np.lexsort(allowed[:, _neutral_order(trial)].T)]
         if not exact:
             starts = starts[(rng.random(permutations) * len(starts)).astype(int)]
@@ -62,13 +61,6 @@ def draw_assignments(
     if exact:  # They are shuffled, so that a run that is still going shows a fair sample.
         starts = rng.permutation(starts)
     return Assignments(starts, exact)
-
-
-def _as_restricted(trial: Trial, allocations: Restriction | None) -> tuple[Trial, Ints | None]:
-    """The trial in the strata that it was randomised in, and the allowed allocations if they are listed."""
-    if isinstance(allocations, Draw):
-        trial = allocations.stratified(trial)
-    return trial, None if allocations is None else allocations.starts_for(trial)
 
 
 def _neutral_order(trial: Trial) -> Ints:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from swcrt.analysis.design import sequences_of
 from swcrt.analysis.result import Result
-from swcrt.core.draw import Draw
 from swcrt.core.wording import counted, listed
 from swcrt.reporting import descriptives
 from swcrt.solvers.arrays import Mask
@@ -20,25 +19,21 @@ def flow_before_allocation(result: Result) -> list[str]:
         "Assessed for eligibility: [number] clusters",
         "Excluded: [number] not eligible, [number] declined, [number] for other reasons",
         f"Randomised: {counted(len(result.grid.trial.clusters) + len(lost), 'cluster')}"
-        + (f", of which {len(lost):,} gave no data ({listed(lost)}) [reasons]" if lost else ""),
+        + (f", of which {len(lost):,} gave no data ({listed(lost)}) and are not shown below [reasons]" if lost else ""),
     ]
 
 
 def flow_by_sequence(result: Result) -> tuple[pd.DataFrame, Mask]:
     """A column for each sequence and a row for each period, and which of those boxes are treated."""
-    trial, draw = result.grid.trial.as_observed, result.settings.allocations
-    sequences = {name: (members, members.sum()) for name, members in sequences_of(trial).items()}
-    if isinstance(draw, Draw):  # Only the record knows the sequence of a cluster that gave no data.
-        drawn = np.take(draw.drawn, draw.places_of(trial))
-        sequences = {str(k): (drawn == k, draw.drawn.count(k)) for k in sorted(set(draw.drawn))}
+    trial = result.grid.trial.as_observed
     columns, treated = {"Period": ["Allocated", *trial.periods]}, [np.zeros(len(trial.periods), dtype=bool)]
-    for name, (members, allocated) in sequences.items():
-        columns[f"Sequence {name}"] = [counted(allocated, "cluster"), *_periods_of(result, members, allocated)]
+    for name, members in sequences_of(trial).items():
+        columns[f"Sequence {name}"] = [counted(members.sum(), "cluster"), *_periods_of(result, members)]
         treated.append(trial.treated[members].sum(axis=0) > 0)
     return pd.DataFrame(columns), np.insert(np.transpose(treated), 0, False, axis=0)
 
 
-def _periods_of(result: Result, members: Mask, allocated: int) -> Iterator[str]:
+def _periods_of(result: Result, members: Mask) -> Iterator[str]:
     trial, in_transition = result.grid.trial.as_observed, descriptives.conditions(result)["Transition"]
     for j in range(len(trial.periods)):
         seen = members & trial.observed[:, j]
@@ -49,6 +44,6 @@ def _periods_of(result: Result, members: Mask, allocated: int) -> Iterator[str]:
             lines.append(f"{descriptives.size_title(trial)}: {amount(sizes.sum())}{spread}")
         if in_transition[members, j].any():
             lines.append("Left out as a transition")
-        if seen.sum() < allocated:
-            lines.append(f"No data from {allocated - seen.sum()} [reasons]")
+        if seen.sum() < members.sum():
+            lines.append(f"No data from {members.sum() - seen.sum()} [reasons]")
         yield ". ".join(lines) + "."

@@ -12,14 +12,12 @@ from swcrt.analysis.outcomes import OutcomesResult
 from swcrt.analysis.result import Result
 from swcrt.analysis.units import format_level
 from swcrt.core.assignments import count_assignments
-from swcrt.core.draw import Draw
 from swcrt.core.jackknife import jackknife_degrees_of_freedom
 from swcrt.core.trial import Trial
 from swcrt.core.wording import counted, grouped, listed, noun_for, quoted
 from swcrt.reading.recipe import as_labels
 from swcrt.reporting import prose
 from swcrt.reporting.prose import in_full, in_words, paragraph
-from swcrt.reporting.randomisation import as_planned, how_it_was_drawn
 from swcrt.reporting.secondary import SecondaryAnalyses
 from swcrt.reporting.sources import References
 from swcrt.version import __version__
@@ -44,19 +42,14 @@ def _list_of_phrases(items: list[str]) -> str:
 # The design and the outcomes
 
 
-def _strata_of(result: Result) -> tuple[str, ...] | None:
-    draw = result.settings.allocations
-    return draw.strata if isinstance(draw, Draw) else result.grid.trial.strata
-
-
 def design_in_words(result: Result) -> str:
     trial = result.grid.trial
     kind = "stepped wedge trial"
     if trial.is_cohort or trial.persons is not None:
         kind = f"{trial.sampling} {kind}"
     allocated = "allocated"
-    if strata := _strata_of(result):
-        allocated += f", within {counted(len(set(strata)), 'stratum', 'strata')},"
+    if trial.strata:
+        allocated += f", within {counted(len(set(trial.strata)), 'stratum', 'strata')},"
     sequences, lost = counted(len(set(trial.starts.tolist())), "sequence"), result.lost_clusters
     sentence = (
         f"In this {kind}, {counted(len(trial.clusters) + len(lost), 'cluster')} were {allocated} to "
@@ -219,7 +212,6 @@ def _primary_analysis(result: Result, references: References) -> str:
     return paragraph(
         f"The primary analysis used {in_words(method)}{references.cite_method(method)}.",
         f"It estimates {prose.estimand_of(method, result.grid)}.",
-        as_planned(result),
         _parts_of_a_named_ensemble(method),
         *_models(result, _leaves([method])),
         prose.about_the_odds_ratio(result),
@@ -255,9 +247,9 @@ def _assignments_in_words(result: Result) -> str:
     settings, trial = result.settings, result.grid.trial
     possible = describe_count(count_assignments(trial, settings.allocations))
     pool = f"{possible} possible assignments of start periods to clusters"
-    if settings.allocations is not None and settings.allocations.rows:
+    if settings.allocations is not None:
         pool = f"{possible} allocations that the restricted randomisation allowed"
-    elif _strata_of(result):
+    elif trial.strata:
         pool += " within strata"
     if result.assignments.exact:
         return f"all {pool}"
@@ -445,7 +437,6 @@ def methods_paragraphs(secondary: SecondaryAnalyses, results: OutcomesResult, re
         paragraph(
             design_in_words(result), _outcomes(results), left_out and f"We left out {left_out}.", *_first_stage(results)
         ),
-        how_it_was_drawn(draw) if isinstance(draw := result.settings.allocations, Draw) else "",
         _primary_analysis(result, references),
         paragraph(
             _other_analyses(result, references),

@@ -12,7 +12,6 @@ from swcrt.analysis.methods import AnyMethod, Ensemble, is_standard
 from swcrt.analysis.outcomes import Outcomes
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.subgroups import Subgroup
-from swcrt.core.draw import Draw
 from swcrt.core.errors import DataError
 from swcrt.core.provenance import OF_A_COHORT
 from swcrt.core.trial import Trial
@@ -134,9 +133,7 @@ def _subgroup(subgroup: Subgroup) -> str:
 def _settings(settings: Settings) -> str:
     options = {field.name: getattr(settings, field.name) for field in fields(settings)}
     del options["methods"], options["contrast"]
-    if isinstance(allowed := settings.allocations, Draw):
-        options["allocations"] = allowed.record()
-    elif allowed is not None:
+    if (allowed := settings.allocations) is not None:
         options["allocations"] = {
             cluster: [row[i] for row in allowed.rows] for i, cluster in enumerate(allowed.clusters)
         }

@@ -7,7 +7,6 @@ from swcrt.analysis.caveats import methods_that_match
 from swcrt.analysis.diagnostics import ModelChecks
 from swcrt.analysis.result import MethodResult, Result
 from swcrt.analysis.units import Units, capitalised, format_level, format_number, format_p
-from swcrt.core.draw import Draw
 from swcrt.core.labels import as_text
 from swcrt.reporting.prose import estimand_of, in_full, kind_of_odds_ratio, named, own_weights, title_of_measure
 from swcrt.simulation.study import Study
@@ -111,9 +110,7 @@ def settings_table(result: Result) -> pd.DataFrame:
     }
     if settings.permutes:
         rows |= {"Permutations asked for": f"{settings.permutations:,}", "Seed": str(settings.seed)}
-    if isinstance(settings.allocations, Draw):
-        rows["Checksum of the randomisation's record"] = settings.allocations.record()["checksum"][:16]
-    elif settings.permutes and settings.allocations is not None:
+    if settings.permutes and settings.allocations is not None:
         rows["Allowed allocations"] = f"a list of {len(settings.allocations.rows):,}"
     rows |= {"Lag": str(result.grid.lag), "Anticipation": str(settings.anticipation)}
     if settings.covariates:

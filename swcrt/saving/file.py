@@ -11,7 +11,6 @@ from typing import Any
 
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
-from swcrt.core import draw
 from swcrt.core.contrasts import CONTRASTS
 from swcrt.core.errors import DataError, require_choice
 from swcrt.core.pvalues import ALTERNATIVES
@@ -90,6 +89,10 @@ def save(saved: Saved) -> str:
     return json.dumps(document, ensure_ascii=False, allow_nan=False)
 
 
+def is_saved_file(content: bytes) -> bool:
+    return content[:100].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
+
+
 def restore(content: bytes | str) -> Saved:
     check_bytes(len(content))
     check_memory(_BYTES_WHEN_PARSED * len(content))
@@ -114,11 +117,6 @@ def refusing_damage() -> Iterator[None]:
 
 
 def _in_this_version(document: dict[str, Any]) -> dict[str, Any]:
-    if document["format"] == draw.FORMAT:
-        raise DataError(
-            "This is the record of a randomisation, and holds no outcomes. Load the trial's data, and then give the "
-            "record as the allowed allocations: on the Methods page, or with --allocations."
-        )
     if document["format"] != "swcrt":
         raise ValueError("it is some other JSON")
     if of_type(document["version"], int) > FORMAT_VERSION:

@@ -9,7 +9,6 @@ from swcrt.analysis.methods import AnyMethod, Ensemble, Method, as_method, is_st
 from swcrt.analysis.settings import Settings
 from swcrt.analysis.units import Names
 from swcrt.core.allocations import Allocations
-from swcrt.core.draw import Draw
 from swcrt.saving.strict import of_type, texts
 
 _WEIGHTS = ("weighting", "period_weights", "cluster_weights", "time_weights")
@@ -39,10 +38,9 @@ def method_from_json(found: Any) -> AnyMethod:
 
 
 def settings_to_json(settings: Settings) -> dict[str, Any]:
-    allowed = settings.allocations
     return vars(settings) | {
         "methods": [method_to_json(method) for method in settings.methods],
-        "allocations": allowed.record() if isinstance(allowed, Draw) else allowed and vars(allowed),
+        "allocations": settings.allocations and vars(settings.allocations),
     }
 
 
@@ -50,9 +48,7 @@ def settings_from_json(found: dict[str, Any]) -> Settings:
     options = {field.name: found[field.name] for field in fields(Settings)}
     options["methods"] = [method_from_json(method) for method in of_type(options["methods"], list)]
     options["covariates"] = texts(options["covariates"])
-    if (allowed := options["allocations"]) is not None and "format" in allowed:
-        options["allocations"] = Draw.from_record(allowed)
-    elif allowed is not None:
+    if (allowed := options["allocations"]) is not None:
         rows = [texts(row) for row in allowed["rows"]]
         options["allocations"] = Allocations.of(pd.DataFrame(rows, columns=texts(allowed["clusters"])))
     return Settings(**options)

@@ -169,18 +169,6 @@ def _on_sizing(document):
     }
 
 
-def _on_design(document):
-    form = document.randomising
-    return _of_the_primary_method(document) | {
-        "Names": form.cluster,
-        "Stratum": form.stratum,
-        "Sequences": form.sequences,
-        "Traits to balance": list(form.balance),
-        "Best-balanced share to keep (%)": 100 * form.keep,
-        "Planned transition, in periods": form.lag,
-    }
-
-
 def _on_comparing(document):
     plan = document.plan
     return _of_a_scenario(plan.scenario) | {
@@ -194,7 +182,6 @@ def _on_comparing(document):
 
 _CONTROLS = {
     "Data": _on_data,
-    "Design": _on_design,
     "Methods": _on_methods,
     "Results": _on_results,
     "size": _on_sizing,

@@ -18,7 +18,6 @@ from playwright.sync_api import sync_playwright
 from benchmarks.server import serve
 from tests.browser import oracles
 from tests.browser.visitor import CHROMIUM_FLAGS, Visitor
-from tests.test_randomisation import WARDS
 from tests.trials import ROOT, random_cells
 
 PAGES = ("Home", "Data", "Design", "Methods", "Results", "What if")
@@ -49,7 +48,6 @@ TYPED = {
     "ICC": (0.01, 0.05, 0.1, 5),
     "CV of": (0.1, 0.25, -1),
     "Each cluster drifts": (0, 0.01),
-    "Best-balanced": (10, 50, 200),
     "CAC": (0.5, 0.8, 1),
     "Two-sided": (5, 10, 80),
 }
@@ -58,7 +56,7 @@ WORDS = ("screening", "falls *a* day", "65, 80", "")
 NOT_PRESSED = re.compile("Clear my|Start again|Simulate other|Add more perm|Settle it|Undo|Redo|Stop$")
 OF_THE_DATA = {"data", "read_from", "waiting", "methods", "settings", "names", "secondary", "extras", "unticked"}
 OF_THE_METHODS = {"methods", "brought_in", "unticked"}
-ANYTHING = OF_THE_DATA | OF_THE_METHODS | {"question", "plan", "sample", "worries", "lesson", "randomising"}
+ANYTHING = OF_THE_DATA | OF_THE_METHODS | {"question", "plan", "sample", "worries", "lesson"}
 # These say where the visitor is looking, and are no choice that a reload must keep.
 ONLY_ON_VIEW = ("Cluster", "Period", "All comparisons at once", "List the terms", "Show the outcomes and estimates")
 MOMENT = 5000  # The milliseconds that a control which is in view may take to accept a click.
@@ -70,7 +68,6 @@ def _may_change(view, label):
         return OF_THE_METHODS | {"question", "plan"} if view in ("size", "compare") and "(" in label else OF_THE_METHODS
     own = {
         "Data": OF_THE_DATA,
-        "Design": {"randomising"},
         "Methods": {"settings", "worries"},
         "Results": {"names", "secondary", "extras"},
         "size": {"question"},
@@ -217,17 +214,6 @@ class Walk:
         self.visitor.upload(path := self.random.choice(FILES))
         return f"upload {path.name}", OF_THE_DATA
 
-    def enter_clusters(self):
-        self._close_pop_ups()
-        if self.title != "Design":
-            return None
-        box = self.visitor.choose("Randomise a new trial").settle().page.locator("textarea")
-        if not box.count():
-            return None
-        box.fill(WARDS[: (count := self.random.choice([3, 7, 8]))].to_csv(index=False))
-        box.blur()
-        return f"enter {count} clusters", {"randomising"}
-
     def answer(self):
         """Chance alone would seldom get a workbook through its questions."""
         self._close_pop_ups()
@@ -338,7 +324,6 @@ class Walk:
             self.edit_a_cell: 6,
             self.press: 12,
             self.load: 8,
-            self.enter_clusters: 10,
             self.answer: 60,
             self.follow_a_link: 2,
             self.reload: 2,

@@ -15,10 +15,9 @@ from swcrt.core.cells import Outcome
 from swcrt.core.labels import clean_text
 from swcrt.examples import EXAMPLES, templates
 from swcrt.reading import EXTENSIONS
-from swcrt.reading.formats import is_json
 from swcrt.reporting.tables import to_csv
 from swcrt.saving.dataset import Dataset
-from swcrt.saving.file import restore
+from swcrt.saving.file import is_saved_file, restore
 
 _NOT_LOADED = "The file was not loaded, and the data in use are unchanged"
 OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "continuous": "A measurement"}
@@ -26,7 +25,7 @@ OUTCOME_NAMES = {"binary": "Yes or no", "count": "Counts over person-time", "con
 
 def _open(workspace: Workspace, name: str, content: bytes) -> None:
     with memory.room_to_read(len(content)):
-        if is_json(content):
+        if is_saved_file(content):
             workspace.document = workspace.document.opening(restore(content))
             workspace.notices.append(Notice("news", "The saved data and settings are restored."))
         else:

@@ -111,8 +111,8 @@ def show_restriction(workspace: Workspace) -> None:
         count_assignments(trial, workspace.settings.allocations)  # This refuses a list that does not fit the trial.
 
     st.write(
-        "The test should draw as the randomisation did. Give the record from the Design page, or a table with a column "
-        "for each cluster and a row for each allowed allocation, holding first treated periods or “never”."
+        "If only some allocations could have been drawn, the test should draw from the same list. Give a column for "
+        "each cluster and a row for each allocation, holding first treated periods or “never”."
     )
     instead = "no list is in use" if allowed is None else "the earlier list is still in use"
     uploader(
@@ -120,7 +120,7 @@ def show_restriction(workspace: Workspace) -> None:
         take,
         f"This file was refused, and {instead}",
         key="allocations_file",
-        type=[*EXTENSIONS, "json"],
+        type=list(EXTENSIONS),
         max_upload_size=memory.largest_upload(),
     )
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
-from pages.ui.state.randomising import Randomising
 from pages.ui.state.upload import Upload
 from pages.ui.what_if.comparing.plan import Plan
 from pages.ui.what_if.sizing.question import Question
@@ -33,7 +32,6 @@ class Document:
     question: Question = field(default_factory=Question)  # For sizing a trial.
     plan: Plan = field(default_factory=Plan)  # For comparing methods.
     sample: int = 6  # Which of the plan's trials is drawn. In the first plan, this one has clusters on both trends.
-    randomising: Randomising = field(default_factory=Randomising)
 
     lesson: tuple[str, int] | None = None  # The number of the one in progress, and the place of its question.
 

@@ -4,19 +4,16 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
-from urllib.parse import quote, unquote
 
 from pages.ui.state.document import Document
 from pages.ui.state.history import Step, shortened
 from pages.ui.state.lessons import lessons
-from pages.ui.state.randomising import Randomising
 from pages.ui.state.upload import Correction, Upload
 from pages.ui.what_if.comparing.plan import Plan
 from pages.ui.what_if.sizing.question import Question
-from swcrt.core.draw import Draw
 from swcrt.saving.file import Saved, refusing_damage, restore, save
 from swcrt.saving.settings import method_from_json, method_to_json, settings_from_json, settings_to_json
-from swcrt.saving.strict import of_type, parse, texts
+from swcrt.saving.strict import of_type, parse
 from swcrt.simulation.likeness import Layout
 from swcrt.simulation.scenario import Scenario
 
@@ -51,7 +48,7 @@ def _lesson_from_json(found: Any) -> tuple[str, int] | None:
 
 def choices_to_text(document: Document) -> str:
     """All but what a saved file holds."""
-    plan, randomising = document.plan, document.randomising
+    plan = document.plan
     choices = {
         "read_from": document.read_from and vars(document.read_from),
         "waiting": document.waiting and vars(document.waiting),
@@ -61,18 +58,9 @@ def choices_to_text(document: Document) -> str:
         "question": asdict(document.question),
         "plan": vars(plan) | {"scenario": asdict(plan.scenario), "settings": settings_to_json(plan.settings)},
         "sample": document.sample,
-        # The text is quoted, since reading it back would otherwise clean away its tabs and line breaks.
-        "randomising": vars(randomising)
-        | {"text": quote(randomising.text), "draw": randomising.draw and randomising.draw.record()},
         "lesson": document.lesson,
     }
     return json.dumps(choices, ensure_ascii=False, default=lambda number: number.item())  # Numpy has its own numbers.
-
-
-def _randomising_from_json(found: dict[str, Any]) -> Randomising:
-    found |= {"text": unquote(found["text"]), "balance": texts(found["balance"])}
-    found["draw"] = found["draw"] and Draw.from_record(found["draw"])
-    return Randomising(**found)
 
 
 def _document_of(saved: Saved, choices: str | None) -> Document:
@@ -91,7 +79,6 @@ def _document_of(saved: Saved, choices: str | None) -> Document:
         question=Question(**question | {"scenario": _scenario_from_json(question["scenario"])}),
         plan=Plan(**plan),
         sample=of_type(found["sample"], int),
-        randomising=_randomising_from_json(found["randomising"]),
         lesson=_lesson_from_json(found.get("lesson")),
     )
 

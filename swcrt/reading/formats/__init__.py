@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from swcrt.core.draw import Draw
 from swcrt.core.errors import DataError
 from swcrt.core.labels import as_label, unguarded
 from swcrt.core.wording import quoted
@@ -58,21 +57,11 @@ def open_sheets(source: Any, encoding: str | None = None) -> dict[str, Sheet]:
     return sheets
 
 
-def read_allocations(source: Any) -> pd.DataFrame | Draw:
-    """The record of a randomisation, or a table with a column for each cluster and a row for each allocation."""
-    content = read_bytes(source)
-    return Draw.from_record(content) if is_json(content) else read_table(io.BytesIO(content), "allocations")
-
-
-def is_json(content: bytes) -> bool:
-    return content[:100].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
-
-
-def read_table(source: Any, what: str) -> pd.DataFrame:
-    """A source's one table, as text and without its blank rows."""
+def read_allocations(source: Any) -> pd.DataFrame:
+    """A file of allowed allocations: a column for each cluster, and a row for each allocation."""
     sheets = open_sheets(source)
     if len(sheets) > 1:
-        raise DataError(f"The {what} could be in sheet {quoted(sheets)}. Save their sheet as a file of its own.")
+        raise DataError(f"The allocations could be in sheet {quoted(sheets)}. Save their sheet as a file of its own.")
     (sheet,) = sheets.values()
     frame = sheet.load(sheet.names).shown()
     return frame[(frame != "").any(axis=1)].rename(columns=unguarded).map(unguarded)
