@@ -101,6 +101,7 @@ def test_like_my_trial_sizes_a_trial_of_that_layout_and_keeps_it_out_of_the_addr
     assert question_of(app).scenario.layout is not None and app.code and not address(app) and not errors(app)
 
 
+@pytest.mark.slow
 def test_the_walk_from_an_idea_to_a_sample_size():
     walk = (ROOT / "docs" / "walk-planning.md").read_text(encoding="utf-8")
     app = visit("What if")

@@ -19,6 +19,7 @@ def outside_the_lesson(app, step):
 
 
 @pytest.mark.parametrize("number", lessons())
+@pytest.mark.slow
 def test_each_answers_figures_are_on_the_page_that_its_question_sets_up(number):
     app, steps, missing = visit("Home", lesson=number), lessons()[number].steps, []
     for step in steps:

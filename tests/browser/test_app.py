@@ -30,6 +30,7 @@ from tests.trials import public_path, random_cells
         ("What_if", "The green line is the truth"),
     ],
 )
+@pytest.mark.slow
 def test_a_deep_link_on_a_freshly_started_server(visit, path, text):
     with serve() as fresh:
         visitor = visit(path, on=fresh).sees(text)
@@ -60,6 +61,7 @@ def test_from_a_real_file_to_the_report_and_the_script(visit, tmp_path):
     assert widths and all(widths)
 
 
+@pytest.mark.slow
 def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
     # Large enough that the shuffling lasts far longer than the slowest browser needs to draw it.
     cells_of(swcrt.Scenario(clusters=200, per_step=20).draw()).to_csv(tmp_path / "simulated.csv", index=False)
@@ -83,6 +85,7 @@ def test_a_histogram_grows_stops_and_continues(visit, tmp_path):
     assert grows_past(stopped)
 
 
+@pytest.mark.slow
 def test_settings_and_results_are_kept_across_pages(visit):
     visitor = visit("Methods").press("Risk ratio").expand("Options").fill("Seed", "7").fill("Permutations", "199")
     visitor.expand("Other methods").pick("Other methods", "Crossover against all (CO-3)")
@@ -132,6 +135,7 @@ def test_a_large_upload_never_touches_the_disk(visit, server, tmp_path):
     assert process.io_counters().write_chars - before < (tmp_path / "people.csv").stat().st_size / 2
 
 
+@pytest.mark.slow
 def test_a_scenario_runs_from_a_shared_link(visit):
     teacher = (
         visit("What_if?trials=60&permutations=39&methods=MEM-a,CO-3")

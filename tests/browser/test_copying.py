@@ -1,5 +1,7 @@
 """What reaches the clipboard is exactly the text."""
 
+import pytest
+
 from swcrt.analysis.settings import Settings
 from swcrt.reporting.sources import CITATION
 from swcrt.saving.dataset import Dataset
@@ -19,6 +21,7 @@ def copied(visitor, element=None):
     return visitor.page.evaluate("navigator.clipboard.readText()")
 
 
+@pytest.mark.slow
 def test_the_citation_a_users_text_and_an_advised_command(visit, tmp_path):
     visitor = visit().settle()
     assert CITATION in copied(visitor, visitor.page.locator("p", has_text="Please cite"))

@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import pytest
 
 import swcrt
 from swcrt.reading.questions import QUESTIONS
@@ -27,6 +28,7 @@ def grids(visitor):
     return visitor.settle().page.locator("[data-testid=stDataFrame]")
 
 
+@pytest.mark.slow
 def test_a_workbook_of_dated_patients_and_a_rollout_sheet(visit):
     path = CASES / "admission_date_rollout_sheet.xlsx"
     visitor = visit("Data").upload(path).sees("holds many different dates")
@@ -37,6 +39,7 @@ def test_a_workbook_of_dated_patients_and_a_rollout_sheet(visit):
     assert "is waiting" not in visitor.text()
 
 
+@pytest.mark.slow
 def test_a_hospital_export_with_a_rollout_sheet_is_answered_on_one_screen(visit, tmp_path):
     rows, path = pd.read_csv(EXPORTS / "hospital_extract_go_live.csv"), tmp_path / "export.xlsx"
     with pd.ExcelWriter(path) as book:
@@ -61,6 +64,7 @@ def test_a_hospital_export_with_a_rollout_sheet_is_answered_on_one_screen(visit,
     assert "Check:" not in visitor.text()
 
 
+@pytest.mark.slow
 def test_a_file_with_no_treatment_is_finished_by_typing_the_dates(visit):
     visitor = visit("Data").upload(CASES / "admission_date_rollout_file.csv")
     visitor.press("By month").sees("Nothing says when")
@@ -70,6 +74,7 @@ def test_a_file_with_no_treatment_is_finished_by_typing_the_dates(visit):
     assert list(saved["recipe"]["rollout"].values()) == ["2023-02"] * 2 + ["2023-03"] * 2 + ["2023-04", "never"]
 
 
+@pytest.mark.slow
 def test_from_a_file_of_people_to_an_adjusted_result(visit):
     path = ROOT / "data" / "simulated_people.csv"
     visitor = visit("Data").upload(path).sees("Adjusting for anything measured after treatment")

@@ -76,6 +76,7 @@ def test_a_reload_keeps_the_work_and_its_results_and_a_link_does_not_destroy_it(
     assert_kept(visitor.sees("Restored from this tab").go("Data").press(f"Back to {NAME}").sees(NAME), work)
 
 
+@pytest.mark.slow
 def test_a_dropped_connection_keeps_the_work_without_a_click(visit, server, work):
     with closing(Relay(server)) as relay:
         visitor = visit("Data", on=relay.server).upload(work).sees(NAME).settle()
@@ -87,6 +88,7 @@ def test_a_dropped_connection_keeps_the_work_without_a_click(visit, server, work
         assert_kept(visitor.sees("Restored from this tab"), work)
 
 
+@pytest.mark.slow
 def test_a_restarted_server_keeps_the_work_and_listens_on_this_computer_alone(visit, work):
     with serve([sys.executable, "-m", "swcrt", "app"]) as first:
         visitor = visit("Data", on=first).upload(work).sees(NAME)
@@ -132,6 +134,7 @@ def test_clearing_leaves_nothing_in_the_tab_or_on_the_server(visit, server, work
     assert soon(lambda: uploaded_bytes() == 0)
 
 
+@pytest.mark.slow
 def test_work_that_cannot_be_restored_or_kept_is_announced(visit, work):
     visitor = visit("Data").upload(work).sees(NAME).settle()
     record = json.loads(visitor.page.evaluate(STORED))
@@ -150,6 +153,7 @@ def test_work_that_cannot_be_restored_or_kept_is_announced(visit, work):
     assert NAME in visitor.sees("too large for the browser").text()
 
 
+@pytest.mark.slow
 def test_a_reload_in_a_frame_made_by_a_script_is_not_taken_for_following_a_link(visit, server, work):
     """Community Cloud shows an app in such a frame. Each reload makes a new one, which knows nothing of the reload."""
     page = visit().settle().page

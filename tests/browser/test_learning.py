@@ -1,5 +1,6 @@
 """The pages that teach, as a student uses them."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.visitor import PATIENCE
@@ -33,6 +34,7 @@ def test_the_starts_move_over_outcomes_that_stay_and_each_shuffle_drops_in(visit
     assert (page.locator(".usual").count(), page.locator(".extreme").count()) == (98, 1)
 
 
+@pytest.mark.slow
 def test_a_lesson_hides_its_answer_outlasts_a_reload_and_gives_back_the_users_scenario(visit):
     visitor = visit("What_if?effect=-0.07&methods=CO-2").sees("The green line")
     address, page = visitor.settle().page.url, visitor.page

@@ -1,6 +1,7 @@
 """There is one primary method, with its weighting and inference, from the plan to the report."""
 
 import docx
+import pytest
 
 import swcrt
 from swcrt.reporting.tables import readable_table
@@ -16,6 +17,7 @@ def primary_line(visitor):
     return visitor.settle().page.locator("p", has_text="Primary method:").inner_text()
 
 
+@pytest.mark.slow
 def test_one_method_is_kept_from_the_plan_to_the_report(visit, tmp_path):
     visitor = visit("What_if?use=size&vary=power&trials=40")
     assert "Ensemble (ENS), by permutation test. This is the paper's method" in primary_line(visitor)

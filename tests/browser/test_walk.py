@@ -4,6 +4,7 @@ import os
 import re
 
 import docx
+import pytest
 
 import swcrt
 from benchmarks.hospitals import WORKBOOK
@@ -49,6 +50,7 @@ def rows_in(visitor, key):
     return [[cell.strip() for cell in row.locator("td").all_inner_texts()] for row in rows.all()]
 
 
+@pytest.mark.slow
 def test_from_a_raw_workbook_to_a_word_file_with_outcomes_and_subgroups_through_a_reload(visit):
     visitor = visit("Data").upload(WORKBOOK)
     page = visitor.page
