@@ -13,11 +13,13 @@ from pages.ui.what_if.sizing.question import DIRECTIONS, UNKNOWNS
 from swcrt.analysis.advice import QUESTIONS
 from swcrt.analysis.methods import Method
 from swcrt.analysis.units import Units
+from swcrt.cli.common import run_to_the_end
 from swcrt.reporting import prose
 from swcrt.reporting.protocol import format_power
 from swcrt.reporting.tables import readable_table
 from swcrt.saving.file import FORMAT_VERSION, save
 from swcrt.simulation.fields import SCENARIO_FIELDS
+from swcrt.simulation.study import Simulation
 
 CONTROLS = """() => {
     const found = {};
@@ -217,8 +219,10 @@ def _size(current, choices):
     question, method = document.question, document.settings.methods[0]
     options = {"trials": question.trials, "level": question.level, "lag": question.lag}
     if question.vary == "power":
-        study = swcrt.simulate(question.scenario, **options | question.options_for(method))
-        return (f"has a power of {format_power(study.table['rejection_rate'].fillna(0).iloc[0])}",)
+        # Sizing stops a test early once it is all but sure to reject, so `simulate` can differ from it by a trial.
+        simulation = Simulation(question.scenario, power_only=True, **options | question.options_for(method))
+        run_to_the_end(simulation)
+        return (f"has a power of {format_power(simulation.study.table['rejection_rate'].fillna(0).iloc[0])}",)
     found = swcrt.sample_size(question.scenario_asked_of, method, question.power, question.vary, **options)
     return f"With {found.scenario.clusters} clusters", f"has a power of {format_power(found.power)}"
 
