@@ -106,3 +106,13 @@ def test_the_command_for_a_scenario_like_ones_trial_repeats_the_study(tmp_path, 
     (tmp_path / "out.csv").write_text(capsys.readouterr().out)
     expected = app.session_state["what_if"].study.simulations[0].study.details
     pd.testing.assert_frame_equal(pd.read_csv("out.csv", index_col="method"), expected, check_dtype=False)
+
+
+def test_repeats_over_the_cap_are_refused_and_the_one_trial_stays(monkeypatch):
+    monkeypatch.setenv("SWCRT_MAX_SECONDS", "1")
+    app = visit("What if")
+    assert not errors(app)
+    [refusal] = errors(press(app, "Repeat the trial"))
+    assert "allows up to 1 seconds" in refusal and "Choose fewer clusters" in refusal
+    assert len(app.session_state["what_if"].repeats()[0].numbers) == 1
+    assert any("The green line is the truth" in caption.value for caption in app.caption)

@@ -56,7 +56,8 @@ def _show_shapes(owner: HasScenario, count: int) -> None:
             button(label, fill_in, staircase, help=about)
 
 
-def show_design_grid(owner: HasScenario) -> None:
+def show_design_grid(owner: HasScenario, has_clusters: bool = True) -> None:
+    """While the number of clusters is what is sought, the scenario's own is only a first guess, and is not shown."""
     scenario = owner.scenario
     if scenario.layout is not None:
         return
@@ -76,9 +77,10 @@ def show_design_grid(owner: HasScenario) -> None:
         if scenario.design:
             button("Back to even steps", lambda: owner.change_scenario(design=None))
     shares = np.bincount(scenario.design_rows) if scenario.design else [scenario.clusters // count] * count
+    names = [f"{k} ({counted(n, 'cluster')})" if has_clusters else str(k) for k, n in enumerate(shares, start=1)]
     table = pd.DataFrame(
         [[LABELS[mark] for mark in row] for row in sequences.rows],
-        index=pd.Index([f"{k + 1} ({counted(n, 'cluster')})" for k, n in enumerate(shares)], name="Sequence"),
+        index=pd.Index(names, name="Sequence"),
         columns=[f"Period {j + 1}" for j in range(periods)],
     ).astype(pd.CategoricalDtype(list(LABELS.values())))
     with section:

@@ -131,7 +131,7 @@ def show_sizing(sizing: Sizing, workspace: Workspace) -> None:
     show_primary(workspace)
     # The grid is above the answer, whose changing height would move it out of view.
     with st.container():
-        show_design_grid(sizing)
+        show_design_grid(sizing, has_clusters=sizing.question.vary != "clusters")
     question, answer = st.columns([2, 3], gap="large")
     with question:
         _show_question(sizing, workspace)
