@@ -1,7 +1,6 @@
 """Size a trial, on the What if page, without a browser."""
 
 import math
-import re
 import shlex
 from dataclasses import replace
 
@@ -12,7 +11,6 @@ from pages.ui.what_if.sizing.question import Question
 from swcrt.cli import main
 from swcrt.reporting.protocol import format_power
 from tests.app.driver import errors, labelled, press, shown, visit, workspace_of
-from tests.trials import ROOT
 
 
 def sizing(**query):
@@ -101,20 +99,11 @@ def test_like_my_trial_sizes_a_trial_of_that_layout_and_keeps_it_out_of_the_addr
     assert question_of(app).scenario.layout is not None and app.code and not address(app) and not errors(app)
 
 
-@pytest.mark.slow
-def test_the_walk_from_an_idea_to_a_sample_size():
-    walk = (ROOT / "docs" / "walk-planning.md").read_text(encoding="utf-8")
-    app = visit("What if")
-    # Here each step waits for its answer, so the answers on the way are rough ones.
-    workspace_of(app).update(question=Question(trials=32))
-    labelled(app.segmented_control, "Use").set_value("size").run()
-    typed = re.findall(r"^\| (.+?) \| ([\d.]+) \|", walk, re.MULTILINE)
-    for label, value in typed:
-        type_in(app, label, float(value) if "." in value else int(value))
-    press(type_in(app, "Simulated trials", 2000), "Simulate other correlations")
-    page = " ".join([text(app), app.code[0].value, *(shown(table.value.to_string()) for table in app.table)])
-    figures = re.findall("`(.+?)`", walk.replace("\n", " "))
-    assert len(typed) == len(figures) == 6 and [figure for figure in figures if figure not in page] == []
+@pytest.mark.parametrize(("vary", "first"), [("clusters", "1"), ("power", "1 (4 clusters)")])
+def test_the_grid_counts_clusters_only_when_they_are_given(vary, first):
+    app = sizing(vary=vary)
+    app.session_state["what_grid_open"] = True
+    assert app.run().dataframe[0].value.index[0] == first
 
 
 def test_home_leads_to_the_plan_that_was_typed():

@@ -1,4 +1,4 @@
-"""The steps of docs/walk-analysis.md. With SWCRT_SCREENSHOTS=1 it also takes the pictures there and in the README."""
+"""The steps of the two walks in docs/. With SWCRT_SCREENSHOTS=1 it also takes their pictures, and the README's."""
 
 import os
 import re
@@ -102,3 +102,21 @@ def test_the_finished_example_has_its_answer_and_its_lesson(visit):
     picture(visitor, "results.png", page.get_by_text("Simulated data"), page.locator(".st-key-estimates"))
     visitor.go("Methods").sees("The twin is")
     picture(visitor, "images/methods.png", page.get_by_text("Family", exact=True), page.locator(".st-key-wedge_1"))
+
+
+@pytest.mark.slow
+def test_from_an_idea_to_a_sample_size(visit):
+    walk = (ROOT / "docs" / "walk-planning.md").read_text(encoding="utf-8")
+    typed = re.findall(r"^\| (.+?) \| ([\d.]+) \|", walk, re.MULTILINE)
+    # Here each step waits for its answer, so the answers on the way are rough ones.
+    visitor = visit("What_if?use=size&trials=32")
+    page = visitor.page
+    for label, value in typed:
+        visitor.fill(label, value)
+    visitor.expand("More assumptions").fill("Simulated trials", "2000").expand("More assumptions")
+    visitor.sees("For your protocol").press("Simulate other correlations").sees("simulations of each")
+    text = visitor.text()
+    figures = re.findall("`(.+?)`", walk.replace("\n", " "))
+    assert len(typed) == len(figures) == 6 and [figure for figure in figures if figure not in text] == []
+    last = page.get_by_text("More assumptions")
+    picture(visitor, "images/planning.png", page.get_by_role("radio", name="Size a trial"), last)
